@@ -1,0 +1,141 @@
+"""Job folders, each named by a hash of all that decides its result."""
+
+from __future__ import annotations
+
+import fcntl
+import functools
+import hashlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from solver_bridge.job import Job
+from solver_bridge.near_field import NearField
+from solver_bridge.symmetry import half_turn_sign
+from solver_bridge.worker import files
+
+VARIABLE = "MIS_EM_CACHE"
+
+
+def default_cache() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get(VARIABLE) or home / "mis-em")
+
+
+@dataclass(frozen=True, eq=False)
+class JobFolder:
+    job: Job
+    path: Path
+    label: str
+
+    @classmethod
+    def of(cls, job: Job, cache: Path, meep_version: str, label: str) -> JobFolder:
+        digest = hashlib.sha256(f"{meep_version} {job.text}".encode())
+        digest.update(job.current.tobytes() + worker_program())
+        return cls(job, cache.absolute() / "jobs" / digest.hexdigest()[:24], label)
+
+    @property
+    def log(self) -> Path:
+        return self.path / files.LOG
+
+    def is_finished(self) -> bool:
+        return is_finished(self.path)
+
+    def result(self) -> NearField:
+        return NearField.load(self.job, self.path / files.NEAR_FIELD)
+
+    def prepare(self) -> None:
+        """Write all that the worker needs, over whatever an interrupted run left."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        (self.path / files.PROGRESS).unlink(missing_ok=True)
+        with files.replacing(self.path / files.SPEC) as scratch:
+            scratch.write_text(self.job.text)
+        with files.replacing(self.path / files.CURRENT) as scratch:
+            np.save(scratch, self.job.current)
+        with files.replacing(self.path / files.PROGRAM) as scratch:
+            scratch.write_bytes(worker_program())
+
+    def claim(self) -> IO[bytes] | None:
+        """A lock that lasts until it is closed or we die; None if another run holds it."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = (self.path / "lock").open("ab")
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            return None
+        except OSError:
+            pass  # Some cluster file systems have no locks. At worst a job then runs twice.
+        return lock
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether a whole result is there. Its checksums expose a truncated or damaged one."""
+    try:
+        with zipfile.ZipFile(folder / files.NEAR_FIELD) as archive:
+            return archive.testzip() is None and "status.npy" in archive.namelist()
+    except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
+def read_progress(folder: Path) -> dict[str, Any] | None:
+    try:
+        status: dict[str, Any] = json.loads((folder / files.PROGRESS).read_text())
+    except (OSError, ValueError):
+        return None
+    return status
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a job's result comes from: its own folder, or that of its half-turned twin."""
+
+    folder: JobFolder
+    half_turn_sign: int = 0
+
+    def result(self) -> NearField:
+        return self.folder.result().half_turned(self.half_turn_sign)
+
+
+def share_twins(folders: Sequence[JobFolder]) -> list[Source]:
+    """Give each folder a source, so that no job is simulated along with its twin."""
+    sources: dict[Path, Source] = {}
+    originals: list[JobFolder] = []
+    for folder in sorted(folders, key=lambda folder: not folder.is_finished()):
+        if folder.path in sources:
+            continue
+        twins = (Source(other, half_turn_sign(other.job, folder.job)) for other in originals)
+        twin = next((source for source in twins if source.half_turn_sign), None)
+        if twin is None or folder.is_finished():
+            originals.append(folder)
+            twin = Source(folder)
+        sources[folder.path] = twin
+    return [sources[folder.path] for folder in folders]
+
+
+@functools.cache
+def worker_program() -> bytes:
+    """The worker as one runnable archive, the same bytes for the same source."""
+    modules = {
+        f"worker/{module.name}": module.read_bytes()
+        for module in resources.files("solver_bridge.worker").iterdir()
+        if module.name.endswith(".py")
+    }
+    modules["__main__.py"] = b"from worker.main import main\n\nmain()\n"
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as program:
+        for name, source in sorted(modules.items()):
+            program.writestr(zipfile.ZipInfo(name), source)
+    return archive.getvalue()
+
+
+def worker_digest() -> str:
+    return hashlib.sha256(worker_program()).hexdigest()[:16]

@@ -1,0 +1,69 @@
+"""What a job will take, from its outline alone, and what this machine has."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from solver_bridge.worker import layout
+
+# Measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
+_BYTES_PER_RANK = 135e6
+_BYTES_PER_VOXEL = 160.0
+_BYTES_PER_PML_VOXEL = 240.0
+_BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
+
+
+def shape(spec: Mapping[str, Any]) -> list[int]:
+    return [spec["domain"][axis + 3] - spec["domain"][axis] for axis in range(3)]
+
+
+def voxels(spec: Mapping[str, Any]) -> int:
+    return math.prod(shape(spec))
+
+
+def voxel_steps(spec: Mapping[str, Any], travel_mm: float) -> float:
+    return float(voxels(spec) * travel_mm / (spec["courant"] * spec["grid_mm"]))
+
+
+def memory_bytes(spec: Mapping[str, Any], ranks: int = 1) -> float:
+    """The peak over all ranks together. Each rank gathers a whole copy of the monitors."""
+    inner = math.prod(
+        n if periodic else n - 2 * spec["pml"]
+        for n, periodic in zip(shape(spec), [*spec["periodic"], False], strict=True)
+    )
+    fields = inner * _BYTES_PER_VOXEL + (voxels(spec) - inner) * _BYTES_PER_PML_VOXEL
+    return float(fields + ranks * (_BYTES_PER_RANK + _BYTES_PER_SAMPLE * _samples(spec)))
+
+
+def disk_bytes(spec: Mapping[str, Any]) -> float:
+    return 4 * 8 * _samples(spec) + 2 * 8 * math.prod(spec["aperture"]) + 50e3
+
+
+def _samples(spec: Mapping[str, Any]) -> float:
+    """Monitor points times frequencies. The aperture has half the components of the hood."""
+    points = sum(math.prod(map(len, plane.points)) for plane in layout.hood(spec))
+    return float((points + math.prod(spec["aperture"]) / 2) * len(spec["frequencies_ghz"]))
+
+
+def usable_cores() -> int:
+    """The cores that we may run on, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def usable_memory_bytes() -> float:
+    """The memory that is free now, within a container's limit."""
+    free = psutil.virtual_memory().available
+    with contextlib.suppress(OSError, ValueError):
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return float(free)

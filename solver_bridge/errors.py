@@ -1,0 +1,10 @@
+class SolverError(RuntimeError):
+    """Meep or the cluster could not do what was asked."""
+
+
+class MeepNotFoundError(SolverError):
+    """No interpreter has a working Meep."""
+
+
+class TooLargeError(SolverError):
+    """A job cannot fit in memory."""

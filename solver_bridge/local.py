@@ -1,0 +1,162 @@
+"""Run jobs on this machine, and leave no worker behind."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import psutil
+
+from solver_bridge import cost
+from solver_bridge.cache import JobFolder, read_progress
+from solver_bridge.discovery import Meep, worker_environment
+from solver_bridge.errors import SolverError
+from solver_bridge.machine import Machine
+from solver_bridge.worker import files
+
+_TINY_VOXELS = 50_000
+_TINY_JOBS_PER_WORKER = 12  # Starting Meep takes longer than one unit cell does.
+_POLL_SECONDS = 0.1
+_DECAY_DB_PER_DECADE = 35.0  # how the error typically falls with time; only for "time left"
+
+
+@dataclass(frozen=True)
+class Progress:
+    finished: int
+    total: int
+    fraction: float
+    """Of the likely work, counting the jobs under way."""
+    detail: str
+
+
+Watcher = Callable[[Progress], None]
+
+
+def run_locally(
+    folders: Sequence[JobFolder], meep: Meep, machine: Machine, watch: Watcher | None = None
+) -> None:
+    """Simulate the unfinished folders. A failure is raised once all the others have run."""
+    waiting = list({f.path: f for f in folders if not f.is_finished()}.values())
+    if not waiting:
+        return
+    everything = list(waiting)
+    if meep.launcher is None and (machine.ranks or 1) > 1:
+        raise SolverError(f"the Meep in {meep.python} has no MPI launcher, so it runs on one rank")
+    slots, shares = machine.share_out([folder.job.spec for folder in waiting])
+    ranks = {f: n if meep.launcher else 1 for f, n in zip(waiting, shares, strict=True)}
+    running: list[_Worker] = []
+    failures: list[str] = []
+    try:
+        while waiting or running:
+            for worker in [worker for worker in running if worker.process.poll() is not None]:
+                running.remove(worker)
+                worker.stop()
+                if unfinished := [f for f in worker.folders if not f.is_finished()]:
+                    failures.append(worker.explain(unfinished[0]))
+                    waiting += unfinished[1:]
+            while waiting and len(running) < slots:
+                busy = sum(worker.ranks for worker in running)
+                if running and busy + ranks[waiting[0]] > machine.cores:
+                    break
+                if not (claimed := _claim(waiting)):
+                    break
+                running.append(_Worker(claimed, meep, ranks[next(iter(claimed))]))
+            if watch:
+                watch(_progress(everything, waiting, running))
+            time.sleep(_POLL_SECONDS if waiting or running else 0)
+    finally:
+        for worker in running:
+            worker.stop()
+    if failures:
+        raise SolverError("\n".join([*failures, "Finished jobs are kept: run again to carry on."]))
+
+
+def _claim(waiting: list[JobFolder]) -> dict[JobFolder, IO[bytes]]:
+    """Take the next work out of `waiting`, passing over what another run is simulating."""
+    claimed: dict[JobFolder, IO[bytes]] = {}
+    for folder in list(waiting):
+        if (lock := folder.claim()) is None:
+            continue
+        waiting.remove(folder)
+        if folder.is_finished():
+            lock.close()
+            continue
+        claimed[folder] = lock
+        if cost.voxels(folder.job.spec) > _TINY_VOXELS or len(claimed) == _TINY_JOBS_PER_WORKER:
+            break
+    return claimed
+
+
+class _Worker:
+    """One launch of the worker, over one or more claimed folders."""
+
+    def __init__(self, claimed: dict[JobFolder, IO[bytes]], meep: Meep, ranks: int) -> None:
+        self.folders, self.ranks, self._locks = list(claimed), ranks, list(claimed.values())
+        # Under `-m mpi4py`, one rank's exception ends them all.
+        launch = [str(meep.launcher), "-np", str(ranks), meep.python, "-m", "mpi4py"]
+        try:
+            for folder in self.folders:
+                folder.prepare()
+            with self.folders[0].log.open("wb") as log:
+                self.process = subprocess.Popen(
+                    [
+                        *(launch if ranks > 1 else [meep.python]),
+                        *(files.PROGRAM, "--ranks", str(ranks), "--follow-stdin"),
+                        *(folder.path for folder in self.folders),
+                    ],
+                    cwd=self.folders[0].path,
+                    env=worker_environment(),
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=subprocess.STDOUT,
+                    start_new_session=True,
+                )
+        except BaseException:
+            self._unlock()
+            raise
+
+    def stop(self) -> None:
+        if self.process.poll() is None:
+            # The launcher puts each rank in a process group of its own.
+            with contextlib.suppress(psutil.Error):
+                for child in psutil.Process(self.process.pid).children(recursive=True):
+                    with contextlib.suppress(psutil.Error):
+                        child.kill()
+            self.process.kill()
+        self.process.communicate()
+        self._unlock()
+
+    def explain(self, failed: JobFolder) -> str:
+        log, code = self.folders[0].log, self.process.returncode
+        lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+        errors = [line.strip() for line in lines if "Error" in line or "launcher" in line]
+        ending = f"ended by signal {-code}" if code < 0 else f"exit status {code}"
+        return f"{failed.label} failed ({errors[-1] if errors else ending}). Its log: {log}"
+
+    def _unlock(self) -> None:
+        for lock in self._locks:
+            lock.close()
+
+
+def _progress(
+    everything: list[JobFolder], waiting: list[JobFolder], running: list[_Worker]
+) -> Progress:
+    active = [folder for worker in running for folder in worker.folders]
+    finished = len(everything) - len(waiting) - len(active)
+    partial, details = 0.0, []
+    for folder in active:
+        if status := read_progress(folder.path):
+            spec, travel = folder.job.spec, status["travel_mm"]
+            to_go_db = max(0, status["error_db"] - spec["tolerance_db"])
+            likely = min(spec["max_travel_mm"], travel * 10 ** (to_go_db / _DECAY_DB_PER_DECADE))
+            partial += min(1, travel / likely)
+            if travel < likely:
+                details.append(f"{folder.label} at {status['error_db']:.0f} dB")
+    if waiting and not running:
+        details.append("waiting for another run that shares this cache")
+    total = len(everything)
+    return Progress(finished, total, (finished + partial) / total, ", ".join(details[:2]))

@@ -1,0 +1,66 @@
+"""How this machine is shared out among jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from solver_bridge import cost
+from solver_bridge.cache import default_cache
+from solver_bridge.errors import TooLargeError
+
+_FEWEST_VOXELS_PER_RANK = 50_000  # below this, ranks wait on each other more than they step
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where and how to simulate. None of it changes a result."""
+
+    cores: int = field(default_factory=cost.usable_cores)
+    ranks: int | None = None
+    """MPI ranks for each job; by default chosen from cores and memory."""
+    memory_gb: float | None = None
+    cache: Path = field(default_factory=default_cache)
+    meep_python: str | None = None
+
+    @property
+    def memory_bytes(self) -> float:
+        return cost.usable_memory_bytes() if self.memory_gb is None else self.memory_gb * 1e9
+
+    def share_out(self, specs: Sequence[Mapping[str, Any]]) -> tuple[int, list[int]]:
+        """How many jobs run side by side, and each job's ranks.
+
+        Jobs side by side never wait on each other, so ranks come second: they use the cores
+        that memory, or a last incomplete round, would leave idle.
+        """
+        largest = max(specs, key=cost.memory_bytes)
+        memory, needed = self.memory_bytes, cost.memory_bytes(largest, self.ranks or 1)
+        if needed > memory:
+            raise TooLargeError(_too_large(largest, needed, memory))
+        slots = max(1, min(self.cores // (self.ranks or 1), int(memory // needed), len(specs)))
+        if self.ranks:
+            return slots, [self.ranks] * len(specs)
+
+        def ranks_among(jobs: int) -> int:
+            ranks = min(self.cores // jobs, cost.voxels(largest) // _FEWEST_VOXELS_PER_RANK)
+            while ranks > 1 and jobs * cost.memory_bytes(largest, ranks) > memory:
+                ranks -= 1
+            return max(1, ranks)
+
+        # The incomplete round goes first, while every core is free.
+        odd = len(specs) % slots
+        return slots, [ranks_among(odd if job < odd else slots) for job in range(len(specs))]
+
+
+def _too_large(spec: Mapping[str, Any], needed: float, memory: float) -> str:
+    fitting = cost.voxels(spec) * memory / needed
+    side = (
+        spec["aperture"][0] * spec["grid_mm"] * (memory / needed) ** (1 / (2 - spec["periodic"][1]))
+    )
+    return (
+        f"one job needs {needed / 1e9:.3g} GB for {cost.voxels(spec) / 1e6:.3g} million voxels, "
+        f"and {memory / 1e9:.3g} GB is free. About {fitting / 1e6:.3g} million would fit: on this "
+        f"grid, a surface some {side:.0f} mm wide. Try a coarser grid, a strip, or a cluster."
+    )

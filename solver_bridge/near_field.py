@@ -1,0 +1,75 @@
+"""What a finished job holds, and the fields that follow from it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver_bridge.job import Job
+from solver_bridge.worker import layout, radiation
+from solver_bridge.worker.radiation import Complex, Face, Real
+
+
+@dataclass(frozen=True, eq=False)
+class NearField:
+    """Fields for the job's incident wave. `index` counts frequencies; angles are in radians."""
+
+    job: Job
+    arrays: list[Complex]
+    times_mm: Real
+    errors_db: Real
+    """[time, frequency]: the estimated truncation error, relative to the peak field."""
+    status: dict[str, Any]
+    half_turn_sign: int = 0
+
+    @classmethod
+    def load(cls, job: Job, path: Path) -> NearField:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = [stored[f"arr_{i}"] for i in range(1 + len(layout.hood(job.spec)))]
+            status = json.loads(str(stored["status"]))
+            return cls(job, arrays, stored["times_mm"], stored["errors_db"], status)
+
+    def half_turned(self, sign: int) -> NearField:
+        """The result of the job that is this one turned about z, with its source times `sign`."""
+        return replace(self, half_turn_sign=sign)
+
+    def forward_field(self, index: int, theta: Real, phi: Real) -> Complex:
+        """E_theta and E_phi beyond the stack, scaled as in `radiation.far_field`."""
+        spec = self.job.spec
+        faces = [
+            layout.to_face(spec, plane, array[index])
+            for plane, array in zip(layout.hood(spec), self.arrays[1:], strict=True)
+        ]
+        return self._radiate(faces, index, theta, phi)
+
+    def backward_field(self, index: int, theta: Real, phi: Real) -> Complex:
+        """What the opening sends back, less a closed frame's echo; theta is measured from -z."""
+        return self._radiate([self._aperture(index)], index, theta, phi)
+
+    def mean_aperture_field(self, index: int) -> Complex:
+        """Ex and Ey at z = 0. For a unit cell, the incident plus the reflected wave."""
+        mean: Complex = self.arrays[0][index].mean(axis=(1, 2))
+        return mean
+
+    def source_power(self, index: int) -> float:
+        """What the source gives to both sides together, in units where a wave carries |E|^2."""
+        face = self._aperture(index)
+        density = -(self.arrays[0][index] * self.job.current.conj()).real.sum(axis=0)
+        return float(face.weights[0] @ density @ face.weights[1])
+
+    def _aperture(self, index: int) -> Face:
+        return layout.to_aperture_face(self.job.spec, self.arrays[0][index])
+
+    def _radiate(self, faces: list[Face], index: int, theta: Real, phi: Real) -> Complex:
+        k = radiation.wavenumber(self.job.spec["frequencies_ghz"][index])
+        dimensions = layout.dimensions(self.job.spec)
+        if self.half_turn_sign:
+            phi = phi + np.pi
+        field = radiation.far_field(
+            faces, k, theta, phi, dimensions=dimensions, frame=dimensions > 1
+        )
+        return (self.half_turn_sign or 1) * field

@@ -1,0 +1,78 @@
+"""The stop rule: watch the far field itself settle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .layout import Spec, dimensions, hood, to_aperture_face, to_face
+from .radiation import Complex, Real, far_field, wavenumber
+
+CHECK_EVERY_MM = 50.0
+_SHORTEST_WINDOW_MM = 150.0
+_DARKEST_PEAK = 0.1  # of an empty frame's, so that a stack that blocks the wave can settle
+
+
+class Convergence:
+    """Estimates each frequency's truncation error, as a share of the pattern's peak field.
+
+    The estimate is the largest change in any direction over the last third of the run.
+    Trapped waves beat slowly, so a shorter window would stop at a lull.
+    """
+
+    def __init__(self, spec: Spec, current: Complex) -> None:
+        self._spec = spec
+        self._wavenumbers = [wavenumber(f) for f in spec["frequencies_ghz"]]
+        self._theta, self._phi = _probe_directions(spec, max(self._wavenumbers))
+        empty = [to_aperture_face(spec, np.abs(current).astype(complex) / 2)]
+        ahead = np.zeros(1)
+        self._floor = _DARKEST_PEAK * np.array(
+            [
+                np.linalg.norm(
+                    far_field(empty, k, ahead, ahead, dimensions=dimensions(spec), frame=True)
+                )
+                for k in self._wavenumbers
+            ]
+        )
+        self.times_mm: list[float] = []
+        self.errors_db: list[Real] = []
+        self._patterns: list[Complex] = []
+
+    def record(self, time_mm: float, arrays: list[Complex]) -> Real:
+        """Add a reading of the monitors, and return each frequency's error in dB."""
+        pattern = np.array([self._probe(arrays, i) for i in range(len(self._wavenumbers))])
+        if not np.isfinite(pattern).all():
+            raise FloatingPointError("the fields grew without bound")
+        window_start = min(2 / 3 * time_mm, time_mm - _SHORTEST_WINDOW_MM) + 1
+        first = int(np.searchsorted(self.times_mm, window_start)) - 1
+        error = np.ones(len(pattern))
+        if first >= 0:
+            change = np.linalg.norm(np.array(self._patterns[first:]) - pattern, axis=2)
+            peak = np.maximum(np.linalg.norm(pattern, axis=1).max(axis=1), self._floor)
+            error = change.max(axis=(0, 2)) / peak
+        self.times_mm.append(time_mm)
+        self._patterns.append(pattern)
+        self.errors_db.append(20 * np.log10(np.maximum(error, 1e-10)))
+        return self.errors_db[-1]
+
+    def _probe(self, arrays: list[Complex], index: int) -> Complex:
+        spec, count = self._spec, dimensions(self._spec)
+        faces = [to_face(spec, p, a[index]) for p, a in zip(hood(spec), arrays[1:], strict=True)]
+        k = self._wavenumbers[index]
+        forward = far_field(faces, k, self._theta, self._phi, dimensions=count, frame=count > 1)
+        if count > 1:
+            return forward
+        # A unit cell's reflection is a result too.
+        return np.column_stack([forward, arrays[0][index].mean(axis=(1, 2))])
+
+
+def _probe_directions(spec: Spec, k: float) -> tuple[Real, Real]:
+    """Two or more to a beamwidth, on a square grid of direction cosines."""
+    cosines = [
+        np.zeros(1)
+        if periodic
+        else np.linspace(-1, 1, 2 * max(8, round(k * n * spec["grid_mm"] / np.pi)) + 1)
+        for n, periodic in zip(spec["aperture"], spec["periodic"], strict=True)
+    ]
+    u, v = np.meshgrid(*cosines)
+    visible = np.hypot(u, v) <= 1
+    return np.arcsin(np.hypot(u, v)[visible]), np.arctan2(v, u)[visible]
