@@ -1,0 +1,1 @@
+"""What real unit cells do, and which of them realise a design."""

@@ -1,0 +1,52 @@
+"""Phases become cell states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_bridge.worker.radiation import Complex, Real
+
+_COMMON_PHASES_DEG = np.arange(0, 360, 0.5)
+_MOST_SAMPLES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    """`states[row, column]` realise the wanted phases plus `common_phase_deg`."""
+
+    states: NDArray[np.int_]
+    common_phase_deg: float
+    error_deg: Real
+
+    @property
+    def rms_error_deg(self) -> float:
+        return float(np.sqrt(np.mean(self.error_deg**2)))
+
+
+def map_phases(wanted: Complex, available: Complex, *, free_common_phase: bool) -> Mapping:
+    """Give each unit phasor the nearest of the `available` complex transmissions.
+
+    Nearness is measured in the complex plane, so that a lossy state loses to its neighbour.
+    """
+    common_deg = 0.0
+    if free_common_phase:
+        # Quantiles stand for a surface of any size.
+        phases = np.sort(np.angle(wanted).ravel())
+        sample = np.exp(1j * phases[:: 1 + phases.size // _MOST_SAMPLES])
+        errors = [
+            (_distances(sample * np.exp(1j * turn), available).min(axis=-1) ** 2).mean()
+            for turn in np.radians(_COMMON_PHASES_DEG)
+        ]
+        # Mirror states make ties, which rounding must not decide.
+        common_deg = float(_COMMON_PHASES_DEG[np.argmax(errors <= np.min(errors) + 1e-7)])
+    target = wanted * np.exp(1j * np.radians(common_deg))
+    states = _distances(target, available).argmin(axis=-1)
+    return Mapping(states, common_deg, np.degrees(np.angle(available[states] / target)))
+
+
+def _distances(wanted: Complex, available: Complex) -> Real:
+    distances: Real = np.abs(wanted[..., None] - available)
+    return distances

@@ -1,0 +1,103 @@
+"""Commands about phases and cells."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mis_em
+from mis_em.cli import options
+from mis_em.errors import InputError
+
+
+def optimize(
+    ms1: Annotated[str, Option(help="Rows x columns of MS 1, such as 8x8.")],
+    ms2: Annotated[str, Option(help="Rows x columns of MS 2; 0x0 is the static surface.")],
+    users: Annotated[int, Option(min=1, max=256, help="Users, spread as in the paper.")],
+    method: Annotated[str, Option(help="max-min, or the paper's algorithm-1.")] = "max-min",
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same design.")] = 0,
+    effort: Annotated[float, Option(help="Scales the work of max-min.")] = 1.0,
+    bits: Annotated[int | None, Option(help="Keep the phases to this many bits.")] = None,
+    move: Annotated[str, Option(help="The axes that MS 2 moves along: xy, x or y.")] = "xy",
+    step: Annotated[int, Option(min=1, help="Elements that MS 2 moves at a time.")] = 1,
+    overhang: Annotated[int, Option(min=0, help="Elements that MS 2 may stick out by.")] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Solve the paper's max-min problem, with the paper's settings."""
+    from mis_em.design.positions import to_shifts
+    from mis_em.patterns.units import decibels
+
+    sizes = _size("--ms1", ms1), _size("--ms2", ms2)
+    problem = mis_em.paper_problem(*sizes, users, move=move, step=step, overhang=overhang)
+    solution = mis_em.optimize(problem, method=method, seed=seed, effort=effort, bits=bits)
+    shifts = to_shifts(problem.corners[solution.schedule], problem.ms1, problem.ms2)
+    shifts = shifts if problem.counts[1] else 0 * shifts
+    if as_json:
+        answer = {
+            "worst_snr": solution.worst_snr,
+            "snr": solution.snr.tolist(),
+            "schedule": solution.schedule.tolist(),
+            "shifts_elements": shifts.tolist(),
+            "ms1_phase_deg": solution.ms1_phase_deg.tolist(),
+            "ms2_phase_deg": solution.ms2_phase_deg.tolist(),
+            "method": method,
+            "seed": seed,
+            "history": solution.history,
+        }
+        print(json.dumps(answer))
+        return
+    print(f"Worst-user SNR: {solution.worst_snr:.4f} ({decibels(solution.worst_snr):.2f} dB)")
+    print("user       SNR  shift of MS 2 in elements (x, y)")
+    for user, (snr, (x, y)) in enumerate(zip(solution.snr, shifts, strict=True)):
+        print(f"{user:4d} {snr:9.4f}  {x:g}, {y:g}")
+    for name, table in (("MS 1", solution.ms1_phase_deg), ("MS 2", solution.ms2_phase_deg)):
+        if table.size:
+            print(f"{name} phases in degrees:")
+            print("\n".join(" ".join(f"{phase:5.1f}" for phase in row) for row in table))
+
+
+def _size(option: str, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", text)
+    if not match or max(int(match[1]), int(match[2])) > 512:
+        raise InputError(f"{option} {text!r}: give rows x columns up to 512, such as 8x8")
+    return int(match[1]), int(match[2])
+
+
+def cells(
+    study: Annotated[
+        Path | None, Argument(metavar="[STUDY]", help="Whose cells to use. Default: the demo's.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="A folder to copy the libraries to.")] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
+    cores: options.Cores = None,
+    cache: options.Cache = None,
+    meep_python: options.MeepPython = None,
+) -> None:
+    """Characterise a study's cell families in Meep, cache them, and list their states."""
+    import numpy as np
+
+    from mis_em.cli.display import showing_progress
+    from mis_em.pipeline import make_folder
+    from mis_em.study.rules import rounding_notes
+
+    loaded = mis_em.load_study(study) if study else mis_em.make_study()
+    if out:
+        make_folder(out)
+    machine = options.machine(cores=cores, cache=cache, meep_python=meep_python)
+    with showing_progress() as report:
+        libraries = mis_em.characterise(loaded, machine, report, fresh=fresh)
+    frequency, notes = loaded.frequency_ghz, rounding_notes(loaded)
+    for name, library in {library.data.attrs["family"]: library for library in libraries}.items():
+        print(f"{name} at {frequency:g} GHz\n     state      dB   phase °")
+        for label, state in zip(library.data.state.values, library.states(frequency), strict=True):
+            print(f"{label:>10} {20 * np.log10(abs(state)):7.2f} {np.angle(state, deg=True):9.1f}")
+        print("widest gap {:.1f}°, weakest state {:.2f} dB\n".format(*library.coverage(frequency)))
+        notes += library.notes(frequency)
+        if out:
+            library.save(out / f"{name}.nc")
+    for note in notes:
+        print(f"Warning: {note}")

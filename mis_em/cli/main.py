@@ -1,0 +1,66 @@
+"""The `mis-em` program: its commands, and its exit status."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+import mis_em
+from mis_em.cli import design_commands, run_commands
+from mis_em.errors import InputError
+from solver_bridge.errors import SolverError, TooLargeError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    run_commands.run,
+    run_commands.doctor,
+    design_commands.optimize,
+    design_commands.cells,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"mis-em {mis_em.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design a movable intelligent surface, and learn what the real stack will do."""
+
+
+def main() -> None:
+    """Exit with 2 on bad input, and 1 on any other failure."""
+    # Leave as after Ctrl-C, which stops the workers.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app()
+    except (InputError, TooLargeError) as error:
+        _fail(str(error), 2)
+    except SolverError as error:
+        _fail(str(error), 1)
+    except OSError as error:
+        where = f": {error.filename}" if error.filename else ""
+        _fail(f"{error.strerror or error}{where}. Finished jobs are kept.", 1)
+    except MemoryError:
+        _fail("out of memory. Finished jobs are kept.", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)

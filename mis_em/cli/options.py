@@ -1,0 +1,30 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from solver_bridge.machine import Machine
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study's TOML file.")]
+Out = Annotated[Path, Option(help="The folder for the output.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Cores = Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")]
+Ranks = Annotated[
+    int | None, Option(min=1, help="MPI ranks for each offset. Default: by cores and memory.")
+]
+Memory = Annotated[float | None, Option(min=0.001, help="Memory to use. Default: what is free.")]
+Cache = Annotated[
+    Path | None, Option(help="Where finished jobs are kept. Default: ~/.cache/mis-em.")
+]
+MeepPython = Annotated[str | None, Option(help="A Python that has Meep. Default: search for one.")]
+
+
+def machine(**options: object) -> Machine:
+    from solver_bridge.machine import Machine
+
+    return Machine(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]

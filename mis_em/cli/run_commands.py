@@ -1,0 +1,55 @@
+"""Commands that run a study on this machine."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import mis_em
+from mis_em.cli import options
+
+Models = Annotated[
+    str | None, typer.Option(help="Some of ideal,cells,meep, with commas. Default: all.")
+]
+
+
+def run(
+    study: options.StudyFile,
+    out: options.Out,
+    models: Models = None,
+    cores: options.Cores = None,
+    ranks: options.Ranks = None,
+    memory_gb: options.Memory = None,
+    cache: options.Cache = None,
+    meep_python: options.MeepPython = None,
+) -> None:
+    """Design a study, simulate every offset, and compare the models."""
+    from mis_em.cli.display import showing_progress
+
+    loaded = mis_em.load_study(study)
+    machine = options.machine(
+        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
+    )
+    chosen = None if models is None else models.split(",")
+    with showing_progress() as report:
+        results = mis_em.run(loaded, out, models=chosen, machine=machine, report=report)
+    mis_em.print_summary(results)
+    print(f"Results and plots are in {out}")
+
+
+def doctor(meep_python: options.MeepPython = None) -> None:
+    """Say which Meep was found, or how to get one."""
+    from solver_bridge.errors import MeepNotFoundError
+
+    machine = options.machine()
+    print(f"mis-em   {mis_em.__version__}")
+    print(f"machine  {machine.cores} cores, {machine.memory_bytes / 1e9:.1f} GB free")
+    print(f"cache    {machine.cache}")
+    try:
+        meep = mis_em.find_meep(meep_python)
+    except MeepNotFoundError as error:
+        print(f"{error}\nWithout Meep, the fast models still run.")
+        raise typer.Exit(1) from None
+    print(f"Meep     {meep.version} in {meep.python}")
+    print(f"MPI      {meep.launcher or 'none, so each offset runs on one core'}")

@@ -1,0 +1,1 @@
+"""Phases for both surfaces."""

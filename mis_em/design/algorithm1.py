@@ -1,0 +1,95 @@
+"""The paper's Algorithm 1: Riemannian conjugate gradients on a smoothed max-min, from one start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymanopt
+from pymanopt.manifolds import ComplexCircle, Product
+from pymanopt.optimizers import ConjugateGradient
+
+from mis_em.design.multinomial import Multinomial
+from mis_em.design.problem import Problem, Solution
+from solver_bridge.worker.radiation import Complex, Real
+
+_HALVINGS = 14
+_ITERATIONS_PER_MU = 200
+_GRADIENT_THRESHOLD = 1e-6
+
+
+def smoothed_minimum(values: Real, mu: float) -> tuple[float, Real]:
+    """Eq. 9's f, and its derivatives v_k (eq. 21a)."""
+    terms = np.exp((values.min() - values) / mu)
+    return float(values.min() - mu * np.log(terms.sum())), terms / terms.sum()
+
+
+def objective(problem: Problem, mu: float, phi: Complex, theta: Complex, x: Real) -> float:
+    """Eq. 9 and 10, for the relaxed schedule `x[user, position]`."""
+    return smoothed_minimum((x * problem.snr(phi, theta).T).sum(axis=1), mu)[0]
+
+
+def gradients(
+    problem: Problem, mu: float, phi: Complex, theta: Complex, x: Real
+) -> tuple[Complex, Complex, Real]:
+    """Eq. 20: the Euclidean gradients of `objective`."""
+    q = problem.array_factor(phi, theta)
+    snr = problem.links.snr(q).T
+    _, v = smoothed_minimum((x * snr).sum(axis=1), mu)
+    pull = (2 * problem.links.iota * v * x.T * (q + problem.links.direct)) @ problem.channels.conj()
+    by_theta = np.zeros(len(theta) + 1, complex)
+    np.add.at(by_theta, problem.cover, pull * phi.conj())
+    return (pull * problem.padded(theta).conj()).sum(axis=0), by_theta[:-1], v[:, None] * snr
+
+
+def algorithm_1(problem: Problem, seed: int = 0) -> Solution:
+    """The history holds mu, the smoothed objective and the worst SNR at every iteration."""
+    rng = np.random.default_rng(seed)
+    m, n = problem.counts
+    n = max(n, 1)  # A static surface keeps one idle element, as pymanopt has no empty circle.
+    schedules = Multinomial(len(problem.channels), len(problem.corners))
+    manifold = Product([ComplexCircle(m), ComplexCircle(n), schedules])
+    point = [*(np.exp(2j * np.pi * rng.random(size)) for size in (m, n))]
+    point.append(schedules.random_point(rng))  # type: ignore[arg-type]
+
+    # The paper gives no first mu. This is the mean SNR of random phases.
+    mu = float(problem.links.iota.mean() * (np.abs(problem.channels) ** 2).sum(axis=1).mean())
+    history: list[dict[str, float]] = []
+    for _ in range(_HALVINGS):
+        point = _ascend(problem, manifold, mu, point, history)
+        mu /= 2
+    phi, theta, x = _used(problem, point)
+    return Solution.of(problem, phi, theta, history, schedule=x.argmax(axis=1))
+
+
+def _ascend(
+    problem: Problem, manifold: Product, mu: float, start: Any, history: list[dict[str, float]]
+) -> Any:
+    """The inner loop. pymanopt minimises, so it sees -f."""
+
+    def cost(*point: Any) -> float:
+        return -objective(problem, mu, *_used(problem, point))
+
+    def gradient(*point: Any) -> list[Any]:
+        phi, theta, x = _used(problem, point)
+        served = problem.snr(phi, theta)[x.argmax(axis=1), np.arange(len(x))]
+        history.append({"mu": mu, "objective": -cost(*point), "worst_snr": float(served.min())})
+        by_phi, by_theta, by_x = gradients(problem, mu, phi, theta, x)
+        return [-by_phi, -by_theta if len(theta) else np.zeros(1, complex), -by_x]
+
+    numpy = pymanopt.function.numpy(manifold)
+    optimiser = ConjugateGradient(
+        beta_rule="PolakRibiere",
+        max_iterations=_ITERATIONS_PER_MU,
+        min_gradient_norm=_GRADIENT_THRESHOLD,
+        max_time=np.inf,
+        verbosity=0,
+    )
+    task = pymanopt.Problem(manifold, numpy(cost), euclidean_gradient=numpy(gradient))
+    with np.errstate(invalid="ignore", divide="ignore"):  # pymanopt's beta at a zero gradient
+        return optimiser.run(task, initial_point=start).point
+
+
+def _used(problem: Problem, point: Sequence[Any]) -> tuple[Complex, Complex, Real]:
+    return point[0], point[1][: problem.counts[1]], point[2]

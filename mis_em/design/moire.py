@@ -1,0 +1,20 @@
+"""A moiré pair: opposite parabolic phases, whose sum after a shift is a ramp."""
+
+import numpy as np
+
+from mis_em.design.positions import Size, centres
+from solver_bridge.worker.radiation import Complex
+
+
+def moire_pair(
+    ms1: Size, ms2: Size, pitch_mm: float, k: float, steer_deg: float, at_shift_mm: float
+) -> tuple[Complex, Complex]:
+    """exp(-jAr²) and exp(+jAr²). A shift s leaves a ramp with k sin(theta) = 2 A s."""
+    curvature = k * np.sin(np.radians(steer_deg)) / (2 * at_shift_mm)
+
+    def lens(size: Size) -> Complex:
+        y, x = (centres(count, pitch_mm) for count in size)
+        transmission: Complex = np.exp(1j * curvature * (x**2 + y[:, None] ** 2))
+        return transmission
+
+    return lens(ms1).conj(), lens(ms2)

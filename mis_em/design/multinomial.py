@@ -1,0 +1,55 @@
+"""The manifold of relaxed schedules (eq. 15c), which pymanopt lacks."""
+
+import numpy as np
+from pymanopt.manifolds.manifold import Manifold
+
+from solver_bridge.worker.radiation import Real
+
+_SMALLEST_ENTRY = 1e-12
+
+
+class Multinomial(Manifold):  # type: ignore[misc]
+    """Positive matrices whose rows sum to 1, with the paper's flat metric."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._shape = rows, columns
+        super().__init__(f"{rows}x{columns} multinomial manifold", rows * (columns - 1))
+
+    @property
+    def typical_dist(self) -> float:
+        return float(np.sqrt(2 * self._shape[0]))
+
+    def inner_product(self, point: Real, tangent_vector_a: Real, tangent_vector_b: Real) -> float:
+        return float(np.vdot(tangent_vector_a, tangent_vector_b))
+
+    def norm(self, point: Real, tangent_vector: Real) -> float:
+        return float(np.linalg.norm(tangent_vector))
+
+    def projection(self, point: Real, vector: Real) -> Real:
+        """Eq. 24."""
+        tangent: Real = vector - vector.mean(axis=1, keepdims=True)
+        return tangent
+
+    to_tangent_space = euclidean_to_riemannian_gradient = projection
+
+    def retraction(self, point: Real, tangent_vector: Real) -> Real:
+        """Eq. 33: the nearest point of the simplex, kept strictly inside it."""
+        moved = point + tangent_vector
+        descending = -np.sort(-moved, axis=1)
+        thresholds = (descending.cumsum(axis=1) - 1) / np.arange(1, self._shape[1] + 1)
+        inside = np.maximum(moved - thresholds.max(axis=1, keepdims=True), _SMALLEST_ENTRY)
+        retracted: Real = inside / inside.sum(axis=1, keepdims=True)
+        return retracted
+
+    def transport(self, point_a: Real, point_b: Real, tangent_vector_a: Real) -> Real:
+        return tangent_vector_a
+
+    def zero_vector(self, point: Real) -> Real:
+        return np.zeros(self._shape)
+
+    def random_point(self, rng: np.random.Generator | None = None) -> Real:
+        return np.random.default_rng(rng).dirichlet(np.ones(self._shape[1]), self._shape[0])
+
+    def random_tangent_vector(self, point: Real) -> Real:
+        tangent = self.projection(point, np.random.default_rng().normal(size=self._shape))
+        return tangent / self.norm(point, tangent)

@@ -1,0 +1,47 @@
+"""Solve the max-min problem, by the paper's method or ours."""
+
+from __future__ import annotations
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mis_em.design.discrete import anneal
+from mis_em.design.problem import Problem, Solution
+from mis_em.design.search import search
+from mis_em.errors import InputError
+from solver_bridge.worker.radiation import Complex
+
+METHODS = ("max-min", "algorithm-1")
+
+
+def optimize(
+    problem: Problem,
+    *,
+    method: str = "max-min",
+    seed: int = 0,
+    effort: float = 1.0,
+    bits: int | None = None,
+    states: tuple[Complex, Complex] | None = None,
+) -> Solution:
+    """Phases and a schedule that maximise the worst user's SNR.
+
+    `effort` scales the work of "max-min". Its phases are continuous, unless they are held to
+    `bits` or to `states`: the complex transmissions open to MS 1 and to MS 2.
+    """
+    if method not in METHODS:
+        raise InputError(f"method = {method!r}: choose from {', '.join(METHODS)}")
+    if seed < 0 or not 0 < effort <= 100 or (bits is not None and not 1 <= bits <= 8):
+        raise InputError("seed must be 0 or more, effort above 0 and up to 100, and bits 1 to 8")
+    if bits is not None:
+        levels = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
+        states = levels, levels
+    if method == "algorithm-1" and states is not None:
+        raise InputError("algorithm-1 has continuous phases only: use max-min for discrete ones")
+    # The matrices are small, and a thread count must not change the rounding.
+    with threadpool_limits(1):
+        if method == "algorithm-1":
+            from mis_em.design.algorithm1 import algorithm_1
+
+            return algorithm_1(problem, seed)
+        found = search(problem, seed, effort)
+        return found[0] if states is None else anneal(found, states, seed, effort)

@@ -1,0 +1,137 @@
+"""The user's own phase tables: delimited text, .npy or .mat."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mis_em.design.positions import Size
+from mis_em.errors import InputError
+from mis_em.text import read_bytes, read_text
+from solver_bridge.worker.radiation import Complex
+
+
+def read_phases(path: Path, size: Size, unit: str | None) -> Complex:
+    """Unit phasors [row, column]. With no `unit`, real numbers are degrees."""
+    readers = {".npy": _read_npy, ".mat": _read_mat}
+    table = np.atleast_2d(readers.get(path.suffix.lower(), _read_delimited)(path))
+    if table.shape != size:
+        hint = " It looks transposed: rows run along y." if table.shape[::-1] == size else ""
+        raise InputError(
+            f"{path} holds {'×'.join(map(str, table.shape))} values, and the surface has "
+            f"{size[0]} rows and {size[1]} columns.{hint}"
+        )
+    _refuse(path, ~np.isfinite(table), "has no finite value")
+    if unit == "complex" or (unit is None and np.iscomplex(table).any()):
+        _refuse(path, table == 0, "is zero, which has no phase")
+        phasors: Complex = (table / np.abs(table)).astype(complex)
+        return phasors
+    _refuse(path, np.iscomplex(table), 'is complex: set design.unit = "complex"')
+    angles = table.real.astype(float)
+    if unit != "rad" and 1 < np.abs(angles).max() <= 2 * np.pi + 0.01:
+        raise InputError(
+            f"{path}: no phase is above 2π, so these look like radians. If so, set "
+            'design.unit = "rad". If they are degrees, add 360 to one of them.'
+        )
+    phasors = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
+    return phasors
+
+
+def _refuse(path: Path, faulty: NDArray[np.bool_], fault: str) -> None:
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0] + 1
+        raise InputError(f"{path}: row {row}, column {column} {fault}")
+
+
+def _read_npy(path: Path) -> NDArray[Any]:
+    raw = read_bytes(path)
+    try:
+        table = np.load(io.BytesIO(raw), allow_pickle=False)
+    except (ValueError, EOFError, OSError, MemoryError):
+        table = None
+    if not isinstance(table, np.ndarray) or table.dtype.kind not in "iufc":
+        raise InputError(f"{path} is not a .npy array of numbers")
+    return table
+
+
+def _read_mat(path: Path) -> NDArray[Any]:
+    from scipy.io import loadmat
+
+    raw = read_bytes(path)
+    try:
+        variables = loadmat(io.BytesIO(raw))
+    except Exception:  # SciPy raises many kinds for a damaged file.
+        raise InputError(f"{path} is not a readable .mat file. Save it with '-v7'.") from None
+    numeric = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
+    }
+    if len(numeric) != 1:
+        raise InputError(f"{path} must hold one numeric array; it has {list(numeric) or 'none'}")
+    return next(iter(numeric.values()))
+
+
+def _read_delimited(path: Path) -> NDArray[Any]:
+    lines = {
+        number: line
+        for number, line in enumerate(read_text(path).split("\n"), start=1)
+        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%", "!", "sep="))
+    }
+    delimiter = _delimiter(list(lines.values())[-1] if lines else "")
+    rows: dict[int, list[complex | None]] = {}
+    for number, line in lines.items():
+        fields = _split(line, delimiter)
+        values = [_number(field) if field else complex("nan") for field in fields]
+        if rows or not _is_heading(fields, values):
+            if None in values:
+                word = fields[values.index(None)]
+                raise InputError(f"{path}, line {number}: {word[:40]!r} is not a number")
+            rows[number] = values
+    if not rows:
+        raise InputError(f"{path} holds no row of numbers")
+    width = len(next(iter(rows.values())))
+    for number, values in rows.items():
+        if len(values) != width:
+            raise InputError(
+                f"{path}, line {number}: {len(values)} values, where the first row has {width}"
+            )
+    return np.array(list(rows.values()), complex)
+
+
+def _delimiter(line: str) -> str | None:
+    """None stands for spaces. Commas are decimal where something else separates the values."""
+    for delimiter in "\t;|":
+        if delimiter in line.strip():
+            return delimiter
+    return "," if "," in line and not re.search(r"\d +[-+]?\d", line) else None
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return line.split()
+    fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()  # Spreadsheets pad rows. A value that is really missing leaves a short row.
+    return fields
+
+
+def _number(field: str) -> complex | None:
+    text = field.lower().replace(",", ".").replace(" ", "").strip("'\"°")
+    try:
+        return None if "_" in text else complex(re.sub(r"i(\)?)$", r"j\1", text))
+    except ValueError:
+        return None
+
+
+def _is_heading(fields: list[str], values: list[complex | None]) -> bool:
+    """A title or a header starts with a word. A row of mostly numbers is data with a fault."""
+    words = sum(value is None for value in values)
+    return values[0] is None and 2 * words >= sum(map(bool, fields)) if values else True

@@ -1,0 +1,1 @@
+"""Each model turns a built design into far fields."""

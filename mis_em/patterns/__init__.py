@@ -1,0 +1,1 @@
+"""Far-field patterns and the figures derived from them."""

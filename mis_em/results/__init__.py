@@ -1,0 +1,1 @@
+"""The labelled dataset of a run, and its file."""

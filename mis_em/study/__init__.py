@@ -1,0 +1,1 @@
+"""What the user asks for: one TOML file, checked before any work."""

@@ -1,0 +1,49 @@
+"""Users' text files, however their editor saved them."""
+
+import codecs
+from pathlib import Path
+
+from mis_em.errors import InputError
+
+LARGEST_FILE_BYTES = 64_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > LARGEST_FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {LARGEST_FILE_BYTES / 1e6:g} MB")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    """The text with plain line ends, spaces and minus signs."""
+    text = _decode(read_bytes(path))
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path} is not a text file")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"})
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    # Mostly ASCII text in UTF-16 without a mark has a zero in every other byte.
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if raw[start::2].count(0) > len(raw) / 4:
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every code page, so a wrong guess only garbles labels.
+        return raw.decode("cp1252", errors="replace")
