@@ -19,12 +19,16 @@ if not getattr(geometry, "BELONGS_TO_MIS_EM", False):
 if TYPE_CHECKING:
     from mis_em.cells.characterise import characterise as characterise
     from mis_em.cells.library import CellLibrary as CellLibrary
+    from mis_em.cluster import collect as collect
+    from mis_em.cluster import status as status
+    from mis_em.cluster import submit as submit
     from mis_em.design.optimise import optimize as optimize
     from mis_em.design.problem import Problem as Problem
     from mis_em.design.problem import Solution as Solution
     from mis_em.design.problem import paper_problem as paper_problem
     from mis_em.errors import InputError as InputError
     from mis_em.pipeline import run as run
+    from mis_em.planning import plan as plan
     from mis_em.report.plots import save_plots as save_plots
     from mis_em.report.tables import print_summary as print_summary
     from mis_em.results.store import open_results as open_results
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     from solver_bridge.discovery import find_meep as find_meep
     from solver_bridge.errors import SolverError as SolverError
     from solver_bridge.machine import Machine as Machine
+    from solver_bridge.slurm import Cluster as Cluster
 
 __version__ = "0.1.0"
 
@@ -54,6 +59,11 @@ _HOMES = {
     "optimize": "mis_em.design.optimise",
     "paper_problem": "mis_em.design.problem",
     "print_summary": "mis_em.report.tables",
+    "plan": "mis_em.planning",
+    "submit": "mis_em.cluster",
+    "status": "mis_em.cluster",
+    "collect": "mis_em.cluster",
+    "Cluster": "solver_bridge.slurm",
     "run": "mis_em.pipeline",
     "save_plots": "mis_em.report.plots",
 }

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -11,20 +12,22 @@ import xarray as xr
 from mis_em.cells.build import Build, build
 from mis_em.errors import InputError
 from mis_em.models import full_wave, thin
+from mis_em.models.prediction import Prediction
 from mis_em.patterns.sky import Sky
 from mis_em.planning import check_fits, check_results_size
 from mis_em.progress import Reporter, silent
 from mis_em.results.assemble import assemble
 from mis_em.results.store import save_results
-from mis_em.study import derived
 from mis_em.study.load import load_study
-from mis_em.study.rules import check_study, rounding_notes
-from mis_em.study.schema import Optimised, Study
+from mis_em.study.rules import check_study
+from mis_em.study.schema import Study
 from solver_bridge.discovery import find_meep
 from solver_bridge.errors import MeepNotFoundError
 from solver_bridge.machine import Machine
 
-MODELS = ("ideal", "cells", "meep")
+Model = Callable[[Build, Sky], Prediction]
+FAST_MODELS: dict[str, Model] = {"ideal": thin.ideal, "cells": thin.cells}
+MODELS = (*FAST_MODELS, "meep")
 """From the least faithful to the most."""
 
 
@@ -43,7 +46,7 @@ def run(
     study = study if isinstance(study, Study) else load_study(study)
     machine = machine or Machine()
     check_study(study)
-    chosen, notes = _choose_models(models), rounding_notes(study)
+    chosen, notes = _choose_models(models), []
     check_results_size(study, len(chosen))
     if "meep" in chosen:
         check_fits(study, machine)
@@ -60,14 +63,18 @@ def run(
     if out is not None:
         make_folder(Path(out))
 
-    built, sky = build(study, machine, report), Sky.of(study)
-    predictors = {
-        "ideal": lambda: thin.ideal(built, sky),
-        "cells": lambda: thin.cells(built, sky),
-        "meep": lambda: full_wave.meep(built, sky, machine, report),
-    }
-    predictions = {name: predictors[name]() for name in chosen}
-    results = assemble(built, sky, predictions, [*notes, *built.notes(), *_sweep_notes(built)])
+    built = build(study, machine, report)
+    simulate = partial(full_wave.meep, machine=machine, report=report)
+    return conclude(built, {name: FAST_MODELS.get(name, simulate) for name in chosen}, out, notes)
+
+
+def conclude(
+    built: Build, models: Mapping[str, Model], out: str | Path | None, notes: Sequence[str] = ()
+) -> xr.Dataset:
+    """Ask each model for its prediction, compare them, and store the results."""
+    sky = Sky.of(built.study)
+    predictions = {name: model(built, sky) for name, model in models.items()}
+    results = assemble(built, sky, predictions, [*notes, *built.notes()])
     if out is not None:
         from mis_em.report.plots import save_plots
 
@@ -93,17 +100,3 @@ def _choose_models(models: Sequence[str] | None) -> list[str]:
     if not names or not names <= set(MODELS):
         raise InputError(f"models = {','.join(listed)!r}: choose from {', '.join(MODELS)}")
     return [name for name in MODELS if name in names]
-
-
-def _sweep_notes(built: Build) -> list[str]:
-    study, solution = built.study, built.design.solution
-    if not isinstance(study.design, Optimised) or solution is None:
-        return []
-    designed = derived.designed_shifts_mm(study)
-    missing = {designed[position] for position in solution.schedule} - set(derived.shifts_mm(study))
-    if not missing:
-        return []
-    return [
-        f"The design serves users from shifts that sweep.shifts_mm leaves out: "
-        f"{[list(shift) for shift in sorted(missing)]}. The schedules use the listed shifts only."
-    ]

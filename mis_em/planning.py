@@ -2,24 +2,75 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 from mis_em.errors import InputError
-from mis_em.models.full_wave import frequency_groups
 from mis_em.patterns.sky import Sky
 from mis_em.study import derived
 from mis_em.study.schema import Study
+from solver_bridge import cost, speed
+from solver_bridge.errors import TooLargeError
 from solver_bridge.job import outline
 from solver_bridge.machine import Machine
 
 _MOST_FAR_FIELD_SAMPLES = 40_000_000
+_OVERHEAD_SECONDS = 8.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Upper bounds as to the jobs: the cache and symmetry can only take some away."""
+
+    jobs: int
+    voxels: int
+    """Of the largest job."""
+    side_by_side: int
+    ranks: int
+    job_memory_bytes: float
+    memory_bytes: float
+    disk_bytes: float
+    seconds: float
+    longest_seconds: float
+    """If every job runs to the cap on time."""
+    calibrated: bool
+    refusal: str | None
+
+
+def plan(study: Study, machine: Machine | None = None) -> Plan:
+    """The cost of simulating `study` in Meep on `machine`."""
+    machine, specs = machine or Machine(), job_outlines(study)
+    try:
+        (slots, ranks), refusal = machine.share_out(specs), None
+    except TooLargeError as error:
+        slots, ranks, refusal = 1, [machine.ranks or machine.cores] * len(specs), str(error)
+    measured = speed.stored_speed(machine.cache)
+
+    def seconds(travel_mm: float) -> float:
+        work = sum(cost.voxel_steps(spec, travel_mm + cost.SETUP_MM) for spec in specs)
+        return work / (measured or speed.TYPICAL) / (slots * ranks[-1]) + _OVERHEAD_SECONDS
+
+    job_memory = max(cost.memory_bytes(spec, ranks[-1]) for spec in specs)
+    return Plan(
+        jobs=len(specs),
+        voxels=max(map(cost.voxels, specs)),
+        side_by_side=slots,
+        ranks=ranks[-1],
+        job_memory_bytes=job_memory,
+        memory_bytes=slots * job_memory,
+        disk_bytes=sum(map(cost.disk_bytes, specs)) + 16 * far_field_samples(study, 3),
+        seconds=seconds(cost.likely_travel_mm(specs[0])),
+        longest_seconds=seconds(study.solver.max_travel_mm),
+        calibrated=measured is not None,
+        refusal=refusal,
+    )
 
 
 def job_outlines(study: Study) -> list[dict[str, Any]]:
     return [
         outline(stack, group, study.solver.numerics)
         for stack in derived.blank_stacks(study)
-        for group in frequency_groups(study)
+        for group in derived.frequency_groups(study)
     ]
 
 

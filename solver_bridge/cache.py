@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 import os
+import shutil
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,6 +63,14 @@ class JobFolder:
             np.save(scratch, self.job.current)
         with files.replacing(self.path / files.PROGRAM) as scratch:
             scratch.write_bytes(worker_program())
+
+    def adopt(self, cache: Path) -> None:
+        """Copy the result of the same job from another cache, if only that one has it."""
+        other = cache / "jobs" / self.path.name
+        if is_finished(other) and not self.is_finished():
+            self.prepare()
+            with files.replacing(self.path / files.NEAR_FIELD) as scratch:
+                shutil.copyfile(other / files.NEAR_FIELD, scratch)
 
     def claim(self) -> IO[bytes] | None:
         """A lock that lasts until it is closed or we die; None if another run holds it."""

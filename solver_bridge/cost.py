@@ -18,6 +18,9 @@ _BYTES_PER_RANK = 135e6
 _BYTES_PER_VOXEL = 160.0
 _BYTES_PER_PML_VOXEL = 240.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
+_DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
+_PULSE_MM = 180.0
+SETUP_MM = 25.0  # Building a simulation takes as long as stepping it this far.
 
 
 def shape(spec: Mapping[str, Any]) -> list[int]:
@@ -30,6 +33,14 @@ def voxels(spec: Mapping[str, Any]) -> int:
 
 def voxel_steps(spec: Mapping[str, Any], travel_mm: float) -> float:
     return float(voxels(spec) * travel_mm / (spec["courant"] * spec["grid_mm"]))
+
+
+def likely_travel_mm(
+    spec: Mapping[str, Any], travel_mm: float = 1200.0, error_db: float = -30.0
+) -> float:
+    """When a run that has reached `error_db` after `travel_mm` will stop; by default, a typical one."""
+    decades = (error_db - spec["tolerance_db"]) / _DECAY_DB_PER_DECADE
+    return float(max(_PULSE_MM, min(spec["max_travel_mm"], travel_mm * 10**decades)))
 
 
 def memory_bytes(spec: Mapping[str, Any], ranks: int = 1) -> float:

@@ -26,7 +26,7 @@ PROBE = (
     "print('mis-em:' + json.dumps([meep.__version__, bool(meep.with_mpi())]))"
 )
 # Open MPI 4 and 5 read these; other MPIs ignore them.
-_MPI_DEFAULTS = {
+MPI_DEFAULTS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     # Bound ranks of jobs side by side would all share the first cores.
@@ -48,7 +48,7 @@ class Meep:
 
 
 def worker_environment() -> dict[str, str]:
-    return _MPI_DEFAULTS | dict(os.environ) | ONE_THREAD
+    return MPI_DEFAULTS | dict(os.environ) | ONE_THREAD
 
 
 def find_meep(python: str | None = None) -> Meep:

@@ -16,12 +16,12 @@ from solver_bridge.cache import JobFolder, read_progress
 from solver_bridge.discovery import Meep, worker_environment
 from solver_bridge.errors import SolverError
 from solver_bridge.machine import Machine
+from solver_bridge.speed import record_speed
 from solver_bridge.worker import files
 
 _TINY_VOXELS = 50_000
 _TINY_JOBS_PER_WORKER = 12  # Starting Meep takes longer than one unit cell does.
 _POLL_SECONDS = 0.1
-_DECAY_DB_PER_DECADE = 35.0  # how the error typically falls with time; only for "time left"
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,7 @@ def run_locally(
     finally:
         for worker in running:
             worker.stop()
+    record_speed(machine.cache, everything)
     if failures:
         raise SolverError("\n".join([*failures, "Finished jobs are kept: run again to carry on."]))
 
@@ -151,8 +152,7 @@ def _progress(
     for folder in active:
         if status := read_progress(folder.path):
             spec, travel = folder.job.spec, status["travel_mm"]
-            to_go_db = max(0, status["error_db"] - spec["tolerance_db"])
-            likely = min(spec["max_travel_mm"], travel * 10 ** (to_go_db / _DECAY_DB_PER_DECADE))
+            likely = cost.likely_travel_mm(spec, travel, status["error_db"])
             partial += min(1, travel / likely)
             if travel < likely:
                 details.append(f"{folder.label} at {status['error_db']:.0f} dB")

@@ -16,6 +16,7 @@ from mis_em.cells.mapping import Mapping, map_phases
 from mis_em.design.phases import Design, design_phases, study_links
 from mis_em.progress import Reporter, silent
 from mis_em.study import derived
+from mis_em.study.rules import rounding_notes
 from mis_em.study.schema import Optimised, Study
 from solver_bridge.machine import Machine
 from solver_bridge.worker.radiation import Complex
@@ -61,7 +62,8 @@ class Build:
 
     def notes(self) -> list[str]:
         study, frequency = self.study, self.study.frequency_ghz
-        notes = self.ms1.library.notes(frequency) + self.ms2.library.notes(frequency)
+        notes = rounding_notes(study)
+        notes += self.ms1.library.notes(frequency) + self.ms2.library.notes(frequency)
         smaller = any(np.less(study.surfaces.ms2, study.surfaces.ms1))
         overhangs = isinstance(study.design, Optimised) and study.design.overhang
         if (smaller or overhangs) and self.ms2.library.turns_polarisation(frequency):
@@ -69,15 +71,25 @@ class Build:
                 "MS 2 turns the polarisation, so uncovered elements radiate cross-polarised, "
                 'while the paper\'s model counts them in. Try surfaces.ms2_cell = "preserver".'
             )
+        designed = derived.designed_shifts_mm(study) if self.design.served_from else []
+        used = {designed[position] for position in self.design.served_from}
+        if missing := sorted(used - set(derived.shifts_mm(study))):
+            notes.append(
+                "The design serves users from shifts that sweep.shifts_mm leaves out: "
+                f"{[list(shift) for shift in missing]}. The schedules use the listed shifts only."
+            )
         return list(dict.fromkeys(notes))
 
 
-def build(study: Study, machine: Machine, report: Reporter = silent) -> Build:
-    """Design the phases, and choose the cells that realise them."""
+def build(
+    study: Study, machine: Machine, report: Reporter = silent, design: Design | None = None
+) -> Build:
+    """Design the phases, unless given, and choose the cells that realise them."""
     frequency = study.frequency_ghz
     keeps_to_states = isinstance(study.design, Optimised) and study.design.cell_states
     # Where it can, the design comes first: a faulty phase table must not wait for Meep.
-    design = None if keeps_to_states else design_phases(study)
+    if not keeps_to_states:
+        design = design or design_phases(study)
     libraries = characterise(study, machine, report)
     states = libraries[0].states(frequency), libraries[1].states(frequency)
     design = design or design_phases(study, states)
@@ -86,11 +98,10 @@ def build(study: Study, machine: Machine, report: Reporter = silent) -> Build:
     # does; so do the uncovered elements beside an MS 2 that keeps their polarisation.
     free = not keeps_to_states and not study_links(study).direct.any()
     frees = free, free and libraries[1].turns_polarisation(frequency)
-    wanted = design.solution if keeps_to_states and design.solution else design
     lit_in_y = False, libraries[0].turns_polarisation(frequency)
     surfaces = []
     for i, family in enumerate(derived.families(study)):
-        mapping = map_phases((wanted.ms1, wanted.ms2)[i], states[i], free_common_phase=frees[i])
+        mapping = map_phases((design.ms1, design.ms2)[i], states[i], free_common_phase=frees[i])
         rows, columns = derived.cells_per_element(study, family)
         cell_states = mapping.states.repeat(rows, axis=0).repeat(columns, axis=1)
         surfaces.append(Surface(family, libraries[i], mapping, cell_states, lit_in_y[i]))

@@ -101,3 +101,20 @@ def cells(
             library.save(out / f"{name}.nc")
     for note in notes:
         print(f"Warning: {note}")
+
+
+def paper(
+    out: options.Out = Path("runs/out/paper"),
+    figures: Annotated[str, Option(help="Which of 6,7,8,9,10 to make.")] = "6,7,8,9,10",
+    effort: Annotated[float, Option(min=0.001, max=100, help="Scales every search.")] = 1.0,
+    cores: options.Cores = None,
+) -> None:
+    """Redo the paper's Figs. 6 to 10. Run it again to resume."""
+    from mis_em.cli.display import showing_progress
+    from mis_em.paper.reproduce import reproduce
+
+    with showing_progress() as report:
+        claims = reproduce(
+            out, figures.split(","), effort, options.machine(cores=cores).cores, report
+        )
+    print(f"{claims}Data and plots are in {out}")

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import mis_em
-from mis_em.cli import design_commands, run_commands
+from mis_em.cli import cluster_commands, design_commands, run_commands
 from mis_em.errors import InputError
 from solver_bridge.errors import SolverError, TooLargeError
 
@@ -21,9 +21,14 @@ app = typer.Typer(
 )
 for command in (
     run_commands.run,
+    run_commands.plan,
     run_commands.doctor,
     design_commands.optimize,
     design_commands.cells,
+    design_commands.paper,
+    cluster_commands.submit,
+    cluster_commands.status,
+    cluster_commands.collect,
 ):
     app.command()(command)
 

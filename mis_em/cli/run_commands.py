@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -36,6 +38,47 @@ def run(
         results = mis_em.run(loaded, out, models=chosen, machine=machine, report=report)
     mis_em.print_summary(results)
     print(f"Results and plots are in {out}")
+
+
+def plan(
+    study: options.StudyFile,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="First time Meep here, for a few seconds.")
+    ] = False,
+    as_json: options.Json = False,
+    cores: options.Cores = None,
+    ranks: options.Ranks = None,
+    memory_gb: options.Memory = None,
+    cache: options.Cache = None,
+    meep_python: options.MeepPython = None,
+) -> None:
+    """Say what a study will cost in Meep, without building it."""
+    from mis_em.cli.display import duration
+
+    loaded = mis_em.load_study(study)
+    machine = options.machine(
+        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
+    )
+    if calibrate:
+        from solver_bridge.calibration import calibrate_speed
+
+        calibrate_speed(machine)
+    cost = mis_em.plan(loaded, machine)
+    if as_json:
+        print(json.dumps(asdict(cost)))
+        return
+    basis = "as timed here" if cost.calibrated else "a typical one; --calibrate times this machine"
+    print(
+        f"jobs    {cost.jobs}, fewer with symmetry or a cache; "
+        f"{cost.side_by_side} at a time, on {cost.ranks} rank{'s' * (cost.ranks > 1)} each\n"
+        f"voxels  {cost.voxels:,} in the largest\n"
+        f"memory  {cost.job_memory_bytes / 1e9:.2f} GB a job, {cost.memory_bytes / 1e9:.2f} GB in all\n"
+        f"disk    {cost.disk_bytes / 1e6:.1f} MB\n"
+        f"time    about {duration(cost.seconds)}, and {duration(cost.longest_seconds)} if no job "
+        f"converges (the speed is {basis})"
+    )
+    if cost.refusal:
+        print(f"Warning: this does not fit here: {cost.refusal}")
 
 
 def doctor(meep_python: options.MeepPython = None) -> None:

@@ -51,7 +51,7 @@ def algorithm_1(problem: Problem, seed: int = 0) -> Solution:
     schedules = Multinomial(len(problem.channels), len(problem.corners))
     manifold = Product([ComplexCircle(m), ComplexCircle(n), schedules])
     point = [*(np.exp(2j * np.pi * rng.random(size)) for size in (m, n))]
-    point.append(schedules.random_point(rng))  # type: ignore[arg-type]
+    point.append(schedules.random_point(rng))
 
     # The paper gives no first mu. This is the mean SNR of random phases.
     mu = float(problem.links.iota.mean() * (np.abs(problem.channels) ** 2).sum(axis=1).mean())

@@ -38,14 +38,17 @@ class Landscape:
         under.resize(n + 1, terms.size)
         self._sum_under_ms2 = under[:n]
         self._m = m
+        # Smaller weights change nothing, and their products would be slow subnormal numbers.
+        self._negligible = float(np.log(np.finfo(self._complex).eps))
 
     def worst_snr(self, angles: Array) -> Array:
-        worst: Array = self._evaluate(angles)[2].max(axis=1).min(axis=0)
-        return self._unit * worst.astype(float)
+        worst: Array = self.snr(angles).max(axis=1).min(axis=0)
+        return worst
 
     def snr(self, angles: Array) -> Array:
         """[user, position, design]."""
-        return self._unit * self._evaluate(angles)[2].astype(float)
+        snr: Array = self._unit * self._evaluate(angles)[2].astype(float)
+        return snr
 
     def slope(
         self, angles: Array, fairness: float, choosiness: float, bias: Array | float = 0.0
@@ -55,11 +58,11 @@ class Landscape:
         product, q, snr = self._evaluate(angles)
         level = np.log(snr) + bias
         best = level.max(axis=1, keepdims=True)
-        choice = np.exp(np.maximum(choosiness * (level - best), -30))
+        choice = np.exp(np.maximum(choosiness * (level - best), self._negligible))
         choices = choice.sum(axis=1, keepdims=True)
         served = best + np.log(choices) / choosiness
         worst = served.min(axis=0)
-        need = np.exp(np.maximum(fairness * (worst - served), -30))
+        need = np.exp(np.maximum(fairness * (worst - served), self._negligible))
         needs = need.sum(axis=0)
         weight = choice / snr * (2 * need / (needs * choices))
         pull = (self._adjoint @ (q * weight).reshape(len(q), -1)).reshape(product.shape)
@@ -80,7 +83,8 @@ class Landscape:
         """Adam. Each setting moves geometrically between its two values; `bias` fades out."""
         angles = angles.astype(self.precision)
         mean, square = np.zeros_like(angles), np.zeros_like(angles[:1])
-        settings = np.geomspace(*zip(rate, fairness, choosiness, strict=True), steps).tolist()
+        first, last = np.transpose([rate, fairness, choosiness])
+        settings = np.geomspace(first, last, steps).tolist()
         for step, (step_size, fair, choosy) in enumerate(settings):
             fading = 1 - 2 * step / steps
             steering = bias * fading if bias is not None and fading > 0 else 0.0

@@ -17,7 +17,7 @@ _MOST_SWEEPS = 150
 
 
 def round_to(phasors: Complex, states: Complex) -> Complex:
-    return states[np.abs(phasors[..., None] - states).argmin(axis=-1)]
+    return np.take(states, np.abs(phasors[..., None] - states).argmin(axis=-1))
 
 
 def anneal(
@@ -40,7 +40,8 @@ def anneal(
         np.clip(effort * _VISITS / elements, _FEWEST_SWEEPS, _MOST_SWEEPS * max(1, effort))
     )
     heat = rng.permutation(np.geomspace(0.02, 2, _CHAINS)) / problem.counts[0]
-    best, history = starts[0], []
+    best = starts[0]
+    history: list[dict[str, float]] = []
     for sweep, progress in enumerate([*np.linspace(0, 1, sweeps), None]):
         snr = np.array([problem.snr(*design) for design in zip(phi, theta, strict=True)])
         worst = snr.max(axis=1).min(axis=1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mis_em.design.moire import moire_pair
-from mis_em.design.problem import Links, Problem, Solution, steering_vectors
+from mis_em.design.problem import Links, Problem, steering_vectors
 from mis_em.design.tables import read_phases
 from mis_em.models.illumination import element_amplitudes
 from mis_em.study import derived
@@ -17,11 +17,13 @@ from solver_bridge.worker.radiation import LIGHT_MM_GHZ, Complex, wavenumber
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The unit phasors [row, column] that each surface should apply."""
+    """The transmissions [row, column] wanted of each surface: unit phasors, or real cells'."""
 
     ms1: Complex
     ms2: Complex
-    solution: Solution | None = None
+    served_from: tuple[int, ...] = ()
+    """For an optimised design, the position that serves each user."""
+    history: tuple[float, ...] = ()
 
 
 def design_phases(study: Study, cell_states: tuple[Complex, Complex] | None = None) -> Design:
@@ -49,8 +51,8 @@ def design_phases(study: Study, cell_states: tuple[Complex, Complex] | None = No
         bits=design.bits,
         states=cell_states,
     )
-    ms1, ms2 = (np.exp(1j * np.angle(surface)) for surface in (solution.ms1, solution.ms2))
-    return Design(ms1, ms2, solution)
+    history = tuple(entry["worst_snr"] for entry in solution.history)
+    return Design(solution.ms1, solution.ms2, tuple(solution.schedule.tolist()), history)
 
 
 def study_problem(study: Study) -> Problem:

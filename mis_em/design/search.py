@@ -16,12 +16,11 @@ from mis_em.design.starts import moire_starts, random_starts
 
 _ISLANDS = 2
 _WORK = 6e8  # for each island at an effort of 1, in the units of `_step_cost`
-_STEPS = 120
+_STEPS = 160
 _MOST_CLIMBS = 1200
 _FEWEST_CLIMBS = 30
 _ROUNDS = 10
 _BATCH_TERMS = 60_000  # a batch of this size stays in the processor's cache
-_SCREENED_PER_START = 16
 
 
 def search(problem: Problem, seed: int = 0, effort: float = 1.0) -> list[Solution]:
@@ -51,13 +50,13 @@ class _Island:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._problem, self._rng, self._landscape = problem, rng, Landscape(problem)
         terms = len(problem.corners) * max(problem.counts[0], len(problem.channels))
-        self._batch = max(4, _BATCH_TERMS // terms)
+        self._batch = int(np.clip(_BATCH_TERMS // terms, 4, 64))
         self.history: list[float] = []
 
     def evolve(self, climbs: int) -> Array:
         """A child replaces only its own parent, which keeps the lines apart while the weakest
         of them are dropped."""
-        founders = max(2, round(0.3 * climbs))
+        founders = max(2, round(0.5 * climbs))
         angles, scores = self._climb(self._starts(founders))
         self.history.append(scores.max())
         rounds = min(_ROUNDS, climbs - founders)
@@ -74,13 +73,16 @@ class _Island:
         return _polish(self._problem, angles[:, scores.argmax()])
 
     def _starts(self, count: int) -> Array:
-        """A quarter are random. Each of the rest is the best of several moiré pairs."""
-        starts = [random_starts(self._problem, count // 4, self._rng)]
-        for _ in range(count - count // 4):
-            pairs = moire_starts(self._problem, _SCREENED_PER_START, self._rng).astype(np.float32)
-            promise = np.log(self._landscape.snr(pairs).max(axis=1)).mean(axis=0)
-            starts.append(pairs[:, [promise.argmax()]])
-        angles = np.hstack(starts)
+        """The less of MS 1 that MS 2 covers, the less a moiré pair is worth."""
+        m, n = self._problem.counts
+        pairs = max(1, round(count * np.clip(3 * n / m, 0.3, 0.8)))
+        angles = np.hstack(
+            [
+                moire_starts(self._problem, pairs, self._rng),
+                random_starts(self._problem, count - pairs, self._rng),
+            ]
+        )
+        angles = self._rng.permutation(angles, axis=1)
         return angles + self._rng.normal(0, 0.1, angles.shape)  # off any saddle of symmetry
 
     def _kick(self, angles: Array) -> tuple[Array, Array]:
@@ -104,15 +106,24 @@ class _Island:
         for first in range(0, starts.shape[1], self._batch):
             batch = np.s_[..., first : first + self._batch]
             steering = None if bias is None else bias[batch]
+            soft = self._softest_choice()
             angles = self._landscape.ascend(
-                starts[batch], 3 * _STEPS // 4, (0.5, 0.1), (2, 30), (2, 20), steering
+                starts[batch], 2 * _STEPS // 3, (0.5, 0.25), (3, 10), (soft, 3 * soft), steering
             )
             angles = self._landscape.ascend(
-                angles, _STEPS // 4, (0.05, 0.005), (40, 200), (40, 100)
+                angles, _STEPS // 3, (0.2, 0.005), (15, 200), (8 * soft, 300)
             )
             tops.append(angles)
             scores.append(self._landscape.worst_snr(angles))
         return np.hstack(tops), np.concatenate(scores)
+
+    def _softest_choice(self) -> float:
+        """A soft choice melts a poor schedule into a better one, but can melt a good one too.
+
+        The less of MS 1 that MS 2 covers, the less the positions differ, and the harder it is.
+        """
+        m, n = self._problem.counts
+        return float(1.3 * max(1.6, m / max(n, 1)) ** self._rng.uniform(0, 0.9))
 
 
 def _polish(problem: Problem, angles: Array) -> Array:

@@ -8,26 +8,28 @@ from mis_em.design.positions import Size, centres, to_shifts
 from mis_em.design.problem import Problem
 from solver_bridge.worker.radiation import Real
 
+_TRIALS = 72
+_CURVATURE = np.array([[0, 1], [1, 2]])  # picks a symmetric matrix out of xx, xy, yy
+
 
 def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real:
     return rng.uniform(0, 2 * np.pi, (sum(problem.counts), count))
 
 
 def moire_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real:
-    """Opposite parabolas, whose beam sweeps across the users as MS 2 slides.
+    """Opposite parabolas, whose beam lands near every user at some position of MS 2.
 
     MS 1 also gets a curvature of its own, which widens the beam over the users in between.
     """
     slopes = _user_slopes(problem)
     span = np.ptp(slopes, axis=0)
-    travel = np.maximum(1, np.ptp(to_shifts(problem.corners, problem.ms1, problem.ms2), axis=0))
-    # Sliding along either axis may steer along either, so the curvature is any symmetric matrix.
-    sweep = rng.uniform(-1.3, 1.3, (count, 2, 2)) * span[:, None] / travel
-    sweep[:, 0, 1] = sweep[:, 1, 0] = sweep[:, 0, 1] * rng.integers(0, 2, count)
-    blur = np.eye(2) * rng.uniform(-1, 1, (count, 1, 2)) * rng.random((count, 1, 1)) ** 2
+    shifts = to_shifts(problem.corners, problem.ms1, problem.ms2)
+    pairs = np.array([_aim_pair(slopes, shifts, problem.ms2, rng) for _ in range(count)])
+    sweep, aim = pairs[:, _CURVATURE], pairs[:, 3:]
+    blur = np.eye(2) * rng.uniform(-1, 1, (count, 1, 2)) * rng.random((count, 1, 1)) ** 3
     blur *= span / problem.ms1[::-1]
-    aim = slopes.min(axis=0) + span * rng.uniform(0.2, 0.8, (count, 2))
-    split = rng.normal(size=(count, 2)) * span / 4 * rng.integers(0, 2, (count, 1))
+    # Only the uncovered elements feel how the aim is split between the surfaces.
+    split = rng.uniform(-np.pi, np.pi, (count, 2)) * rng.integers(0, 2, (count, 1))
 
     # Undo the first user's channel, with the incident wave's phase, and then aim afresh.
     first = -np.angle(problem.channels[0])[:, None]
@@ -36,12 +38,45 @@ def moire_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real
     return np.vstack([ms1, ms2])
 
 
+def _aim_pair(slopes: Real, shifts: Real, ms2: Size, rng: np.random.Generator) -> Real:
+    """Curvatures xx, xy, yy and an aim x, y: at a shift s, the beam has slope aim + curvature s.
+
+    A gentle pair sweeps across the users once. A steep one wraps round, which offers many
+    more ways to land on each of them.
+    """
+    span, travel = np.ptp(slopes, axis=0), np.maximum(1, np.ptp(shifts, axis=0))
+    gentle = 1.3 * (span[:, None] / travel).ravel()[[0, 1, 3]]
+    reach = gentle if rng.random() < 0.4 else np.pi
+    curvatures = rng.uniform(-1, 1, (_TRIALS, 3)) * reach
+    served, position = rng.choice(slopes, _TRIALS), rng.choice(shifts, _TRIALS)
+    aims = served - np.einsum("tij,tj->ti", curvatures[:, _CURVATURE], position)
+    trials = np.hstack([curvatures, aims])
+    beamwidth = np.sqrt(12) / np.maximum(1, ms2[::-1])
+    jitter = np.concatenate([(beamwidth[:, None] / travel).ravel()[[0, 1, 3]], beamwidth])
+    for scale in (1.0, 0.4, 0.15, 0):
+        best = trials[_miss(trials, slopes, shifts, beamwidth).argmin()]
+        trials = np.vstack([best, best + scale * jitter * rng.normal(size=(_TRIALS // 3, 5))])
+    pair: Real = best
+    return pair
+
+
+def _miss(trials: Real, slopes: Real, shifts: Real, beamwidth: Real) -> Real:
+    """How badly each trial's nearest beams miss the users."""
+    beams = trials[:, 3:, None] + trials[:, _CURVATURE] @ shifts.T
+    turns = (beams[..., None] / (2 * np.pi)).astype(np.float32)
+    turns = turns - (slopes.T[:, None] / (2 * np.pi)).astype(np.float32)
+    turns -= np.rint(turns)
+    turns *= (2 * np.pi / beamwidth[:, None, None]).astype(np.float32)
+    misses: Real = np.log1p((turns[:, 0] ** 2 + turns[:, 1] ** 2).min(axis=1)).mean(axis=1)
+    return misses
+
+
 def _user_slopes(problem: Problem) -> Real:
     """[user, 2]: each channel's phase step along x and y, less the first user's."""
     relative = (problem.channels * problem.channels[0].conj()).reshape(-1, *problem.ms1)
     along_x = (relative[:, :, 1:] * relative[:, :, :-1].conj()).sum(axis=(1, 2))
     along_y = (relative[:, 1:] * relative[:, :-1].conj()).sum(axis=(1, 2))
-    return np.unwrap(np.angle([along_x, along_y]).T, axis=0)
+    return np.unwrap(np.angle(np.column_stack([along_x, along_y])), axis=0)
 
 
 def _quadratic(size: Size, curvature: Real, slope: Real) -> Real:

@@ -12,7 +12,8 @@ from mis_em.models.illumination import Illumination, illumination
 from mis_em.models.prediction import Prediction
 from mis_em.patterns.sky import Sky
 from mis_em.progress import Reporter
-from mis_em.study.schema import PlaneWaveSource, Study
+from mis_em.study import derived
+from mis_em.study.schema import Study
 from solver_bridge.cache import JobFolder, Source, share_twins
 from solver_bridge.discovery import find_meep
 from solver_bridge.job import build_job
@@ -24,32 +25,22 @@ from solver_bridge.worker.radiation import Complex, Real
 
 def meep(build: Build, sky: Sky, machine: Machine, report: Reporter) -> Prediction:
     found = find_meep(machine.meep_python)
-    sources = job_sources(build, machine.cache, found.version)
+    sources = share_twins(job_folders(build, machine.cache, found.version))
     folders = [source.folder for source in sources]
     run_locally(folders, found, machine, partial(report, "Simulating offsets"))
     return read_results(build.study, sky, sources)
 
 
-def frequency_groups(study: Study) -> list[list[float]]:
-    """The frequencies of each job at one offset.
-
-    One pulse serves them all only if the incident wave has the same shape at each.
-    """
-    if isinstance(study.source, PlaneWaveSource) and study.source.theta_deg == 0:
-        return [study.frequencies_ghz]
-    return [[frequency] for frequency in study.frequencies_ghz]
-
-
-def job_sources(build: Build, cache: Path, meep_version: str) -> list[Source]:
+def job_folders(build: Build, cache: Path, meep_version: str) -> list[JobFolder]:
     """One for each offset and group of frequencies, in that order."""
     study, folders = build.study, []
     for stack in build.stacks:
-        for group in frequency_groups(study):
+        for group in derived.frequency_groups(study):
             drive = partial(_magnetic_field, illumination(study, group[0]))
             job = build_job(stack, drive, group, study.frequency_ghz, study.solver.numerics)
             label = "offset ({:g}, {:g})".format(*stack.shift_mm)
             folders.append(JobFolder.of(job, cache, meep_version, label))
-    return share_twins(folders)
+    return folders
 
 
 def read_results(study: Study, sky: Sky, sources: list[Source]) -> Prediction:

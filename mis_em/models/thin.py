@@ -30,9 +30,10 @@ def ideal(build: Build, sky: Sky) -> Prediction:
 
 def paper_transmissions(build: Build) -> list[Complex]:
     """For each offset, the product of both surfaces' designed phasors, [row, column]."""
-    design, surfaces = build.design, build.study.surfaces
+    surfaces = build.study.surfaces
+    ms1, ms2 = (np.exp(1j * np.angle(wanted)) for wanted in (build.design.ms1, build.design.ms2))
     shifts = np.divide(derived.shifts_mm(build.study), surfaces.pitch_mm).tolist()
-    return [design.ms1 * overlay(design.ms2, surfaces.ms1, s, np.ones((), complex)) for s in shifts]
+    return [ms1 * overlay(ms2, surfaces.ms1, s, np.ones((), complex)) for s in shifts]
 
 
 def cells(build: Build, sky: Sky) -> Prediction:

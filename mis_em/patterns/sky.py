@@ -67,7 +67,7 @@ class Sky:
         low, high = (np.clip(theta + side, theta[0], theta[-1]) for side in (-half_step, half_step))
         band = high - low if self.is_strip else 2 * np.pi * (np.cos(low) - np.cos(high))
         count = len(self.phi_deg)
-        return np.outer(band, np.full(count, 1 / count)) / self.full_circle
+        return np.outer(band, np.full(count, 1 / count / self.full_circle))
 
     def split(self, values: Complex) -> tuple[Complex, Complex]:
         """From [..., direction] to the grid's [..., theta, phi] and the users' [..., user]."""

@@ -59,7 +59,7 @@ def assemble(
         results = results.merge(user_figures(build, sky, users_co, error[..., None]))
     results = results.merge(_design_variables(build))
 
-    for name in results.variables.keys() & VARIABLES.keys():
+    for name in filter(results.__contains__, VARIABLES):
         results[name].attrs["units"], results[name].attrs["long_name"] = VARIABLES[name]
     meep_version = next((p.meep_version for p in predictions.values() if p.meep_version), None)
     results.attrs = {
@@ -102,8 +102,8 @@ def _design_variables(build: Build) -> xr.Dataset:
         data[f"{name}_common_phase_deg"] = surface.mapping.common_phase_deg
         pixels = f"{name}_layer", f"{name}_y", f"{name}_x"
         data[f"{name}_copper"] = pixels, surface.board.copper, {"pixel_mm": surface.board.pixel_mm}
-    if solution := build.design.solution:
-        data["history_worst_snr"] = "round", [entry["worst_snr"] for entry in solution.history]
+    if build.design.history:
+        data["history_worst_snr"] = "round", list(build.design.history)
     return data
 
 

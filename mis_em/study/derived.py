@@ -8,7 +8,7 @@ from geometry.cells import CellFamily, Substrate
 from geometry.families import BUILT_IN
 from geometry.stack import Board, Stack
 from mis_em.design.positions import Corners, corner_positions, paper_directions, to_shifts
-from mis_em.study.schema import Moire, Optimised, Study, User
+from mis_em.study.schema import Moire, Optimised, PlaneWaveSource, Study, User
 
 
 def families(study: Study) -> tuple[CellFamily, CellFamily]:
@@ -97,3 +97,13 @@ def blank_stacks(study: Study) -> list[Stack]:
         copper = np.broadcast_to(False, (family.layers, *pixels))
         boards.append(Board(copper, family.pixel_mm, substrate(study)))
     return stacks(study, *boards)
+
+
+def frequency_groups(study: Study) -> list[list[float]]:
+    """The frequencies of each job at one offset.
+
+    One pulse serves them all only if the incident wave has the same shape at each.
+    """
+    if isinstance(study.source, PlaneWaveSource) and study.source.theta_deg == 0:
+        return [study.frequencies_ghz]
+    return [[frequency] for frequency in study.frequencies_ghz]

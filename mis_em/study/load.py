@@ -76,8 +76,10 @@ def _describe(fault: Mapping[str, Any]) -> str:
         places.append(last)
     key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in places).lstrip(".")
     if fault["type"] == "extra_forbidden":
-        sections = [Study, *(s for place in parents if (s := (_SECTIONS | _TAGS).get(place)))]
-        known = list(sections[-1].model_fields)
+        section = (_SECTIONS | _TAGS).get(
+            next((p for p in parents[::-1] if isinstance(p, str)), "")
+        )
+        known = list((section or Study).model_fields)
         close = difflib.get_close_matches(str(last).lower(), known, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
         return f"unknown key {key}. {hint}"

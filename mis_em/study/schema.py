@@ -119,8 +119,10 @@ class FeedSource(Section):
 
 
 class Sweep(Section):
-    shifts_mm: tuple[tuple[Position, Position], ...] | None = Field(None, max_length=MOST_OFFSETS)
-    frequencies_ghz: tuple[Frequency, ...] = Field((), max_length=MOST_FREQUENCIES)
+    shifts_mm: tuple[tuple[Position, Position], ...] | None = Field(
+        default=None, max_length=MOST_OFFSETS
+    )
+    frequencies_ghz: tuple[Frequency, ...] = Field(default=(), max_length=MOST_FREQUENCIES)
 
 
 class Solver(Section):
@@ -143,9 +145,9 @@ class Study(Section):
     frequency_ghz: Frequency = 12.2
     surfaces: Surfaces = Surfaces()
     substrate: Laminate = Laminate()
-    design: Optimised | Moire | FromFiles = Field(Optimised(), discriminator="method")
+    design: Optimised | Moire | FromFiles = Field(default=Optimised(), discriminator="method")
     link: Link = Link()
-    source: PlaneWaveSource | FeedSource = Field(PlaneWaveSource(), discriminator="kind")
+    source: PlaneWaveSource | FeedSource = Field(default=PlaneWaveSource(), discriminator="kind")
     sweep: Sweep = Sweep()
     solver: Solver = Solver()
 

@@ -1,0 +1,68 @@
+"""Commands that run a study under Slurm."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mis_em
+from mis_em.cli import options
+
+Submitted = Annotated[Path, Argument(metavar="DIR", help="The folder given to submit as --out.")]
+
+
+def submit(
+    study: options.StudyFile,
+    out: Annotated[Path, Option(help="A folder that the compute nodes can see.")],
+    ranks: Annotated[int, Option(min=1, help="MPI ranks for each offset.")] = 1,
+    nodes: Annotated[int, Option(min=1, help="Nodes for each offset.")] = 1,
+    time: Annotated[str | None, Option(help="Slurm's time limit for each offset.")] = None,
+    partition: Annotated[str | None, Option(help="The Slurm partition.")] = None,
+    account: Annotated[str | None, Option(help="The Slurm account.")] = None,
+    launcher: Annotated[str, Option(help="mpirun or srun, with any options.")] = "mpirun",
+    setup: Annotated[
+        list[str] | None, Option(help="A shell line to run before Meep. May be repeated.")
+    ] = None,
+    sbatch: Annotated[
+        list[str] | None, Option(help="Another sbatch option, as in --sbatch=--mem=8G.")
+    ] = None,
+    write_only: Annotated[
+        bool, Option("--write-only", help="Write the script, but do not submit it.")
+    ] = False,
+    cache: options.Cache = None,
+    meep_python: Annotated[str | None, Option(help="The compute nodes' Python with Meep.")] = None,
+) -> None:
+    """Send a study's missing offsets to Slurm, as a job array."""
+    from mis_em.cli.display import showing_progress
+
+    loaded = mis_em.load_study(study)
+    cluster = mis_em.Cluster(
+        ranks, nodes, time, partition, account, launcher, setup or (), sbatch or (), meep_python
+    )
+    machine = options.machine(cache=cache)
+    with showing_progress() as report:
+        tasks = mis_em.submit(
+            loaded, out, cluster, send=not write_only, machine=machine, report=report
+        )
+    if not tasks:
+        print("Nothing to submit: every job is finished or in the queue.")
+    elif write_only:
+        print(f"Wrote {out / 'submit.sh'} for {len(tasks)} jobs. Submit it from that folder.")
+    else:
+        print(f"Submitted {len(tasks)} jobs: {', '.join(str(task.slurm_id) for task in tasks)}")
+
+
+def status(folder: Submitted) -> None:
+    """List the jobs of a submitted study."""
+    tasks = mis_em.status(folder)
+    for task in tasks:
+        print(f"{task.label:22} {task.slurm_id or '':12} {task.state:9} {task.detail}".rstrip())
+    print(f"{sum(task.state == 'finished' for task in tasks)} of {len(tasks)} finished")
+
+
+def collect(folder: Submitted, cache: options.Cache = None) -> None:
+    """Turn a submitted study's finished jobs into results and plots."""
+    mis_em.print_summary(mis_em.collect(folder, options.machine(cache=cache)))
+    print(f"Results and plots are in {folder}")

@@ -1,0 +1,174 @@
+"""Run a study under Slurm: submit its offsets, watch them, and collect the results."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mis_em.cells.build import build
+from mis_em.design.phases import Design
+from mis_em.errors import InputError
+from mis_em.models import full_wave
+from mis_em.pipeline import FAST_MODELS, MODELS, conclude, make_folder
+from mis_em.planning import check_results_size
+from mis_em.progress import Reporter, silent
+from mis_em.study.load import make_study
+from mis_em.study.schema import Optimised, Study
+from solver_bridge import slurm
+from solver_bridge.cache import is_finished, read_progress, share_twins
+from solver_bridge.errors import SolverError
+from solver_bridge.machine import Machine
+from solver_bridge.worker import files
+
+MANIFEST = "submission.json"
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Task:
+    """`state` is finished, missing (never sent, failed or cancelled), or as Slurm names it."""
+
+    label: str
+    folder: Path
+    slurm_id: str | None
+    state: str
+
+    @property
+    def detail(self) -> str:
+        if self.state == "missing":
+            log = self.folder / files.LOG
+            return f"log: {log}" if log.exists() else ""
+        progress = read_progress(self.folder)
+        return f"error {progress['error_db']:.0f} dB" if progress else ""
+
+
+def submit(
+    study: Study,
+    out: str | Path,
+    cluster: slurm.Cluster | None = None,
+    *,
+    send: bool = True,
+    machine: Machine | None = None,
+    report: Reporter = silent,
+) -> list[Task]:
+    """Write the job folders and a script in `out`, and return the tasks that the script runs.
+
+    Those are the jobs that are neither finished nor queued. With `send`, it is submitted.
+    """
+    out, cluster, machine = Path(out).absolute(), cluster or slurm.Cluster(), machine or Machine()
+    if faults := cluster.faults():
+        raise InputError("\n".join(faults))
+    check_results_size(study, len(MODELS))
+    make_folder(out)
+    earlier = _read(out) if (out / MANIFEST).exists() else None
+    known = {task.folder: task for task in status(out)} if earlier else {}
+    built = build(study, machine, report, _kept_design(earlier, study))
+    python, version = cluster.find_meep()
+    folders = full_wave.job_folders(built, out, version or "unknown")
+    for folder in folders:
+        folder.adopt(machine.cache)
+
+    tasks, missing = {}, []
+    for folder in dict.fromkeys(source.folder for source in share_twins(folders)):
+        state = "finished" if folder.is_finished() else "missing"
+        task = tasks[folder.path] = known.get(folder.path) or Task(
+            folder.label, folder.path, None, state
+        )
+        if task.state == "missing" and state == "missing":
+            folder.prepare()
+            missing.append(task)
+    manifest = {
+        "format_version": _FORMAT_VERSION,
+        "study": study.model_dump(mode="json"),
+        "meep_version": version or "unknown",
+        "ms1": [built.design.ms1.real.tolist(), built.design.ms1.imag.tolist()],
+        "ms2": [built.design.ms2.real.tolist(), built.design.ms2.imag.tolist()],
+        "served_from": built.design.served_from,
+        "history": built.design.history,
+    }
+    _write(out, manifest, list(tasks.values()))
+    if not missing:
+        (out / slurm.SCRIPT).unlink(missing_ok=True)
+        return []
+    script = slurm.write_script(out, [task.folder for task in missing], cluster, python)
+    if send:
+        array = slurm.submit_script(script)
+        missing = [
+            replace(t, slurm_id=f"{array}_{i}", state="pending") for i, t in enumerate(missing)
+        ]
+        _write(out, manifest, list((tasks | {task.folder: task for task in missing}).values()))
+    return missing
+
+
+def status(out: str | Path) -> list[Task]:
+    out = Path(out).absolute()
+    entries = _read(out)["tasks"]
+    folders = [out / "jobs" / entry["folder"] for entry in entries]
+    awaited = any(
+        e["slurm_id"] and not is_finished(f) for e, f in zip(entries, folders, strict=True)
+    )
+    # The queue is read first: a task that ends in between then counts as finished, not missing.
+    active = slurm.active_tasks() if awaited else {}
+    return [
+        Task(
+            entry["label"],
+            folder,
+            entry["slurm_id"],
+            "finished" if is_finished(folder) else active.get(entry["slurm_id"], "missing"),
+        )
+        for entry, folder in zip(entries, folders, strict=True)
+    ]
+
+
+def collect(out: str | Path, machine: Machine | None = None) -> xr.Dataset:
+    """The results and plots of a submission whose jobs have all finished."""
+    out, machine = Path(out).absolute(), machine or Machine()
+    manifest = _read(out)
+    if unfinished := [task for task in status(out) if task.state != "finished"]:
+        lines = [f"  {task.label}: {task.state} {task.detail}" for task in unfinished]
+        advice = "Wait for the queue, and submit again to send what is missing."
+        raise SolverError("\n".join(["some jobs have not finished:", *lines, advice]))
+    built = build(make_study(manifest["study"]), machine, design=_design(manifest))
+    sources = share_twins(full_wave.job_folders(built, out, manifest["meep_version"]))
+    if not all(source.folder.is_finished() for source in sources):
+        raise SolverError(f"{out} was submitted by another release of mis-em: collect with that")
+    for source in sources:
+        kept = machine.cache.absolute() / "jobs" / source.folder.path.name
+        replace(source.folder, path=kept).adopt(out)
+    stored = {"meep": lambda built, sky: full_wave.read_results(built.study, sky, sources)}
+    return conclude(built, FAST_MODELS | stored, out)
+
+
+def _design(manifest: dict[str, Any]) -> Design:
+    ms1, ms2 = (np.add(re, np.multiply(1j, im)) for re, im in (manifest["ms1"], manifest["ms2"]))
+    return Design(ms1, ms2, tuple(manifest["served_from"]), tuple(manifest["history"]))
+
+
+def _kept_design(manifest: dict[str, Any] | None, study: Study) -> Design | None:
+    """Another login node may round differently, and so optimise its way to other copper."""
+    if manifest is None or not isinstance(study.design, Optimised):
+        return None
+    now = study.model_dump(mode="json", exclude={"name", "sweep"})
+    return _design(manifest) if now.items() <= manifest["study"].items() else None
+
+
+def _read(out: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((out / MANIFEST).read_text())
+        version = manifest["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{out} holds no readable {MANIFEST} from `mis-em submit`") from None
+    if version > _FORMAT_VERSION:
+        raise InputError(f"{out} was submitted by a newer mis-em. Upgrade this one.")
+    return manifest
+
+
+def _write(out: Path, manifest: dict[str, Any], tasks: list[Task]) -> None:
+    entries = [{"label": t.label, "folder": t.folder.name, "slurm_id": t.slurm_id} for t in tasks]
+    with files.replacing(out / MANIFEST) as scratch:
+        scratch.write_text(json.dumps(manifest | {"tasks": entries}))

@@ -1,0 +1,77 @@
+"""The problems behind each of the paper's figures."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from mis_em.design.positions import Size
+
+STATIC = (0, 0)
+USER_COUNTS = (8, 16, 32)
+HEAT_MAP_SIDES = (6, 8, 10)
+ALLOCATION_SIDES = (8, 10, 12)
+CROWDS = (4, 8, 12, 16, 20, 24, 28, 32)
+# The paper names only the first of each three.
+LAYOUTS: list[tuple[Size, Size]] = [
+    *(((1, 64), ms2) for ms2 in ((1, 36), (1, 16), STATIC)),
+    *(((8, 8), ms2) for ms2 in ((6, 6), (4, 4), STATIC)),
+]
+
+
+class Case(NamedTuple):
+    ms1: Size
+    ms2: Size
+    users: int
+
+    @property
+    def static(self) -> Case:
+        return self._replace(ms2=STATIC)
+
+    @property
+    def name(self) -> str:
+        return "{}x{}_{}x{}_{}".format(*self.ms1, *self.ms2, self.users)
+
+
+CASE_STUDIES = {"6": Case((2, 1), (1, 1), 4), "7": Case((2, 2), (1, 1), 4)}
+
+
+def heat_map(side: int, users: int) -> list[Case]:
+    """Every size of MS 2, row by row. One as large as MS 1 cannot move: the static surface."""
+    sizes = [(rows, columns) for rows in range(1, side + 1) for columns in range(1, side + 1)]
+    return [Case((side, side), size, users) for size in [*sizes[:-1], STATIC]]
+
+
+def allocation(side: int, scheme: int, users: int) -> list[Case]:
+    """MS 1 gives up one more column (scheme 1) or row (scheme 2) to MS 2 each time."""
+    cases = [Case((side, side), STATIC, users)]
+    for given in range(1, side // 2 + 1):
+        ms1, ms2 = (side, side - given), (2 * given, side // 2)
+        cases.append(Case(ms1, ms2, users) if scheme == 1 else Case(ms1[::-1], ms2[::-1], users))
+    return cases
+
+
+def cases_of(figure: str) -> list[Case]:
+    if figure in CASE_STUDIES:
+        return [CASE_STUDIES[figure], CASE_STUDIES[figure].static]
+    if figure == "8":
+        return [c for side in HEAT_MAP_SIDES for k in USER_COUNTS for c in heat_map(side, k)]
+    if figure == "9":
+        return [
+            case
+            for side in ALLOCATION_SIDES
+            for scheme in (1, 2)
+            for users in USER_COUNTS
+            for case in allocation(side, scheme, users)
+        ]
+    return [Case(ms1, ms2, users) for ms1, ms2 in LAYOUTS for users in CROWDS]
+
+
+def relative_effort(case: Case) -> float:
+    """Every gain divides by a static surface, so none is searched for less than any other case.
+
+    The six hundred cells of the heat maps get the least.
+    """
+    if case.ms2 == STATIC:
+        return 0.5
+    quoted = case.ms2 == (1, 1) or case in cases_of("9") or case in cases_of("10")
+    return 0.25 if quoted else 0.06

@@ -1,0 +1,28 @@
+"""Time Meep on a small stack of blank boards."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from geometry.cells import Substrate
+from geometry.stack import Board, Stack
+from solver_bridge.cache import JobFolder
+from solver_bridge.discovery import find_meep
+from solver_bridge.job import Numerics, build_job
+from solver_bridge.local import run_locally
+from solver_bridge.machine import Machine
+from solver_bridge.worker.radiation import Complex, Real
+
+
+def calibrate_speed(machine: Machine) -> None:
+    meep = find_meep(machine.meep_python)
+    board = Board(np.zeros((3, 48, 48), bool), 0.5, Substrate(2.0, 2.65, 0.0015))
+    job = build_job(Stack("3d", board, board, 1.0), _even, [12.2], 12.2, Numerics(max_travel_mm=1))
+    with tempfile.TemporaryDirectory() as scratch:  # so that it is never answered from the cache
+        machine.cache.mkdir(parents=True, exist_ok=True)
+        run_locally([JobFolder.of(job, Path(scratch), meep.version, "calibration")], meep, machine)
+
+
+def _even(x: Real, y: Real) -> Complex:
+    return np.ones((2, len(x), len(y)), complex)
