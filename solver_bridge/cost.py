@@ -38,7 +38,7 @@ def voxel_steps(spec: Mapping[str, Any], travel_mm: float) -> float:
 def likely_travel_mm(
     spec: Mapping[str, Any], travel_mm: float = 1200.0, error_db: float = -30.0
 ) -> float:
-    """When a run that has reached `error_db` after `travel_mm` will stop; by default, a typical one."""
+    """When a run at `error_db` after `travel_mm` will stop. The default is a typical run."""
     decades = (error_db - spec["tolerance_db"]) / _DECAY_DB_PER_DECADE
     return float(max(_PULSE_MM, min(spec["max_travel_mm"], travel_mm * 10**decades)))
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 from mis_em.design.problem import Problem
@@ -38,6 +38,7 @@ class Landscape:
         under.resize(n + 1, terms.size)
         self._sum_under_ms2 = under[:n]
         self._m = m
+        self._buffers: dict[str, Array] = {}
         # Smaller weights change nothing, and their products would be slow subnormal numbers.
         self._negligible = float(np.log(np.finfo(self._complex).eps))
 
@@ -56,18 +57,25 @@ class Landscape:
         """The objective [design] and its gradient. `bias[user, position, design]` is added to
         log SNR, to steer the schedule."""
         product, q, snr = self._evaluate(angles)
-        level = np.log(snr) + bias
-        best = level.max(axis=1, keepdims=True)
-        choice = np.exp(np.maximum(choosiness * (level - best), self._negligible))
+        choice = np.log(snr, out=self._scratch("choice", snr.shape, self.precision))
+        choice += bias
+        best = choice.max(axis=1, keepdims=True)
+        choice -= best
+        choice *= choosiness
+        np.exp(np.maximum(choice, self._negligible, out=choice), out=choice)
         choices = choice.sum(axis=1, keepdims=True)
         served = best + np.log(choices) / choosiness
         worst = served.min(axis=0)
         need = np.exp(np.maximum(fairness * (worst - served), self._negligible))
         needs = need.sum(axis=0)
-        weight = choice / snr * (2 * need / (needs * choices))
-        pull = (self._adjoint @ (q * weight).reshape(len(q), -1)).reshape(product.shape)
+        choice /= snr
+        choice *= 2 * need / (needs * choices)
+        q *= choice
+        pull = self._scratch("pull", product.shape, self._complex)
+        np.matmul(self._adjoint, q.reshape(len(q), -1), out=pull.reshape(self._m, -1))
         pull *= np.conjugate(product, out=product)
-        torque = np.ascontiguousarray(pull.imag)
+        torque = self._scratch("torque", pull.shape, self.precision)
+        torque[:] = pull.imag
         by_ms2 = self._sum_under_ms2 @ torque.reshape(-1, torque.shape[-1])
         return (worst - np.log(needs) / fairness)[0], np.vstack([torque.sum(axis=1), by_ms2])
 
@@ -98,8 +106,19 @@ class Landscape:
     def _evaluate(self, angles: Array) -> tuple[Array, Array, Array]:
         phasors = np.ones((len(angles) + 1, angles.shape[1]), self._complex)
         phasors[:-1].real, phasors[:-1].imag = np.cos(angles), np.sin(angles)
-        product = phasors[self._m :].take(self._cover, axis=0)
+        product = self._scratch("product", (*self._cover.shape, angles.shape[1]), self._complex)
+        phasors[self._m :].take(self._cover, axis=0, out=product, mode="clip")
         product *= phasors[: self._m, None]
-        q = (self._channels @ product.reshape(self._m, -1)).reshape(-1, *product.shape[1:])
+        q = self._scratch("q", (len(self._channels), *product.shape[1:]), self._complex)
+        np.matmul(self._channels, product.reshape(self._m, -1), out=q.reshape(len(q), -1))
         q += self._direct
-        return product, q, q.real**2 + q.imag**2 + self._floor
+        snr = np.abs(q, out=self._scratch("snr", q.shape, self.precision))
+        snr *= snr
+        snr += self._floor
+        return product, q, snr
+
+    def _scratch(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """Memory that the next step reuses. Fresh arrays would double the time, in page faults."""
+        if name not in self._buffers or self._buffers[name].shape != shape:
+            self._buffers[name] = np.empty(shape, dtype)
+        return self._buffers[name]

@@ -17,7 +17,8 @@ _MOST_SWEEPS = 150
 
 
 def round_to(phasors: Complex, states: Complex) -> Complex:
-    return np.take(states, np.abs(phasors[..., None] - states).argmin(axis=-1))
+    nearest: Complex = states[np.abs(phasors[..., None] - states).argmin(axis=-1)]
+    return nearest
 
 
 def anneal(

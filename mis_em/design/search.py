@@ -15,7 +15,7 @@ from mis_em.design.problem import Problem, Solution
 from mis_em.design.starts import moire_starts, random_starts
 
 _ISLANDS = 2
-_WORK = 6e8  # for each island at an effort of 1, in the units of `_step_cost`
+_WORK = 7e8  # for each island at an effort of 1, in the units of `_step_cost`
 _STEPS = 160
 _MOST_CLIMBS = 1200
 _FEWEST_CLIMBS = 30

@@ -39,8 +39,7 @@ def read_phases(path: Path, size: Size, unit: str | None) -> Complex:
             f"{path}: no phase is above 2π, so these look like radians. If so, set "
             'design.unit = "rad". If they are degrees, add 360 to one of them.'
         )
-    phasors = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
-    return phasors
+    return np.asarray(np.exp(1j * (angles if unit == "rad" else np.radians(angles))), complex)
 
 
 def _refuse(path: Path, faulty: NDArray[np.bool_], fault: str) -> None:
