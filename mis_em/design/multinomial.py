@@ -5,7 +5,8 @@ from pymanopt.manifolds.manifold import Manifold
 
 from solver_bridge.worker.radiation import Real
 
-_SMALLEST_ENTRY = 1e-12
+_SMALLEST_ENTRY = 1e-14
+_PROBE = 1e-6
 
 
 class Multinomial(Manifold):  # type: ignore[misc]
@@ -30,7 +31,17 @@ class Multinomial(Manifold):  # type: ignore[misc]
         tangent: Real = vector - vector.mean(axis=1, keepdims=True)
         return tangent
 
-    to_tangent_space = euclidean_to_riemannian_gradient = projection
+    to_tangent_space = projection
+
+    def euclidean_to_riemannian_gradient(self, point: Real, euclidean_gradient: Real) -> Real:
+        """Eq. 24 inside the simplex. On its faces, less the part that a descent cannot follow.
+
+        A line search that counted on that part would refuse every step, the phases' too.
+        """
+        tangent = self.projection(point, euclidean_gradient)
+        step = _PROBE / (np.abs(tangent).max(axis=1, keepdims=True) + 1e-100)
+        gradient: Real = (point - self.retraction(point, -step * tangent)) / step
+        return gradient
 
     def retraction(self, point: Real, tangent_vector: Real) -> Real:
         """Eq. 33: the nearest point of the simplex, kept strictly inside it."""
