@@ -10,7 +10,7 @@ $(VENV)/.ready: pyproject.toml scripts/setup.sh
 	touch $@
 
 demo: setup
-	$(VENV)/bin/mis-em run runs/demo.toml --out runs/out/demo --models ideal,cells,meep
+	$(VENV)/bin/mis-em run runs/demo.toml --out runs/out/demo
 
 test: setup
 	$(VENV)/bin/pytest

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class CellFamily:
     pixel_mm: float
     states: tuple[str, ...]
     copper: Bitmap
+    tables: tuple[Path, ...] = ()
+    """Each state's response from another solver, if the user gave them."""
+    is_drawn: bool = True
+    """False if there are only the tables, and `copper` is blank."""
 
     @property
     def period_mm(self) -> float:

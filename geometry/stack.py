@@ -47,6 +47,18 @@ class Board:
         return replace(self, copper=self.copper[::-1])
 
 
+@dataclass(frozen=True)
+class Assembly:
+    """What can differ between two stacks of the same copper."""
+
+    substrate: Substrate
+    gap_mm: float
+    misalignment_mm: tuple[float, float] = (0.0, 0.0)
+
+    def misplace(self, shifts_mm: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        return [(x + self.misalignment_mm[0], y + self.misalignment_mm[1]) for x, y in shifts_mm]
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     """MS 1 in the opening of an endless metal frame at z = 0, and MS 2 beyond a gap.

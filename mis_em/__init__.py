@@ -17,6 +17,12 @@ if not getattr(geometry, "BELONGS_TO_MIS_EM", False):
     )
 
 if TYPE_CHECKING:
+    from mis_em.analysis.converge import converge as converge
+    from mis_em.analysis.crosscheck import crosscheck as crosscheck
+    from mis_em.analysis.refine import Refinement as Refinement
+    from mis_em.analysis.refine import refine as refine
+    from mis_em.analysis.verdict import Verdict as Verdict
+    from mis_em.analysis.verdict import verdict as verdict
     from mis_em.cells.characterise import characterise as characterise
     from mis_em.cells.library import CellLibrary as CellLibrary
     from mis_em.cluster import collect as collect
@@ -27,10 +33,15 @@ if TYPE_CHECKING:
     from mis_em.design.problem import Solution as Solution
     from mis_em.design.problem import paper_problem as paper_problem
     from mis_em.errors import InputError as InputError
+    from mis_em.exchange.boards import export as export
+    from mis_em.exchange.patterns import compare as compare
+    from mis_em.exchange.patterns import read_patterns as read_patterns
+    from mis_em.exchange.patterns import save_pattern as save_pattern
     from mis_em.pipeline import run as run
     from mis_em.planning import plan as plan
-    from mis_em.report.plots import save_plots as save_plots
-    from mis_em.report.tables import print_summary as print_summary
+    from mis_em.report.page import write_report as write_report
+    from mis_em.report.terminal import print_summary as print_summary
+    from mis_em.results.store import nominal as nominal
     from mis_em.results.store import open_results as open_results
     from mis_em.study.load import load_study as load_study
     from mis_em.study.load import make_study as make_study
@@ -44,28 +55,39 @@ __version__ = "0.1.0"
 
 # Imported on first use, which keeps the command line quick to start.
 _HOMES = {
+    "converge": "mis_em.analysis.converge",
+    "crosscheck": "mis_em.analysis.crosscheck",
+    "Refinement": "mis_em.analysis.refine",
+    "refine": "mis_em.analysis.refine",
+    "Verdict": "mis_em.analysis.verdict",
+    "verdict": "mis_em.analysis.verdict",
+    "characterise": "mis_em.cells.characterise",
     "CellLibrary": "mis_em.cells.library",
-    "InputError": "mis_em.errors",
-    "Machine": "solver_bridge.machine",
+    "collect": "mis_em.cluster",
+    "status": "mis_em.cluster",
+    "submit": "mis_em.cluster",
+    "optimize": "mis_em.design.optimise",
     "Problem": "mis_em.design.problem",
     "Solution": "mis_em.design.problem",
-    "SolverError": "solver_bridge.errors",
-    "Study": "mis_em.study.schema",
-    "characterise": "mis_em.cells.characterise",
-    "find_meep": "solver_bridge.discovery",
+    "paper_problem": "mis_em.design.problem",
+    "InputError": "mis_em.errors",
+    "export": "mis_em.exchange.boards",
+    "compare": "mis_em.exchange.patterns",
+    "read_patterns": "mis_em.exchange.patterns",
+    "save_pattern": "mis_em.exchange.patterns",
+    "run": "mis_em.pipeline",
+    "plan": "mis_em.planning",
+    "write_report": "mis_em.report.page",
+    "print_summary": "mis_em.report.terminal",
+    "nominal": "mis_em.results.store",
+    "open_results": "mis_em.results.store",
     "load_study": "mis_em.study.load",
     "make_study": "mis_em.study.load",
-    "open_results": "mis_em.results.store",
-    "optimize": "mis_em.design.optimise",
-    "paper_problem": "mis_em.design.problem",
-    "print_summary": "mis_em.report.tables",
-    "plan": "mis_em.planning",
-    "submit": "mis_em.cluster",
-    "status": "mis_em.cluster",
-    "collect": "mis_em.cluster",
+    "Study": "mis_em.study.schema",
+    "find_meep": "solver_bridge.discovery",
+    "SolverError": "solver_bridge.errors",
+    "Machine": "solver_bridge.machine",
     "Cluster": "solver_bridge.slurm",
-    "run": "mis_em.pipeline",
-    "save_plots": "mis_em.report.plots",
 }
 __all__ = list(_HOMES)
 

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mis_em.cells.build import build
-from mis_em.design.phases import Design
+from mis_em.cells.sweep import swept_builds
+from mis_em.design.stored import load_design, save_design
 from mis_em.errors import InputError
 from mis_em.models import full_wave
-from mis_em.pipeline import FAST_MODELS, MODELS, conclude, make_folder
-from mis_em.planning import check_results_size
+from mis_em.pipeline import FAST_MODELS, choose_models, conclude
+from mis_em.planning import job_outlines
 from mis_em.progress import Reporter, silent
-from mis_em.study.load import make_study
+from mis_em.study.load import as_study, make_study
 from mis_em.study.schema import Optimised, Study
+from mis_em.text import make_folder
 from solver_bridge import slurm
 from solver_bridge.cache import is_finished, read_progress, share_twins
 from solver_bridge.errors import SolverError
@@ -26,6 +27,7 @@ from solver_bridge.machine import Machine
 from solver_bridge.worker import files
 
 MANIFEST = "submission.json"
+_DESIGN = "submitted-design.json"
 _FORMAT_VERSION = 1
 
 
@@ -48,7 +50,7 @@ class Task:
 
 
 def submit(
-    study: Study,
+    study: Study | str | Path,
     out: str | Path,
     cluster: slurm.Cluster | None = None,
     *,
@@ -63,18 +65,26 @@ def submit(
     out, cluster, machine = Path(out).absolute(), cluster or slurm.Cluster(), machine or Machine()
     if faults := cluster.faults():
         raise InputError("\n".join(faults))
-    check_results_size(study, len(MODELS))
+    study = as_study(study)
+    choose_models(study, ["meep"])
+    chosen, _ = choose_models(study, None)
+    job_outlines(study)
     make_folder(out)
     earlier = _read(out) if (out / MANIFEST).exists() else None
     known = {task.folder: task for task in status(out)} if earlier else {}
-    built = build(study, machine, report, _kept_design(earlier, study))
+    kept = load_design(out / _DESIGN, study) if _has_same_design(earlier, study) else None
+    own = build(study, machine, report, kept)
+    builds = swept_builds(own, machine, report, cells="cells" in chosen)
     python, version = cluster.find_meep()
-    folders = full_wave.job_folders(built, out, version or "unknown")
-    for folder in folders:
-        folder.adopt(machine.cache)
+    sources = []
+    for each in builds:
+        folders = full_wave.job_folders(each, out, version or "unknown")
+        for folder in folders:
+            folder.adopt(machine.cache)
+        sources += share_twins(folders)
 
     tasks, missing = {}, []
-    for folder in dict.fromkeys(source.folder for source in share_twins(folders)):
+    for folder in dict.fromkeys(source.folder for source in sources):
         state = "finished" if folder.is_finished() else "missing"
         task = tasks[folder.path] = known.get(folder.path) or Task(
             folder.label, folder.path, None, state
@@ -86,11 +96,8 @@ def submit(
         "format_version": _FORMAT_VERSION,
         "study": study.model_dump(mode="json"),
         "meep_version": version or "unknown",
-        "ms1": [built.design.ms1.real.tolist(), built.design.ms1.imag.tolist()],
-        "ms2": [built.design.ms2.real.tolist(), built.design.ms2.imag.tolist()],
-        "served_from": built.design.served_from,
-        "history": built.design.history,
     }
+    save_design(own.frozen_design, study, out / _DESIGN)
     _write(out, manifest, list(tasks.values()))
     if not missing:
         (out / slurm.SCRIPT).unlink(missing_ok=True)
@@ -125,7 +132,9 @@ def status(out: str | Path) -> list[Task]:
     ]
 
 
-def collect(out: str | Path, machine: Machine | None = None) -> xr.Dataset:
+def collect(
+    out: str | Path, machine: Machine | None = None, report: Reporter = silent
+) -> xr.Dataset:
     """The results and plots of a submission whose jobs have all finished."""
     out, machine = Path(out).absolute(), machine or Machine()
     manifest = _read(out)
@@ -133,28 +142,26 @@ def collect(out: str | Path, machine: Machine | None = None) -> xr.Dataset:
         lines = [f"  {task.label}: {task.state} {task.detail}" for task in unfinished]
         advice = "Wait for the queue, and submit again to send what is missing."
         raise SolverError("\n".join(["some jobs have not finished:", *lines, advice]))
-    built = build(make_study(manifest["study"]), machine, design=_design(manifest))
-    sources = share_twins(full_wave.job_folders(built, out, manifest["meep_version"]))
-    if not all(source.folder.is_finished() for source in sources):
-        raise SolverError(f"{out} was submitted by another release of mis-em: collect with that")
-    for source in sources:
-        kept = machine.cache.absolute() / "jobs" / source.folder.path.name
-        replace(source.folder, path=kept).adopt(out)
-    stored = {"meep": lambda built, sky: full_wave.read_results(built.study, sky, sources)}
-    return conclude(built, FAST_MODELS | stored, out)
+    study = make_study(manifest["study"])
+    chosen, notes = choose_models(study, None)
+    own = build(study, machine, report, load_design(out / _DESIGN, study))
+    builds = swept_builds(own, machine, report, cells="cells" in chosen)
+    sources = full_wave.find_sources(builds, out, manifest["meep_version"])
+    folders = [source.folder for each in sources.values() for source in each]
+    if not all(folder.is_finished() for folder in folders):
+        raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
+    for folder in folders:
+        replace(folder, path=machine.cache.absolute() / "jobs" / folder.path.name).adopt(out)
+    models = {name: FAST_MODELS.get(name) or full_wave.reader(sources) for name in chosen}
+    return conclude(study, builds, models, out, notes, report)
 
 
-def _design(manifest: dict[str, Any]) -> Design:
-    ms1, ms2 = (np.add(re, np.multiply(1j, im)) for re, im in (manifest["ms1"], manifest["ms2"]))
-    return Design(ms1, ms2, tuple(manifest["served_from"]), tuple(manifest["history"]))
-
-
-def _kept_design(manifest: dict[str, Any] | None, study: Study) -> Design | None:
+def _has_same_design(manifest: dict[str, Any] | None, study: Study) -> bool:
     """Another login node may round differently, and so optimise its way to other copper."""
-    if manifest is None or not isinstance(study.design, Optimised):
-        return None
-    now = study.model_dump(mode="json", exclude={"name", "sweep"})
-    return _design(manifest) if now.items() <= manifest["study"].items() else None
+    if manifest is None or not isinstance(study.design, Optimised) or study.design.stored:
+        return False
+    now = study.model_dump(mode="json", exclude={"name", "sweep", "requirements", "tolerances"})
+    return now.items() <= manifest["study"].items()
 
 
 def _read(out: Path) -> dict[str, Any]:

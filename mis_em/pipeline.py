@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
 
+from mis_em.analysis.budget import mismatch_budget
+from mis_em.analysis.tolerances import monte_carlo
 from mis_em.cells.build import Build, build
+from mis_em.cells.sweep import swept_builds
+from mis_em.design import stored
 from mis_em.errors import InputError
-from mis_em.models import full_wave, thin
-from mis_em.models.prediction import Prediction
+from mis_em.models import full_wave, layered, thin
+from mis_em.models.prediction import Model
 from mis_em.patterns.sky import Sky
 from mis_em.planning import check_fits, check_results_size
-from mis_em.progress import Reporter, silent
-from mis_em.results.assemble import assemble
+from mis_em.progress import Reporter, counting, silent
+from mis_em.results import assemble
 from mis_em.results.store import save_results
-from mis_em.study.load import load_study
-from mis_em.study.rules import check_study
+from mis_em.sheets.stack import reason_to_decline
+from mis_em.study import derived, sweep
+from mis_em.study.load import AS_BUILT, as_study, save_study
+from mis_em.study.rules import check_sweep_on_grid
 from mis_em.study.schema import Study
+from mis_em.text import make_folder
 from solver_bridge.discovery import find_meep
 from solver_bridge.errors import MeepNotFoundError
 from solver_bridge.machine import Machine
 
-Model = Callable[[Build, Sky], Prediction]
-FAST_MODELS: dict[str, Model] = {"ideal": thin.ideal, "cells": thin.cells}
+FAST_MODELS: dict[str, Model] = {"ideal": thin.ideal, "cells": thin.cells, "sheets": layered.sheets}
 MODELS = (*FAST_MODELS, "meep")
 """From the least faithful to the most."""
 
@@ -39,15 +43,12 @@ def run(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> xr.Dataset:
-    """Design, build and predict `study`. With `out`, leave the results and plots in that folder.
+    """Design, build and predict `study`. With `out`, leave the results and the report there.
 
-    By default every model runs; where Meep is missing, the fast ones do and a note says so.
+    By default every model runs that can, and a note names those that cannot.
     """
-    study = study if isinstance(study, Study) else load_study(study)
-    machine = machine or Machine()
-    check_study(study)
-    chosen, notes = _choose_models(models), []
-    check_results_size(study, len(chosen))
+    study, machine = as_study(study), machine or Machine()
+    chosen, notes = choose_models(study, models)
     if "meep" in chosen:
         check_fits(study, machine)
         try:
@@ -57,46 +58,88 @@ def run(
                 raise
             chosen.remove("meep")
             notes.append(
-                "Meep was not found, so these figures leave out thickness and coupling, and can "
-                "be several dB too good. `mis-em doctor` says how to get Meep."
+                "Meep was not found, so no figure here is verified by a full-wave run. "
+                "`mis-em doctor` says how to get Meep."
             )
     if out is not None:
         make_folder(Path(out))
 
-    built = build(study, machine, report)
-    simulate = partial(full_wave.meep, machine=machine, report=report)
-    return conclude(built, {name: FAST_MODELS.get(name, simulate) for name in chosen}, out, notes)
+    builds = swept_builds(build(study, machine, report), machine, report, cells="cells" in chosen)
+    predictors = {
+        name: FAST_MODELS.get(name) or full_wave.simulate(builds, machine, report)
+        for name in chosen
+    }
+    return conclude(study, builds, predictors, out, notes, report)
 
 
-def conclude(
-    built: Build, models: Mapping[str, Model], out: str | Path | None, notes: Sequence[str] = ()
-) -> xr.Dataset:
-    """Ask each model for its prediction, compare them, and store the results."""
-    sky = Sky.of(built.study)
-    predictions = {name: model(built, sky) for name, model in models.items()}
-    results = assemble(built, sky, predictions, [*notes, *built.notes()])
-    if out is not None:
-        from mis_em.report.plots import save_plots
-
-        save_results(results, Path(out))
-        save_plots(results, out)
-    return results
-
-
-def make_folder(out: Path) -> None:
-    """Fail before the work, and not after it, if nothing can be written."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(f"cannot write to the folder {out}: {error.strerror}") from None
-
-
-def _choose_models(models: Sequence[str] | None) -> list[str]:
-    if models is None:
-        return list(MODELS)
-    listed = models.split(",") if isinstance(models, str) else models
+def choose_models(study: Study, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The models to run in order, and notes on those that were left out unasked."""
+    listed = MODELS if asked is None else asked.split(",") if isinstance(asked, str) else asked
     names = {name.strip().lower() for name in listed} - {""}
     if not names or not names <= set(MODELS):
         raise InputError(f"models = {','.join(listed)!r}: choose from {', '.join(MODELS)}")
-    return [name for name in MODELS if name in names]
+    reasons = {"sheets": reason_to_decline(study)}
+    if not all(family.is_drawn for family in derived.families(study)):
+        reasons = dict.fromkeys(["sheets", "meep"], "a cell file has tables but no copper")
+    notes = [
+        f"The {m} model cannot run: {why}." for m, why in reasons.items() if why and m in names
+    ]
+    if notes and asked is not None:
+        raise InputError("\n".join(notes))
+    chosen = [name for name in MODELS if name in names and not reasons.get(name)]
+    if "cells" in chosen:
+        check_sweep_on_grid(study, ["thickness_mm"])
+    substrate_swept = sweep.axes(study).keys() & {"thickness_mm", "permittivity", "loss_tangent"}
+    tabled = any(family.tables for family in derived.families(study))
+    if tabled and substrate_swept and ("cells" in chosen or study.sweep.redesign):
+        raise InputError(f"sweep.{min(substrate_swept)}: Touchstone tables hold for one substrate")
+    if study.tolerances.trials and "sheets" not in chosen:
+        notes.append("[tolerances] was passed over, because it needs the sheets model.")
+    check_results_size(study, len(chosen))
+    return chosen, notes
+
+
+def conclude(
+    study: Study,
+    builds: Sequence[Build],
+    models: dict[str, Model],
+    out: str | Path | None,
+    notes: Sequence[str],
+    report: Reporter,
+) -> xr.Dataset:
+    """Ask each model for its prediction at each point of the sweep, compare them, and store."""
+    sky, parts = Sky.of(study), []
+    own = builds[sweep.points(study).index(sweep.nominal_point(study))]
+    for built in counting(builds, "Comparing models", report):
+        predictions = {name: model(built, sky) for name, model in models.items()}
+        parts.append(assemble.assemble(built, sky, predictions))
+        if built is own:
+            own_predictions, own_part = predictions, parts[-1]
+
+    extras = [assemble.cell_tables(own), assemble.optimiser_history(own)]
+    extras += [prediction.details for prediction in own_predictions.values()]
+    if "sheets" in models:
+        extras.append(mismatch_budget(own, sky, own_predictions, report))
+        if study.tolerances.trials:
+            extras.append(monte_carlo(own, report))
+    results = assemble.combine(study, parts).assign_attrs(own_part.attrs)
+    for extra in extras:
+        results = results.assign(extra.data_vars)
+    version = own_predictions["meep"].meep_version if "meep" in models else None
+    designed = builds if study.sweep.redesign else [own]
+    notes = list(dict.fromkeys([*notes, *(note for each in designed for note in each.notes())]))
+    results = assemble.describe(results, study, notes, version)
+    if out is not None:
+        from mis_em.report.page import write_report
+
+        save_results(results, Path(out))
+        save_as_built(study, own, Path(out))
+        write_report(results, out)
+    return results
+
+
+def save_as_built(study: Study, built: Build, out: Path) -> None:
+    """The design, and a study that builds it again: with these, any command takes `out`."""
+    stored.save_design(built.frozen_design, study, out / stored.FILE_NAME)
+    frozen = study.changed(design={"stored": Path(stored.FILE_NAME)}, sweep={"redesign": False})
+    save_study(frozen, out / AS_BUILT)

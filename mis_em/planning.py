@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mis_em.errors import InputError
 from mis_em.patterns.sky import Sky
-from mis_em.study import derived
+from mis_em.study import derived, sweep
+from mis_em.study.load import as_study
+from mis_em.study.rules import check_sweep_on_grid
 from mis_em.study.schema import Study
 from solver_bridge import cost, speed
 from solver_bridge.errors import TooLargeError
@@ -37,8 +41,10 @@ class Plan:
     refusal: str | None
 
 
-def plan(study: Study, machine: Machine | None = None) -> Plan:
+def plan(study: Study | str | Path, machine: Machine | None = None) -> Plan:
     """The cost of simulating `study` in Meep on `machine`."""
+    study = as_study(study)
+    check_results_size(study, 1)
     machine, specs = machine or Machine(), job_outlines(study)
     try:
         (slots, ranks), refusal = machine.share_out(specs), None
@@ -58,7 +64,7 @@ def plan(study: Study, machine: Machine | None = None) -> Plan:
         ranks=ranks[-1],
         job_memory_bytes=job_memory,
         memory_bytes=slots * job_memory,
-        disk_bytes=sum(map(cost.disk_bytes, specs)) + 16 * far_field_samples(study, 3),
+        disk_bytes=sum(map(cost.disk_bytes, specs)) + 16 * far_field_samples(study, 4),
         seconds=seconds(cost.likely_travel_mm(specs[0])),
         longest_seconds=seconds(study.solver.max_travel_mm),
         calibrated=measured is not None,
@@ -67,10 +73,13 @@ def plan(study: Study, machine: Machine | None = None) -> Plan:
 
 
 def job_outlines(study: Study) -> list[dict[str, Any]]:
+    check_sweep_on_grid(study, ["gap_mm", "thickness_mm", "misalignment_x_mm", "misalignment_y_mm"])
+    moved = [(sweep.study_at(study, p), sweep.assembly_at(study, p)) for p in sweep.points(study)]
     return [
         outline(stack, group, study.solver.numerics)
-        for stack in derived.blank_stacks(study)
-        for group in derived.frequency_groups(study)
+        for at, assembly in moved
+        for stack in derived.blank_stacks(at, assembly)
+        for group in derived.frequency_groups(at)
     ]
 
 
@@ -81,6 +90,7 @@ def check_fits(study: Study, machine: Machine) -> None:
 def far_field_samples(study: Study, models: int) -> int:
     sky = Sky.of(study)
     patterns = models * len(derived.shifts_mm(study)) * len(study.frequencies_ghz)
+    patterns *= math.prod(len(v) for name, v in sweep.axes(study).items() if name != "frequency")
     return patterns * len(sky.theta_deg) * len(sky.phi_deg)
 
 
@@ -88,5 +98,5 @@ def check_results_size(study: Study, models: int) -> None:
     if (samples := far_field_samples(study, models)) > _MOST_FAR_FIELD_SAMPLES:
         raise InputError(
             f"the results would hold {samples:,} far-field samples, and the limit is "
-            f"{_MOST_FAR_FIELD_SAMPLES:,}. List fewer sweep.shifts_mm or sweep.frequencies_ghz."
+            f"{_MOST_FAR_FIELD_SAMPLES:,}. Shorten the lists in [sweep]."
         )

@@ -1,9 +1,13 @@
-"""Users' text files, however their editor saved them."""
+"""Users' files: read however their editor saved them, and written whole or not at all."""
 
 import codecs
+import gzip
+import tempfile
+import zlib
 from pathlib import Path
 
 from mis_em.errors import InputError
+from solver_bridge.worker.files import replacing
 
 LARGEST_FILE_BYTES = 64_000_000
 _MARKS = (
@@ -16,10 +20,11 @@ _MARKS = (
 
 def read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             raw = file.read(LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {reason}") from None
     if len(raw) > LARGEST_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {LARGEST_FILE_BYTES / 1e6:g} MB")
     return raw
@@ -47,3 +52,18 @@ def _decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every code page, so a wrong guess only garbles labels.
         return raw.decode("cp1252", errors="replace")
+
+
+def write_text(path: Path, text: str) -> None:
+    """All at once or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def make_folder(out: Path) -> None:
+    """Fail before the work, and not after it, if nothing can be written."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {out}: {error.strerror}") from None

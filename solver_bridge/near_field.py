@@ -50,6 +50,14 @@ class NearField:
         """What the opening sends back, less a closed frame's echo; theta is measured from -z."""
         return self._radiate([self._aperture(index)], index, theta, phi)
 
+    def top_face(self, index: int) -> Face:
+        """The tangential fields on the plane just beyond the boards."""
+        face = layout.to_face(self.job.spec, layout.hood(self.job.spec)[0], self.arrays[1][index])
+        if not self.half_turn_sign:
+            return face
+        x, y, z = face.points
+        return replace(face, points=(-x, -y, z), fields=-self.half_turn_sign * face.fields)
+
     def mean_aperture_field(self, index: int) -> Complex:
         """Ex and Ey at z = 0. For a unit cell, the incident plus the reflected wave."""
         mean: Complex = self.arrays[0][index].mean(axis=(1, 2))

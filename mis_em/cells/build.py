@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geometry.cells import CellFamily
-from geometry.stack import Board, Stack
+from geometry.stack import Assembly, Board, Stack
 from mis_em.cells.characterise import characterise
 from mis_em.cells.library import CellLibrary
-from mis_em.cells.mapping import Mapping, map_phases
-from mis_em.design.phases import Design, design_phases, study_links
+from mis_em.cells.mapping import map_phases
+from mis_em.design.phases import design_phases, study_links
+from mis_em.design.stored import Cells, Design
 from mis_em.progress import Reporter, silent
 from mis_em.study import derived
 from mis_em.study.rules import rounding_notes
 from mis_em.study.schema import Optimised, Study
 from solver_bridge.machine import Machine
-from solver_bridge.worker.radiation import Complex
+from solver_bridge.worker.radiation import Complex, Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +30,8 @@ class Surface:
 
     family: CellFamily
     library: CellLibrary
-    mapping: Mapping
     cell_states: NDArray[np.int_]
+    common_phase_deg: float
     lit_in_y: bool
 
     def jones(self, frequency_ghz: float) -> Complex:
@@ -37,22 +39,63 @@ class Surface:
         jones = self.library.transmission(frequency_ghz)[self.cell_states]
         return jones[..., ::-1, ::-1] if self.lit_in_y else jones
 
-    @cached_property
-    def board(self) -> Board:
-        family = self.family.transposed() if self.lit_in_y else self.family
-        return Board.tiled(family, self.cell_states, self.library.substrate)
+    @property
+    def drawn(self) -> CellFamily:
+        """The family as it lies on the board."""
+        return self.family.transposed() if self.lit_in_y else self.family
+
+    def per_cell(self, per_element: Complex) -> Complex:
+        rows, columns = np.floor_divide(self.cell_states.shape, per_element.shape)
+        return per_element.repeat(rows, axis=0).repeat(columns, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Build:
+    """`assembly` is the study's own, unless a sweep or a tolerance has moved it."""
+
     study: Study
     design: Design
     ms1: Surface
     ms2: Surface
+    assembly: Assembly
+
+    @property
+    def surfaces(self) -> tuple[Surface, Surface]:
+        return self.ms1, self.ms2
+
+    @cached_property
+    def boards(self) -> list[Board]:
+        substrate = self.assembly.substrate
+        return [Board.tiled(each.drawn, each.cell_states, substrate) for each in self.surfaces]
+
+    @property
+    def shifts_mm(self) -> list[tuple[float, float]]:
+        """Where MS 2 really stands at each offset."""
+        return self.assembly.misplace(derived.shifts_mm(self.study))
 
     @property
     def stacks(self) -> list[Stack]:
-        return derived.stacks(self.study, self.ms1.board, self.ms2.board)
+        return derived.stacks(self.study, self.assembly, *self.boards)
+
+    @property
+    def frozen_design(self) -> Design:
+        """The design with its cells, which builds this copper on any grid or substrate."""
+        cells = tuple(
+            Cells(each.family.fingerprint, each.cell_states, each.common_phase_deg)
+            for each in self.surfaces
+        )
+        return replace(self.design, cells=cells)
+
+    def with_states(self, states: Sequence[NDArray[np.int_]]) -> Build:
+        ms1, ms2 = (replace(s, cell_states=n) for s, n in zip(self.surfaces, states, strict=True))
+        return replace(self, ms1=ms1, ms2=ms2)
+
+    def phase_error_deg(self, index: int) -> Real:
+        """Each cell's phase less its designed and common phase, on MS 1 (0) or MS 2 (1)."""
+        surface, wanted = self.surfaces[index], (self.design.ms1, self.design.ms2)[index]
+        real = surface.library.states(self.study.frequency_ghz)[surface.cell_states]
+        common = np.exp(1j * np.radians(surface.common_phase_deg))
+        return np.degrees(np.angle(real / surface.per_cell(wanted) / common))
 
     @property
     def co_polar_axis(self) -> int:
@@ -88,7 +131,7 @@ def build(
     frequency = study.frequency_ghz
     keeps_to_states = isinstance(study.design, Optimised) and study.design.cell_states
     # Where it can, the design comes first: a faulty phase table must not wait for Meep.
-    if not keeps_to_states:
+    if not keeps_to_states or study.design.stored:
         design = design or design_phases(study)
     libraries = characterise(study, machine, report)
     states = libraries[0].states(frequency), libraries[1].states(frequency)
@@ -101,8 +144,12 @@ def build(
     lit_in_y = False, libraries[0].turns_polarisation(frequency)
     surfaces = []
     for i, family in enumerate(derived.families(study)):
-        mapping = map_phases((design.ms1, design.ms2)[i], states[i], free_common_phase=frees[i])
-        rows, columns = derived.cells_per_element(study, family)
-        cell_states = mapping.states.repeat(rows, axis=0).repeat(columns, axis=1)
-        surfaces.append(Surface(family, libraries[i], mapping, cell_states, lit_in_y[i]))
-    return Build(study, design, *surfaces)
+        if design.cells:
+            cell_states, common_deg = design.cells[i].states, design.cells[i].common_phase_deg
+        else:
+            wanted = (design.ms1, design.ms2)[i]
+            chosen, common_deg = map_phases(wanted, states[i], free_common_phase=frees[i])
+            rows, columns = derived.cells_per_element(study, family)
+            cell_states = chosen.repeat(rows, axis=0).repeat(columns, axis=1)
+        surfaces.append(Surface(family, libraries[i], cell_states, common_deg, lit_in_y[i]))
+    return Build(study, design, surfaces[0], surfaces[1], derived.assembly(study))

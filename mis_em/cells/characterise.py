@@ -10,11 +10,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 from geometry.cells import CellFamily, Substrate
 from geometry.stack import Board, Stack
-from mis_em.cells.library import FORMAT, FORMAT_VERSION, CellLibrary
+from mis_em.cells.library import CellLibrary
 from mis_em.errors import InputError
 from mis_em.progress import Reporter, silent
 from mis_em.results.provenance import provenance
@@ -42,12 +41,8 @@ def characterise(
     `fresh` passes over the shipped libraries.
     """
     machine = machine or Machine()
-    families = derived.families(study)
-    libraries = {
-        fingerprint: _library(family, study, machine, report, fresh)
-        for fingerprint, family in {family.fingerprint: family for family in families}.items()
-    }
-    return libraries[families[0].fingerprint], libraries[families[1].fingerprint]
+    first, second = (_library(f, study, machine, report, fresh) for f in derived.families(study))
+    return first, second
 
 
 def _library(
@@ -56,21 +51,24 @@ def _library(
     substrate, grid_mm = derived.substrate(study), study.solver.grid_mm
     # A library cached by another worker is measured again, like any job.
     cached = machine.cache / "cells" / worker_digest()
-    for folder in [cached] if fresh else [SHIPPED, cached]:
-        for path in sorted(folder.glob(f"{family.name}*.nc")):
-            try:
-                library = CellLibrary.load(path)
-            except InputError:
-                continue
-            if _suits(library, family, study):
-                return library
+    if family.tables:
+        from mis_em.cells.touchstone import read_library
+
+        return read_library(family, substrate, study.frequencies_ghz)
+    stem = "_".join(map(str, [family.fingerprint, *asdict(substrate).values(), grid_mm]))
+    for path in [*([] if fresh else SHIPPED.glob("*.nc")), *sorted(cached.glob(f"{stem}_*.nc"))]:
+        try:
+            library = CellLibrary.load(path)
+        except InputError:
+            continue
+        if _suits(library, family, study):
+            return library.named_as(family)
 
     reach = max(abs(frequency / study.frequency_ghz - 1) for frequency in study.frequencies_ghz)
     steps = max(_LEAST_STEPS_EACH_SIDE, math.ceil(reach / _BAND_STEP) + 1)
     band = np.round(study.frequency_ghz * (1 + _BAND_STEP * np.arange(-steps, steps + 1)), 9)
     library = measure_family(family, substrate, band.tolist(), grid_mm, machine, report)
-    settings = (*asdict(substrate).values(), grid_mm, band[0], band[-1])
-    library.save(cached / f"{'_'.join([family.name, family.fingerprint, *map(str, settings)])}.nc")
+    library.save(cached / f"{stem}_{band[0]}_{band[-1]}.nc")
     return library
 
 
@@ -122,33 +120,11 @@ def measure_family(
         np.moveaxis(np.reshape(values, shape), 2, -1)
         for values in (transmitted, on_face, [r.errors_db[-1] for r in results])
     )
-    dims = ("side", "state", "frequency", "output", "input")
-    data = xr.Dataset(
-        {
-            "transmission": (dims, transmission.astype(np.complex64), {"units": "1"}),
-            "reflection": (dims, (total - np.eye(2)).astype(np.complex64), {"units": "1"}),
-            "truncation_error_db": (dims[1:3], errors.max(axis=(0, 3, 4)), {"units": "dB"}),
-            "copper": (("state", "layer", "y", "x"), family.copper),
-        },
-        coords={
-            "side": ["front", "back"],
-            "state": list(family.states),
-            "frequency": ("frequency", list(frequencies_ghz), {"units": "GHz"}),
-            "output": ["x", "y"],
-            "input": ["x", "y"],
-        },
-        attrs={
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "family": family.name,
-            "fingerprint": family.fingerprint,
-            "pixel_mm": family.pixel_mm,
-            **asdict(substrate),
-            **asdict(numerics),
-            **provenance(meep.version),
-        },
-    )
-    return CellLibrary(data)
+    attrs = asdict(substrate) | asdict(numerics) | provenance(meep.version)
+    library = CellLibrary.of(family, frequencies_ghz, transmission, total - np.eye(2), attrs)
+    worst = errors.max(axis=(0, 3, 4))
+    library.data["truncation_error_db"] = ("state", "frequency"), worst, {"units": "dB"}
+    return library
 
 
 def _unit_wave(axis: int, x: Real, y: Real) -> Complex:

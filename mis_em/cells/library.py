@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from geometry.cells import Substrate
+from geometry.cells import CellFamily, Substrate
 from mis_em.results.netcdf import load_dataset, save_dataset
-from solver_bridge.worker.radiation import Complex
+from mis_em.results.provenance import provenance
+from solver_bridge.worker.radiation import Complex, Real
 
 FORMAT, FORMAT_VERSION = "mis-em cell library", 1
 WIDEST_GAP_DEG = 25.0
@@ -28,6 +31,42 @@ class CellLibrary:
     data: xr.Dataset
 
     @classmethod
+    def of(
+        cls,
+        family: CellFamily,
+        frequencies_ghz: Sequence[float] | Real,
+        transmission: Complex,
+        reflection: Complex,
+        attrs: dict[str, Any],
+    ) -> CellLibrary:
+        dims = ("side", "state", "frequency", "output", "input")
+        variables = {
+            "transmission": (dims, transmission.astype(np.complex64), {"units": "1"}),
+            "reflection": (dims, reflection.astype(np.complex64), {"units": "1"}),
+            "copper": (("state", "layer", "y", "x"), family.copper),
+        }
+        coords = {
+            "side": ["front", "back"],
+            "state": list(family.states),
+            "frequency": ("frequency", list(frequencies_ghz), {"units": "GHz"}),
+            "output": ["x", "y"],
+            "input": ["x", "y"],
+        }
+        ours = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "family": family.name,
+            "fingerprint": family.fingerprint,
+            "pixel_mm": family.pixel_mm,
+        }
+        return cls(xr.Dataset(variables, coords, ours | provenance() | attrs))
+
+    def named_as(self, family: CellFamily) -> CellLibrary:
+        """For a family with the same copper under other names."""
+        renamed = self.data.assign_coords(state=list(family.states))
+        return CellLibrary(renamed.assign_attrs(family=family.name))
+
+    @classmethod
     def load(cls, path: str | Path) -> CellLibrary:
         return cls(load_dataset(Path(path), FORMAT, FORMAT_VERSION))
 
@@ -42,6 +81,8 @@ class CellLibrary:
     def transmission(self, frequency_ghz: float) -> Complex:
         """[state, output, input] for a wave on the front."""
         front = self.data.transmission.sel(side="front")
+        if front.sizes["frequency"] == 1:
+            return front.values[:, 0].astype(complex)
         jones: Complex = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
         return jones
 
@@ -70,6 +111,8 @@ class CellLibrary:
                 f"substrate: the widest gap is {gap:.0f}° and the weakest state {weakest:.1f} dB. "
                 f"A good family stays within {WIDEST_GAP_DEG:g}° and {WEAKEST_STATE_DB:g} dB."
             )
+        if "truncation_error_db" not in self.data:
+            return [*notes, f"The {name} cells' responses are from your tables, not from Meep."]
         error = self.data.truncation_error_db.sel(frequency=frequency_ghz, method="nearest").max()
         if error > self.data.attrs["tolerance_db"]:
             notes.append(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,22 +11,12 @@ _COMMON_PHASES_DEG = np.arange(0, 360, 0.5)
 _MOST_SAMPLES = 4096
 
 
-@dataclass(frozen=True, eq=False)
-class Mapping:
-    """`states[row, column]` realise the wanted phases plus `common_phase_deg`."""
-
-    states: NDArray[np.int_]
-    common_phase_deg: float
-    error_deg: Real
-
-    @property
-    def rms_error_deg(self) -> float:
-        return float(np.sqrt(np.mean(self.error_deg**2)))
-
-
-def map_phases(wanted: Complex, available: Complex, *, free_common_phase: bool) -> Mapping:
+def map_phases(
+    wanted: Complex, available: Complex, *, free_common_phase: bool
+) -> tuple[NDArray[np.int_], float]:
     """Give each unit phasor the nearest of the `available` complex transmissions.
 
+    Return the states, and the common phase in degrees that they add to the wanted ones.
     Nearness is measured in the complex plane, so that a lossy state loses to its neighbour.
     """
     common_deg = 0.0
@@ -43,8 +31,7 @@ def map_phases(wanted: Complex, available: Complex, *, free_common_phase: bool) 
         # Mirror states make ties, which rounding must not decide.
         common_deg = float(_COMMON_PHASES_DEG[np.argmax(errors <= np.min(errors) + 1e-7)])
     target = wanted * np.exp(1j * np.radians(common_deg))
-    states = _distances(target, available).argmin(axis=-1)
-    return Mapping(states, common_deg, np.degrees(np.angle(available[states] / target)))
+    return _distances(target, available).argmin(axis=-1), common_deg
 
 
 def _distances(wanted: Complex, available: Complex) -> Real:

@@ -62,7 +62,10 @@ def status(folder: Submitted) -> None:
     print(f"{sum(task.state == 'finished' for task in tasks)} of {len(tasks)} finished")
 
 
-def collect(folder: Submitted, cache: options.Cache = None) -> None:
-    """Turn a submitted study's finished jobs into results and plots."""
-    mis_em.print_summary(mis_em.collect(folder, options.machine(cache=cache)))
-    print(f"Results and plots are in {folder}")
+def collect(folder: Submitted, check: options.Check = False, cache: options.Cache = None) -> None:
+    """Turn a submitted study's finished jobs into results and a report."""
+    from mis_em.cli.display import showing_progress
+
+    with showing_progress() as report:
+        results = mis_em.collect(folder, options.machine(cache=cache), report)
+    options.finish(results, folder, check=check)

@@ -71,7 +71,10 @@ def cells(
     study: Annotated[
         Path | None, Argument(metavar="[STUDY]", help="Whose cells to use. Default: the demo's.")
     ] = None,
-    out: Annotated[Path | None, Option(help="A folder to copy the libraries to.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="A folder for the libraries, as netCDF, Touchstone and cell files."),
+    ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
     cores: options.Cores = None,
     cache: options.Cache = None,
@@ -81,8 +84,9 @@ def cells(
     import numpy as np
 
     from mis_em.cli.display import showing_progress
-    from mis_em.pipeline import make_folder
+    from mis_em.study.derived import families
     from mis_em.study.rules import rounding_notes
+    from mis_em.text import make_folder
 
     loaded = mis_em.load_study(study) if study else mis_em.make_study()
     if out:
@@ -91,14 +95,19 @@ def cells(
     with showing_progress() as report:
         libraries = mis_em.characterise(loaded, machine, report, fresh=fresh)
     frequency, notes = loaded.frequency_ghz, rounding_notes(loaded)
-    for name, library in {library.data.attrs["family"]: library for library in libraries}.items():
+    both = zip(families(loaded), libraries, strict=True)
+    for name, (family, library) in {each[0].name: each for each in both}.items():
         print(f"{name} at {frequency:g} GHz\n     state      dB   phase °")
         for label, state in zip(library.data.state.values, library.states(frequency), strict=True):
             print(f"{label:>10} {20 * np.log10(abs(state)):7.2f} {np.angle(state, deg=True):9.1f}")
         print("widest gap {:.1f}°, weakest state {:.2f} dB\n".format(*library.coverage(frequency)))
         notes += library.notes(frequency)
         if out:
-            library.save(out / f"{name}.nc")
+            from mis_em.cells.touchstone import write_library
+
+            plain = re.sub(r"[^\w-]", "_", name)
+            library.save(out / f"{plain}.nc")
+            write_library(library, family, out / plain)
     for note in notes:
         print(f"Warning: {note}")
 

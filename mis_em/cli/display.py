@@ -17,11 +17,6 @@ from solver_bridge.local import Progress
 _LOG_EVERY_SECONDS = 20
 
 
-def plain_console(*, stderr: bool = False) -> Console:
-    """Users' text is never read as markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-
-
 def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{seconds:.0f} s"
@@ -30,7 +25,7 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def showing_progress() -> Iterator[Reporter]:
-    console = plain_console(stderr=True)
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     started: dict[str, float] = {}
     logged: dict[str, float] = {}
 
@@ -40,7 +35,8 @@ def showing_progress() -> Iterator[Reporter]:
         text = f"{progress.finished} of {progress.total}"
         if progress.finished == progress.total:
             live.update("")
-            console.print(f"{stage}: {text}, in {duration(elapsed)}", soft_wrap=True)
+            if stage in logged or elapsed > 1:
+                console.print(f"{stage}: {text}, in {duration(elapsed)}", soft_wrap=True)
             return
         if share > 0:
             text += f", about {duration(elapsed * (1 - share) / share)} left"
@@ -49,7 +45,7 @@ def showing_progress() -> Iterator[Reporter]:
             line = Table.grid(padding=(0, 1))
             line.add_row(stage, ProgressBar(1, share, width=16), text)
             live.update(line)
-        elif stage not in logged or now - logged[stage] >= _LOG_EVERY_SECONDS:
+        elif now - logged.get(stage, started[stage] + 2 - _LOG_EVERY_SECONDS) >= _LOG_EVERY_SECONDS:
             logged[stage] = now
             console.print(f"{stage}: {text}", soft_wrap=True)
 

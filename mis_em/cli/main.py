@@ -9,7 +9,13 @@ from typing import Annotated, NoReturn
 import typer
 
 import mis_em
-from mis_em.cli import cluster_commands, design_commands, run_commands
+from mis_em.cli import (
+    analysis_commands,
+    cluster_commands,
+    design_commands,
+    file_commands,
+    run_commands,
+)
 from mis_em.errors import InputError
 from solver_bridge.errors import SolverError, TooLargeError
 
@@ -20,8 +26,16 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    run_commands.run,
+    file_commands.init,
     run_commands.plan,
+    run_commands.run,
+    file_commands.report,
+    analysis_commands.converge,
+    analysis_commands.crosscheck,
+    analysis_commands.refine,
+    file_commands.export,
+    file_commands.pattern,
+    file_commands.compare,
     run_commands.doctor,
     design_commands.optimize,
     design_commands.cells,

@@ -1,16 +1,25 @@
-"""The arguments and options that several commands share."""
+"""The arguments and options that several commands share, and how they end."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
+
+import mis_em
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from solver_bridge.machine import Machine
 
-StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study's TOML file.")]
+StudyFile = Annotated[
+    Path, Argument(metavar="STUDY", help="A study's TOML file, or the folder of a run.")
+]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
+Offset = Annotated[int, Option(help="Which offset, counting from 0.")]
+Check = Annotated[bool, Option("--check", help="Exit with 3 unless every requirement passes.")]
 Out = Annotated[Path, Option(help="The folder for the output.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Cores = Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")]
@@ -28,3 +37,11 @@ def machine(**options: object) -> Machine:
     from solver_bridge.machine import Machine
 
     return Machine(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
+
+
+def finish(results: xr.Dataset, out: Path, *, check: bool) -> None:
+    mis_em.print_summary(results)
+    print(f"The results and plots are in {out}. Open {out / 'report.html'}")
+    if check and (outcome := mis_em.verdict(results).outcome) != "pass":
+        print(f"The check did not pass: {outcome}.")
+        raise Exit(3)

@@ -10,9 +10,10 @@ import typer
 
 import mis_em
 from mis_em.cli import options
+from mis_em.errors import InputError
 
 Models = Annotated[
-    str | None, typer.Option(help="Some of ideal,cells,meep, with commas. Default: all.")
+    str | None, typer.Option(help="Some of ideal,cells,sheets,meep, with commas. Default: all.")
 ]
 
 
@@ -20,6 +21,7 @@ def run(
     study: options.StudyFile,
     out: options.Out,
     models: Models = None,
+    check: options.Check = False,
     cores: options.Cores = None,
     ranks: options.Ranks = None,
     memory_gb: options.Memory = None,
@@ -33,11 +35,12 @@ def run(
     machine = options.machine(
         cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
     )
+    if check and not loaded.requirements.model_dump(exclude_none=True):
+        raise InputError(f"--check needs [requirements] in {study}")
     chosen = None if models is None else models.split(",")
     with showing_progress() as report:
         results = mis_em.run(loaded, out, models=chosen, machine=machine, report=report)
-    mis_em.print_summary(results)
-    print(f"Results and plots are in {out}")
+    options.finish(results, out, check=check)
 
 
 def plan(

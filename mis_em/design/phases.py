@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mis_em.design.moire import moire_pair
 from mis_em.design.problem import Links, Problem, steering_vectors
+from mis_em.design.stored import Design, load_design
 from mis_em.design.tables import read_phases
 from mis_em.models.illumination import element_amplitudes
 from mis_em.study import derived
@@ -15,20 +14,11 @@ from mis_em.study.schema import FromFiles, Moire, Study
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, Complex, wavenumber
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The transmissions [row, column] wanted of each surface: unit phasors, or real cells'."""
-
-    ms1: Complex
-    ms2: Complex
-    served_from: tuple[int, ...] = ()
-    """For an optimised design, the position that serves each user."""
-    history: tuple[float, ...] = ()
-
-
 def design_phases(study: Study, cell_states: tuple[Complex, Complex] | None = None) -> Design:
     """`cell_states` holds each surface's real transmissions, if the design must keep to them."""
     surfaces, design = study.surfaces, study.design
+    if design.stored:
+        return load_design(design.stored, study)
     if isinstance(design, FromFiles):
         ms1 = read_phases(design.ms1_file, surfaces.ms1, design.unit)
         ms2 = read_phases(design.ms2_file, surfaces.ms2, design.unit)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import io
-import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 
 from mis_em.design.positions import Size
 from mis_em.errors import InputError
+from mis_em.exchange.delimited import read_table
 from mis_em.text import read_bytes, read_text
 from solver_bridge.worker.radiation import Complex
 
@@ -78,59 +77,4 @@ def _read_mat(path: Path) -> NDArray[Any]:
 
 
 def _read_delimited(path: Path) -> NDArray[Any]:
-    lines = {
-        number: line
-        for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%", "!", "sep="))
-    }
-    delimiter = _delimiter(list(lines.values())[-1] if lines else "")
-    rows: dict[int, list[complex | None]] = {}
-    for number, line in lines.items():
-        fields = _split(line, delimiter)
-        values = [_number(field) if field else complex("nan") for field in fields]
-        if rows or not _is_heading(fields, values):
-            if None in values:
-                word = fields[values.index(None)]
-                raise InputError(f"{path}, line {number}: {word[:40]!r} is not a number")
-            rows[number] = values
-    if not rows:
-        raise InputError(f"{path} holds no row of numbers")
-    width = len(next(iter(rows.values())))
-    for number, values in rows.items():
-        if len(values) != width:
-            raise InputError(
-                f"{path}, line {number}: {len(values)} values, where the first row has {width}"
-            )
-    return np.array(list(rows.values()), complex)
-
-
-def _delimiter(line: str) -> str | None:
-    """None stands for spaces. Commas are decimal where something else separates the values."""
-    for delimiter in "\t;|":
-        if delimiter in line.strip():
-            return delimiter
-    return "," if "," in line and not re.search(r"\d +[-+]?\d", line) else None
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return line.split()
-    fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()  # Spreadsheets pad rows. A value that is really missing leaves a short row.
-    return fields
-
-
-def _number(field: str) -> complex | None:
-    text = field.lower().replace(",", ".").replace(" ", "").strip("'\"°")
-    try:
-        return None if "_" in text else complex(re.sub(r"i(\)?)$", r"j\1", text))
-    except ValueError:
-        return None
-
-
-def _is_heading(fields: list[str], values: list[complex | None]) -> bool:
-    """A title or a header starts with a word. A row of mostly numbers is data with a fault."""
-    words = sum(value is None for value in values)
-    return values[0] is None and 2 * words >= sum(map(bool, fields)) if values else True
+    return read_table(path, read_text(path)).values

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import xarray as xr
+
+from mis_em.cells.build import Build
+from mis_em.patterns.sky import Sky
 from solver_bridge.worker.radiation import Complex, Real
 
 
@@ -14,3 +19,8 @@ class Prediction:
     figures: dict[str, Real] = field(default_factory=dict)
     """What only this model knows, each [offset, frequency], named as in the results."""
     meep_version: str | None = None
+    details: xr.Dataset = field(default_factory=xr.Dataset)
+    """More that it found at the design frequency, named as in the results."""
+
+
+Model = Callable[[Build, Sky], Prediction]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mis_em.cells.build import Build
+from mis_em.design.phases import study_channels
 from mis_em.design.positions import centres, overlay
 from mis_em.models.illumination import aperture_area, illumination, sampled_amplitudes
 from mis_em.models.prediction import Prediction
@@ -23,23 +24,30 @@ def ideal(build: Build, sky: Sky) -> Prediction:
             _radiate(build, sky, frequency, transmission[..., None] * polarisation, pitch_mm)
             for frequency in build.study.frequencies_ghz
         ]
-        for transmission in paper_transmissions(build)
+        for transmission in paper_transmissions(build, build.shifts_mm)
     ]
     return Prediction(np.array(fields))
 
 
-def paper_transmissions(build: Build) -> list[Complex]:
+def paper_transmissions(build: Build, shifts_mm: list[tuple[float, float]]) -> list[Complex]:
     """For each offset, the product of both surfaces' designed phasors, [row, column]."""
     surfaces = build.study.surfaces
     ms1, ms2 = (np.exp(1j * np.angle(wanted)) for wanted in (build.design.ms1, build.design.ms2))
-    shifts = np.divide(derived.shifts_mm(build.study), surfaces.pitch_mm).tolist()
+    shifts = np.divide(shifts_mm, surfaces.pitch_mm).tolist()
     return [ms1 * overlay(ms2, surfaces.ms1, s, np.ones((), complex)) for s in shifts]
+
+
+def paper_factors(build: Build, frequency_ghz: float) -> Complex:
+    """The paper's array factor, [offset, user], with MS 2 exactly where it should be."""
+    transmissions = paper_transmissions(build, derived.shifts_mm(build.study))
+    channels = study_channels(build.study, frequency_ghz)
+    return np.reshape(transmissions, (len(transmissions), -1)) @ channels.T
 
 
 def cells(build: Build, sky: Sky) -> Prediction:
     """The product of the real cells' 2×2 transmissions, each as if in an endless array."""
     period_mm = build.ms1.family.period_mm
-    shifts = np.divide(derived.shifts_mm(build.study), period_mm).tolist()
+    shifts = np.divide(build.shifts_mm, period_mm).tolist()
     fields = []
     for frequency in build.study.frequencies_ghz:
         first, second = build.ms1.jones(frequency)[..., 0], build.ms2.jones(frequency)
@@ -48,6 +56,28 @@ def cells(build: Build, sky: Sky) -> Prediction:
         outputs = (np.einsum("rcoi,rci->rco", jones, first) for jones in overlaid)
         fields.append([_radiate(build, sky, frequency, output, period_mm) for output in outputs])
     return Prediction(np.swapaxes(fields, 0, 1))
+
+
+def phase_steps(build: Build, sky: Sky) -> Prediction:
+    """The paper's model with the real cells' phases, at the design frequency."""
+    frequency, period_mm = build.study.frequency_ghz, build.ms1.family.period_mm
+    first, second = (
+        np.exp(1j * (np.angle(surface.per_cell(wanted)) + np.radians(build.phase_error_deg(i))))
+        for i, (surface, wanted) in enumerate(
+            zip(build.surfaces, (build.design.ms1, build.design.ms2), strict=True)
+        )
+    )
+    fields = []
+    for shift in np.divide(build.shifts_mm, period_mm).tolist():
+        both = first * overlay(second, first.shape, shift, np.ones((), complex))
+        output = both[..., None] * np.eye(2)[build.co_polar_axis]
+        fields.append([_radiate(build, sky, frequency, output, period_mm)])
+    return Prediction(np.array(fields))
+
+
+def paper_unit(build: Build, frequency_ghz: float, theta: Real) -> Complex:
+    """The far field that counts as 1 in the paper's array factor."""
+    return _isotropic_field(build, frequency_ghz, theta, build.study.surfaces.pitch_mm)
 
 
 def element_pattern(
@@ -61,14 +91,14 @@ def element_pattern(
     return pattern
 
 
-def isotropic_field(build: Build, frequency_ghz: float, theta: Real, size_mm: float) -> Complex:
+def _isotropic_field(build: Build, frequency_ghz: float, theta: Real, size_mm: float) -> Complex:
     """The far field of one isotropic element at the sheet's centre: the paper's unit."""
     study, k = build.study, wavenumber(frequency_ghz)
     if study.mode == "strip":
         scale = size_mm * np.sqrt(1j * k / aperture_area(study))
     else:
         scale = 1j * k * size_mm**2 / np.sqrt(np.pi * aperture_area(study))
-    height_mm = build.ms1.board.thickness_mm + derived.on_grid(study, study.surfaces.gap_mm) / 2
+    height_mm = build.boards[0].thickness_mm + build.assembly.gap_mm / 2
     incident_cosine = np.sqrt(1 - np.sum(np.square(illumination(study, frequency_ghz).tilt)))
     field: Complex = scale * np.exp(1j * k * height_mm * (np.cos(theta) - incident_cosine))
     return field
@@ -86,5 +116,7 @@ def _radiate(
     e_x, e_y = ((lit @ along_x) * along_y).sum(axis=1)
     element = element_pattern(study, frequency_ghz, theta, phi, size_mm)
     return (
-        from_ludwig(e_x, e_y, phi) * element * isotropic_field(build, frequency_ghz, theta, size_mm)
+        from_ludwig(e_x, e_y, phi)
+        * element
+        * _isotropic_field(build, frequency_ghz, theta, size_mm)
     )

@@ -17,6 +17,7 @@ from mis_em.errors import InputError
 from mis_em.paper.cases import Case, cases_of, relative_effort
 from mis_em.progress import Reporter
 from mis_em.results.provenance import provenance
+from mis_em.text import make_folder
 from solver_bridge.local import Progress
 from solver_bridge.worker.files import replacing
 
@@ -29,7 +30,6 @@ def reproduce(
 ) -> str:
     """Write each figure's table and plot in `out`, and return the claims beside our figures."""
     from mis_em.paper import claims, plots
-    from mis_em.pipeline import make_folder
 
     figures = [figure.strip() for figure in figures]
     if not set(figures) <= set(FIGURES):

@@ -4,7 +4,7 @@ import numpy as np
 
 from mis_em.patterns.pattern import Direction, Pattern
 
-_RIVAL_LOBE_DB = 3.0
+RIVAL_LOBE_DB = 3.0
 
 
 def compare(model: Pattern, reference: Pattern) -> dict[str, float]:
@@ -26,10 +26,10 @@ def pointing_error_deg(model: Pattern, reference: Pattern) -> float:
 
     An offset that serves two users has two beams, and which is higher is no pointing error.
     """
-    weakest_db = reference.lobes[0][0] - _RIVAL_LOBE_DB
-    return min(_angle_deg(model.beam, top) for db, top in reference.lobes if db >= weakest_db)
+    weakest_db = reference.lobes[0][0] - RIVAL_LOBE_DB
+    return min(angle_deg(model.beam, top) for db, top in reference.lobes if db >= weakest_db)
 
 
-def _angle_deg(a: Direction, b: Direction) -> float:
+def angle_deg(a: Direction, b: Direction) -> float:
     first, second = (np.array([u, v, np.sqrt(max(0, 1 - u**2 - v**2))]) for u, v in (a, b))
     return float(np.degrees(2 * np.arcsin(min(1, np.linalg.norm(first - second) / 2))))

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from mis_em.patterns.sky import Sky
+from mis_em.patterns.sky import Sky, to_ludwig
 from mis_em.patterns.units import decibels
 from solver_bridge.worker.radiation import Complex, Real
 
@@ -26,6 +26,13 @@ class Pattern:
     sky: Sky
     co: Complex
     cross: Complex
+
+    @classmethod
+    def of(cls, sky: Sky, fields: Complex, co_polar_axis: int) -> Pattern:
+        """From E_theta and E_phi, [2, direction], with or without the users' directions."""
+        e_theta, e_phi = sky.split(fields)[0]
+        both = to_ludwig(e_theta, e_phi, np.radians(sky.phi_deg))
+        return cls(sky, both[co_polar_axis], both[1 - co_polar_axis])
 
     def co_polar_at(self, u: Real | float, v: Real | float) -> Complex:
         """Interpolated; beyond the horizon, the value on it."""

@@ -1,1 +1,1 @@
-"""Tables and plots of results."""
+"""Results for people: tables, pictures, and the page that holds them."""

@@ -1,36 +1,85 @@
-"""Results as tables in a terminal."""
+"""Results as tables of text, for the terminal and the page alike."""
 
 from __future__ import annotations
 
 import json
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
+from mis_em.analysis.uncertainty import uncertainty, unresolved
+from mis_em.analysis.verdict import Verdict
 from mis_em.patterns.units import decibels
+from mis_em.results.store import nominal
 
 _MOST_ROWS = 120
-UNCONVERGED = "!"
+_SHORT_TERMS = {
+    "element pattern": "element\npattern",
+    "phase steps": "phase\nsteps",
+    "cell loss and polarisation": "cell loss,\npol.",
+    "multiple reflections": "multiple\nrefl.",
+}
+UNCONVERGED, UNRESOLVED = "!", "?"
 
 
-def print_summary(results: xr.Dataset, console: Console | None = None) -> None:
-    """The figures at the design frequency, and then the run's warnings."""
-    console = console or Console(markup=False, emoji=False, highlight=False)
-    at = results.sel(frequency=results.attrs["design_frequency_ghz"])
-    tables = [_mapping(at), _beams(at)]
-    if results.sizes["model"] > 1:
-        tables.append(_mismatch(at))
-    if "snr" in results:
-        tables += [_users(at), _worst(at)]
-    for table in tables:
-        console.print(table)
-    if not results.converged.all():
-        console.print(f"{UNCONVERGED} marks figures from a Meep run that did not converge.")
-    for note in json.loads(results.attrs["notes"]):
-        console.print(f"Warning: {note}", style="yellow")
+@dataclass
+class Table:
+    title: str
+    headers: list[str]
+    caption: str = ""
+    rows: list[list[str]] = field(default_factory=list)
+
+    def add_row(self, *cells: str) -> None:
+        self.rows.append(list(cells))
+
+
+def tables(results: xr.Dataset) -> dict[str, Table]:
+    """At the design frequency and the study's own assembly, in the order of reading."""
+    at = nominal(results)
+    made = {"mapping": _mapping(at), "beams": _beams(at)}
+    if at.sizes["model"] > 1:
+        made["mismatch"] = _mismatch(at)
+    if "beam_budget_db" in at:
+        made["budget"] = _budget(at)
+    if "check" in at.dims:
+        made["checks"] = _checks(at)
+    if "trial" in at.dims:
+        made["tolerances"] = _tolerances(at)
+    if "snr" in at:
+        made |= {"users": _users(at), "worst": _worst(at)}
+    return made
+
+
+def warnings(results: xr.Dataset) -> list[str]:
+    marks = [f"{UNCONVERGED} marks figures from a run that did not converge."]
+    return [*json.loads(results.attrs["notes"]), *([] if results.converged.all() else marks)]
+
+
+def verdict_table(verdict: Verdict) -> Table:
+    remarks = dict.fromkeys(f"{j.remark}. " for j in verdict.judgements if j.remark)
+    table = _table(
+        f"Verdict: {verdict.outcome}",
+        *("requirement", "limit", "worst case", "within our error", "outcome"),
+        caption="".join(r[0].upper() + r[1:] for r in remarks) + verdict.error_basis,
+    )
+    for j in verdict.judgements:
+        figures = (
+            ("", "") if j.value is None else (f"{j.value:.1f}", f"{j.low:.1f} to {j.high:.1f}")
+        )
+        table.add_row(j.requirement, f"{j.limit:g}", *figures, j.outcome)
+    return table
+
+
+def planned_budget(at: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
+    """A label and the terms, for each user's planned offset; with no users, for each beam."""
+    if "budget_db" not in at:
+        rows = [at.sel(offset=offset) for offset in at.offset.values]
+        return [(f"{shift_label(row)} mm{_mark(row)}", row.beam_budget_db) for row in rows]
+    rows = [
+        at.sel(user=user, offset=offset) for user, offset in enumerate(at.planned_offset.values)
+    ]
+    return [(f"user {row.user.item()}{_mark(row)}", row.budget_db) for row in rows]
 
 
 def shift_label(offset: xr.Dataset) -> str:
@@ -38,20 +87,8 @@ def shift_label(offset: xr.Dataset) -> str:
     return f"{x:g}" if offset.attrs["mode"] == "strip" else f"{x:g}, {y:g}"
 
 
-def _table(title: str, *headers: str, caption: str | None = None) -> Table:
-    table = Table(
-        title=title,
-        caption=caption,
-        box=box.SIMPLE_HEAD,
-        title_justify="left",
-        caption_justify="left",
-        title_style="bold",
-        padding=(0, 1, 0, 0),
-        min_width=60,
-    )
-    for header in headers:
-        table.add_column(header, justify="right", overflow="fold")
-    return table
+def _table(title: str, *headers: str, caption: str = "") -> Table:
+    return Table(title, list(headers), caption)
 
 
 def _text(value: xr.DataArray | float, form: str = ".1f") -> str:
@@ -89,13 +126,11 @@ def _beams(at: xr.Dataset) -> Table:
         "side\nlobe dB": ("side_lobe_db", ".1f"),
         "cross-\npol dB": ("cross_polar_db", ".0f"),
     }
+    if model in ("sheets", "meep"):
+        shares = {"trans.": "transmitted", "refl.": "reflected", "abs.": "absorbed"}
+        columns |= {header: (name, ".0%") for header, name in shares.items()}
     if model == "meep":
-        columns |= {
-            "trans.": ("transmitted", ".0%"),
-            "refl.": ("reflected", ".0%"),
-            "abs.": ("absorbed", ".0%"),
-            "error\ndB": ("truncation_error_db", ".0f"),
-        }
+        columns["error\ndB"] = "truncation_error_db", ".0f"
     table = _table(f"Beams in {model} at {at.frequency.item():g} GHz", "shift\nmm", *columns)
     for offset in at.offset.values[:_MOST_ROWS]:
         row = at.sel(model=model, offset=offset)
@@ -106,18 +141,73 @@ def _beams(at: xr.Dataset) -> Table:
 
 def _mismatch(at: xr.Dataset) -> Table:
     *models, reference = at.model.values
-    headers = (f"{m}\n{what}" for m in models for what in ("level dB", "pointing°", "corr."))
-    table = _table(f"{reference} less each model, at that model's beam", "shift\nmm", *headers)
+    headers = [f"{m}\n{what}" for m in models for what in ("dB", "°", "corr.")]
+    caption, error, hidden = "The level at that model's beam, pointing and correlation.", None, None
+    if reference == "meep":
+        error, hidden = uncertainty(at).level_db, unresolved(at)
+        headers.append("our\nerror")
+        caption += f" {UNRESOLVED} is unresolved: smaller than our own numerical error."
+    table = _table(f"{reference} less each model", "shift\nmm", *headers, caption=caption)
     for offset in at.offset.values[:_MOST_ROWS]:
         row, figures = at.sel(offset=offset), []
         for model in models:
             one = row.sel(model=model)
+            doubt = UNRESOLVED * bool(hidden is not None and hidden.loc[model, offset])
             figures += [
-                _text(one.level_difference_db, "+.1f"),
+                _text(one.level_difference_db, "+.1f") + doubt,
                 _text(one.pointing_error_deg),
                 _text(one.correlation, ".2f"),
             ]
+        figures += [] if error is None else [_error(error.loc[offset].item())]
         table.add_row(shift_label(row) + _mark(row), *figures)
+    return table
+
+
+def _budget(at: xr.Dataset) -> Table:
+    headers = [_SHORT_TERMS.get(term, term) for term in at.term.values]
+    last = "Meep" if "remainder" in at.term else "sheets"
+    table = _table(
+        f"From the paper's model to {last}, in dB",
+        *("planned" if "budget_db" in at else "beam at", *headers, "total"),
+        caption="Each effect is switched on after those to its left."
+        + " The remainder is what no model explains." * (last == "Meep"),
+    )
+    for label, terms in planned_budget(at)[:_MOST_ROWS]:
+        table.add_row(label, *(_text(term, "+.1f") for term in [*terms.values, terms.sum()]))
+    return table
+
+
+def _checks(at: xr.Dataset) -> Table:
+    table = _table(
+        "Meep's own error, from reruns of the same copper",
+        *(
+            "shift\nmm",
+            "check",
+            "beam\ndB",
+            "beam\n°",
+            "anywhere,\nof the peak",
+            "rerun's\nerror dB",
+        ),
+        caption="The grid's figures are extrapolated, at first order, to an infinitely fine grid.",
+    )
+    for offset in at.offset.values:
+        for check in at.check.values:
+            if (row := at.sel(offset=offset, check=check)).check_level_db.notnull():
+                table.add_row(
+                    *(shift_label(row), check, _text(row.check_level_db, ".2f")),
+                    *(_text(row.check_pointing_deg), _text(row.check_field, ".0%")),
+                    _text(row.check_truncation_error_db, ".0f"),
+                )
+    return table
+
+
+def _tolerances(at: xr.Dataset) -> Table:
+    what, worst = "SNR" if "snr" in at else "gain", at.trial_worst_db
+    table = _table(
+        f"The worst {what} in dB, over {worst.size} random stacks in the sheets model",
+        *("least", "5%", "median", "95%", "most", "deviation"),
+    )
+    table.add_row(*map(_text, [*np.percentile(worst, [0, 5, 50, 95, 100]), worst.std()]))
     return table
 
 
@@ -145,10 +235,7 @@ def _users(at: xr.Dataset) -> Table:
                 *map(_text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
                 *([_error(row.snr_error_db.sel(model="meep").item())] if "meep" in models else []),
                 _text(levels[-1] - paper, "+.1f"),
-                style="bold" if planned else None,
             )
-        if not crowded:
-            table.add_section()
     return table
 
 

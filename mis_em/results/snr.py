@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mis_em.cells.build import Build
-from mis_em.design.phases import study_channels, study_links
+from mis_em.design.phases import study_links
 from mis_em.models import thin
 from mis_em.patterns.sky import Sky
 from mis_em.patterns.units import decibels
@@ -18,10 +18,9 @@ def user_figures(build: Build, sky: Sky, co_polar: Complex, error: Real) -> xr.D
     study, links = build.study, study_links(build.study)
     frequencies, pitch_mm = study.frequencies_ghz, study.surfaces.pitch_mm
     theta, phi = np.radians(sky.users_deg).T
-    transmissions = np.array([t.ravel() for t in thin.paper_transmissions(build)])
-    paper = np.stack([transmissions @ study_channels(study, f).T for f in frequencies], axis=1)
+    paper = np.stack([thin.paper_factors(build, f) for f in frequencies], axis=1)
     element = np.array([thin.element_pattern(study, f, theta, phi, pitch_mm) for f in frequencies])
-    unit = np.array([thin.isotropic_field(build, f, theta, pitch_mm) for f in frequencies])
+    unit = np.array([thin.paper_unit(build, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
     weakest = np.maximum(0, np.abs(co_polar / unit + links.direct) - error / np.abs(unit))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from geometry.cells import CellFamily, Substrate
 from geometry.families import BUILT_IN
-from geometry.stack import Board, Stack
+from geometry.stack import Assembly, Board, Stack
 from mis_em.design.positions import Corners, corner_positions, paper_directions, to_shifts
+from mis_em.study.cell_file import read_family
 from mis_em.study.schema import Moire, Optimised, PlaneWaveSource, Study, User
 
 
@@ -23,7 +26,11 @@ def families(study: Study) -> tuple[CellFamily, CellFamily]:
         covers = all(n >= m for m, n in zip(surfaces.ms1, surfaces.ms2, strict=True))
         overhangs = isinstance(study.design, Optimised) and study.design.overhang > 0
         name = "rotator" if covers and not overhangs else "preserver"
-    return BUILT_IN[surfaces.ms1_cell](), BUILT_IN[name]()
+    return _family(surfaces.ms1_cell), _family(name)
+
+
+def _family(name: str) -> CellFamily:
+    return BUILT_IN[name]() if name in BUILT_IN else read_family(Path(name))
 
 
 def on_grid(study: Study, length_mm: float) -> float:
@@ -78,9 +85,13 @@ def _in_xz(user: User) -> float:
     return float(np.degrees(np.arcsin(u_x)))
 
 
-def stacks(study: Study, ms1: Board, ms2: Board) -> list[Stack]:
-    gap_mm = on_grid(study, study.surfaces.gap_mm)
-    return [Stack(study.mode, ms1, ms2, gap_mm, shift) for shift in shifts_mm(study)]
+def assembly(study: Study) -> Assembly:
+    return Assembly(substrate(study), on_grid(study, study.surfaces.gap_mm))
+
+
+def stacks(study: Study, made: Assembly, ms1: Board, ms2: Board) -> list[Stack]:
+    shifts = made.misplace(shifts_mm(study))
+    return [Stack(study.mode, ms1, ms2, made.gap_mm, shift) for shift in shifts]
 
 
 def cells_per_element(study: Study, family: CellFamily) -> tuple[int, int]:
@@ -89,14 +100,14 @@ def cells_per_element(study: Study, family: CellFamily) -> tuple[int, int]:
     return 1 if study.mode == "strip" else count, count
 
 
-def blank_stacks(study: Study) -> list[Stack]:
+def blank_stacks(study: Study, made: Assembly) -> list[Stack]:
     """Stacks of the right size with no copper, for costing a study before designing it."""
     boards = []
     for family, size in zip(families(study), (study.surfaces.ms1, study.surfaces.ms2), strict=True):
         pixels = np.multiply(size, cells_per_element(study, family)) * family.copper.shape[-1]
         copper = np.broadcast_to(False, (family.layers, *pixels))
-        boards.append(Board(copper, family.pixel_mm, substrate(study)))
-    return stacks(study, *boards)
+        boards.append(Board(copper, family.pixel_mm, made.substrate))
+    return stacks(study, made, *boards)
 
 
 def frequency_groups(study: Study) -> list[list[float]]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from geometry.grid import is_multiple
 from mis_em.errors import InputError
-from mis_em.study import derived
-from mis_em.study.schema import MOST_OFFSETS, FeedSource, Optimised, Study
+from mis_em.study import derived, sweep
+from mis_em.study.schema import MOST_OFFSETS, MOST_SWEEP_POINTS, FeedSource, Optimised, Study
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ
 
 _MOST_ROUNDING = 0.1
@@ -20,6 +21,19 @@ def check_study(study: Study) -> None:
     for check in (_check_cells, _check_strip, _check_design, _check_shifts, _check_frequencies):
         check(study)
     rounding_notes(study)
+    _check_sweep(study)
+    _check_extras(study)
+
+
+def check_sweep_on_grid(study: Study, names: Sequence[str]) -> None:
+    """The fast models take any length, but Meep only whole pixels."""
+    grid = study.solver.grid_mm
+    for name in names:
+        if between := [v for v in getattr(study.sweep, name) if not is_multiple(v, grid)]:
+            raise InputError(
+                f"sweep.{name} has {between[0]:g}, which Meep's {grid:g} mm grid cannot represent. "
+                f"Use multiples of {grid:g} mm, a finer solver.grid_mm, or the sheets model."
+            )
 
 
 def rounding_notes(study: Study) -> list[str]:
@@ -42,9 +56,15 @@ def rounding_notes(study: Study) -> list[str]:
 
 def _check_cells(study: Study) -> None:
     pitch, grid = study.surfaces.pitch_mm, study.solver.grid_mm
-    for family in derived.families(study):
+    first, second = derived.families(study)
+    if not math.isclose(first.period_mm, second.period_mm):
+        raise InputError(
+            f"surfaces.ms1_cell has a period of {first.period_mm:g} mm and ms2_cell one of "
+            f"{second.period_mm:g} mm. Both surfaces need the same."
+        )
+    for family in (first, second):
         period = family.period_mm
-        if pitch < period or not is_multiple(pitch, period):
+        if pitch < period / 2 or not is_multiple(pitch, period):
             raise InputError(
                 f"surfaces.pitch_mm = {pitch:g} is not a whole number of {period:g} mm cells. "
                 f"Try {period * max(1, round(pitch / period)):g}."
@@ -68,6 +88,8 @@ def _check_strip(study: Study) -> None:
             raise InputError(f"surfaces.{key} = {list(size)} must have one row: {advice}")
     if any(y for _, y in study.sweep.shifts_mm or ()):
         raise InputError(f"sweep.shifts_mm must have y = 0: {advice}")
+    if any(study.sweep.misalignment_y_mm):
+        raise InputError(f"sweep.misalignment_y_mm must be empty: {advice}")
     if isinstance(study.design, Optimised) and study.design.move == "y":
         raise InputError(f'design.move must not be "y": {advice}')
     if isinstance(source := study.source, FeedSource):
@@ -133,9 +155,38 @@ def _check_frequencies(study: Study) -> None:
             f"frequency_ghz: at {highest:g} GHz the {period:g} mm cells are a wavelength wide, "
             f"and no longer act as cells. Stay below {LIGHT_MM_GHZ / period / 1.1:.0f} GHz."
         )
-    wavelength = LIGHT_MM_GHZ / highest / math.sqrt(study.substrate.permittivity)
+    densest = max([study.substrate.permittivity, *study.sweep.permittivity])
+    wavelength = LIGHT_MM_GHZ / highest / math.sqrt(densest)
     if wavelength < _FEWEST_PIXELS_A_WAVELENGTH * grid:
         raise InputError(
             f"solver.grid_mm = {grid:g} is too coarse for the {wavelength:.2g} mm wavelength in "
             f"the substrate. Use {wavelength / _FEWEST_PIXELS_A_WAVELENGTH:.2g} mm or less."
         )
+
+
+def _check_sweep(study: Study) -> None:
+    if (count := math.prod(map(len, sweep.axes(study).values()))) > MOST_SWEEP_POINTS:
+        raise InputError(
+            f"the lists in [sweep] make {count:,} combinations, and the limit "
+            f"is {MOST_SWEEP_POINTS}"
+        )
+    if study.sweep.redesign:
+        if study.design.stored:
+            raise InputError("sweep.redesign cannot change design.stored: remove one of them")
+        check_sweep_on_grid(study, ["thickness_mm"])
+
+
+def _check_extras(study: Study) -> None:
+    if study.requirements.min_snr_db is not None and not study.design.users:
+        raise InputError("requirements.min_snr_db needs design.users")
+    spreads = study.tolerances.model_dump(exclude={"trials", "seed"})
+    if any(spreads.values()) != bool(study.tolerances.trials):
+        raise InputError("[tolerances] needs both trials and at least one standard deviation")
+    room = sweep.values_of(derived.assembly(study))
+    room["permittivity"] -= 1
+    for name in room.keys() & spreads.keys():
+        if 3 * spreads[name] > 0.99 * room[name]:
+            raise InputError(
+                f"tolerances.{name} = {spreads[name]:g}: three standard deviations would reach "
+                f"an impossible value. Use less than {0.33 * room[name]:.2g}."
+            )

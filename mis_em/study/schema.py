@@ -1,104 +1,108 @@
-"""The keys of a study, their defaults and their ranges. docs/study.md describes each."""
+"""The keys of a study: their defaults, meanings and ranges."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
+from mis_em.study.section import Section, key, number
 from solver_bridge.job import Numerics
 
 MOST_ELEMENTS_A_SIDE = 512
 MOST_USERS = 256
 MOST_OFFSETS = 2000
-MOST_FREQUENCIES = 101
+MOST_SWEPT_VALUES = 101
+MOST_SWEEP_POINTS = 500
 
-
-def _number(**limits: Any) -> Any:
-    """Strict, so that `true` and "12" are not numbers."""
-    return Field(strict=True, **limits)
-
-
-Side = Annotated[int, _number(ge=1, le=MOST_ELEMENTS_A_SIDE)]
-Position = Annotated[float, _number(ge=-5000, le=5000)]
-Frequency = Annotated[float, _number(ge=0.1, le=300)]
-Decibels = Annotated[float, _number(ge=-300, le=300)]
-Angle = Annotated[float, _number(ge=-360, le=360)]
-FamilyName = Literal["rotator", "preserver"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
+Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
+Frequency = Annotated[float, Field(strict=True, ge=0.1, le=300)]
+Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
+Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
+Gap = Annotated[float, Field(strict=True, ge=0.01, le=200)]
+Thickness = Annotated[float, Field(strict=True, ge=0.01, le=20)]
+Permittivity = Annotated[float, Field(strict=True, ge=1, le=30)]
+LossTangent = Annotated[float, Field(strict=True, ge=0, le=0.5)]
+Misalignment = Annotated[float, Field(strict=True, ge=-50, le=50)]
+Spread = Annotated[float, Field(strict=True, ge=0, le=50)]
 
 
 class Surfaces(Section):
-    ms1: tuple[Side, Side] = (1, 12)
-    ms2: tuple[Side, Side] = (1, 8)
-    pitch_mm: float = _number(default=12.0, gt=0, le=600)
-    gap_mm: float = _number(default=1.0, gt=0, le=200)
-    ms1_cell: FamilyName = "rotator"
-    ms2_cell: FamilyName | Literal["auto"] = "auto"
+    ms1: tuple[Side, Side] = key((1, 12), "rows and columns of MS 1's elements")
+    ms2: tuple[Side, Side] = key((1, 8), "rows and columns of MS 2's elements")
+    pitch_mm: float = number(12.0, "an element's side: a whole number of cells", gt=0, le=600)
+    gap_mm: Gap = key(1.0, "air between the boards")
+    ms1_cell: str = key("rotator", "rotator, preserver, or the path of your own cell file")
+    ms2_cell: str = key("auto", "the same, or auto: the rotator only if MS 2 covers all of MS 1")
 
 
 class Laminate(Section):
-    """The default is a PTFE-glass laminate of the F4B265 kind."""
-
-    thickness_mm: float = _number(default=2.0, gt=0, le=20)
-    permittivity: float = _number(default=2.65, ge=1, le=30)
-    loss_tangent: float = _number(default=0.0015, ge=0, le=0.5)
+    thickness_mm: Thickness = key(2.0, "between neighbouring copper layers")
+    permittivity: Permittivity = key(2.65, "the default laminate is PTFE-glass of the F4B265 kind")
+    loss_tangent: LossTangent = key(0.0015, "at the design frequency")
 
 
 class User(Section):
-    theta_deg: float = _number(gt=-90, lt=90)
-    phi_deg: Angle = 0.0
-    gain_db: Decibels = 0.0
-    direct_db: Decibels | None = None
-    direct_phase_deg: Angle = 0.0
-    direct_alignment: float = _number(default=1.0, ge=0, le=1)
+    theta_deg: float = number(..., "from +z", gt=-90, lt=90)
+    phi_deg: Angle = key(0.0, "from +x towards +y")
+    gain_db: Decibels = key(0.0, "added to link.path_gain_db")
+    direct_db: Decibels | None = key(None, "a direct link, against the path through one element")
+    direct_phase_deg: Angle = key(0.0, "its phase, against that of an element at the centre")
+    direct_alignment: float = number(
+        1.0, "how much of its field lies along the base station's beam", ge=0, le=1
+    )
 
 
 Users = Annotated[
-    Annotated[int, _number(ge=0, le=MOST_USERS), Tag("=count")]
+    Annotated[int, Field(strict=True, ge=0, le=MOST_USERS), Tag("=count")]
     | Annotated[tuple[User, ...], Field(max_length=MOST_USERS), Tag("=list")],
     Discriminator(lambda value: "=list" if isinstance(value, list | tuple) else "=count"),
 ]
+_USERS = "a count, spread as in the paper, or a list of tables with theta_deg"
 
 
-class Optimised(Section):
-    method: Literal["max-min", "algorithm-1"] = "max-min"
-    users: Users = 6
-    seed: int = _number(default=0, ge=0)
-    effort: float = _number(default=1.0, gt=0, le=100)
-    bits: Annotated[int, _number(ge=1, le=8)] | None = None
-    cell_states: bool = Field(default=False, strict=True)
-    move: Literal["xy", "x", "y"] = "xy"
-    step: Side = 1
-    overhang: int = _number(default=0, ge=0, le=MOST_ELEMENTS_A_SIDE)
+class AnyDesign(Section):
+    stored: Path | None = key(None, "a design.json to take the phases and cells from, as they are")
 
 
-class Moire(Section):
-    method: Literal["moire"]
-    users: Users = 0
-    steer_deg: float = _number(default=45.0, gt=-90, lt=90)
-    at_shift_mm: float = _number(default=48.0, gt=0, le=5000)
+class Optimised(AnyDesign):
+    method: Literal["max-min", "algorithm-1"] = key("max-min", "ours, or the paper's algorithm-1")
+    users: Users = key(6, _USERS)
+    seed: int = number(0, "the same seed gives the same design", ge=0, lt=2**63)
+    effort: float = number(1.0, "scales the work of max-min", gt=0, le=100)
+    bits: Annotated[int, Field(strict=True, ge=1, le=8)] | None = key(
+        None, "keep the phases to this many bits"
+    )
+    cell_states: bool = key(False, "optimise over the cells' real states", strict=True)
+    move: Literal["xy", "x", "y"] = key("xy", "the axes that MS 2 moves along: xy, x or y")
+    step: Side = key(1, "elements that MS 2 moves at a time")
+    overhang: int = number(0, "elements that MS 2 may stick out by", ge=0, le=MOST_ELEMENTS_A_SIDE)
 
 
-class FromFiles(Section):
-    method: Literal["file"]
-    users: Users = 0
-    ms1_file: Path
-    ms2_file: Path
-    unit: Literal["deg", "rad", "complex"] | None = None
+class Moire(AnyDesign):
+    method: Literal["moire"] = key(..., "opposite parabolic phases")
+    users: Users = key(0, _USERS)
+    steer_deg: float = number(45.0, "the beam's angle, in the paper's model", gt=-90, lt=90)
+    at_shift_mm: float = number(48.0, "the shift to +x that steers there", gt=0, le=5000)
+
+
+class FromFiles(AnyDesign):
+    method: Literal["file"] = key(..., "your own phase tables")
+    users: Users = key(0, _USERS)
+    ms1_file: Path = key(..., "CSV, TSV, .npy or .mat, with a row for each row of elements")
+    ms2_file: Path = key(..., "the same for MS 2")
+    unit: Literal["deg", "rad", "complex"] | None = key(
+        None, "deg, rad or complex; by default real numbers are degrees"
+    )
 
 
 class Link(Section):
-    """The defaults give the paper's reference SNR of -20 dB."""
-
-    antennas: int = _number(default=1, ge=1, le=1_000_000)
-    power_dbm: Decibels = 30.0
-    noise_dbm: Decibels = -80.0
-    path_gain_db: Decibels = -130.0
+    antennas: int = number(1, "at the base station", ge=1, le=1_000_000)
+    power_dbm: Decibels = key(30.0, "transmitted")
+    noise_dbm: Decibels = key(-80.0, "at each user")
+    path_gain_db: Decibels = key(-130.0, "through one element; the defaults give the paper's SNR")
 
     @property
     def iota(self) -> float:
@@ -107,31 +111,74 @@ class Link(Section):
 
 
 class PlaneWaveSource(Section):
-    kind: Literal["plane-wave"] = "plane-wave"
-    theta_deg: float = _number(default=0.0, ge=-80, le=80)
-    phi_deg: Angle = 0.0
+    kind: Literal["plane-wave"] = key("plane-wave", "polarised along x")
+    theta_deg: float = number(0.0, "the direction it travels in, from +z", ge=-80, le=80)
+    phi_deg: Angle = key(0.0, "and from +x towards +y")
 
 
 class FeedSource(Section):
-    kind: Literal["feed"]
-    distance_mm: float = _number(default=30.0, ge=2, le=100_000)
-    offset_mm: tuple[Position, Position] = (0.0, 0.0)
+    kind: Literal["feed"] = key(..., "a patch antenna behind MS 1")
+    distance_mm: float = number(30.0, "from MS 1", ge=2, le=100_000)
+    offset_mm: tuple[Position, Position] = key((0.0, 0.0), "x and y from MS 1's centre")
+
+
+def _swept(meaning: str) -> Any:
+    return key((), meaning, max_length=MOST_SWEPT_VALUES)
 
 
 class Sweep(Section):
-    shifts_mm: tuple[tuple[Position, Position], ...] | None = Field(
-        default=None, max_length=MOST_OFFSETS
+    shifts_mm: tuple[tuple[Position, Position], ...] | None = key(
+        None, "x and y of each offset; by default every position", max_length=MOST_OFFSETS
     )
-    frequencies_ghz: tuple[Frequency, ...] = Field(default=(), max_length=MOST_FREQUENCIES)
+    frequencies_ghz: tuple[Frequency, ...] = _swept("within 30% of frequency_ghz")
+    gap_mm: tuple[Gap, ...] = _swept("each list adds a dimension to the results")
+    thickness_mm: tuple[Thickness, ...] = _swept("of the substrate")
+    permittivity: tuple[Permittivity, ...] = _swept("of the substrate")
+    loss_tangent: tuple[LossTangent, ...] = _swept("of the substrate")
+    misalignment_x_mm: tuple[Misalignment, ...] = _swept("added to every shift")
+    misalignment_y_mm: tuple[Misalignment, ...] = _swept("added to every shift")
+    redesign: bool = key(False, "choose new copper for each frequency and substrate", strict=True)
+
+
+class Tolerances(Section):
+    trials: int = number(0, "stacks to draw at random for the sheets model", ge=0, le=10_000)
+    seed: int = number(0, "the same seed draws the same stacks", ge=0, lt=2**63)
+    gap_mm: Spread = key(0.0, "standard deviation of the gap")
+    thickness_mm: Spread = key(0.0, "standard deviation of the substrate's thickness")
+    permittivity: Spread = key(0.0, "standard deviation of its permittivity")
+    loss_tangent: Spread = key(0.0, "standard deviation of its loss tangent")
+    misalignment_mm: Spread = key(0.0, "standard deviation of MS 2's position along each axis")
+
+
+class Requirements(Section):
+    min_gain_dbi: Decibels | None = key(None, "realised gain at every offset's beam")
+    min_snr_db: Decibels | None = key(None, "every user's, at the planned offset")
+    max_pointing_error_deg: Angle | None = key(None, "from the ideal model's beam", ge=0)
+    max_side_lobe_db: Decibels | None = key(None, "relative to the beam, such as -10", le=0)
+    max_cross_polar_db: Decibels | None = key(None, "relative to the beam, such as -15", le=0)
+    max_gain_variation_db: Decibels | None = key(None, "between the offsets' beams", ge=0)
+
+
+class Fabrication(Section):
+    min_trace_mm: float = number(0.15, "the narrowest copper that your board house makes", gt=0)
+    min_space_mm: float = number(0.15, "the narrowest space", gt=0)
+    border_mm: float = number(6.0, "around the cells, for the positioning holes", ge=3, le=200)
+    strip_height_mm: Annotated[float, Field(strict=True, gt=0, le=2000)] | None = key(
+        None, "a strip's boards along y; by default MS 1's width"
+    )
 
 
 class Solver(Section):
-    mode: Literal["strip", "3d"] | None = None
-    grid_mm: float = _number(default=Numerics.grid_mm, ge=0.01, le=10)
-    padding_mm: float = _number(default=Numerics.padding_mm, ge=1.5, le=200)
-    pml_mm: float = _number(default=Numerics.pml_mm, ge=2, le=200)
-    tolerance_db: float = _number(default=Numerics.tolerance_db, ge=-120, le=-6)
-    max_travel_mm: float = _number(default=Numerics.max_travel_mm, ge=1, le=1e6)
+    mode: Literal["strip", "3d"] | None = key(None, "strip or 3d; by default strip for one row")
+    grid_mm: float = number(Numerics.grid_mm, "Meep's pixel", ge=0.01, le=10)
+    padding_mm: float = number(Numerics.padding_mm, "air around the boards", ge=1.5, le=200)
+    pml_mm: float = number(Numerics.pml_mm, "the absorbing boundary", ge=2, le=200)
+    tolerance_db: float = number(
+        Numerics.tolerance_db, "stop when the far field changes by less", ge=-120, le=-6
+    )
+    max_travel_mm: float = number(
+        Numerics.max_travel_mm, "or when light has travelled this far", ge=1, le=1e6
+    )
 
     @property
     def numerics(self) -> Numerics:
@@ -141,14 +188,17 @@ class Solver(Section):
 class Study(Section):
     """Make one with `load_study` or `make_study`, which also check the keys against each other."""
 
-    name: str = Field(default="study", max_length=200)
-    frequency_ghz: Frequency = 12.2
+    name: str = key("study", "the report's title; by default the file's name", max_length=255)
+    frequency_ghz: Frequency = key(12.2, "the design frequency")
     surfaces: Surfaces = Surfaces()
     substrate: Laminate = Laminate()
     design: Optimised | Moire | FromFiles = Field(default=Optimised(), discriminator="method")
     link: Link = Link()
     source: PlaneWaveSource | FeedSource = Field(default=PlaneWaveSource(), discriminator="kind")
     sweep: Sweep = Sweep()
+    tolerances: Tolerances = Tolerances()
+    requirements: Requirements = Requirements()
+    fabrication: Fabrication = Fabrication()
     solver: Solver = Solver()
 
     @field_validator("design", mode="before")
@@ -169,3 +219,10 @@ class Study(Section):
     def frequencies_ghz(self) -> list[float]:
         """The design frequency and the sweep's, in order."""
         return sorted({self.frequency_ghz, *self.sweep.frequencies_ghz})
+
+    def changed(self, **keys: Any) -> Study:
+        """A copy with other keys, unchecked: `study.changed(solver={"grid_mm": 0.25})`."""
+        for name, value in keys.items():
+            if isinstance(value, dict):
+                keys[name] = getattr(self, name).model_copy(update=value)
+        return self.model_copy(update=keys)

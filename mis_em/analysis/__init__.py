@@ -1,0 +1,1 @@
+"""Why the real stack differs, how sure that is, and how to mend it."""

@@ -1,0 +1,143 @@
+"""Better cell states against the sheets model, by adjoint gradients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from mis_em.analysis.goals import Goals
+from mis_em.cells.build import Build
+from mis_em.progress import Reporter, counting
+from mis_em.sheets.stack import SheetStack
+from mis_em.sheets.system import MATCHED, TOLERANCE, System
+from solver_bridge.worker.radiation import Complex, Real
+
+States = list[NDArray[np.int_]]
+Move = tuple[int, int, int]
+"""A board, a cell on it, and its new state."""
+
+# A sharp resonance is what the model predicts worst, so extra loss hides those from the search.
+_EXTRA_LOSS = 0.02
+_SOFTNESS_DB = 0.3
+_SHARE = 0.1  # of the cells: the first step's size, and a shake's
+_MOST_FAILURES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    states: States
+    factors: Complex
+    solved: dict[int, tuple[System, Complex]]
+    """The system and its fields, by offset."""
+
+
+class Objective:
+    """The goals' array factors for any cells, and how another state of any cell would move them."""
+
+    def __init__(self, build: Build, goals: Goals, tolerance: float = 2 * TOLERANCE) -> None:
+        self._goals, self._tolerance = goals, tolerance
+        self.stack = SheetStack(build, build.study.frequency_ghz)
+        self._couplings = {
+            offset: self.stack.coupling(build.shifts_mm[offset])
+            for offset in np.unique(goals.offsets).tolist()
+        }
+        self._receivers = [
+            goals.receiver(goal, self.stack, self._couplings[offset].targets)
+            for goal, offset in enumerate(goals.offsets)
+        ]
+        # A state's admittance passes through infinity at resonance; its reflection from a
+        # matched sheet stays on the unit circle, and so is the better variable.
+        self._loaded = [table + MATCHED * np.eye(table.shape[-1]) for table in self.stack.tables]
+        self._inverse = [np.linalg.inv(loaded) for loaded in self._loaded]
+
+    def evaluate(self, states: States) -> Trial:
+        admittances, solved = self.stack.admittances_of(states), {}
+        for offset, coupling in self._couplings.items():
+            system = System(coupling, admittances)
+            drive = self.stack.drive(coupling.targets)
+            solved[offset] = system, system.solve(drive, self._tolerance)
+        factors = [
+            receiver @ solved[offset][0].sources(solved[offset][1])
+            for receiver, offset in zip(self._receivers, self._goals.offsets, strict=True)
+        ]
+        return Trial(states, np.array(factors), solved)
+
+    def changes(self, trial: Trial) -> list[Complex]:
+        """For each board, [cell, state, goal]: the first-order change of the array factors."""
+        changes: list[list[Complex]] = [[], []]
+        for receiver, offset in zip(self._receivers, self._goals.offsets, strict=True):
+            system, fields = trial.solved[offset]
+            both = np.array([system.solve_adjoint(receiver, self._tolerance), fields])
+            for board, ours in enumerate(np.split(both, [self.stack.lattices[0].size], axis=1)):
+                now, lattice = trial.states[board], self.stack.lattices[board]
+                w, u = (
+                    (self._loaded[board][now] @ lattice.per_cell(each)[..., None])[..., 0]
+                    for each in ours
+                )
+                terms = np.einsum("rcli,slij,rclj->rcs", w, self._inverse[board], u, optimize=True)
+                change = np.take_along_axis(terms, now[..., None], axis=2) - terms
+                changes[board].append(change.reshape(now.size, -1))
+        return [np.stack(each, axis=-1) for each in changes]
+
+    def merit(self, factors: Complex) -> Real:
+        """A smooth minimum of the goals' levels in dB, over the last axis."""
+        levels = self._goals.levels_db(factors)
+        merit: Real = -_SOFTNESS_DB * logsumexp(-levels / _SOFTNESS_DB, axis=-1)
+        return merit
+
+
+def descend(build: Build, goals: Goals, rounds: int, report: Reporter) -> Build:
+    """Change the cells that the gradient favours: more while that pays, fewer when it fails."""
+    substrate = build.assembly.substrate
+    lossy = replace(substrate, loss_tangent=substrate.loss_tangent + _EXTRA_LOSS)
+    objective = Objective(replace(build, assembly=replace(build.assembly, substrate=lossy)), goals)
+    best = here = objective.evaluate([surface.cell_states for surface in build.surfaces])
+    changes, random = objective.changes(here), np.random.default_rng(0)
+    reach, failures = sum(states.size for states in here.states) * _SHARE, 0
+    for _ in counting(range(rounds), "Refining", report):
+        moves = _choose(objective, here.factors, changes, max(1, round(reach)))
+        stuck = not moves or failures >= _MOST_FAILURES
+        if stuck:
+            here, moves = best, _shake(changes, random)
+        states = [each.copy() for each in here.states]
+        for board, cell, state in moves:
+            states[board].flat[cell] = state
+        trial = objective.evaluate(states)
+        if stuck or objective.merit(trial.factors) > objective.merit(here.factors):
+            here, changes, reach, failures = trial, objective.changes(trial), 1.5 * len(moves), 0
+            best = max(best, here, key=lambda each: float(objective.merit(each.factors)))
+        else:
+            board, cell, state = moves[0]
+            changes[board][cell, state] = 0
+            reach, failures = len(moves) / 2, failures + (len(moves) == 1)
+    return build.with_states(best.states)
+
+
+def _shake(changes: list[Complex], random: np.random.Generator) -> list[Move]:
+    """Random states for a few cells, to leave a local optimum."""
+    return [
+        (board, int(cell), int(random.integers(each.shape[1])))
+        for board, each in enumerate(changes)
+        for cell in random.choice(len(each), max(1, round(_SHARE * len(each))), replace=False)
+    ]
+
+
+def _choose(
+    objective: Objective, factors: Complex, changes: list[Complex], count: int
+) -> list[Move]:
+    """Up to `count` moves, each the best given those before it."""
+    moves: list[Move] = []
+    left = [each.copy() for each in changes]
+    while len(moves) < count:
+        merits = [objective.merit(factors + each) for each in left]
+        board = int(np.argmax([each.max() for each in merits]))
+        if merits[board].max() <= objective.merit(factors) + 1e-6:
+            break
+        cell, state = divmod(int(merits[board].argmax()), merits[board].shape[1])
+        factors = factors + left[board][cell, state]
+        left[board][cell] = 0
+        moves.append((board, cell, state))
+    return moves

@@ -1,0 +1,53 @@
+"""The numerical error of Meep's figures: truncation, grid and boundary together."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+# For an offset that `converge` has not measured: [grid, boundary] at the default settings, from
+# docs/validation.md.
+TYPICAL = {
+    "check_level_db": (0.5, 0.1),
+    "check_pointing_deg": (1.0, 0.2),
+    "check_field": (0.2, 0.03),
+    "check_snr_db": (1.0, 0.2),
+}
+
+
+def uncertainty(at: xr.Dataset) -> xr.Dataset:
+    """By offset, from nominal results with Meep. `field` is relative to the co-polar beam."""
+    meep = at.sel(model="meep", drop=True)
+    stronger = 10 ** (meep.cross_polar_db.clip(min=0) / 20)
+    truncation = 10 ** (meep.truncation_error_db / 20) * stronger
+    measured = at.check_level_db.notnull().all("check") if "check" in at.dims else False
+    errors = xr.Dataset(
+        {
+            "level_db": -20 * np.log10((1 - truncation).clip(min=1e-3))
+            + _checked(at, "check_level_db"),
+            # An error of that size can tilt a beam's top by this share of its width.
+            "pointing_deg": truncation * meep.beamwidth_deg.fillna(90)
+            + _checked(at, "check_pointing_deg"),
+            "field": truncation + _checked(at, "check_field") * stronger,
+            "measured": xr.zeros_like(meep.converged) | measured,
+        }
+    )
+    if "snr" in at:
+        errors["snr_db"] = meep.snr_error_db + _checked(at, "check_snr_db")
+    return errors
+
+
+def unresolved(at: xr.Dataset) -> xr.DataArray:
+    """[model, offset]: whether the level's mismatch is smaller than our own error."""
+    return abs(at.level_difference_db) < uncertainty(at).level_db
+
+
+def _checked(at: xr.Dataset, name: str) -> xr.DataArray:
+    typical = xr.DataArray(list(TYPICAL[name]), dims="check")
+    if name not in at:
+        return typical.sum()
+    # What was measured at one offset can only raise the allowance for the others.
+    elsewhere = (
+        typical if name == "check_snr_db" else np.fmax(typical, at[name].fillna(0).max("offset"))
+    )
+    return at[name].fillna(elsewhere).sum("check")

@@ -1,0 +1,1 @@
+"""Files for other tools and from them: boards, patterns and tables."""

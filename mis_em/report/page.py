@@ -1,0 +1,139 @@
+"""A run's pictures, its HTML report and its JSON summary."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mis_em.analysis.uncertainty import uncertainty, unresolved
+from mis_em.analysis.verdict import Verdict, verdict
+from mis_em.report import analysis_plots, hardware_plots, pattern_plots
+from mis_em.report.tables import tables, verdict_table, warnings
+from mis_em.results.store import nominal
+from mis_em.text import make_folder, write_text
+from solver_bridge.worker.files import replacing
+
+PAGE, SUMMARY = "report.html", "summary.json"
+_SUMMARY_VERSION = 1
+_MOST_PANELS = 12
+_SUMMARISED = (
+    *("gain_dbi", "beam_theta_deg", "beam_phi_deg", "beamwidth_deg", "side_lobe_db"),
+    *("cross_polar_db", "transmitted", "reflected", "absorbed", "truncation_error_db"),
+    *("converged", "level_difference_db", "pointing_error_deg", "correlation", "snr"),
+    *("worst_snr_planned", "worst_snr_best"),
+)
+
+
+def write_report(results: xr.Dataset, folder: str | Path) -> Path:
+    """Write the pictures, the summary and the page in `folder`, and return the page's path."""
+    make_folder(folder := Path(folder))
+    pictures = {}
+    for name, figure in _figures(results):
+        if figure is None:
+            (folder / f"{name}.png").unlink(missing_ok=True)  # An earlier run's would mislead.
+            continue
+        figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+        with replacing(folder / f"{name}.png", durable=False) as scratch:
+            scratch.write_bytes(png.getvalue())
+        pictures[name] = base64.b64encode(png.getvalue()).decode()
+
+    judged, study = verdict(results), json.loads(results.attrs["study"])
+    write_text(folder / SUMMARY, json.dumps(_summary(results, judged), indent=1, allow_nan=False))
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template("page.html").render(
+        study=study,
+        attrs=results.attrs,
+        versions=json.loads(results.attrs["versions"]),
+        verdict=judged,
+        tables=tables(results) | {"verdict": verdict_table(judged)},
+        warnings=warnings(results),
+        pictures=pictures,
+        cuts=_cuts(nominal(results)),
+    )
+    write_text(folder / PAGE, page)
+    return folder / PAGE
+
+
+def _figures(results: xr.Dataset) -> Iterator[tuple[str, Figure | None]]:
+    at = nominal(results)
+    count = min(at.sizes["offset"], _MOST_PANELS)
+    few = at.isel(offset=np.linspace(0, at.sizes["offset"] - 1, count).round().astype(int))
+    for name, draw, data, wanted in (
+        ("patterns", pattern_plots.patterns, few, True),
+        ("uv-maps", pattern_plots.uv_maps, few, at.attrs["mode"] == "3d"),
+        ("near-field", pattern_plots.near_field, few, "near_field" in at),
+        ("budget", analysis_plots.budget, at, "term" in at.dims),
+        ("convergence", analysis_plots.convergence, few, "history_error_db" in at),
+        ("tolerances", analysis_plots.tolerances, at, "trial" in at.dims),
+        ("phases", hardware_plots.phases, at, True),
+        ("copper", hardware_plots.copper, at, True),
+        ("stack-up", hardware_plots.stack_up, at, True),
+        ("library", hardware_plots.library, at, True),
+    ):
+        yield name, draw(data) if wanted else None
+    for name in ("frequency", *json.loads(results.attrs["nominal"])):
+        swept = results.sizes.get(name, 0) > 1
+        yield f"sweep-{name}", analysis_plots.sweep(results, name) if swept else None
+
+
+def _cuts(at: xr.Dataset) -> dict[str, Any]:
+    """What the page's script draws."""
+    theta, offsets = np.linspace(-90, 90, 721 if at.sizes["offset"] < 100 else 181), []
+    for offset in at.offset.values:
+        here = at.sel(offset=offset)
+        phi = pattern_plots.cut_phi_deg(here)
+        cuts = [pattern_plots.cut_db(here.sel(model=m), theta, phi) for m in at.model.values]
+        title = pattern_plots.title(here) + f", cut at φ = {phi}°"
+        offsets.append({"title": title, "levels": np.round(cuts, 1).tolist()})
+    return {
+        "models": [{"name": str(m), **pattern_plots.LINES[m]} for m in at.model.values],
+        "top": 5 * np.ceil(float(at.gain_dbi.max()) / 5 + 0.1),
+        "label": pattern_plots.gain_label(at),
+        "offsets": offsets,
+    }
+
+
+def _summary(results: xr.Dataset, judged: Verdict) -> dict[str, Any]:
+    at = nominal(results)
+    models = {
+        str(model): {name: _plain(at[name].sel(model=model)) for name in _SUMMARISED if name in at}
+        for model in at.model.values
+    }
+    summary = {
+        "format": "mis-em summary",
+        "format_version": _SUMMARY_VERSION,
+        "verdict": judged.outcome,
+        "requirements": [asdict(judgement) for judgement in judged.judgements],
+        "warnings": json.loads(at.attrs["notes"]),
+        "models": models,
+    }
+    if "meep" in models:
+        summary["numerical_error"] = {name: _plain(each) for name, each in uncertainty(at).items()}
+        for model in list(models)[:-1]:
+            models[model]["unresolved"] = _plain(unresolved(at).sel(model=model))
+    shared = "shift_x_mm", "shift_y_mm", "paper_snr", "planned_offset"
+    summary |= {
+        n: _plain(at[n]) for n in (*shared, "term", "budget_db", "beam_budget_db") if n in at
+    }
+    summary |= {name: json.loads(at.attrs[name]) for name in ("study", "versions")}
+    return summary | {name: at.attrs[name] for name in ("command", "created")}
+
+
+def _plain(variable: xr.DataArray) -> object:
+    """JSON has no NaN."""
+    values = variable.values.astype(object)
+    values[variable.isnull().values] = None
+    return values.tolist()

@@ -1,0 +1,148 @@
+"""Where a board's fields are sampled, and the currents that they drive."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mis_em.sheets.layers import Laminate
+from mis_em.sheets.medium import Planes
+from solver_bridge.worker.radiation import Complex, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Samples of one component over `planes`, at `x` by `y` in mm from MS 1's centre."""
+
+    planes: Planes
+    x: Real
+    y: Real
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.planes.heights_mm), len(self.x), len(self.y)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def moved(self, x_mm: float, y_mm: float, z_mm: float) -> Patch:
+        planes = replace(self.planes, heights_mm=self.planes.heights_mm + z_mm)
+        return Patch(planes, self.x + x_mm, self.y + y_mm)
+
+
+class Admittance(NamedTuple):
+    """A board's currents from its fields: the slabs and gratings, and the layers of cells."""
+
+    even: sparse.csr_array
+    patterned: sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A board of `cells` (rows, columns), centred, with its first layer at z = 0.
+
+    Its unknowns are the fields of `patches`, one after the other. If it is `framed`, the first
+    layer lies in the frame's opening.
+    """
+
+    laminate: Laminate
+    cells: tuple[int, int]
+    framed: bool
+    even_layers: list[bool]
+
+    @cached_property
+    def patches(self) -> list[Patch]:
+        patches = []
+        for planes in self.laminate.planes(0.0):
+            x, y = (self._points(planes.axis, along) for along in (0, 1))
+            if self.framed and planes.axis < 2:
+                rim = [self._rim(planes.axis, along) for along in (0, 1)]
+                opening = Planes(planes.axis, planes.heights_mm[:1], opening=True)
+                patches.append(Patch(opening, x[rim[0]], y[rim[1]]))
+                planes = Planes(planes.axis, planes.heights_mm[1:])
+            patches.append(Patch(planes, x, y))
+        return patches
+
+    @property
+    def size(self) -> int:
+        return sum(patch.size for patch in self.patches)
+
+    @cached_property
+    def slabs(self) -> sparse.csr_array:
+        """The polarisation currents. A sample on the board's edge is half in air."""
+        contrast, blocks, first = self.laminate.contrast, [], 0
+        for axis, planes in enumerate(self.laminate.planes(0.0)):
+            ours = slice(first, first := first + len(planes.heights_mm))
+            shares = [np.ones(len(self._points(axis, along))) for along in (0, 1)]
+            for along in (0, 1):
+                if self._on_nodes(axis, along):
+                    shares[along][[0, -1]] = 0.5
+            blocks.append(sparse.kron(contrast[ours, ours], sparse.diags(np.kron(*shares))))
+        kept = np.concatenate([numbers.ravel() for numbers in self._numbers]) >= 0
+        return sparse.csr_array(sparse.block_diag(blocks, format="csr")[kept][:, kept])
+
+    @cached_property
+    def cell_samples(self) -> NDArray[np.int_]:
+        """[row, column, layer, sample]: the unknowns of each cell, or -1 on the frame."""
+        parts = []
+        for axis in (0, 1):
+            x, y = (
+                np.add.outer(np.arange(count) * steps, nodes.astype(int))
+                for count, steps, nodes in zip(
+                    self.cells[::-1],
+                    self.laminate.samples,
+                    self.laminate.positions(axis),
+                    strict=True,
+                )
+            )
+            part = self._numbers[axis][:, x[None, :, :, None], y[:, None, None, :]]
+            parts.append(np.moveaxis(part, 0, 2).reshape(*self.cells, len(part), -1))
+        return np.concatenate(parts, axis=-1)
+
+    def admittance(self, sheets: Complex) -> Admittance:
+        """For the cells' `sheets[row, column, layer, sample, sample]`."""
+        samples = self.cell_samples
+        rows, columns = np.broadcast_arrays(samples[..., None], samples[..., None, :])
+        kept = (rows >= 0) & (columns >= 0) & (np.abs(sheets) > 1e-9)
+        is_even = np.reshape(self.even_layers, (-1, 1, 1))
+        even, patterned = (
+            sparse.csr_array((sheets[part], (rows[part], columns[part])), self.slabs.shape)
+            for part in (kept & is_even, kept & ~is_even)
+        )
+        return Admittance(even + self.slabs, patterned)
+
+    def per_cell(self, fields: Complex) -> Complex:
+        """[row, column, layer, sample] of this board's unknowns."""
+        return np.append(fields, 0)[self.cell_samples]
+
+    @cached_property
+    def _numbers(self) -> list[NDArray[np.int_]]:
+        """For each axis, [plane, x, y]: the sample's place among the unknowns."""
+        numbers, first = [], 0
+        for axis, planes in enumerate(self.laminate.planes(0.0)):
+            size = [len(self._points(axis, along)) for along in (0, 1)]
+            free = np.ones((len(planes.heights_mm), *size), bool)
+            if self.framed and axis < 2:
+                free[0] = False
+                free[0, self._rim(axis, 0), self._rim(axis, 1)] = True
+            numbers.append(np.where(free, first + free.cumsum().reshape(free.shape) - 1, -1))
+            first += free.sum()
+        return numbers
+
+    def _on_nodes(self, axis: int, along: int) -> bool:
+        return axis != along and self.laminate.samples[along] > 1
+
+    def _rim(self, axis: int, along: int) -> slice:
+        """The frame shorts the field along the opening's rim."""
+        return slice(1, -1) if self._on_nodes(axis, along) else slice(None)
+
+    def _points(self, axis: int, along: int) -> Real:
+        samples = self.laminate.samples[along]
+        count = self.cells[1 - along] * samples + self._on_nodes(axis, along)
+        return (np.arange(count) - (count - 1) / 2) * self.laminate.period_mm / samples

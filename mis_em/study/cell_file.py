@@ -1,0 +1,92 @@
+"""The user's own cell family, as a TOML file."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from geometry.cells import CellFamily
+from geometry.grid import GeometryError, to_pixels
+from geometry.shapes import draw
+from mis_em.errors import InputError
+from mis_em.study.section import Section, key, number, read_toml, validate
+
+_MOST_PIXELS_A_SIDE = 240
+Length = Annotated[float, Field(strict=True, ge=-1000, le=1000)]
+Polygon = Annotated[tuple[tuple[Length, Length], ...], Field(min_length=3, max_length=10_000)]
+
+
+class Layer(Section):
+    rectangles: tuple[tuple[Length, Length, Length, Length], ...] = key(
+        (), "each [x0, y0, x1, y1] in mm from the cell's lowest corner, on the pixels' edges"
+    )
+    polygons: tuple[Polygon, ...] = key((), "each a list of [x, y]; drawn in whole pixels")
+
+
+class State(Section):
+    name: str = key(..., "unique in the family", min_length=1, max_length=100)
+    layers: tuple[Layer, ...] = key((), "in the order that the wave meets them", max_length=16)
+    touchstone: Path | None = key(None, "its response from another solver, used in Meep's stead")
+
+
+class CellFile(Section):
+    name: str = key("", "by default the file's name", max_length=100)
+    period_mm: float = number(..., "the side of the square cell", gt=0, le=600)
+    pixel_mm: float = number(0.5, "the finest detail; a multiple of solver.grid_mm", ge=0.01)
+    copper_layers: int = number(
+        3, "for states with no layers: sets how far apart the ports are", ge=1, le=16
+    )
+    states: tuple[State, ...] = key(..., "up to 256", min_length=1, max_length=256)
+
+
+def read_family(path: Path) -> CellFamily:
+    try:
+        stamp = path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{path.name!r} is neither a built-in cell (rotator, preserver) nor a file: {path}"
+        ) from None
+    return _read(path, stamp.st_mtime_ns, stamp.st_size)
+
+
+@functools.lru_cache(8)
+def _read(path: Path, *_: int) -> CellFamily:
+    keys = read_toml(path)
+    try:
+        return _family(validate(CellFile, keys), path)
+    except (InputError, GeometryError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _family(file: CellFile, path: Path) -> CellFamily:
+    names = tuple(state.name for state in file.states)
+    if len(set(names)) < len(names):
+        raise InputError(f"two states are named {max(names, key=names.count)!r}")
+    if not 0 < to_pixels(file.period_mm, file.pixel_mm, "period_mm") <= _MOST_PIXELS_A_SIDE:
+        raise InputError(f"a cell may be 1 to {_MOST_PIXELS_A_SIDE} pixels a side")
+    tables = tuple(path.parent / state.touchstone for state in file.states if state.touchstone)
+    if 0 < len(tables) < len(names):
+        raise InputError("give a touchstone file for every state, or for none")
+    counts = {len(state.layers) for state in file.states}
+    if len(counts) > 1 or counts == {1} or (counts == {0} and not tables):
+        raise InputError(
+            "every state needs the same number of layers, and at least two. A bare face is {}."
+        )
+    copper = []
+    for state in file.states:
+        layers = state.layers or [Layer()] * file.copper_layers
+        try:
+            copper.append(
+                [
+                    draw(one.rectangles, one.polygons, file.period_mm, file.pixel_mm)
+                    for one in layers
+                ]
+            )
+        except GeometryError as error:
+            raise InputError(f"state {state.name!r}: {error}") from None
+    name = file.name or path.stem
+    return CellFamily(name, file.pixel_mm, names, np.array(copper), tables, counts != {0})

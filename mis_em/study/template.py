@@ -1,0 +1,71 @@
+"""A commented study to start from, and the reference of all keys. Both come from the schema."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from mis_em.errors import InputError
+from mis_em.study.schema import Study
+from mis_em.study.section import Section, read_toml, sections_in, validate
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def commented_study(example: str) -> str:
+    """The example's keys, and every other key as a comment with its default."""
+    if example not in example_names():
+        raise InputError(
+            f"there is no example {example!r}. Choose from {', '.join(example_names())}"
+        )
+    path = EXAMPLES / f"{example}.toml"
+    keys = read_toml(path)
+    study = validate(Study, keys)
+    text = path.read_text(encoding="utf-8").splitlines()
+    lines = [*itertools.takewhile(lambda line: line.startswith("#"), text), ""]
+    lines += _lines(Study, keys)
+    for name, section in study:
+        if isinstance(section, Section):
+            lines += ["", f"[{name}]", *_lines(type(section), keys.get(name, {}))]
+    return "\n".join(lines) + "\n"
+
+
+def reference_table(section: type[Section]) -> str:
+    """The section's own keys, in Markdown."""
+    rows = (
+        f"| `{name}` | {_default(field)} | {field.description} |" for name, field in _keys(section)
+    )
+    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
+
+
+def all_sections(root: type[Section] = Study) -> list[type[Section]]:
+    inner = (s for field in root.model_fields.values() for s in sections_in(field.annotation))
+    return list(dict.fromkeys([root, *(each for s in inner for each in all_sections(s))]))
+
+
+def _keys(section: type[Section]) -> list[tuple[str, FieldInfo]]:
+    fields = [(name, field) for name, field in section.model_fields.items() if field.description]
+    return sorted(fields, key=lambda each: each[0] == "stored")
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "none" if field.default is None else f"`{json.dumps(field.default)}`"
+
+
+def _lines(section: type[Section], given: Mapping[str, Any]) -> Iterator[str]:
+    for name, field in _keys(section):
+        value = given.get(name, field.default)
+        shown = "..." if value is None else json.dumps(value)
+        line = f"{'' if name in given else '# '}{name} = {shown}"
+        yield f"{line:34} # {field.description}"
