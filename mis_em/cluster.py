@@ -161,7 +161,7 @@ def _has_same_design(manifest: dict[str, Any] | None, study: Study) -> bool:
     if manifest is None or not isinstance(study.design, Optimised) or study.design.stored:
         return False
     now = study.model_dump(mode="json", exclude={"name", "sweep", "requirements", "tolerances"})
-    return now.items() <= manifest["study"].items()
+    return all(manifest["study"].get(key) == value for key, value in now.items())
 
 
 def _read(out: Path) -> dict[str, Any]:

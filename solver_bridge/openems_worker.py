@@ -23,6 +23,7 @@ def main(folder: Path, threads: int) -> None:
     vars(np).update({"float": float, "int": int, "complex": complex})
     from CSXCAD import ContinuousStructure
     from openEMS import openEMS
+    from openEMS.nf2ff import nf2ff
 
     spec = json.loads((folder / "job.json").read_text())
     hertz, pixel = spec["frequencies_ghz"][0] * 1e9, spec["grid_mm"] * 1e-3
@@ -35,13 +36,8 @@ def main(folder: Path, threads: int) -> None:
     solver.SetCSX(structure)
     _draw(structure, spec, hertz)
     x0, y0, x1, y1, top = spec["hood"]
-    box = solver.CreateNF2FFBox(
-        start=[x0, y0, 0],
-        stop=[x1, y1, top],
-        directions=[1, 1, 1, 1, 0, 1],
-        mirror=[0, 0, 0, 0, 1, 0],
-        frequency=[hertz],
-    )
+    sides = {"directions": [1, 1, 1, 1, 0, 1], "mirror": [0, 0, 0, 0, 1, 0]}
+    box = nf2ff(structure, "hood", [x0, y0, 0], [x1, y1, top], frequency=[hertz], **sides)
     work = folder / "openems"
     solver.Run(str(work), verbose=0, numThreads=threads)
 
@@ -77,9 +73,9 @@ def _draw(structure: Any, spec: dict[str, Any], hertz: float) -> None:
         (low[0], low[1], high[0], 0),
         (low[0], rows, high[0], high[1]),
     ]
-    for sheet in [{"z": 0, "rectangles": frame}, *spec["sheets"][1:]]:
-        for x0, y0, x1, y1 in sheet["rectangles"]:
-            metal.AddBox([x0, y0, sheet["z"]], [x1, y1, sheet["z"]], priority=10)
+    for z, rectangles in [(0, frame), *((s["z"], s["rectangles"]) for s in spec["sheets"][1:])]:
+        for x0, y0, x1, y1 in rectangles:
+            metal.AddBox([x0, y0, z], [x1, y1, z], priority=10)
     source = structure.AddExcitation("wave", exc_type=0, exc_val=[1, 0, 0])
     source.AddBox([0, 0, 0], [columns, rows, 0], priority=5)
 

@@ -15,7 +15,7 @@ from mis_em.patterns.sky import Sky, to_ludwig
 from mis_em.patterns.units import decibels
 from mis_em.progress import Reporter, counting
 from mis_em.sheets.stack import SheetStack
-from solver_bridge.worker.radiation import Complex
+from solver_bridge.worker.radiation import Complex, Real
 
 TERMS = (
     "element pattern",
@@ -49,13 +49,16 @@ def mismatch_budget(
         passes[:, 1],
         *(predictions[name].fields[:, index] for name in ("sheets", "meep") if name in predictions),
     ]
-    co = to_ludwig(*np.moveaxis(stages, 2, 0), sky.angles[1])[build.co_polar_axis]
+    e_theta, e_phi = np.moveaxis(np.array(stages), 2, 0)
+    co = to_ludwig(e_theta, e_phi, sky.angles[1])[build.co_polar_axis]
     grids, at_users = sky.split(co)
     budget = xr.Dataset(coords={"term": list(TERMS[: len(stages)])})
 
     beams = beam_directions(build, sky, stages[0])
     at_beams = np.array([_at(sky, stage, np.degrees(beams)) for stage in grids])
-    element = thin.element_pattern(study, frequency, *beams.T, study.surfaces.pitch_mm)
+    element = thin.element_pattern(
+        study, frequency, beams[:, 0], beams[:, 1], study.surfaces.pitch_mm
+    )
     levels = decibels(np.abs([at_beams[0] / element, *at_beams]) ** 2)
     budget["beam_budget_db"] = ("offset", "term"), np.diff(levels, axis=0).T
     if sky.users_deg:
@@ -66,7 +69,7 @@ def mismatch_budget(
     return budget
 
 
-def _at(sky: Sky, grids: Complex, directions_deg: Complex) -> list[complex]:
+def _at(sky: Sky, grids: Complex, directions_deg: Real) -> list[complex]:
     return [
         Pattern(sky, grid, grid).co_polar_at(*to_direction(*direction)).item()
         for grid, direction in zip(grids, directions_deg, strict=True)

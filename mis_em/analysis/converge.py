@@ -6,6 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -94,10 +95,10 @@ def converge(
     return results
 
 
-def _errors(one: xr.Dataset, rerun: xr.Dataset, scale: float) -> dict[str, object]:
+def _errors(one: xr.Dataset, rerun: xr.Dataset, scale: float) -> dict[str, Any]:
     ours, better = to_pattern(one), to_pattern(rerun)
     change = np.abs(np.abs([better.co, better.cross]) - np.abs([ours.co, ours.cross]))
-    errors: dict[str, object] = {
+    errors: dict[str, Any] = {
         "check_level_db": scale * abs(better.lobes[0][0] - ours.lobes[0][0]),
         "check_pointing_deg": scale * pointing_error_deg(ours, better),
         "check_field": scale * change.max() / np.abs([ours.co, ours.cross]).max(),

@@ -37,27 +37,29 @@ class Trial:
 class Objective:
     """The goals' array factors for any cells, and how another state of any cell would move them."""
 
-    def __init__(self, build: Build, goals: Goals, tolerance: float = 2 * TOLERANCE) -> None:
+    def __init__(
+        self, build: Build, goals: Goals, stack: SheetStack, tolerance: float = 2 * TOLERANCE
+    ) -> None:
         self._goals, self._tolerance = goals, tolerance
-        self.stack = SheetStack(build, build.study.frequency_ghz)
+        self._stack = stack
         self._couplings = {
-            offset: self.stack.coupling(build.shifts_mm[offset])
+            offset: self._stack.coupling(build.shifts_mm[offset])
             for offset in np.unique(goals.offsets).tolist()
         }
         self._receivers = [
-            goals.receiver(goal, self.stack, self._couplings[offset].targets)
+            goals.receiver(goal, self._stack, self._couplings[offset].targets)
             for goal, offset in enumerate(goals.offsets)
         ]
         # A state's admittance passes through infinity at resonance; its reflection from a
         # matched sheet stays on the unit circle, and so is the better variable.
-        self._loaded = [table + MATCHED * np.eye(table.shape[-1]) for table in self.stack.tables]
+        self._loaded = [table + MATCHED * np.eye(table.shape[-1]) for table in self._stack.tables]
         self._inverse = [np.linalg.inv(loaded) for loaded in self._loaded]
 
     def evaluate(self, states: States) -> Trial:
-        admittances, solved = self.stack.admittances_of(states), {}
+        admittances, solved = self._stack.admittances_of(states), {}
         for offset, coupling in self._couplings.items():
             system = System(coupling, admittances)
-            drive = self.stack.drive(coupling.targets)
+            drive = self._stack.drive(coupling.targets)
             solved[offset] = system, system.solve(drive, self._tolerance)
         factors = [
             receiver @ solved[offset][0].sources(solved[offset][1])
@@ -71,8 +73,8 @@ class Objective:
         for receiver, offset in zip(self._receivers, self._goals.offsets, strict=True):
             system, fields = trial.solved[offset]
             both = np.array([system.solve_adjoint(receiver, self._tolerance), fields])
-            for board, ours in enumerate(np.split(both, [self.stack.lattices[0].size], axis=1)):
-                now, lattice = trial.states[board], self.stack.lattices[board]
+            for board, ours in enumerate(np.split(both, [self._stack.lattices[0].size], axis=1)):
+                now, lattice = trial.states[board], self._stack.lattices[board]
                 w, u = (
                     (self._loaded[board][now] @ lattice.per_cell(each)[..., None])[..., 0]
                     for each in ours
@@ -93,7 +95,8 @@ def descend(build: Build, goals: Goals, rounds: int, report: Reporter) -> Build:
     """Change the cells that the gradient favours: more while that pays, fewer when it fails."""
     substrate = build.assembly.substrate
     lossy = replace(substrate, loss_tangent=substrate.loss_tangent + _EXTRA_LOSS)
-    objective = Objective(replace(build, assembly=replace(build.assembly, substrate=lossy)), goals)
+    damped = replace(build, assembly=replace(build.assembly, substrate=lossy))
+    objective = Objective(build, goals, SheetStack(damped, build.study.frequency_ghz))
     best = here = objective.evaluate([surface.cell_states for surface in build.surfaces])
     changes, random = objective.changes(here), np.random.default_rng(0)
     reach, failures = sum(states.size for states in here.states) * _SHARE, 0

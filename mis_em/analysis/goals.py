@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,10 +46,11 @@ class Goals:
         ones = np.ones(count, complex)
         return cls(np.arange(count), beams, ones, Links.equal(count, 1.0), build.co_polar_axis)
 
-    def receiver(self, goal: int, stack: SheetStack, patches: list[Patch]) -> Complex:
+    def receiver(self, goal: int, stack: SheetStack, patches: Sequence[Patch]) -> Complex:
         """Times the sheets' sources, this gives the goal's array factor."""
         theta, phi = self.directions[goal]
-        both = to_ludwig(*stack.receiver(patches, theta, phi), phi)
+        e_theta, e_phi = stack.receiver(patches, theta, phi)
+        both = to_ludwig(e_theta, e_phi, phi)
         weights: Complex = both[self.co_polar_axis] / self.unit[goal]
         return weights
 

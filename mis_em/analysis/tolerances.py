@@ -46,6 +46,6 @@ def _worst_db(build: Build, goals: Goals) -> float:
         system = System(stack.coupling(build.shifts_mm[offset]), stack.admittances)
         patches = system.coupling.targets
         sources = system.sources(system.solve(stack.drive(patches)))
-        for goal in np.flatnonzero(goals.offsets == offset):
+        for goal in np.flatnonzero(goals.offsets == offset).tolist():
             factors[goal] = goals.receiver(goal, stack, patches) @ sources
     return float(goals.levels_db(factors).min())

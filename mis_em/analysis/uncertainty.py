@@ -39,7 +39,8 @@ def uncertainty(at: xr.Dataset) -> xr.Dataset:
 
 def unresolved(at: xr.Dataset) -> xr.DataArray:
     """[model, offset]: whether the level's mismatch is smaller than our own error."""
-    return abs(at.level_difference_db) < uncertainty(at).level_db
+    hidden: xr.DataArray = abs(at.level_difference_db) < uncertainty(at).level_db
+    return hidden
 
 
 def _checked(at: xr.Dataset, name: str) -> xr.DataArray:

@@ -95,7 +95,7 @@ class Build:
         surface, wanted = self.surfaces[index], (self.design.ms1, self.design.ms2)[index]
         real = surface.library.states(self.study.frequency_ghz)[surface.cell_states]
         common = np.exp(1j * np.radians(surface.common_phase_deg))
-        return np.degrees(np.angle(real / surface.per_cell(wanted) / common))
+        return np.asarray(np.angle(real / surface.per_cell(wanted) / common, deg=True))
 
     @property
     def co_polar_axis(self) -> int:

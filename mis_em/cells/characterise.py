@@ -121,7 +121,9 @@ def measure_family(
         for values in (transmitted, on_face, [r.errors_db[-1] for r in results])
     )
     attrs = asdict(substrate) | asdict(numerics) | provenance(meep.version)
-    library = CellLibrary.of(family, frequencies_ghz, transmission, total - np.eye(2), attrs)
+    library = CellLibrary.of(
+        family, frequencies_ghz, transmission, total - np.eye(2, dtype=complex), attrs
+    )
     worst = errors.max(axis=(0, 3, 4))
     library.data["truncation_error_db"] = ("state", "frequency"), worst, {"units": "dB"}
     return library

@@ -82,7 +82,7 @@ class CellLibrary:
         """[state, output, input] for a wave on the front."""
         front = self.data.transmission.sel(side="front")
         if front.sizes["frequency"] == 1:
-            return front.values[:, 0].astype(complex)
+            return np.asarray(front.values[:, 0], complex)
         jones: Complex = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
         return jones
 

@@ -87,8 +87,8 @@ def save_pattern(
     fields = np.array([one.e_theta.values, one.e_phi.values], complex)
     if suffix != ".csv":
         theta, phi, fields = _whole_sphere(theta, phi, fields)
-    angles = np.meshgrid(theta, phi, indexing="ij")
-    lines = _WRITERS[suffix](*angles, fields, one.frequency.item(), one.transmitted.item())
+    theta, phi = np.meshgrid(theta, phi, indexing="ij")
+    lines = _WRITERS[suffix](theta, phi, fields, one.frequency.item(), one.transmitted.item())
     make_folder(path.parent)
     write_text(path, "\n".join(lines) + "\n")
     return one

@@ -88,7 +88,7 @@ def write_ffs(theta: Real, phi: Real, fields: Complex, ghz: float, radiated: flo
     return [
         "// CST Farfield Source File\n\n// Version:\n3.0\n\n// Data Type\nFarfield\n",
         "// #Frequencies\n1\n\n// Position\n0 0 0\n\n// zAxis\n0 0 1\n\n// xAxis\n1 0 0\n",
-        f"// Radiated/Accepted/Stimulated Power , Frequency",
+        "// Radiated/Accepted/Stimulated Power , Frequency",
         f"{radiated:e}\n-1\n1\n{ghz * 1e9:.9e}\n",
         f"// >> Total #phi samples, total #theta samples\n{theta.shape[1]} {theta.shape[0]}\n",
         "// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi):",

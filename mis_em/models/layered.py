@@ -28,7 +28,7 @@ def sheets(build: Build, sky: Sky) -> Prediction:
         backward = stack.far_field(opening, solution[system.coupling.in_opening], *sky.angles)
         entering = stack.source_power(drive, solution) - sky.power(backward)
         absorbed = entering - sky.power(fields[-1])
-        figures.append([1 - entering, absorbed, decibels(system.residual**2)])
+        figures.append([1 - entering, absorbed, float(decibels(system.residual**2))])
     shape = (-1, len(frequencies))
     names = "reflected", "absorbed", "residual_db"
     return Prediction(

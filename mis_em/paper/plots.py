@@ -15,7 +15,7 @@ from mis_em.paper import cases
 from mis_em.paper.cases import Case
 from mis_em.paper.reproduce import Solved
 from mis_em.patterns.units import decibels
-from mis_em.report.plots import panels
+from mis_em.report.pattern_plots import panels
 from solver_bridge.worker.radiation import Real
 
 

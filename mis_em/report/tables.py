@@ -52,8 +52,8 @@ def tables(results: xr.Dataset) -> dict[str, Table]:
 
 
 def warnings(results: xr.Dataset) -> list[str]:
-    marks = [f"{UNCONVERGED} marks figures from a run that did not converge."]
-    return [*json.loads(results.attrs["notes"]), *([] if results.converged.all() else marks)]
+    notes: list[str] = json.loads(results.attrs["notes"])
+    return notes
 
 
 def verdict_table(verdict: Verdict) -> Table:

@@ -155,7 +155,7 @@ def _convergence_notes(results: xr.Dataset, tolerance_db: float) -> list[str]:
             notes.append(
                 f"Meep {where}: its error is up to {float(one.truncation_error_db.max()):.1f} dB "
                 f"of the peak field, against solver.tolerance_db = {tolerance_db:g}. "
-                "Raise solver.max_travel_mm to run for longer."
+                "Tables mark these with !. Raise solver.max_travel_mm to run for longer."
             )
         elif unsettled.any():
             notes.append(f"The {model} model {where}. Do not rely on it there.")

@@ -63,7 +63,7 @@ class Laminate:
     def positions(self, axis: int) -> list[Real]:
         """Where one cell samples Ex or Ey, along x and y, in steps. Both borders count."""
         return [
-            np.arange(n) + 0.5 if along == axis or n == 1 else np.arange(n + 1.0)
+            np.arange(0.5 if along == axis or n == 1 else 0.0, n + 0.25, dtype=np.float64)
             for along, n in enumerate(self.samples)
         ]
 
@@ -104,7 +104,8 @@ class Laminate:
         normal[np.abs(normal) > _SHORT / 30] = -1j * _SHORT
         (dx, x), (dy, y) = ((_differences(n) / self.period_mm, np.eye(n)) for n in self.samples)
         curl = np.hstack([-np.kron(x, dy), np.kron(dx, y)])
-        return self._even(normal) + eddy * curl.T @ curl
+        admittance: Complex = self._even(normal) + eddy * curl.T @ curl
+        return admittance
 
     def _even(self, sheet: Complex) -> Complex:
         """A sample on a border is shared with the next cell, and so counts half."""

@@ -67,10 +67,11 @@ def radiated(source: Planes, k: float, theta: Real, phi: Real, *, frame: bool) -
         across = 1 - source.axis
         field: Complex = 2 * (-1) ** source.axis * np.array([phi_hat[across], -theta_hat[across]])
         return field[:, None]
-    kz = k * np.cos(theta) + 0j
+    kz = (k * np.cos(theta)).astype(np.complex128)
     direct = np.exp(1j * np.outer(source.heights_mm, kz))
     both = direct + frame * (1 if source.axis == 2 else -1) * direct.conj()
-    return -np.array([theta_hat, phi_hat])[:, None, source.axis] * both * _mean(source, kz)
+    field = -np.array([theta_hat, phi_hat])[:, None, source.axis] * both * _mean(source, kz)
+    return field
 
 
 def slab_contrast(k: float, permittivity: complex, thickness_mm: float) -> Complex:
@@ -79,7 +80,8 @@ def slab_contrast(k: float, permittivity: complex, thickness_mm: float) -> Compl
     def line(index: complex) -> Complex:
         phase = k * index * thickness_mm
         matrix: Complex = np.array([[np.cos(phase), -1], [-1, np.cos(phase)]])
-        return matrix * index / (1j * np.sin(phase))
+        matrix = matrix * index / (1j * np.sin(phase))
+        return matrix
 
     return line(permittivity**0.5) - line(1)
 
@@ -87,8 +89,7 @@ def slab_contrast(k: float, permittivity: complex, thickness_mm: float) -> Compl
 def _from_opening(target: Planes, axis: int, along: Complex, kz: Complex) -> Complex:
     share = -along / kz if target.axis == 2 else target.axis == axis
     heights = target.heights_mm.astype(kz.real.dtype)
-    field: Complex = share * _mean(target, kz) * np.exp(-1j * np.multiply.outer(heights, kz))
-    return field
+    return np.asarray(share * _mean(target, kz) * np.exp(-1j * np.multiply.outer(heights, kz)))
 
 
 def _mean(planes: Planes, kz: Complex) -> Complex | float:

@@ -26,7 +26,7 @@ def load_study(path: str | Path) -> Study:
     """
     path = Path(path)
     path = path / AS_BUILT if path.is_dir() else path
-    keys = {"name": path.stem.encode(errors="replace").decode()} | read_toml(path)
+    keys: dict[str, Any] = {"name": path.stem.encode(errors="replace").decode()} | read_toml(path)
     for section, names in _PATHS.items():
         table = keys.get(section)
         for name in names if isinstance(table, dict) else ():

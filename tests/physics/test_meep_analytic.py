@@ -1,0 +1,95 @@
+"""Meep, as we drive it, against answers that are known exactly."""
+
+import json
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import GHZ, K, db, job_of, simulate
+
+import mis_em
+from geometry.cells import Substrate
+from geometry.stack import Board, Stack
+from mis_em.patterns.sky import Sky
+from solver_bridge.discovery import worker_environment
+from solver_bridge.worker.radiation import Face, far_field
+
+AHEAD = np.zeros(1)
+AIR = Substrate(2.0, 1.0, 0.0)
+
+
+@pytest.mark.parametrize("loss_tangent", [0.0, 0.05])
+def test_a_slab_transmits_as_airy_says(loss_tangent):
+    """4 mm of ε = 2.65. The grid's dispersion is about 0.2°, far below the tolerance."""
+    board = Board(np.zeros((3, 4, 4), bool), 0.5, Substrate(2.0, 2.65, loss_tangent))
+    near = simulate(job_of(Stack("cell", board), tolerance_db=-60, pml_mm=8))
+    n = np.sqrt(2.65 * (1 - 1j * loss_tangent))
+    exact = np.exp(4j * K) / (np.cos(4 * n * K) + 0.5j * (n + 1 / n) * np.sin(4 * n * K))
+    ratio = near.forward_field(0, AHEAD, AHEAD)[0, 0] / exact
+    assert abs(db(ratio)) < 0.05
+    assert abs(np.angle(ratio, deg=True)) < 2
+
+
+@pytest.mark.parametrize("thickness_mm", [1.0, 1.5])
+@pytest.mark.parametrize(("width", "gap_mm"), [(8, 1.0), (9, 0.5)])
+@pytest.mark.parametrize("layer", range(4))
+def test_a_solid_sheet_blocks_the_wave_wherever_it_lies(layer, width, gap_mm, thickness_mm):
+    copper = np.zeros((4, width, width), bool)
+    copper[layer] = True
+    substrate = Substrate(thickness_mm, 2.65, 0.0)
+    boards = Board(copper[:2], 0.5, substrate), Board(copper[2:], 0.5, substrate)
+    near = simulate(job_of(Stack("cell", *boards, gap_mm), max_travel_mm=200))
+    assert np.abs(near.forward_field(0, AHEAD, AHEAD)).max() < 1e-4
+
+
+def test_an_empty_frame_radiates_like_an_even_aperture():
+    """A 96 mm slot has a two-dimensional gain of k w. Its edges cost well under 0.1 dB."""
+    near = simulate(job_of(Stack("strip", Board(np.zeros((2, 2, 192), bool), 0.5, AIR))))
+    gain = 2 * np.pi * np.abs(near.forward_field(0, AHEAD, AHEAD)[0, 0]) ** 2 / 96
+    assert 10 * np.log10(gain / (K * 96)) == pytest.approx(0, abs=0.1)
+
+
+def test_a_small_source_in_the_frame_is_a_dipole_over_ground():
+    """A short slot radiates into half the sphere, with twice a dipole's directivity of 1.5."""
+    stack = Stack("3d", Board(np.zeros((2, 4, 2), bool), 0.5, AIR))
+    job = job_of(stack, tolerance_db=-50, padding_mm=6, pml_mm=6, max_travel_mm=300)
+    sky = Sky(np.linspace(0, 90, 91), np.arange(0, 360, 10.0))
+    field = simulate(job).forward_field(0, *sky.angles)
+    directivity = (np.abs(field) ** 2).sum(axis=0).max() / sky.power(field)
+    assert 10 * np.log10(directivity / 2) == pytest.approx(1.76, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def dipole(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dipole") / "dipole.npz"
+    script = Path(__file__).with_name("meep_dipole.py")
+    subprocess.run([mis_em.find_meep().python, script, path], check=True, env=worker_environment())
+    with np.load(path) as stored:
+        faces = []
+        for i, face in enumerate(json.loads(str(stored["faces"]))):
+            points, weights = (tuple(map(np.array, face[key])) for key in ("points", "weights"))
+            faces.append(Face(face["axis"], face["outward"], points, weights, stored[f"arr_{i}"]))
+        return faces, stored["theta"], stored["phi"], stored["meep"]
+
+
+def test_a_free_dipole_has_a_directivity_of_1_76_dbi(dipole):
+    sky = Sky(np.linspace(0, 180, 91), np.arange(0, 360, 10.0))
+    field = far_field(dipole[0], 2 * np.pi, *sky.angles, dimensions=3, frame=False)
+    directivity = (np.abs(field) ** 2).sum(axis=0).max() / sky.power(field)
+    assert 10 * np.log10(directivity) == pytest.approx(1.76, abs=0.05)
+
+
+def test_our_transform_matches_meeps_own(dipole):
+    faces, theta, phi, theirs = dipole
+    ours = far_field(faces, 2 * np.pi, theta, phi, dimensions=3, frame=False)
+    assert db(np.abs(ours - theirs).max() / np.abs(theirs).max()) < -40
+
+
+def test_several_frequencies_in_one_pulse_equal_one_alone():
+    board = Board(np.zeros((3, 4, 4), bool), 0.5, Substrate(2.0, 4.0, 0.01))
+    alone = job_of(Stack("cell", board), tolerance_db=-70, pml_mm=8)
+    band = replace(alone, spec=alone.spec | {"frequencies_ghz": [GHZ, 13.0, 15.0]})
+    first, second = (simulate(job).forward_field(0, AHEAD, AHEAD) for job in (alone, band))
+    assert np.abs(first - second).max() < 1e-3

@@ -1,0 +1,162 @@
+"""The sheets model and its budget, against exact answers and Meep's unit cells."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import GHZ, K, study, tabled
+
+import mis_em
+from geometry.cells import Substrate
+from geometry.stack import Assembly
+from mis_em.analysis.budget import mismatch_budget
+from mis_em.analysis.descent import Objective
+from mis_em.analysis.goals import Goals
+from mis_em.cells.build import build
+from mis_em.cells.library import CellLibrary
+from mis_em.models import layered, thin
+from mis_em.patterns.sky import Sky
+from mis_em.progress import silent
+from mis_em.sheets.stack import SheetStack
+
+FLAT = np.zeros((1, 60))
+SOLID = {
+    "surfaces": {"ms1": [3, 4], "ms2": [2, 2], "pitch_mm": 6.0},
+    "design": {"users": 2, "effort": 0.02},
+    "source": {"theta_deg": 20.0, "phi_deg": 40.0},
+}
+
+
+def built(a_study):
+    return build(a_study, mis_em.Machine())
+
+
+def blank(made, substrate, gap_mm=1.0):
+    """The same boards with no copper, and cells that do nothing."""
+    surfaces = []
+    for surface in made.surfaces:
+        family = replace(surface.family, copper=np.zeros_like(surface.family.copper))
+        through = np.broadcast_to(np.eye(2), (2, len(family.states), 1, 2, 2))
+        library = CellLibrary.of(family, [GHZ], through, 0 * through, {})
+        surfaces.append(
+            replace(surface, family=family, library=library, common_phase_deg=0, lit_in_y=False)
+        )
+    return replace(made, ms1=surfaces[0], ms2=surfaces[1], assembly=Assembly(substrate, gap_mm))
+
+
+def broadside(prediction, sky):
+    return prediction.fields[0, 0, :, np.abs(sky.angles[0]).argmin()]
+
+
+def budget(made, user=None):
+    sky = Sky.of(made.study)
+    terms = mismatch_budget(made, sky, {"sheets": layered.sheets(made, sky)}, silent)
+    row = terms.beam_budget_db[0] if user is None else terms.budget_db[0, user]
+    return dict(zip(terms.term.values, row.values, strict=True))
+
+
+def assert_only(terms, cause, expected_db, within_db):
+    assert terms.pop(cause) == pytest.approx(expected_db, abs=within_db)
+    assert max(map(abs, terms.values())) < 0.15, terms
+
+
+def airy(n, thickness_mm):
+    """A slab's transmission and reflection, between its faces."""
+    phase = n * K * thickness_mm
+    through = 1 / (np.cos(phase) + 0.5j * (n + 1 / n) * np.sin(phase))
+    return through, 0.5j * (1 / n - n) * np.sin(phase) * through
+
+
+@pytest.mark.parametrize("state", [0, 5, 10, 17])
+@pytest.mark.parametrize("cell", ["rotator", "preserver"])
+def test_wide_even_boards_transmit_like_meeps_unit_cells(tmp_path, cell, state):
+    """The cells model is the product of Meep's cells; only the two boards' echoes differ."""
+    made = built(tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell}))
+    made = made.with_states([np.full(FLAT.shape, each) for each in (1, state)])
+    sky = Sky.of(made.study)
+    ours, meeps = (broadside(model(made, sky), sky) for model in (layered.sheets, thin.cells))
+    assert np.linalg.norm(ours - meeps) < 0.12 * np.linalg.norm(meeps)
+
+
+def test_a_lossless_3d_stack_conserves_power():
+    made = built(study(SOLID))
+    made = replace(made, assembly=Assembly(Substrate(2.0, 2.65, 0.0), 1.0, (0.7, -0.4)))
+    prediction = layered.sheets(made, Sky.of(made.study))
+    assert (np.abs(prediction.figures["absorbed"]) < 0.02).all()
+    assert (prediction.figures["reflected"] < 0.9).all()
+
+
+@pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
+def test_the_adjoint_gradient_matches_finite_differences(keys):
+    made = built(study(keys) if keys else study())
+    goals, step = Goals.of(made), 0.01
+    stack = SheetStack(made, GHZ)
+    objective = Objective(made, goals, stack, tolerance=1e-5)
+    states = [surface.cell_states for surface in made.surfaces]
+    for board in (0, 1):
+        # A spare state becomes the cell's own, moved a small step towards another.
+        table, own = stack.tables[board], states[board].flat[1]
+        spare = min(set(range(len(table))) - set(states[board].flat))
+        moved = [each.copy() for each in states]
+        moved[board].flat[1] = spare
+        ends = []
+        for sign in (-1, 1):
+            table[spare] = table[own] + sign * step * (table[2] - table[3])
+            ends.append(objective.evaluate(moved).factors)
+        fresh = Objective(made, goals, stack, tolerance=1e-5)
+        predicted = fresh.changes(fresh.evaluate(states))[board][1, spare]
+        assert predicted == pytest.approx((ends[1] - ends[0]) / 2, rel=0.05)
+
+
+def test_budget_of_a_steered_beam_through_nothing_is_the_element_pattern(tmp_path):
+    keys = {"design": {"users": [{"theta_deg": 40.0}]}, "source": {"theta_deg": 40.0}}
+    made = blank(built(tabled(tmp_path, FLAT, FLAT, **keys)), Substrate(2.0, 1.0, 0.0))
+    huygens_db = 20 * np.log10((1 + np.cos(np.radians(40))) / 2)
+    assert_only(budget(made, user=0), "element pattern", huygens_db, 0.01)
+
+
+def test_budget_of_wrong_phases_is_the_phase_steps(tmp_path):
+    wanted = 30.0 * (-1) ** np.arange(60)[None]
+    made = blank(built(tabled(tmp_path, FLAT, FLAT)), Substrate(2.0, 1.0, 0.0))
+    made = replace(made, design=replace(made.design, ms1=np.exp(1j * np.radians(wanted))))
+    assert_only(budget(made), "phase steps", -20 * np.log10(np.cos(np.radians(30))), 0.02)
+
+
+def test_budget_of_lossy_even_boards_is_the_cell_loss(tmp_path):
+    made = built(tabled(tmp_path, FLAT, FLAT))
+    made = made.with_states([np.full(FLAT.shape, each) for each in (1, 11)])
+    states = made.ms1.library.states(GHZ)
+    terms = budget(made)
+    assert terms["cell loss and polarisation"] == pytest.approx(
+        20 * np.log10(abs(states[1] * states[11])), abs=0.01
+    )
+    assert abs(terms["element pattern"]) + abs(terms["phase steps"]) + abs(terms["gap"]) < 0.1
+
+
+def test_budget_of_bare_slabs_is_their_thickness_and_their_echoes(tmp_path):
+    """Two 4 mm slabs, 3 mm apart: a Fabry-Pérot cavity."""
+    made = blank(built(tabled(tmp_path, FLAT, FLAT)), Substrate(2.0, 2.65, 0.0), gap_mm=3.0)
+    through, back = airy(2.65**0.5, 4.0)
+    terms = budget(made)
+    echoes = -20 * np.log10(abs(1 - back**2 * np.exp(-6j * K)))
+    assert terms.pop("multiple reflections") == pytest.approx(echoes, abs=0.1)
+    assert_only(terms, "thickness", 40 * np.log10(abs(through)), 0.15)
+
+
+def test_budget_of_a_far_ms2_is_the_gap(tmp_path):
+    """Opposite lenses cancel only while they touch."""
+    lens = np.degrees(K * (6 * (np.arange(30) - 14.5)) ** 2 / 600)[None]
+    near, far = (
+        budget(built(tabled(tmp_path, -lens, lens, surfaces={"gap_mm": gap})))
+        for gap in (0.5, 150.0)
+    )
+    assert abs(near["gap"]) < 0.1
+    assert far["gap"] < -2
+    assert far["thickness"] == pytest.approx(near["thickness"], abs=0.01)
+
+
+def test_the_terms_add_up_to_meep_less_the_paper(tiny_run):
+    at = mis_em.nominal(mis_em.open_results(tiny_run))
+    assert at.term[-1] == "remainder"
+    total = 10 * np.log10(at.snr.sel(model="meep") / at.paper_snr)
+    assert at.budget_db.sum("term").values == pytest.approx(total.values, abs=1e-3)

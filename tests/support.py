@@ -1,0 +1,101 @@
+"""Small studies, and ways to run things, that many tests share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+import mis_em
+from solver_bridge.cache import JobFolder
+from solver_bridge.job import Numerics, build_job
+from solver_bridge.local import run_locally
+from solver_bridge.worker.radiation import wavenumber
+
+ROOT = Path(__file__).parents[1]
+GHZ = 12.2
+K = wavenumber(GHZ)
+COMMAND = [sys.executable, "-m", "mis_em"]
+
+TINY = {
+    "surfaces": {"ms1": [1, 6], "ms2": [1, 6], "pitch_mm": 6.0},
+    "design": {
+        "method": "moire",
+        "steer_deg": 10.0,
+        "at_shift_mm": 6.0,
+        "users": [{"theta_deg": 0.0}, {"theta_deg": 12.0}],
+    },
+    "sweep": {"shifts_mm": [[0, 0], [6, 0]]},
+    "solver": {"tolerance_db": -26.0, "max_travel_mm": 900.0},
+}
+GENTLE = {
+    "surfaces": {"ms1": [1, 40], "ms2": [1, 40], "pitch_mm": 6.0},
+    "design": {"method": "moire", "steer_deg": 12.0, "at_shift_mm": 48.0},
+    "sweep": {"shifts_mm": [[48, 0]]},
+    "solver": {"tolerance_db": -28.0},
+}
+
+
+def merged(base, **sections):
+    return base | {
+        name: base.get(name, {}) | keys if isinstance(keys, dict) else keys
+        for name, keys in sections.items()
+    }
+
+
+def study(base=TINY, **sections):
+    return mis_em.make_study(merged(base, **sections))
+
+
+def write_study(path, base=TINY, **sections):
+    path.write_text(tomli_w.dumps(merged(base, **sections)), encoding="utf-8")
+    return path
+
+
+def tabled(folder, ms1_deg, ms2_deg, **sections):
+    """A study of these phases, one 6 mm cell to an element."""
+    design = {"method": "file", "unit": "deg"}
+    for name, table in (("ms1", ms1_deg), ("ms2", ms2_deg)):
+        design[f"{name}_file"] = str(folder / f"{name}.npy")
+        np.save(design[f"{name}_file"], np.add(table, 360.0))
+    surfaces = {"ms1": np.shape(ms1_deg), "ms2": np.shape(ms2_deg), "pitch_mm": 6.0}
+    base = {"surfaces": surfaces, "design": design, "sweep": {"shifts_mm": [[0, 0]]}}
+    return study(base, **sections)
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def x_wave(x, y):
+    return np.multiply.outer([0, 1], np.ones((len(x), len(y)), complex))
+
+
+def job_of(stack, drive=x_wave, **numerics):
+    return build_job(stack, drive, [GHZ], GHZ, Numerics(**numerics))
+
+
+def simulate(job, machine=None):
+    machine, meep = machine or mis_em.Machine(), mis_em.find_meep()
+    folder = JobFolder.of(job, machine.cache, meep.version, "test")
+    run_locally([folder], meep, machine)
+    return folder.result()
+
+
+def db(field):
+    return 20 * np.log10(np.abs(field))

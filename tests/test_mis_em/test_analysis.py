@@ -1,0 +1,110 @@
+"""Verdicts, our own error, and refinement."""
+
+import json
+
+import numpy as np
+import pytest
+from support import cli, study, tabled, write_study
+
+import mis_em
+from mis_em.analysis import refine as refining
+from mis_em.analysis.uncertainty import uncertainty, unresolved
+
+
+def outcome(results, **requirements):
+    stated = study(requirements=requirements).model_dump_json()
+    return mis_em.verdict(results.assign_attrs(study=stated)).outcome
+
+
+@pytest.fixture
+def results(tiny_run):
+    return mis_em.open_results(tiny_run)
+
+
+def test_each_requirement_passes_fails_or_is_too_close(results):
+    meep = mis_em.nominal(results).sel(model="meep")
+    assert meep.converged.all()
+    for name, value, easy, hard in (
+        ("min_gain_dbi", meep.gain_dbi.min(), -5, 5),
+        ("min_snr_db", 10 * np.log10(meep.worst_snr_planned), -5, 5),
+        ("max_gain_variation_db", np.ptp(meep.gain_dbi.values), 9, None),
+        ("max_pointing_error_deg", results.pointing_error_deg[0].max(), 20, None),
+        ("max_side_lobe_db", meep.side_lobe_db.max(), None, None),
+        ("max_cross_polar_db", meep.cross_polar_db.max(), None, None),
+    ):
+        assert outcome(results, **{name: float(value)}) == "too close to call", name
+        for margin, expected in ((easy, "pass"), (hard, "fail")):
+            assert margin is None or outcome(results, **{name: float(value + margin)}) == expected
+    assert outcome(results, max_side_lobe_db=0.0, max_cross_polar_db=0.0) == "pass"
+    spoilt = results.assign(
+        side_lobe_db=0 * results.gain_dbi - 1, cross_polar_db=0 * results.gain_dbi - 1
+    )
+    assert (
+        outcome(spoilt, max_side_lobe_db=-15.0)
+        == outcome(spoilt, max_cross_polar_db=-15.0)
+        == "fail"
+    )
+    assert outcome(results, min_gain_dbi=-20.0, min_snr_db=50.0) == "fail"
+
+
+def test_only_a_converged_meep_result_can_pass(results):
+    assert outcome(results, min_gain_dbi=-20.0) == "pass"
+    assert outcome(results.assign(converged=~results.converged), min_gain_dbi=-20.0) != "pass"
+    assert outcome(results.drop_sel(model="meep"), min_gain_dbi=-20.0) == "not judged"
+
+
+@pytest.mark.parametrize(
+    ("requirements", "status"), [({"min_gain_dbi": 0}, 0), ({"min_gain_dbi": 30}, 3), ({}, 2)]
+)
+def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status):
+    path = write_study(tiny_run / "s.toml", requirements=requirements)
+    cli("run", path, "--out", tiny_run, "--models", "ideal,meep", "--check", status=status)
+    summary = json.loads((tiny_run / "summary.json").read_text())
+    assert summary["verdict"] == {0: "pass", 3: "fail", 2: "no requirements"}[status]
+
+
+def test_converge_measures_both_errors_on_the_same_copper(tmp_path):
+    phases = np.array([[0.0, 30.0]])
+    small = tabled(tmp_path, phases, phases, solver={"max_travel_mm": 300.0, "tolerance_db": -20.0})
+    before = mis_em.run(small, tmp_path, models=["ideal", "meep"])
+    assert "boundary" in cli("converge", tmp_path).stdout
+    after = mis_em.open_results(tmp_path)
+    assert after.e_theta.equals(before.e_theta)
+    grid, boundary = after.check_field.values.ravel()
+    assert 0 < grid < 0.5
+    assert 0 < boundary < 0.1
+    at = mis_em.nominal(after)
+    assert uncertainty(at).measured.all()
+    for scale, hidden in ((0.9, True), (1.1, False)):
+        level = 0 * at.level_difference_db + scale * uncertainty(at).level_db
+        assert (unresolved(at.assign(level_difference_db=level)) == hidden).all()
+
+
+ROUGH = {
+    "surfaces": {"ms1": [1, 4], "ms2": [1, 3]},
+    "design": {"users": 2, "effort": 0.05},
+    "solver": {"tolerance_db": -22.0, "max_travel_mm": 700.0},
+}
+
+
+def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path):
+    path, out = write_study(tmp_path / "s.toml", ROUGH), tmp_path / "refined"
+    assert "Kept the refined design" in cli("refine", path, "--out", out, "--rounds", 40).stdout
+    before, after = (mis_em.open_results(out / name) for name in ("before", "after"))
+    gain_db = (
+        10 * np.log10(after.worst_snr_planned / before.worst_snr_planned).sel(model="meep").item()
+    )
+    assert gain_db > 0.5
+    assert json.loads((out / "refinement.json").read_text())["gain_db"] == pytest.approx(gain_db)
+    assert np.allclose(mis_em.run(out).snr, after.snr, rtol=1e-3)
+
+
+def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch):
+    def spoil(build, *_):
+        first, second = (surface.cell_states for surface in build.surfaces)
+        return build.with_states([np.where(np.arange(6) < 3, (first + 12) % 24, first), second])
+
+    monkeypatch.setattr(refining, "descend", spoil)
+    found = mis_em.refine(study(design={"users": 0}, sweep={"shifts_mm": [[0, 0]]}), tmp_path)
+    assert found.kept == "before"
+    assert mis_em.run(tmp_path, models=["ideal"]).ms1_copper.equals(found.before.ms1_copper)

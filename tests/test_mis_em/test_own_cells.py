@@ -1,0 +1,87 @@
+import pickle
+
+import numpy as np
+import pytest
+import skrf
+from support import K, cli, study
+
+import mis_em
+
+PATCHES = """
+name = "<b>$patch$</b>"
+period_mm = 6.0
+[[states]]
+name = "small"
+layers = [{rectangles = [[2, 2, 4, 4]]}, {}]
+[[states]]
+name = "diamond"
+layers = [{polygons = [[[3, 1], [5, 3], [3, 5], [1, 3]]]}, {rectangles = [[1, 2, 5, 4]]}]
+"""
+TABLE = 'period_mm = 6.0\ncopper_layers = 2\n[[states]]\nname = "a"\ntouchstone = "A.S2P"'
+
+
+def own(path, text=None, **sections):
+    if text:
+        path.write_text(text)
+    return study(surfaces={"ms1_cell": str(path), "ms2_cell": str(path)}, **sections)
+
+
+def test_an_own_cell_runs_in_every_model(tmp_path):
+    patches = own(
+        tmp_path / "p.toml", PATCHES, design={"steer_deg": 40.0}, sweep={"shifts_mm": [[0, 0]]}
+    )
+    results = mis_em.run(patches, tmp_path).squeeze()
+    assert set(results.ms1_state.values.ravel()) == {0, 1}
+    assert results.correlation.sel(model="sheets") > 0.95
+    assert abs(results.level_difference_db.sel(model="sheets")) < 1
+    assert "cover the phase circle badly" in results.attrs["notes"]
+    assert "<b>$patch$" not in (tmp_path / "report.html").read_text()
+
+
+def test_built_in_cells_go_out_and_come_back(tmp_path):
+    cli("cells", "--out", tmp_path)
+    built_in = mis_em.run(study(), models=["cells"])
+    for name, models in (("cell.toml", ["ideal", "cells", "sheets"]), ("table.toml", None)):
+        results = mis_em.run(own(tmp_path / "rotator" / name), models=models)
+        assert np.allclose(results.e_theta.sel(model="cells"), built_in.e_theta[0], atol=1e-3)
+    assert results.model.values.tolist() == ["ideal", "cells"]
+    network = skrf.Network()
+    network.read_touchstone(str(tmp_path / "rotator/state-03.s4p"))
+    assert network.is_reciprocal(tol=0.02)
+    assert abs(network.s[10, 3, 0]) > 0.95
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_a_table_of_plain_air_has_no_phase(tmp_path, encoding):
+    row = f"0 0 1 {-np.degrees(2 * K)} 1 {-np.degrees(2 * K)} 0 0"
+    (tmp_path / "A.S2P").write_text(f"! air\r\n# mhz s ma r 377\r\n12200 {row}\r\n", encoding)
+    library, _ = mis_em.characterise(own(tmp_path / "t.toml", TABLE))
+    assert np.allclose(library.transmission(12.2), np.eye(2), atol=1e-5)
+    with pytest.raises(mis_em.InputError, match="covers"):
+        mis_em.characterise(own(tmp_path / "t.toml", frequency_ghz=12.0))
+
+
+def test_a_table_is_never_unpickled(tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    (tmp_path / "A.S2P").write_bytes(pickle.dumps(Marker(), protocol=0))
+    with pytest.raises(mis_em.InputError):
+        mis_em.characterise(own(tmp_path / "t.toml", TABLE))
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[2, 2, 4, 4]", "[2, 2, 4.2, 4]", "state 'small'.*not a multiple of 0.5"),
+        ("[2, 2, 4, 4]", "[-1, -1, 1, 1]", "from 0 to 6"),
+        ("{rectangles = [[2", "{rectangle = [[2", "Did you mean rectangles"),
+        (", {}]", "]", "same number of layers"),
+        ('"diamond"', '"small"', "two states"),
+    ],
+)
+def test_a_faulty_cell_file_names_the_cause(tmp_path, old, new, message):
+    with pytest.raises(mis_em.InputError, match=message):
+        own(tmp_path / "p.toml", PATCHES.replace(old, new))
