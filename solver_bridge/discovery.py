@@ -32,6 +32,8 @@ MPI_DEFAULTS = {
     # Bound ranks of jobs side by side would all share the first cores.
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
+    # A rank that spins while it waits starves the one that it waits for, on a busy machine.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }

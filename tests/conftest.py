@@ -7,6 +7,7 @@ from support import GENTLE, TINY
 
 import mis_em
 
+CORES = sorted(os.sched_getaffinity(0))
 hypothesis.settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None)
 hypothesis.settings.load_profile("quick")
 
@@ -19,6 +20,9 @@ def private_cache(tmp_path_factory):
         shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
         patch.setenv("MIS_EM_CACHE", str(shared / "cache"))
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and len(CORES) <= 2:
+            # With a core each, no test's MPI ranks have to wait for the other's.
+            os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
         yield
 
 

@@ -111,8 +111,8 @@ def _sheet(name: str, panel: Panel, built: Build, widths: dict[str, float]) -> I
         yield f"  L{layer}  copper, {name}-L{layer}.gbr"
         if layer < count:
             yield (
-                f"      laminate, {substrate.thickness_mm:g} mm with any bonding film, permittivity "
-                f"{substrate.permittivity:g}, loss tangent {substrate.loss_tangent:g}"
+                f"      laminate, {substrate.thickness_mm:g} mm with any bonding film, "
+                f"permittivity {substrate.permittivity:g}, loss tangent {substrate.loss_tangent:g}"
             )
     yield "Bottom: the wave enters here.\n"
     yield f"MS 2's bottom faces MS 1's top across {built.assembly.gap_mm:g} mm of air, with x"

@@ -57,8 +57,8 @@ class Simulation:
         self._meep = mp.Simulation(
             resolution=1,
             cell_size=_vector(*(high - low)),
-            # Meep keeps a grid point at the centre, and an odd pixel on the low side of it.
-            geometry_center=_vector(*(high - (high - low) // 2)),
+            # Meep keeps a grid point at the centre, and an odd pixel on the high side of it.
+            geometry_center=_vector(*(low + (high - low) // 2)),
             geometry=_geometry(spec),
             sources=[self._source(axis, current[axis]) for axis in (0, 1) if current[axis].any()],
             boundary_layers=[

@@ -1,0 +1,38 @@
+"""The rotator's transmission on finer grids, as a Markdown table."""
+
+import numpy as np
+
+import mis_em
+from geometry.cells import Substrate
+from geometry.families import rotator
+from geometry.stack import Board, Stack
+from solver_bridge.cache import JobFolder
+from solver_bridge.job import Numerics, build_job
+from solver_bridge.local import run_locally
+
+GRIDS_MM = (0.5, 0.25, 0.125)
+STATES = ("0.5x0.5", "2x2", "3x3")
+
+
+def x_wave(x, y):
+    return np.multiply.outer([0, 1], np.ones((len(x), len(y)), complex))
+
+
+def main():
+    family, machine, meep, ahead = rotator(), mis_em.Machine(), mis_em.find_meep(), np.zeros(1)
+    print("| Arms, mm | " + " | ".join(f"{grid} mm" for grid in GRIDS_MM) + " |\n|---|---|---|---|")
+    for state in STATES:
+        board = Board(family.copper[family.states.index(state)], 0.5, Substrate(2.0, 2.65, 0.0015))
+        cells = []
+        for grid in GRIDS_MM:
+            numerics = Numerics(grid, padding_mm=2.0, tolerance_db=-40.0)
+            job = build_job(Stack("cell", board), x_wave, [12.2], 12.2, numerics)
+            folder = JobFolder.of(job, machine.cache, meep.version, state)
+            run_locally([folder], meep, machine)
+            t = folder.result().forward_field(0, ahead, ahead)[1, 0]
+            cells.append(f"{20 * np.log10(abs(t)):.2f} dB, {np.angle(t, deg=True):.1f}°")
+        print(f"| {state} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Set-up time and memory against size, and what a second core gives, as Markdown tables."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import mis_em
+from mis_em.cells.build import build
+from mis_em.models.full_wave import job_folders
+from solver_bridge import cost
+from solver_bridge.discovery import worker_environment
+
+
+def moire(side, shifts, **solver):
+    return mis_em.make_study(
+        surfaces={"ms1": [side, side], "ms2": [side, side], "pitch_mm": 6.0},
+        design={"method": "moire"},
+        sweep={"shifts_mm": [[shift, 0] for shift in shifts]},
+        solver=solver,
+    )
+
+
+def sizes(cache):
+    print("| Cells a board | Voxels | Set-up s | µs a voxel | MB | Planned MB | Bytes a voxel |")
+    print("|---|---|---|---|---|---|---|")
+    for side in (8, 16, 26):
+        built = build(moire(side, [0], max_travel_mm=1.0), mis_em.Machine())
+        (folder,) = job_folders(built, cache, "")
+        folder.job.spec["bandwidth"] = 5.0  # a short pulse: stepping is not what is measured
+        folder.prepare()
+        command = [mis_em.find_meep().python, folder.path / "worker.pyz", folder.path]
+        worker = subprocess.Popen(command, env=worker_environment(), stdout=subprocess.DEVNULL)
+        peak = 1024 * os.wait4(worker.pid, 0)[2].ru_maxrss
+        voxels, seconds = cost.voxels(folder.job.spec), folder.result().status["setup_seconds"]
+        print(
+            f"| {side**2} | {voxels:,} | {seconds:.1f} | {1e6 * seconds / voxels:.1f} "
+            f"| {peak / 1e6:.0f} | {cost.memory_bytes(folder.job.spec) / 1e6:.0f} "
+            f"| {peak / voxels:.0f} |"
+        )
+
+
+def cores(cache):
+    print("\n| Two offsets on | Seconds | Speed-up | Outside stepping |\n|---|---|---|---|")
+    study, first = moire(8, [0, 6], max_travel_mm=600.0, tolerance_db=-100.0), None
+    for label, count, ranks in (("one core", 1, 1), ("a core each", 2, 1), ("two ranks", 2, 2)):
+        machine, started = mis_em.Machine(count, ranks, cache=cache / label), time.perf_counter()
+        mis_em.run(study, models=["meep"], machine=machine)
+        seconds = time.perf_counter() - started
+        first = first or seconds
+        reports = [json.loads(p.read_text()) for p in machine.cache.glob("jobs/*/progress.json")]
+        stepping = sum(each["stepping_seconds"] * ranks for each in reports) / count
+        print(f"| {label} | {seconds:.0f} | {first / seconds:.2f} | {1 - stepping / seconds:.0%} |")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sizes(Path(scratch))
+        cores(Path(scratch))

@@ -1,0 +1,74 @@
+"""The manual's examples run, and its tables are the code's."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+from support import ROOT
+
+import mis_em
+from mis_em.cli.main import app
+from mis_em.study.cell_file import CellFile, read_family
+from mis_em.study.template import all_sections, reference_table
+
+PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+def blocks(text):
+    """Each fenced block's language, title and code."""
+    return re.findall(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', text, re.MULTILINE | re.DOTALL)
+
+
+def test_the_tutorial_runs(tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for language, title, code in blocks(PAGES[ROOT / "docs/tutorial.md"]):
+        if title:
+            (tmp_path / title).write_text(code)
+            continue
+        command = [sys.executable if language == "python" else "sh", *["-e"] * (language == "sh"), "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, code + done.stdout + done.stderr
+    assert done.stdout.endswith("pass\n")
+    assert (tmp_path / "boards/ms2/ms2-L5.gbr").exists()
+
+
+def test_the_cell_file_of_the_manual_loads(tmp_path):
+    ((_, title, code),) = blocks(PAGES[ROOT / "docs/formats.md"])
+    (tmp_path / title).write_text(code)
+    assert read_family(tmp_path / title).states == ("square", "diamond")
+
+
+def test_every_command_shown_has_those_options():
+    commands = typer.main.get_command(app).commands
+    shown = [line for text in PAGES.values() for line in re.findall(r"(?m)(?:^|`)mis-em ([^`\n]+)", text)]
+    shown = [words for words in map(shlex.split, (s for s in shown if "--" in s))]
+    assert len(shown) > 10
+    for name, *words in shown:
+        known = {option for parameter in commands[name].params for option in parameter.opts}
+        assert {word.split("=")[0] for word in words if word.startswith("--")} <= known
+
+
+@pytest.mark.parametrize("section", all_sections() + all_sections(CellFile))
+def test_every_key_is_documented(section):
+    table = reference_table(section)
+    assert any(table in text for text in PAGES.values()), table
+
+
+def test_every_public_name_is_documented():
+    assert all(getattr(mis_em, name) for name in mis_em.__all__)
+    assert [n for n in mis_em.__all__ if f"`{n}`" not in PAGES[ROOT / "docs/tutorial.md"]] == []
+
+
+def test_every_link_leads_somewhere():
+    for page, text in PAGES.items():
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists(), (page, path)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", PAGES[target])
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
