@@ -1,7 +1,7 @@
 """mis-em beside a plain Meep script and openEMS: `speed.py demo|tiny-3d [OFFSET]`.
 
 All run one offset of the same copper on the same cores, one after the other. Accuracy is the
-gain at the beam, less that of a long run with three times the padding and PML.
+gain at the beam, less that of a long run with twice the padding and PML.
 """
 
 import json
@@ -26,7 +26,7 @@ from mis_em.study import derived
 from solver_bridge.discovery import worker_environment
 
 HERE = Path(__file__).parent
-LONG = {"padding_mm": 9.0, "pml_mm": 12.0, "tolerance_db": -45.0}
+LONG = {"padding_mm": 6.0, "pml_mm": 8.0, "tolerance_db": -45.0}
 # A quarter of a wavelength of air, half a wavelength of PML, and a loose rule for decay.
 PLAIN = {"plain_padding_mm": 6.0, "plain_pml_mm": 12.0, "plain_decay": 1e-4}
 

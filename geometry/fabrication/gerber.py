@@ -20,7 +20,7 @@ def outline(panel: Panel, version: str) -> str:
 
 def drill(panel: Panel) -> str:
     function = f"; #@! TF.FileFunction,NonPlated,1,{len(panel.copper)},NPTH"
-    head = ["M48", function, "FMAT,2", "METRIC", f"T1C{HOLE_MM:.3f}", "%", "G90", "G05", "T1"]
+    head = ["M48", function, "FMAT,2", "METRIC", f"T1C{HOLE_MM:.3f}", "G90", "%", "G05", "T1"]
     return "\n".join([*head, *(f"X{x:.4f}Y{y:.4f}" for x, y in panel.holes_mm), "M30", ""])
 
 

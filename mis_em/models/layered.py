@@ -22,11 +22,11 @@ def sheets(build: Build, sky: Sky) -> Prediction:
         system = System(stack.coupling(shift), stack.admittances)
         patches = system.coupling.targets
         drive = stack.drive(patches)
-        solution = system.solve(drive)
-        fields.append(stack.far_field(patches, system.sources(solution), *sky.angles))
+        sources = system.sources(system.solve(drive))
+        fields.append(stack.far_field(patches, sources, *sky.angles))
         opening = [patch for patch in patches if patch.planes.opening]
-        backward = stack.far_field(opening, solution[system.coupling.in_opening], *sky.angles)
-        entering = stack.source_power(drive, solution) - sky.power(backward)
+        backward = stack.far_field(opening, sources[system.coupling.in_opening], *sky.angles)
+        entering = stack.source_power(drive, sources) - sky.power(backward)
         absorbed = entering - sky.power(fields[-1])
         figures.append([1 - entering, absorbed, float(decibels(system.residual**2))])
     shape = (-1, len(frequencies))

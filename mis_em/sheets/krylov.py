@@ -1,6 +1,6 @@
-"""GMRES without restarts.
+"""GMRES with long cycles.
 
-SciPy's orthogonalises one vector at a time in Python, and stalls here when it restarts.
+SciPy's orthogonalises one vector at a time in Python, which is too slow for hundreds of steps.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from solver_bridge.worker.radiation import Complex
 Operator = Callable[[Complex], Complex]
 
 _BASIS_BYTES = 2e9
-_MOST_STEPS = 3000
+_MOST_STEPS = 2000
+_BEST_REDUCTION = 3e-3  # In single precision, one cycle's basis is orthogonal no further.
 
 
 def gmres(
@@ -23,18 +24,17 @@ def gmres(
 ) -> tuple[Complex, float]:
     """Solve apply(x) = drive, preconditioned on the right. Return x and its relative residual."""
     size = np.linalg.norm(drive)
-    longest = min(_MOST_STEPS, int(_BASIS_BYTES / drive.nbytes))
-    solution, residual = np.zeros_like(drive), drive
-    for _ in range(_MOST_STEPS // longest):
-        if np.linalg.norm(residual) <= tolerance * size:
-            break
-        step = _cycle(lambda v: apply(precondition(v)), residual, tolerance * size, longest)
-        solution += precondition(step)
-        residual = drive - apply(solution)
+    solution, residual, steps = np.zeros_like(drive), drive, 0
+    while (left := np.linalg.norm(residual)) > tolerance * size and steps < _MOST_STEPS:
+        goal = max(tolerance * size, _BEST_REDUCTION * left)
+        longest = min(_MOST_STEPS - steps, int(_BASIS_BYTES / drive.nbytes))
+        update, taken = _cycle(lambda v: apply(precondition(v)), residual, goal, longest)
+        solution += precondition(update)
+        residual, steps = drive - apply(solution), steps + taken
     return solution, float(np.linalg.norm(residual) / (size or 1))
 
 
-def _cycle(apply: Operator, residual: Complex, goal: np.floating, longest: int) -> Complex:
+def _cycle(apply: Operator, residual: Complex, goal: np.floating, longest: int) -> tuple[Complex, int]:
     basis = np.empty((longest + 1, len(residual)), residual.dtype)
     hessenberg = np.zeros((longest + 1, longest), complex, order="F")
     # The residual's size is that of the drive's part along the Hessenberg matrix's null vector.
@@ -56,4 +56,4 @@ def _cycle(apply: Operator, residual: Complex, goal: np.floating, longest: int) 
     target -= null[: step + 1].conj() * size / np.linalg.norm(null[: step + 1]) ** 2
     weights = linalg.solve_triangular(hessenberg[1 : step + 1, :step], target[1:])
     update: Complex = weights.astype(basis.dtype) @ basis[:step]
-    return update
+    return update, step

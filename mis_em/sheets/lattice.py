@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mis_em.sheets.layers import Laminate
+from mis_em.sheets.layers import Laminate, Strips
 from mis_em.sheets.medium import Planes
 from solver_bridge.worker.radiation import Complex, Real
 
@@ -37,10 +37,14 @@ class Patch:
 
 
 class Admittance(NamedTuple):
-    """A board's currents from its fields: the slabs and gratings, and the layers of cells."""
+    """From a board's unknowns: the currents of its slabs and gratings, of its cells, and E.
+
+    The unknowns are E itself, but along a grating's strips their current over their admittance.
+    """
 
     even: sparse.csr_array
     patterned: sparse.csr_array
+    fields: sparse.csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ class Lattice:
     laminate: Laminate
     cells: tuple[int, int]
     framed: bool
-    even_layers: list[bool]
+    even_layers: dict[int, Strips | None]
 
     @cached_property
     def patches(self) -> list[Patch]:
@@ -110,12 +114,38 @@ class Lattice:
         samples = self.cell_samples
         rows, columns = np.broadcast_arrays(samples[..., None], samples[..., None, :])
         kept = (rows >= 0) & (columns >= 0) & (np.abs(sheets) > 1e-9)
-        is_even = np.reshape(self.even_layers, (-1, 1, 1))
+        is_even = np.isin(range(self.laminate.layers), list(self.even_layers))[:, None, None]
         even, patterned = (
             sparse.csr_array((sheets[part], (rows[part], columns[part])), self.slabs.shape)
             for part in (kept & is_even, kept & ~is_even)
         )
-        return Admittance(even + self.slabs, patterned)
+        even += self.slabs
+        charges, along_strips = self._charges
+        fields = sparse.eye_array(self.size) - charges
+        return Admittance(even @ fields + along_strips @ charges, patterned, fields)
+
+    @cached_property
+    def _charges(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """What the charge on the gratings' strips takes from E, and those strips' admittance."""
+        charges, admittance = sparse.csr_array(self.slabs.shape), np.zeros(self.size, complex)
+        for layer, strips in self.even_layers.items():
+            if strips is None or self.laminate.samples[strips.axis] == 1:
+                continue
+            lines = np.moveaxis(self._numbers[strips.axis][layer], strips.axis, 1)
+            shares = np.ones(len(lines))
+            if self._on_nodes(strips.axis, 1 - strips.axis):
+                shares[[0, -1]] = 0.5
+            lines, shares = lines[lines[:, 0] >= 0], shares[lines[:, 0] >= 0]
+            admittance[lines] = strips.admittance * shares[:, None]
+            slope = np.diff(np.eye(lines.shape[1] + 2)[:, 1:-1], axis=0)
+            if self.framed and layer == 0:  # The strips run on into the frame.
+                slope = slope[1:-1]
+            step = self.laminate.period_mm / self.laminate.samples[strips.axis]
+            curve = sparse.kron(sparse.eye_array(len(lines)), sparse.csr_array(slope.T @ slope))
+            places = lines.ravel()[curve.tocoo().row], lines.ravel()[curve.tocoo().col]
+            values = strips.charging / step**2 * curve.tocoo().data
+            charges += sparse.csr_array((values, places), self.slabs.shape)
+        return charges, sparse.diags_array(admittance, format="csr")
 
     def per_cell(self, fields: Complex) -> Complex:
         """[row, column, layer, sample] of this board's unknowns."""

@@ -18,7 +18,19 @@ from mis_em.sheets.medium import Planes, response, slab_contrast
 from solver_bridge.worker.radiation import Complex, Real
 
 _RESISTANCE = 1e-6  # keeps a solid layer's admittance finite
-_SHORT = 1000.0
+_SHORT = 20.0  # A sheet with this admittance along one axis is a grating of strips.
+
+
+@dataclass(frozen=True)
+class Strips:
+    """A grating along `axis`. At a wavenumber q along it, E = (1 - `charging` q²) J / `admittance`.
+
+    So its inductance cancels for the wave that runs along the strips, which is the one that rings.
+    """
+
+    axis: int
+    admittance: complex
+    charging: complex
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +87,7 @@ class Laminate:
         """
         if not copper.any():
             return self._even(np.zeros((2, 2), complex))
-        if touches_border(copper):
+        if _touches_border(copper):
             return self._joined(layer, copper)
         edges, spread, coarse = _edges(copper), [], []
         for axis, points in enumerate(edges):
@@ -91,21 +103,29 @@ class Laminate:
 
     def _joined(self, layer: int, copper: Bitmap) -> Complex:
         """An even sheet, and the eddy currents with which it keeps a normal H out of the copper."""
-        edges, slope = _edges(copper), 0.5 * self.k
-        even = block_diag(*(np.ones((len(points), 1)) for points in edges))
-
-        def sheet(bloch: Real) -> Complex:
-            return _reduce(_periodic(self._fine_impedance(layer, len(copper), bloch), edges), even)
-
-        normal = sheet(np.zeros(2))
+        normal, slope = self._sheet(layer, copper, np.zeros(2)), self.k / 2
         passed = int(np.abs(normal.diagonal()).argmin())
-        eddy = (sheet(slope * np.eye(2)[1 - passed]) - normal)[passed, passed] / slope**2
-        # A grating's inductance cancels for the wave along its strips, which is what rings.
-        normal[np.abs(normal) > _SHORT / 30] = -1j * _SHORT
+        tilted = self._sheet(layer, copper, slope * np.eye(2)[1 - passed])
+        eddy = (tilted - normal)[passed, passed] / slope**2
         (dx, x), (dy, y) = ((_differences(n) / self.period_mm, np.eye(n)) for n in self.samples)
         curl = np.hstack([-np.kron(x, dy), np.kron(dx, y)])
         admittance: Complex = self._even(normal) + eddy * curl.T @ curl
         return admittance
+
+    def strips(self, layer: int, copper: Bitmap) -> Strips | None:
+        """None unless the layer is a grating."""
+        normal, slope = self._sheet(layer, copper, np.zeros(2)).diagonal(), self.k / 2
+        axis = int(np.abs(normal).argmax())
+        if not abs(normal[1 - axis]) < _SHORT < abs(normal[axis]):
+            return None
+        tilted = self._sheet(layer, copper, slope * np.eye(2)[axis])[axis, axis]
+        return Strips(axis, normal[axis], (1 - normal[axis] / tilted) / slope**2)
+
+    def _sheet(self, layer: int, copper: Bitmap, bloch: Real) -> Complex:
+        """The 2×2 admittance for a wave with the tangential wavenumbers `bloch`."""
+        edges = _edges(copper)
+        even = block_diag(*(np.ones((len(points), 1)) for points in edges))
+        return _reduce(_periodic(self._fine_impedance(layer, len(copper), bloch), edges), even)
 
     def _even(self, sheet: Complex) -> Complex:
         """A sample on a border is shared with the next cell, and so counts half."""
@@ -162,14 +182,8 @@ def _periodic(spectrum: Complex, points: list[Real]) -> Complex:
     return np.block([[waves[a] * terms[a, b] @ waves[b].conj().T for b in (0, 1)] for a in (0, 1)])
 
 
-def touches_border(copper: Bitmap) -> bool:
+def _touches_border(copper: Bitmap) -> bool:
     return bool(copper[[0, -1]].any() or copper[:, [0, -1]].any())
-
-
-def even_layers(family: CellFamily) -> list[bool]:
-    """Which layers are one even sheet across the whole board, as gratings are."""
-    layers = family.copper.swapaxes(0, 1)
-    return [touches_border(each[0]) and bool((each == each[0]).all()) for each in layers]
 
 
 def _edges(copper: Bitmap) -> list[Real]:
@@ -202,12 +216,25 @@ def _midpoints(nodes: int, steps: int) -> Real:
 
 def family_admittances(laminate: Laminate, family: CellFamily, grid_mm: float) -> Complex:
     """[state, layer, sample, sample]. Layers that states share are solved once."""
-    scale = round(family.pixel_mm / grid_mm)
     layers = []
     for layer in range(family.layers):
         distinct, which = np.unique(family.copper[:, layer], axis=0, return_inverse=True)
-        on_grid = distinct.repeat(scale, axis=1).repeat(scale, axis=2)
+        on_grid = _on_grid(distinct, family, grid_mm)
         layers.append(
             np.array([laminate.admittance(layer, each) for each in on_grid])[which.ravel()]
         )
     return np.stack(layers, axis=1)
+
+
+def even_layers(laminate: Laminate, family: CellFamily, grid_mm: float) -> dict[int, Strips | None]:
+    """The layers that are one even sheet across the whole board, and the strips of those."""
+    return {
+        layer: laminate.strips(layer, _on_grid(states[0], family, grid_mm))
+        for layer, states in enumerate(family.copper.swapaxes(0, 1))
+        if _touches_border(states[0]) and (states == states[0]).all()
+    }
+
+
+def _on_grid(copper: Bitmap, family: CellFamily, grid_mm: float) -> Bitmap:
+    scale = round(family.pixel_mm / grid_mm)
+    return copper.repeat(scale, axis=-1).repeat(scale, axis=-2)

@@ -45,15 +45,14 @@ class SheetStack:
         layers = sum(each.cell_states.size * each.family.layers for each in build.surfaces)
         self._samples = 3 if self._strip or layers <= _MOST_FINE_LAYERS else 2
         self._step_mm = build.ms1.family.period_mm / self._samples
-        self.lattices = [
-            Lattice(self._laminate(each), each.cell_states.shape, i == 0, even_layers(each.family))
-            for i, each in enumerate(build.surfaces)
-        ]
-        self.tables = [
-            family_admittances(lattice.laminate, surface.drawn, build.study.solver.grid_mm)
-            for lattice, surface in zip(self.lattices, build.surfaces, strict=True)
-        ]
+        self.lattices: list[Lattice] = []
+        self.tables: list[Complex] = []
         """For each board, [state, layer, sample, sample]."""
+        for surface in build.surfaces:
+            drawn = self._laminate(surface), surface.drawn, build.study.solver.grid_mm
+            shape, framed = surface.cell_states.shape, not self.lattices
+            self.lattices.append(Lattice(drawn[0], shape, framed, even_layers(*drawn)))
+            self.tables.append(family_admittances(*drawn))
 
     def _laminate(self, surface: Surface) -> Laminate:
         substrate, family = self._build.assembly.substrate, surface.family
@@ -105,9 +104,9 @@ class SheetStack:
             parts.append(np.einsum("epd,dx,dy->epxy", *factors).reshape(2, -1))
         return np.concatenate(parts, axis=1)
 
-    def source_power(self, drive: Complex, fields: Complex) -> float:
+    def source_power(self, drive: Complex, sources: Complex) -> float:
         """What the source gives to both sides together, as a share of the incident power."""
-        return float(np.vdot(drive, fields).real * self._sample_area / self._source.power)
+        return float(np.vdot(drive, sources).real * self._sample_area / self._source.power)
 
     def single_pass(self, shift_mm: Shift, gap_mm: float, theta: Real, phi: Real) -> Complex:
         """The far field if nothing that MS 2 reflects ever returned to MS 1 or its frame."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, sparse
 from scipy.sparse.linalg import splu
 
-from mis_em.sheets.coupling import Coupling
+from mis_em.sheets.coupling import Coupling, Grid
 from mis_em.sheets.krylov import gmres
 from mis_em.sheets.lattice import Admittance
 from solver_bridge.worker.radiation import Complex
@@ -27,14 +28,14 @@ class System:
 
     def __init__(self, coupling: Coupling, admittances: Sequence[Admittance]) -> None:
         self.coupling = coupling
-        even, patterned = (
+        even, patterned, fields = (
             sparse.block_diag(parts, format="csr", dtype=np.complex64)
             for parts in zip(*admittances, strict=True)
         )
         opening = sparse.diags(coupling.in_opening.astype(np.float32))
         rest = sparse.diags((~coupling.in_opening).astype(np.float32))
-        self._sources = opening + rest @ (even + patterned)
-        self._local = rest + opening @ (even + patterned)
+        self._sources = opening @ fields + rest @ (even + patterned)
+        self._local = rest @ fields + opening @ (even + patterned)
 
         # Each patterned layer is first replaced by a matched sheet, and then by its reflection
         # from that sheet, which is never above 1 however sharply a cell resonates.
@@ -43,7 +44,7 @@ class System:
         ours = patterned[self._patterned][:, self._patterned]
         matched = sparse.identity(len(self._patterned)) * MATCHED
         self._reflect = splu(((ours + matched) / (2 * MATCHED)).astype(np.complex64).tocsc())
-        self._endless = _invert_endless(coupling, even, np.unique(planes[self._patterned]))
+        self._endless = _invert_endless(coupling, even, fields, np.unique(planes[self._patterned]))
         self.residual = 0.0
         """The largest relative residual of any solution so far."""
 
@@ -77,28 +78,36 @@ class System:
         return fields
 
 
-def _invert_endless(coupling: Coupling, even: sparse.csr_array, matched: Complex) -> Complex:
+def _invert_endless(
+    coupling: Coupling, even: sparse.csr_array, fields: sparse.csr_array, matched: NDArray[np.int_]
+) -> Complex:
     """[x, y, plane, plane]: the inverse for endless, lossy boards, which FFTs make diagonal."""
-    grid, entries = coupling.grid, even.tocoo()
-    planes, *size = grid.shape
-    (plane, x, y), (other, from_x, from_y) = (
-        np.unravel_index(grid.places[index], grid.shape) for index in (entries.row, entries.col)
-    )
-    counts = np.bincount(grid.plane_of_sample)
-    stencil = np.zeros((*size, planes, planes), np.complex64)
-    where = (x - from_x) % size[0], (y - from_y) % size[1], plane, other
-    np.add.at(stencil, where, entries.data / counts[plane])
+    planes, *size = coupling.grid.shape
     tangential = np.concatenate([[p.planes.axis < 2] * p.shape[0] for p in coupling.targets])
-    stencil[0, 0] += np.diag(_DAMPING * tangential + MATCHED * np.isin(range(planes), matched))
-    mean = fft.fft2(stencil, axes=(0, 1), overwrite_x=True)
+    loss = np.diag(_DAMPING * tangential + MATCHED * np.isin(range(planes), matched))
+    currents = _average(coupling.grid, even) + loss.astype(np.complex64)
+    electric = _average(coupling.grid, fields)
 
     # Fejér's window keeps the cut-off kernel passive.
     window = np.outer(*(1 - 2 * np.abs(fft.fftfreq(n)) for n in size)).astype(np.float32)
     kernel = fft.ifft2(coupling.spectrum, axes=(0, 1)) * window[..., None, None]
     medium = fft.fft2(kernel, axes=(0, 1), overwrite_x=True)
-    opening = coupling.in_opening[counts.cumsum() - 1, None]
-    unit = np.eye(planes, dtype=np.complex64)
+    opening = np.concatenate([[p.planes.opening] * p.shape[0] for p in coupling.targets])[:, None]
     inverse: Complex = np.linalg.inv(
-        medium @ np.where(opening, unit, mean) + np.where(opening, mean, unit)
+        medium @ np.where(opening, electric, currents) + np.where(opening, currents, electric)
     )
     return inverse
+
+
+def _average(grid: Grid, matrix: sparse.csr_array) -> Complex:
+    """[x, y, plane, plane]: the FFT of the matrix's mean stencil."""
+    entries, (planes, *size) = matrix.tocoo(), grid.shape
+    (plane, x, y), (other, from_x, from_y) = (
+        np.unravel_index(grid.places[index], grid.shape) for index in (entries.row, entries.col)
+    )
+    stencil = np.zeros((*size, planes, planes), np.complex64)
+    where = (x - from_x) % size[0], (y - from_y) % size[1], plane, other
+    shares = entries.data / np.bincount(grid.plane_of_sample)[plane]
+    np.add.at(stencil, where, shares.astype(np.complex64))
+    spectrum: Complex = fft.fft2(stencil, axes=(0, 1), overwrite_x=True)
+    return spectrum

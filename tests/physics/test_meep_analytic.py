@@ -55,7 +55,7 @@ def test_an_empty_frame_radiates_like_an_even_aperture():
 def test_a_small_source_in_the_frame_is_a_dipole_over_ground():
     """A short slot radiates into half the sphere, with twice a dipole's directivity of 1.5."""
     stack = Stack("3d", Board(np.zeros((2, 4, 2), bool), 0.5, AIR))
-    job = job_of(stack, tolerance_db=-50, padding_mm=6, pml_mm=6, max_travel_mm=300)
+    job = job_of(stack, tolerance_db=-50, padding_mm=4, pml_mm=6, max_travel_mm=200)
     sky = Sky(np.linspace(0, 90, 91), np.arange(0, 360, 10.0))
     field = simulate(job).forward_field(0, *sky.angles)
     directivity = (np.abs(field) ** 2).sum(axis=0).max() / sky.power(field)

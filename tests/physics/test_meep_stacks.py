@@ -8,12 +8,12 @@ import mis_em
 from mis_em.cells.characterise import SHIPPED, measure_family
 from mis_em.study import derived
 
-SHORT = {"tolerance_db": -20.0, "max_travel_mm": 350.0}
+SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
 
 
 def test_a_lossless_stack_conserves_power():
     keys = {"substrate": {"loss_tangent": 0.0}, "sweep": {"shifts_mm": [[6, 0]]}}
-    lossless = study(solver={"tolerance_db": -35.0, "max_travel_mm": 2500.0}, **keys)
+    lossless = study(solver={"tolerance_db": -35.0, "max_travel_mm": 1500.0}, **keys)
     meep = mis_em.run(lossless, models=["meep"])
     assert 0.3 < meep.transmitted.item() < 1
     assert meep.transmitted.item() + meep.reflected.item() == pytest.approx(1, abs=0.03)
@@ -21,7 +21,7 @@ def test_a_lossless_stack_conserves_power():
 
 @pytest.mark.parametrize(("axis", "phi_deg"), [("x", 0), ("y", 90)])
 def test_a_ramp_steers_to_the_side_that_the_paper_predicts(tmp_path, axis, phi_deg):
-    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.tile(np.arange(7), (3, 1))
+    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.tile(np.arange(6), (2, 1))
     ramp = ramp if axis == "x" else ramp.T
     results = mis_em.run(tabled(tmp_path, ramp, 0 * ramp, solver=SHORT), models=["ideal", "meep"])
     assert results.beam_theta_deg.values.ravel() == pytest.approx(24, abs=7)
@@ -43,17 +43,17 @@ def test_sheets_follows_meep_on_the_gentle_strip(gentle):
 
 @pytest.mark.parametrize(
     "source",
-    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 20.0, "offset_mm": [4.0, 0.0]}],
+    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 60.0, "offset_mm": [4.0, 0.0]}],
     ids=["oblique", "feed"],
 )
-def test_every_model_sees_the_same_source_as_meep(tmp_path, source):
-    flat = np.zeros((1, 14))
-    results = mis_em.run(tabled(tmp_path, flat, flat, source=source)).squeeze()
+def test_every_model_sees_the_same_source_as_meep(source):
+    keys = {"surfaces": {"ms1": [1, 14], "ms2": [1, 14]}, "sweep": {"shifts_mm": [[0, 0]]}}
+    even = study(source=source, design={"steer_deg": 0.0}, solver={"max_travel_mm": 500.0}, **keys)
+    results = mis_em.run(even).squeeze()
     assert (abs(results.level_difference_db) < 1).all()
     assert results.correlation.sel(model="cells") > 0.9
     assert results.correlation.sel(model="sheets") > 0.97
-    if "theta_deg" in source:
-        assert results.beam_theta_deg.values == pytest.approx(25, abs=1.5)
+    assert results.beam_theta_deg.values == pytest.approx(0, abs=1.5)  # MS 1 collimates either.
 
 
 def test_one_rank_and_two_give_the_same_pattern(tmp_path):

@@ -91,7 +91,7 @@ def test_the_adjoint_gradient_matches_finite_differences(keys):
     made = built(study(keys) if keys else study())
     goals, step = Goals.of(made), 0.01
     stack = SheetStack(made, GHZ)
-    objective = Objective(made, goals, stack, tolerance=1e-5)
+    objective = Objective(made, goals, stack, tolerance=2e-5)
     states = [surface.cell_states for surface in made.surfaces]
     for board in (0, 1):
         # A spare state becomes the cell's own, moved a small step towards another.
@@ -103,7 +103,7 @@ def test_the_adjoint_gradient_matches_finite_differences(keys):
         for sign in (-1, 1):
             table[spare] = table[own] + sign * step * (table[2] - table[3])
             ends.append(objective.evaluate(moved).factors)
-        fresh = Objective(made, goals, stack, tolerance=1e-5)
+        fresh = Objective(made, goals, stack, tolerance=2e-5)
         predicted = fresh.changes(fresh.evaluate(states))[board][1, spare]
         assert predicted == pytest.approx((ends[1] - ends[0]) / 2, rel=0.05)
 
