@@ -70,7 +70,9 @@ far, fields = 1e6, []
 for theta, phi in np.radians(spec["directions_deg"]):
     way = far * np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     direct, image = (
-        np.array(simulation.get_farfield(transform, mp.Vector3(*(way * flip - (0, 0, centre[2]))))[:3])
+        np.array(
+            simulation.get_farfield(transform, mp.Vector3(*(way * flip - (0, 0, centre[2]))))[:3]
+        )
         for flip in (np.ones(3), np.array([1, 1, -1]))
     )
     fields.append(far * np.linalg.norm(direct + image * [-1, -1, 1]))

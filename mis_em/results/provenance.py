@@ -16,7 +16,8 @@ def provenance(meep_version: str | None = None) -> dict[str, str]:
     versions |= {name: version(name) for name in ("numpy", "scipy", "xarray", "pymanopt")}
     if meep_version:
         versions["meep"] = meep_version
-    command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    program = Path(sys.argv[0]).name.replace("__main__.py", "mis-em")
+    command = shlex.join([program, *sys.argv[1:]])
     return {
         "versions": json.dumps(versions),
         "command": command.encode(errors="backslashreplace").decode(),

@@ -34,7 +34,9 @@ def gmres(
     return solution, float(np.linalg.norm(residual) / (size or 1))
 
 
-def _cycle(apply: Operator, residual: Complex, goal: np.floating, longest: int) -> tuple[Complex, int]:
+def _cycle(
+    apply: Operator, residual: Complex, goal: np.floating, longest: int
+) -> tuple[Complex, int]:
     basis = np.empty((longest + 1, len(residual)), residual.dtype)
     hessenberg = np.zeros((longest + 1, longest), complex, order="F")
     # The residual's size is that of the drive's part along the Hessenberg matrix's null vector.

@@ -30,8 +30,15 @@ def test_the_tutorial_runs(tmp_path):
         if title:
             (tmp_path / title).write_text(code)
             continue
-        command = [sys.executable if language == "python" else "sh", *["-e"] * (language == "sh"), "-c", code]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        command = [
+            sys.executable if language == "python" else "sh",
+            *["-e"] * (language == "sh"),
+            "-c",
+            code,
+        ]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
         assert done.returncode == 0, code + done.stdout + done.stderr
     assert done.stdout.endswith("pass\n")
     assert (tmp_path / "boards/ms2/ms2-L5.gbr").exists()
@@ -45,7 +52,9 @@ def test_the_cell_file_of_the_manual_loads(tmp_path):
 
 def test_every_command_shown_has_those_options():
     commands = typer.main.get_command(app).commands
-    shown = [line for text in PAGES.values() for line in re.findall(r"(?m)(?:^|`)mis-em ([^`\n]+)", text)]
+    shown = [
+        line for text in PAGES.values() for line in re.findall(r"(?m)(?:^|`)mis-em ([^`\n]+)", text)
+    ]
     shown = [words for words in map(shlex.split, (s for s in shown if "--" in s))]
     assert len(shown) > 10
     for name, *words in shown:
@@ -71,4 +80,6 @@ def test_every_link_leads_somewhere():
             assert target.exists(), (page, path)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", PAGES[target])
-                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]

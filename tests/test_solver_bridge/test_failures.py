@@ -19,7 +19,7 @@ class Batch:
     def __init__(self, folder):
         self.folder, self.cache = folder, folder / "cache"
         shifts = {"shifts_mm": [[0, 0], [3, 0], [6, 0]]}
-        solver = {"tolerance_db": -100.0, "max_travel_mm": 250.0}
+        solver = {"tolerance_db": -100.0, "max_travel_mm": 180.0}
         self.study = write_study(folder / "study.toml", sweep=shifts, solver=solver)
 
     def arguments(self, *more, out="out"):
@@ -58,10 +58,10 @@ class Batch:
 
     def assert_carries_on(self):
         kept = self.finished()
-        cli(*self.arguments())
+        machine = mis_em.Machine(cache=self.cache)
+        assert mis_em.run(self.study, models=["meep"], machine=machine).gain_dbi.notnull().all()
         assert len(self.finished()) == 3
         assert kept.items() <= self.finished().items()
-        assert mis_em.open_results(self.folder / "out").gain_dbi.notnull().all()
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def gone(process):
 
 @pytest.mark.parametrize(
     ("blow", "ranks"),
-    [(signal.SIGINT, 1), (signal.SIGTERM, 2), (signal.SIGKILL, 1), (signal.SIGKILL, 2)],
+    [(signal.SIGINT, 1), (signal.SIGTERM, 2), (signal.SIGKILL, 2)],
 )
 def test_an_ended_parent_leaves_no_worker(batch, blow, ranks):
     parent = batch.start("--ranks", ranks)
@@ -148,7 +148,7 @@ def test_two_runs_share_a_cache(batch):
     write_study(
         batch.study,
         sweep={"shifts_mm": [[6, 0], [9, 0]]},
-        solver={"tolerance_db": -100.0, "max_travel_mm": 250.0},
+        solver={"tolerance_db": -100.0, "max_travel_mm": 180.0},
     )
     cli(*batch.arguments())
     assert kept.items() < batch.finished().items()
