@@ -37,11 +37,12 @@ def write_csv(theta: Real, phi: Real, fields: Complex, ghz: float, _: float) -> 
 
 def read_csv(path: Path, text: str, phi_deg: float) -> list[OutsidePattern]:
     """One pattern for each frequency. With no phi column, the file is the cut at `phi_deg`."""
-    table = read_table(path, _unfolded(text))
-    if (faults := np.argwhere(~np.isfinite(table.values) | np.iscomplex(table.values))).size:
-        line, column = table.line_numbers[faults[0][0]], faults[0][1] + 1
-        raise InputError(f"{path}, line {line}: column {column} has no finite real value")
+    table = read_table(path, _unfolded(text), words_are_nan=True)
     columns = _columns(path, table)
+    for role, (name, values) in columns.items():
+        if role != "ignored" and not np.isfinite(values).all():
+            line = table.line_numbers[np.isfinite(values).argmin()]
+            raise InputError(f"{path}, line {line}: {name!r} is not a finite real number")
     theta = _degrees(path, *columns["theta"], least_span=7)
     phi = _degrees(path, *columns["phi"]) if "phi" in columns else np.full(len(theta), phi_deg)
     scale: Scale = "gain"
@@ -94,7 +95,7 @@ def _unfolded(text: str) -> str:
 
 def _columns(path: Path, table: Table) -> dict[str, tuple[str, Real]]:
     """Each role's column name and values."""
-    values = table.values.real.T
+    values = np.where(np.iscomplex(table.values), np.nan, table.values.real).T
     commented = (re.split(r"\s*[,;\t]\s*", line.strip("#!% ")) for line in table.comments)
     spaced = (re.findall(r"\S+(?: [(\[]\S+)?", " ".join(row)) for row in table.headings)
     fitting = [row for row in [*table.headings, *spaced] if len(row) == len(values)]

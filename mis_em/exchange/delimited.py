@@ -12,7 +12,10 @@ import numpy as np
 from mis_em.errors import InputError
 from solver_bridge.worker.radiation import Complex
 
-_COMMENT = re.compile(r"""["']?\s*([#%!]|//|sep=|(begin|end)\b|[-=]{3,}\s*$)""", re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0! is a faulty value, and no comment.
+_COMMENT = re.compile(
+    r"""["']?\s*(#(?!n/a|[a-z/0]+[!?])|[%!]|//|sep=|(begin|end)\b|[-=]{3,}\s*$)""", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Table:
     comments: list[str]
 
 
-def read_table(path: Path, text: str) -> Table:
+def read_table(path: Path, text: str, *, words_are_nan: bool = False) -> Table:
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     lines = {number: line for number, line in numbered if not _COMMENT.match(line.lstrip())}
     delimiter = _delimiter([line for line in list(lines.values())[-3:] if re.search(r"\d", line)])
@@ -36,6 +39,8 @@ def read_table(path: Path, text: str) -> Table:
         values = [to_number(field) if field else complex("nan") for field in fields]
         if not rows and _is_heading(fields, values):
             headings.append(fields)
+        elif words_are_nan:
+            rows[number] = [complex("nan") if value is None else value for value in values]
         elif None in values:
             word = fields[values.index(None)]
             raise InputError(f"{path}, line {number}: {word[:40]!r} is not a number")
@@ -68,6 +73,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def to_number(field: str) -> complex | None:
     text = field.lower().replace(",", ".").replace(" ", "").strip("'\"°")
+    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # a spreadsheet's negative number
     try:
         return (
             None if "_" in text or text in ("i", "j") else complex(re.sub(r"i(\)?)$", r"j\1", text))

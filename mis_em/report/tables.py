@@ -134,6 +134,7 @@ def _beams(at: xr.Dataset) -> Table:
     table = _table(f"Beams in {model} at {at.frequency.item():g} GHz", "shift\nmm", *columns)
     for offset in at.offset.values[:_MOST_ROWS]:
         row = at.sel(model=model, offset=offset)
+        row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
         figures = (_text(row[name], form) for name, form in columns.values())
         table.add_row(shift_label(row) + _mark(row), *figures)
     return table

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
 from mis_em.study.section import Section, key, number
 from solver_bridge.job import Numerics
@@ -201,15 +201,16 @@ class Study(Section):
     fabrication: Fabrication = Fabrication()
     solver: Solver = Solver()
 
-    @field_validator("design", mode="before")
+    @field_validator("design", "source", "solver", mode="before")
     @classmethod
-    def _default_method(cls, keys: object) -> object:
-        return {"method": "max-min"} | keys if isinstance(keys, dict) else keys
-
-    @field_validator("source", mode="before")
-    @classmethod
-    def _default_kind(cls, keys: object) -> object:
-        return {"kind": "plane-wave"} | keys if isinstance(keys, dict) else keys
+    def _fill_in_choices(cls, keys: object, info: ValidationInfo) -> object:
+        """A union needs its tag, even the default one. Choices are read in any letter case."""
+        if not isinstance(keys, dict):
+            return keys
+        tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
+        choices = {"method", "kind", "mode", "unit", "move"} & keys.keys()
+        lowered = {name: keys[name].lower() for name in choices if isinstance(keys[name], str)}
+        return tags.get(str(info.field_name), {}) | keys | lowered
 
     @property
     def mode(self) -> Literal["strip", "3d"]:

@@ -45,7 +45,7 @@ def test_sheets_follows_meep_on_the_gentle_strip(gentle):
 
 @pytest.mark.parametrize(
     "source",
-    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 60.0, "offset_mm": [4.0, 0.0]}],
+    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 200.0, "offset_mm": [4.0, 0.0]}],
     ids=["oblique", "feed"],
 )
 def test_every_model_sees_the_same_source_as_meep(source):

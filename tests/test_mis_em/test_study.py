@@ -79,6 +79,10 @@ def test_init_writes_each_example(tmp_path, example):
     assert mis_em.load_study(tmp_path / f"{example}.toml") == shipped
 
 
+def test_choices_are_read_in_any_letter_case():
+    assert mis_em.make_study(solver={"mode": "3D"}, source={"kind": "Feed"}).mode == "3d"
+
+
 def test_init_never_overwrites(tmp_path):
     (tmp_path / "mine.toml").write_text("mine")
     cli("init", tmp_path / "mine.toml", status=2)
@@ -92,6 +96,7 @@ def test_init_never_overwrites(tmp_path):
         (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         (CLEAN.replace(",", ";").replace(".", ","), "cp1252"),
         ("Phasen für MS 1\n\nA;B;C\n10,5;-20;300;\n;;;\n0;45,25;180;\n", "cp1252"),
+        (CLEAN.replace("-20", "(20)"), "ascii"),
         ("# in degrees\n 10.5  −20  300\n 0  45.25  1.8E2", "utf-8"),
         ('"10,5","-20","300"\r"0","45,25","180"', "ascii"),
     ],
@@ -120,6 +125,7 @@ def test_phases_in_every_format_and_unit(tmp_path):
         ("0.1,3.1,6.2\n1,2,3", "radians"),
         ("10,,30\n40,50,60", "row 1, column 2"),
         ("10,20,30\n40,NaN,60", "row 2, column 2"),
+        ("#DIV/0!,20,30\n40,50,60", "line 1"),
         ("10,20,30\n40,50,", "line 2"),
         ("10,20,30\n40,x,60", "'x' is not a number"),
     ],
