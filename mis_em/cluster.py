@@ -14,7 +14,7 @@ from mis_em.cells.sweep import swept_builds
 from mis_em.design.stored import load_design, save_design
 from mis_em.errors import InputError
 from mis_em.models import full_wave
-from mis_em.pipeline import FAST_MODELS, choose_models, conclude
+from mis_em.pipeline import choose_models, conclude, predictors
 from mis_em.planning import job_outlines
 from mis_em.progress import Reporter, silent
 from mis_em.study.load import as_study, make_study
@@ -152,7 +152,7 @@ def collect(
         raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
     for folder in folders:
         replace(folder, path=machine.cache.absolute() / "jobs" / folder.path.name).adopt(out)
-    models = {name: FAST_MODELS.get(name) or full_wave.reader(sources) for name in chosen}
+    models = predictors(chosen, full_wave.reader(sources), report)
     return conclude(study, builds, models, out, notes, report)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -30,8 +31,7 @@ from solver_bridge.discovery import find_meep
 from solver_bridge.errors import MeepNotFoundError
 from solver_bridge.machine import Machine
 
-FAST_MODELS: dict[str, Model] = {"ideal": thin.ideal, "cells": thin.cells, "sheets": layered.sheets}
-MODELS = (*FAST_MODELS, "meep")
+MODELS = ("ideal", "cells", "sheets", "meep")
 """From the least faithful to the most."""
 
 
@@ -65,11 +65,14 @@ def run(
         make_folder(Path(out))
 
     builds = swept_builds(build(study, machine, report), machine, report, cells="cells" in chosen)
-    predictors = {
-        name: FAST_MODELS.get(name) or full_wave.simulate(builds, machine, report)
-        for name in chosen
-    }
-    return conclude(study, builds, predictors, out, notes, report)
+    meep = full_wave.simulate(builds, machine, report) if "meep" in chosen else None
+    return conclude(study, builds, predictors(chosen, meep, report), out, notes, report)
+
+
+def predictors(names: Sequence[str], meep: Model | None, report: Reporter) -> dict[str, Model]:
+    sheets = partial(layered.sheets, report=report)
+    every = zip(MODELS, (thin.ideal, thin.cells, sheets, meep), strict=True)
+    return {name: model for name, model in every if model and name in names}
 
 
 def choose_models(study: Study, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
@@ -110,7 +113,7 @@ def conclude(
     """Ask each model for its prediction at each point of the sweep, compare them, and store."""
     sky, parts = Sky.of(study), []
     own = builds[sweep.points(study).index(sweep.nominal_point(study))]
-    for built in counting(builds, "Comparing models", report):
+    for built in counting(builds, "Sweeping", report if len(builds) > 1 else silent):
         predictions = {name: model(built, sky) for name, model in models.items()}
         parts.append(assemble.assemble(built, sky, predictions))
         if built is own:

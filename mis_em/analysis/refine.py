@@ -13,7 +13,7 @@ from mis_em.analysis.goals import Goals
 from mis_em.cells.build import build
 from mis_em.errors import InputError
 from mis_em.models import full_wave
-from mis_em.pipeline import FAST_MODELS, MODELS, choose_models, conclude, save_as_built
+from mis_em.pipeline import MODELS, choose_models, conclude, predictors, save_as_built
 from mis_em.planning import check_fits
 from mis_em.progress import Reporter, silent
 from mis_em.results.provenance import provenance
@@ -68,7 +68,7 @@ def refine(
     original = build(study, machine, report)
     goals = Goals.of(original)
     builds = {"before": original, "after": descend(original, goals, rounds, report)}
-    models = FAST_MODELS | {"meep": full_wave.simulate(list(builds.values()), machine, report)}
+    models = predictors(MODELS, full_wave.simulate(list(builds.values()), machine, report), report)
     before, after = (conclude(study, [b], models, out / n, [], report) for n, b in builds.items())
     levels = (goals.measured_db(results, "meep").tolist() for results in (before, after))
     found = Refinement(before, after, goals.offsets.tolist(), *levels)

@@ -35,8 +35,10 @@ def showing_progress() -> Iterator[Reporter]:
         text = f"{progress.finished} of {progress.total}"
         if progress.finished == progress.total:
             live.update("")
-            if stage in logged or elapsed > 1:
+            if stage in logged or elapsed > 5:
                 console.print(f"{stage}: {text}, in {duration(elapsed)}", soft_wrap=True)
+            del started[stage]
+            logged.pop(stage, None)
             return
         if share > 0:
             text += f", about {duration(elapsed * (1 - share) / share)} left"

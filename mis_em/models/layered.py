@@ -10,15 +10,17 @@ from mis_em.cells.build import Build
 from mis_em.models.prediction import Prediction
 from mis_em.patterns.sky import Sky
 from mis_em.patterns.units import decibels
+from mis_em.progress import Reporter, counting, silent
 from mis_em.sheets.stack import SheetStack
 from mis_em.sheets.system import System
 
 
-def sheets(build: Build, sky: Sky) -> Prediction:
+def sheets(build: Build, sky: Sky, report: Reporter = silent) -> Prediction:
     frequencies = build.study.frequencies_ghz
     stacks = [SheetStack(build, frequency) for frequency in frequencies]
     fields, figures = [], []
-    for shift, stack in itertools.product(build.shifts_mm, stacks):
+    cases = list(itertools.product(build.shifts_mm, stacks))
+    for shift, stack in counting(cases, "Solving sheets", report):
         system = System(stack.coupling(shift), stack.admittances)
         patches = system.coupling.targets
         drive = stack.drive(patches)

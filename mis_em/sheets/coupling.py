@@ -37,10 +37,9 @@ class Coupling:
             for i in (1, 2)
         ]
         self.grid, self._source_grid = Grid(targets, size), Grid(sources, size)
-        reach = [
-            max(np.abs(getattr(p, name)).max() for p in [*targets, *sources]) * 2 for name in "xy"
-        ]
-        paths = [_path(k, step_mm, max(reach))] * 2
+        spans = ((p.x, p.y, p.planes.heights_mm) for p in [*targets, *sources])
+        reach_mm = 2 * max(np.abs(span).max() for each in spans for span in each)
+        paths = [_path(k, step_mm, reach_mm)] * 2
         if strip:
             paths[1] = np.zeros(1, complex), np.ones(1, complex)
         kx, ky = np.meshgrid(paths[0][0], paths[1][0], indexing="ij", sparse=True)
