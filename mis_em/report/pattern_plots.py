@@ -87,7 +87,7 @@ def uv_maps(at: xr.Dataset) -> Figure:
             where = to_direction(served.user_theta_deg.values, served.user_phi_deg.values)
             ax.plot(*where, "r+", markersize=10)
         ax.set(xlabel="u", ylabel="v", xticks=(-1, 0, 1), yticks=(-1, 0, 1))
-        ax.settitle(f"{one.model.item()}, {title(one)}", fontsize=9)
+        ax.set_title(f"{one.model.item()}, {title(one)}", fontsize=9)
     label = "co-polar realised gain (dBi)" + ("; + planned user" if "user" in at.dims else "")
     figure.colorbar(image, ax=axes, label=label, shrink=0.6, aspect=40)
     return figure

@@ -55,7 +55,7 @@ def test_every_command_shown_has_those_options():
     shown = [
         line for text in PAGES.values() for line in re.findall(r"(?m)(?:^|`)mis-em ([^`\n]+)", text)
     ]
-    shown = [words for words in map(shlex.split, (s for s in shown if "--" in s))]
+    shown = [shlex.split(line) for line in shown if "--" in line]
     assert len(shown) > 10
     for name, *words in shown:
         known = {option for parameter in commands[name].params for option in parameter.opts}
