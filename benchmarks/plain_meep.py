@@ -64,7 +64,9 @@ probe = mp.Vector3(0.3 * width - centre[0], 0, top - centre[2])
 component = (mp.Ex, mp.Ey)[spec["co_polar_axis"]]
 mp.verbosity(0)
 decayed = mp.stop_when_fields_decayed(50, component, probe, spec["plain_decay"])
-simulation.run(until_after_sources=[decayed, spec["max_travel_mm"]])
+simulation.run(
+    until_after_sources=lambda run: decayed(run) or run.meep_time() > spec["max_travel_mm"]
+)
 
 far, fields = 1e6, []
 for theta, phi in np.radians(spec["directions_deg"]):

@@ -14,9 +14,9 @@ import psutil
 from solver_bridge.worker import layout
 
 # Measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
-_BYTES_PER_RANK = 135e6
-_BYTES_PER_VOXEL = 160.0
-_BYTES_PER_PML_VOXEL = 240.0
+_BYTES_PER_RANK = 110e6
+_BYTES_PER_VOXEL = 140.0
+_BYTES_PER_PML_VOXEL = 200.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
 _PULSE_MM = 180.0

@@ -87,19 +87,29 @@ class Laminate:
         """
         if not copper.any():
             return self._even(np.zeros((2, 2), complex))
-        if _touches_border(copper):
+        if touches_border(copper):
             return self._joined(layer, copper)
-        edges, spread, coarse = _edges(copper), [], []
+        _, _, interpolate = self.island(copper)
+        admittance: Complex = interpolate.T @ self.island_currents(layer, copper)
+        return admittance * np.prod(self.samples)
+
+    def island(self, copper: Bitmap) -> tuple[list[Real], list[Real], Real]:
+        """The copper's edges and the cell's samples by axis, and [edge, sample] to interpolate."""
+        edges, samples, spread = _edges(copper), [], []
         for axis, points in enumerate(edges):
             nodes = [n / count for n, count in zip(self.positions(axis), self.samples, strict=True)]
             x, y = (_lagrange(nodes[along], points[:, along]) for along in (0, 1))
             spread.append((x[:, :, None] * y[:, None]).reshape(len(x), -1))
-            coarse.append(np.reshape(np.meshgrid(*nodes, indexing="ij"), (2, -1)).T)
-        interpolate = block_diag(*spread)
-        resolved = _periodic(self._coarse_impedance(layer), coarse)
-        fine = _periodic(self._fine_impedance(layer, len(copper)), edges)
+            samples.append(np.reshape(np.meshgrid(*nodes, indexing="ij"), (2, -1)).T)
+        return edges, samples, block_diag(*spread)
+
+    def island_currents(self, layer: int, copper: Bitmap) -> Complex:
+        """[edge, sample]: for a unit field there, among neighbours that carry the same."""
+        edges, samples, interpolate = self.island(copper)
+        resolved = _periodic(self.coarse_impedance(layer), samples)
+        fine = _periodic(self.fine_impedance(layer, len(copper)), edges)
         fine -= interpolate @ (resolved + resolved.T) / 2 @ interpolate.T
-        return _reduce(fine, interpolate) * np.prod(self.samples)
+        return _currents(fine, interpolate)
 
     def _joined(self, layer: int, copper: Bitmap) -> Complex:
         """An even sheet, and the eddy currents with which it keeps a normal H out of the copper."""
@@ -125,7 +135,9 @@ class Laminate:
         """The 2×2 admittance for a wave with the tangential wavenumbers `bloch`."""
         edges = _edges(copper)
         even = block_diag(*(np.ones((len(points), 1)) for points in edges))
-        return _reduce(_periodic(self._fine_impedance(layer, len(copper), bloch), edges), even)
+        impedance = _periodic(self.fine_impedance(layer, len(copper), bloch), edges)
+        sheet: Complex = even.T @ _currents(impedance, even)
+        return sheet
 
     def _even(self, sheet: Complex) -> Complex:
         """A sample on a border is shared with the next cell, and so counts half."""
@@ -137,7 +149,7 @@ class Laminate:
         cross = sheet[0, 1] * means[0].T @ means[1]
         return np.block([[sheet[0, 0] * x, cross], [cross.T, sheet[1, 1] * y]])
 
-    def _fine_impedance(self, layer: int, pixels: int, bloch: Real | None = None) -> Complex:
+    def fine_impedance(self, layer: int, pixels: int, bloch: Real | None = None) -> Complex:
         """[2, 2, order x, order y]: minus the field of a current on the bare board's Yee grid."""
         step = self.period_mm / pixels
         orders = np.add.outer(
@@ -161,7 +173,7 @@ class Laminate:
         impedance: Complex = tm * along + te * (np.eye(2)[..., None, None] - along)
         return impedance
 
-    def _coarse_impedance(self, layer: int) -> Complex:
+    def coarse_impedance(self, layer: int) -> Complex:
         """The same, as the stack's own samples and slabs give it."""
         orders = (np.fft.fftfreq(n, self.period_mm / n) * 2 * np.pi + 0j for n in self.samples)
         kx, ky = np.meshgrid(*orders, indexing="ij")
@@ -174,15 +186,20 @@ class Laminate:
         return impedance
 
 
+def floquet_orders(spectrum: Complex) -> Real:
+    """[2, order]: the whole numbers of each of `spectrum[..., order x, order y]`."""
+    orders = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in spectrum.shape[2:]), indexing="ij")
+    return np.reshape(orders, (2, -1))
+
+
 def _periodic(spectrum: Complex, points: list[Real]) -> Complex:
     """Sum the Floquet orders but the even one, between `points[axis][point, 2]` in periods."""
-    orders = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in spectrum.shape[2:]), indexing="ij")
-    waves = [np.exp(-2j * np.pi * p @ np.reshape(orders, (2, -1))[:, 1:]) for p in points]
+    waves = [np.exp(-2j * np.pi * p @ floquet_orders(spectrum)[:, 1:]) for p in points]
     terms = spectrum.reshape(2, 2, -1)[..., 1:]
     return np.block([[waves[a] * terms[a, b] @ waves[b].conj().T for b in (0, 1)] for a in (0, 1)])
 
 
-def _touches_border(copper: Bitmap) -> bool:
+def touches_border(copper: Bitmap) -> bool:
     return bool(copper[[0, -1]].any() or copper[:, [0, -1]].any())
 
 
@@ -194,11 +211,8 @@ def _edges(copper: Bitmap) -> list[Real]:
     ]
 
 
-def _reduce(impedance: Complex, fields: Real) -> Complex:
-    """The admittance between the `fields[edge, shape]` on the copper."""
-    resistance = _RESISTANCE * np.eye(len(impedance))
-    admittance: Complex = fields.T @ np.linalg.solve(impedance + resistance, fields)
-    return admittance
+def _currents(impedance: Complex, fields: Real) -> Complex:
+    return np.asarray(np.linalg.solve(impedance + _RESISTANCE * np.eye(len(impedance)), fields))
 
 
 def _lagrange(nodes: Real, points: Real) -> Real:
@@ -219,22 +233,20 @@ def family_admittances(laminate: Laminate, family: CellFamily, grid_mm: float) -
     layers = []
     for layer in range(family.layers):
         distinct, which = np.unique(family.copper[:, layer], axis=0, return_inverse=True)
-        on_grid = _on_grid(distinct, family, grid_mm)
-        layers.append(
-            np.array([laminate.admittance(layer, each) for each in on_grid])[which.ravel()]
-        )
+        drawn = on_grid(distinct, family, grid_mm)
+        layers.append(np.array([laminate.admittance(layer, each) for each in drawn])[which.ravel()])
     return np.stack(layers, axis=1)
 
 
 def even_layers(laminate: Laminate, family: CellFamily, grid_mm: float) -> dict[int, Strips | None]:
     """The layers that are one even sheet across the whole board, and the strips of those."""
     return {
-        layer: laminate.strips(layer, _on_grid(states[0], family, grid_mm))
+        layer: laminate.strips(layer, on_grid(states[0], family, grid_mm))
         for layer, states in enumerate(family.copper.swapaxes(0, 1))
-        if _touches_border(states[0]) and (states == states[0]).all()
+        if touches_border(states[0]) and (states == states[0]).all()
     }
 
 
-def _on_grid(copper: Bitmap, family: CellFamily, grid_mm: float) -> Bitmap:
+def on_grid(copper: Bitmap, family: CellFamily, grid_mm: float) -> Bitmap:
     scale = round(family.pixel_mm / grid_mm)
     return copper.repeat(scale, axis=-1).repeat(scale, axis=-2)

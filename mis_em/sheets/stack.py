@@ -14,6 +14,7 @@ from mis_em.sheets.coupling import Coupling
 from mis_em.sheets.lattice import Admittance, Lattice, Patch
 from mis_em.sheets.layers import Laminate, even_layers, family_admittances
 from mis_em.sheets.medium import radiated
+from mis_em.sheets.neighbours import Islands, island_layers
 from mis_em.sheets.system import System
 from mis_em.study import derived
 from mis_em.study.schema import Study
@@ -48,11 +49,13 @@ class SheetStack:
         self.lattices: list[Lattice] = []
         self.tables: list[Complex] = []
         """For each board, [state, layer, sample, sample]."""
+        self._islands: list[dict[int, Islands]] = []
         for surface in build.surfaces:
             drawn = self._laminate(surface), surface.drawn, build.study.solver.grid_mm
             shape, framed = surface.cell_states.shape, not self.lattices
             self.lattices.append(Lattice(drawn[0], shape, framed, even_layers(*drawn)))
             self.tables.append(family_admittances(*drawn))
+            self._islands.append(island_layers(self.lattices[-1], *drawn[1:]))
 
     def _laminate(self, surface: Surface) -> Laminate:
         substrate, family = self._build.assembly.substrate, surface.family
@@ -62,10 +65,17 @@ class SheetStack:
         return Laminate(substrate, family.layers, self._k, loss, family.period_mm, samples)
 
     def admittances_of(self, states: Sequence[NDArray[np.int_]]) -> list[Admittance]:
-        return [
-            lattice.admittance(table[chosen])
-            for lattice, table, chosen in zip(self.lattices, self.tables, states, strict=True)
-        ]
+        boards = []
+        for board, (lattice, chosen) in enumerate(zip(self.lattices, states, strict=True)):
+            sheets = self.tables[board][chosen]
+            sheets[:, :, list(self._islands[board])] = 0
+            even, patterned, fields = lattice.admittance(sheets)
+            for layer, islands in self._islands[board].items():
+                patterned += islands.admittance(
+                    chosen, lattice.cell_samples[:, :, layer], lattice.size
+                )
+            boards.append(Admittance(even, patterned, fields))
+        return boards
 
     @cached_property
     def admittances(self) -> list[Admittance]:

@@ -101,10 +101,13 @@ def test_a_fresh_run_reproduces_the_shipped_library(which):
     assert 0.8 < power.min() < power.max() < 1.01
 
 
-def test_openems_agrees_on_the_same_copper(tmp_path):
+def test_openems_and_sheets_agree_with_meep_on_a_finite_stack(tmp_path):
     phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
     small = tabled(tmp_path, phases, 0 * phases[:, :2], solver={"max_travel_mm": 400.0})
     found = mis_em.crosscheck(small)
     assert abs(found["level_difference_db"]) < 0.5
     assert found["pointing_error_deg"] < 2
     assert found["correlation"] > 0.97
+    sheets = mis_em.run(small, models=["sheets", "meep"]).sel(model="sheets")
+    assert abs(sheets.level_difference_db) < 1
+    assert sheets.correlation > 0.9

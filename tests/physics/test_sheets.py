@@ -17,6 +17,7 @@ from mis_em.cells.library import CellLibrary
 from mis_em.models import layered, thin
 from mis_em.patterns.sky import Sky
 from mis_em.progress import silent
+from mis_em.sheets import neighbours
 from mis_em.sheets.stack import SheetStack
 
 FLAT = np.zeros((1, 60))
@@ -87,7 +88,8 @@ def test_a_lossless_3d_stack_conserves_power():
 
 
 @pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
-def test_the_adjoint_gradient_matches_finite_differences(keys):
+def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
+    monkeypatch.setattr(neighbours, "MOST_CELLS", 0)  # so that each cell is its table's entry
     made = built(study(keys) if keys else study())
     goals, step = Goals.of(made), 0.01
     stack = SheetStack(made, GHZ)
