@@ -73,7 +73,7 @@ def refine(
     study: options.StudyFile,
     out: options.Out,
     rounds: Annotated[
-        int | None, Option(min=1, help="Steps of the search. Default: 200, or 40 in 3D.")
+        int | None, Option(min=1, help="Steps of the search. Default: 200, or 24 in 3D.")
     ] = None,
     cores: options.Cores = None,
     ranks: options.Ranks = None,
