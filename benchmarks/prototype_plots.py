@@ -25,7 +25,9 @@ for name, kind in (("prototype-3d", "in 3D"), ("prototype-strip", "as a strip"))
     top = float(at.gain_dbi.max()) + 1
     ax.set(xlim=(-75, 75), ylim=(top - 24, top), xticks=range(-75, 76, 15))
     ax.set(xlabel="θ (°)", ylabel=gain_label(at))
-    ax.set_title(f"A reconstruction of the prototype, {kind}. Solid: Meep. Dashed: the ideal model.")
+    ax.set_title(
+        f"A reconstruction of the prototype, {kind}. Solid: Meep. Dashed: the ideal model."
+    )
     ax.grid(alpha=0.3)
     figure.legend(loc="outside right upper", title="shift", fontsize=9)
     figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=100)

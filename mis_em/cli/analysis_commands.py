@@ -11,18 +11,15 @@ from mis_em.cli import options
 from mis_em.errors import InputError
 
 
+@options.on_a_machine
 def converge(
+    machine: mis_em.Machine,
     folder: options.RunFolder,
     offsets: Annotated[
         str | None, Option(help="Such as 0,2. Default: the one with the largest mismatch.")
     ] = None,
     checks: Annotated[str, Option(help="grid, boundary, or both.")] = "grid,boundary",
     finer: Annotated[int, Option(help="How much finer the grid is. 2 costs 16 times.")] = 2,
-    cores: options.Cores = None,
-    ranks: options.Ranks = None,
-    memory_gb: options.Memory = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
 ) -> None:
     """Rerun offsets on a finer grid and with more padding, and store the errors."""
     from mis_em.cli.display import showing_progress
@@ -33,9 +30,6 @@ def converge(
         chosen = None if offsets is None else [int(each) for each in offsets.split(",")]
     except ValueError:
         raise InputError(f"--offsets {offsets!r}: give whole numbers, such as 0,2") from None
-    machine = options.machine(
-        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
-    )
     with showing_progress() as report:
         results = mis_em.converge(
             folder, chosen, checks=checks.split(","), finer=finer, machine=machine, report=report
@@ -45,18 +39,16 @@ def converge(
             print_table(table)
 
 
+@options.on_a_machine
 def crosscheck(
+    machine: mis_em.Machine,
     study: options.StudyFile,
     offset: options.Offset = 0,
-    cores: options.Cores = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
     openems_python: Annotated[str, Option(help="A Python that has openEMS.")] = "/usr/bin/python3",
 ) -> None:
     """Simulate one offset of a small 3D stack in openEMS too, and compare."""
     from mis_em.cli.display import showing_progress
 
-    machine = options.machine(cores=cores, cache=cache, meep_python=meep_python)
     with showing_progress() as report:
         found = mis_em.crosscheck(
             study, offset, python=openems_python, machine=machine, report=report
@@ -69,26 +61,20 @@ def crosscheck(
     )
 
 
+@options.on_a_machine
 def refine(
+    machine: mis_em.Machine,
     study: options.StudyFile,
     out: options.Out,
     rounds: Annotated[
         int | None, Option(min=1, help="Steps of the search. Default: 200, or 24 in 3D.")
     ] = None,
-    cores: options.Cores = None,
-    ranks: options.Ranks = None,
-    memory_gb: options.Memory = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
 ) -> None:
     """Choose better cells against the sheets model, and verify them in Meep."""
     from mis_em.cli.display import showing_progress
     from mis_em.report.tables import Table, shift_label
     from mis_em.report.terminal import print_table
 
-    machine = options.machine(
-        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
-    )
     with showing_progress() as report:
         found = mis_em.refine(study, out, rounds=rounds, machine=machine, report=report)
     what = ("SNR", "user") if "snr" in found.before else ("Gain", "beam")

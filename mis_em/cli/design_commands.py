@@ -67,7 +67,9 @@ def _size(option: str, text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+@options.on_a_machine
 def cells(
+    machine: mis_em.Machine,
     study: Annotated[
         Path | None, Argument(metavar="[STUDY]", help="Whose cells to use. Default: the demo's.")
     ] = None,
@@ -76,9 +78,6 @@ def cells(
         Option(help="A folder for the libraries, as netCDF, Touchstone and cell files."),
     ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
-    cores: options.Cores = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
 ) -> None:
     """Characterise a study's cell families in Meep, cache them, and list their states."""
     import numpy as np
@@ -91,7 +90,6 @@ def cells(
     loaded = mis_em.load_study(study) if study else mis_em.make_study()
     if out:
         make_folder(out)
-    machine = options.machine(cores=cores, cache=cache, meep_python=meep_python)
     with showing_progress() as report:
         libraries = mis_em.characterise(loaded, machine, report, fresh=fresh)
     frequency, notes = loaded.frequency_ghz, rounding_notes(loaded)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -11,8 +13,6 @@ import mis_em
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from solver_bridge.machine import Machine
 
 StudyFile = Annotated[
     Path, Argument(metavar="STUDY", help="A study's TOML file, or the folder of a run.")
@@ -33,10 +33,28 @@ Cache = Annotated[
 MeepPython = Annotated[str | None, Option(help="A Python that has Meep. Default: search for one.")]
 
 
-def machine(**options: object) -> Machine:
-    from solver_bridge.machine import Machine
+def machine(**options: object) -> mis_em.Machine:
+    return mis_em.Machine(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
 
-    return Machine(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
+
+def on_a_machine(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the machine's options in place of its `machine` argument."""
+    kinds = Cores, Ranks, Memory, Cache, MeepPython
+    shared = dict(zip(("cores", "ranks", "memory_gb", "cache", "meep_python"), kinds, strict=True))
+    del command.__annotations__["machine"]  # Evaluating it would import NumPy, and slow --help.
+    signature = inspect.signature(command, eval_str=True)
+    own = [each for each in signature.parameters.values() if each.name != "machine"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in shared.items()
+    ]
+
+    def with_machine(**given: Any) -> None:
+        command(machine=machine(**{name: given.pop(name) for name in shared}), **given)
+
+    with_machine.__name__, with_machine.__doc__ = command.__name__, command.__doc__
+    with_machine.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    return with_machine
 
 
 def finish(results: xr.Dataset, out: Path, *, check: bool) -> None:

@@ -17,24 +17,18 @@ Models = Annotated[
 ]
 
 
+@options.on_a_machine
 def run(
+    machine: mis_em.Machine,
     study: options.StudyFile,
     out: options.Out,
     models: Models = None,
     check: options.Check = False,
-    cores: options.Cores = None,
-    ranks: options.Ranks = None,
-    memory_gb: options.Memory = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
 ) -> None:
     """Design a study, simulate every offset, and compare the models."""
     from mis_em.cli.display import showing_progress
 
     loaded = mis_em.load_study(study)
-    machine = options.machine(
-        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
-    )
     if check and not loaded.requirements.model_dump(exclude_none=True):
         raise InputError(f"--check needs [requirements] in {study}")
     chosen = None if models is None else models.split(",")
@@ -43,25 +37,19 @@ def run(
     options.finish(results, out, check=check)
 
 
+@options.on_a_machine
 def plan(
+    machine: mis_em.Machine,
     study: options.StudyFile,
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="First time Meep here, for a few seconds.")
     ] = False,
     as_json: options.Json = False,
-    cores: options.Cores = None,
-    ranks: options.Ranks = None,
-    memory_gb: options.Memory = None,
-    cache: options.Cache = None,
-    meep_python: options.MeepPython = None,
 ) -> None:
     """Say what a study will cost in Meep, without building it."""
     from mis_em.cli.display import duration
 
     loaded = mis_em.load_study(study)
-    machine = options.machine(
-        cores=cores, ranks=ranks, memory_gb=memory_gb, cache=cache, meep_python=meep_python
-    )
     if calibrate:
         from solver_bridge.calibration import calibrate_speed
 

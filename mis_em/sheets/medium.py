@@ -70,8 +70,8 @@ def radiated(source: Planes, k: float, theta: Real, phi: Real, *, frame: bool) -
     kz = (k * np.cos(theta)).astype(np.complex128)
     direct = np.exp(1j * np.outer(source.heights_mm, kz))
     both = direct + frame * (1 if source.axis == 2 else -1) * direct.conj()
-    field = -np.array([theta_hat, phi_hat])[:, None, source.axis] * both * _mean(source, kz)
-    return field
+    along = np.array([theta_hat, phi_hat])[:, None, source.axis]
+    return np.asarray(-along * both * _mean(source, kz))
 
 
 def slab_contrast(k: float, permittivity: complex, thickness_mm: float) -> Complex:
@@ -79,9 +79,8 @@ def slab_contrast(k: float, permittivity: complex, thickness_mm: float) -> Compl
 
     def line(index: complex) -> Complex:
         phase = k * index * thickness_mm
-        matrix: Complex = np.array([[np.cos(phase), -1], [-1, np.cos(phase)]])
-        matrix = matrix * index / (1j * np.sin(phase))
-        return matrix
+        matrix = np.array([[np.cos(phase), -1], [-1, np.cos(phase)]])
+        return np.asarray(matrix * index / (1j * np.sin(phase)))
 
     return line(permittivity**0.5) - line(1)
 

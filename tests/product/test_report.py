@@ -1,6 +1,7 @@
 """The report, in a real browser."""
 
 import html
+import os
 import re
 import shutil
 import subprocess
@@ -28,14 +29,10 @@ def test_the_page_draws_steps_and_keeps_text_as_text(tiny_run):
     page = (tiny_run / "report.html").read_text()
     assert not re.search(r'(src|href)="(?!data:)', page)
     (tiny_run / "stepped.html").write_text(page + STEP)
-    quiet = "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"
-    options = (
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        f"--user-data-dir={tiny_run / 'b'}",
-        *quiet,
-    )
+    off = "gpu", "quic", "background-networking", "component-update", "sync"
+    options = ["--headless", "--no-first-run", *(f"--disable-{each}" for each in off)]
+    options += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tiny_run / 'b'}"]
+    options += ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [browser, *options, "--dump-dom", (tiny_run / "stepped.html").as_uri()]
     drawn = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
 
