@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from geometry.families import BUILT_IN
 from mis_em.errors import InputError
 from mis_em.patterns.sky import Sky
 from mis_em.study import derived, sweep
 from mis_em.study.load import as_study
 from mis_em.study.rules import check_sweep_on_grid
-from mis_em.study.schema import Study
+from mis_em.study.schema import FeedSource, Moire, Study
 from solver_bridge import cost, speed
 from solver_bridge.errors import TooLargeError
 from solver_bridge.job import outline
@@ -24,7 +25,7 @@ _OVERHEAD_SECONDS = 8.0
 
 @dataclass(frozen=True)
 class Plan:
-    """Upper bounds as to the jobs: the cache and symmetry can only take some away."""
+    """For an empty cache."""
 
     jobs: int
     voxels: int
@@ -45,7 +46,7 @@ def plan(study: Study | str | Path, machine: Machine | None = None) -> Plan:
     """The cost of simulating `study` in Meep on `machine`."""
     study = as_study(study)
     check_results_size(study, 1)
-    machine, specs = machine or Machine(), job_outlines(study)
+    machine, specs = machine or Machine(), job_outlines(_without_twins(study))
     try:
         (slots, ranks), refusal = machine.share_out(specs), None
     except TooLargeError as error:
@@ -70,6 +71,20 @@ def plan(study: Study | str | Path, machine: Machine | None = None) -> Plan:
         calibrated=measured is not None,
         refusal=refusal,
     )
+
+
+def _without_twins(study: Study) -> Study:
+    """The offsets that a half turn will not give. Only the plan assumes this; a run checks it."""
+    source = study.source
+    centred = not any(source.offset_mm) if isinstance(source, FeedSource) else not source.theta_deg
+    built_in = {study.surfaces.ms1_cell, study.surfaces.ms2_cell} <= {*BUILT_IN, "auto"}
+    aligned = not (study.sweep.misalignment_x_mm or study.sweep.misalignment_y_mm)
+    moire = isinstance(study.design, Moire) and not study.design.stored
+    if not (centred and built_in and aligned and moire):
+        return study
+    shifts = set(derived.shifts_mm(study))
+    kept = [(x, y) for x, y in shifts if (-x, -y) not in shifts or (x, y) >= (0, 0)]
+    return study.changed(sweep={"shifts_mm": tuple(kept)})
 
 
 def job_outlines(study: Study) -> list[dict[str, Any]]:

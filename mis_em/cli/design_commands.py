@@ -116,7 +116,7 @@ def paper(
     effort: Annotated[float, Option(min=0.001, max=100, help="Scales every search.")] = 1.0,
     cores: options.Cores = None,
 ) -> None:
-    """Redo the paper's Figs. 6 to 10. Run it again to resume."""
+    """Redo the paper's figures 6 to 10. Run it again to resume."""
     from mis_em.cli.display import showing_progress
     from mis_em.paper.reproduce import reproduce
 

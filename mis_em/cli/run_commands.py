@@ -60,7 +60,7 @@ def plan(
         return
     basis = "as timed here" if cost.calibrated else "a typical one; --calibrate times this machine"
     print(
-        f"jobs    {cost.jobs}, fewer with symmetry or a cache; "
+        f"jobs    {cost.jobs}, less any in the cache; "
         f"{cost.side_by_side} at a time, on {cost.ranks} rank{'s' * (cost.ranks > 1)} each\n"
         f"voxels  {cost.voxels:,} in the largest\n"
         f"memory  {cost.job_memory_bytes / 1e9:.2f} GB a job, "

@@ -60,6 +60,7 @@ def test_what_does_not_decide_the_result_hits_the_cache():
 def test_symmetry_is_checked_and_not_assumed(source, jobs):
     pair = folders(source=source, sweep={"shifts_mm": [[-6, 0], [6, 0]]})
     assert len({source.folder for source in share_twins(pair)}) == jobs
+    assert mis_em.plan(study(source=source, sweep={"shifts_mm": [[-6, 0], [6, 0]]})).jobs == jobs
 
 
 def test_cores_go_to_jobs_first_and_to_ranks_when_memory_is_short():
