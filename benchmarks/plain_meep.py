@@ -35,8 +35,9 @@ for slab, box in zip(spec["slabs"], boxes, strict=True):
         medium = mp.Medium(epsilon=epsilon, D_conductivity=share * loss / epsilon)
         geometry.append(block(box[:3], box[3:], medium, growth))
 width, height = boxes[0, 3:5]
-frame = [(-1e3, -1e3, 0, 1e3), (width, -1e3, 1e3, 1e3)]
-frame += [] if strip else [(-1e3, -1e3, 1e3, 0), (-1e3, height, 1e3, 1e3)]
+(left, bottom, _), (right, top, _) = centre - size / 2, centre + size / 2
+frame = [(left, bottom, 0, top), (width, bottom, right, top)]
+frame += [] if strip else [(left, bottom, right, 0), (left, height, right, top)]
 layers = [(s["z"] * pixel, np.multiply(s["rectangles"], pixel)) for s in spec["sheets"][1:]]
 for z, rectangles in [(0, frame), *layers]:
     geometry += [block((a, b, z), (c, d, z), mp.metal, 0.1) for a, b, c, d in rectangles]
@@ -79,7 +80,8 @@ for theta, phi in np.radians(spec["directions_deg"]):
     )
     fields.append(far * np.linalg.norm(direct + image * [-1, -1, 1]))
 if mp.am_master():
-    # A sheet of current radiates half of itself each way. One period of a strip stands for all.
-    amplitude = np.array(fields) / abs(pulse.fourier_transform(frequency) / 2)
+    # Real fields take half of the pulse, and a sheet of current sends half of that each way.
+    # One period of a strip stands for all.
+    amplitude = np.array(fields) / abs(pulse.fourier_transform(frequency) / 4)
     np.save(sys.argv[2], amplitude * (np.sqrt(1 / frequency) / height if strip else 1))
     print("travel_mm", simulation.meep_time())
