@@ -4,6 +4,7 @@ import shutil
 import hypothesis
 import pytest
 from support import GENTLE, TINY
+from threadpoolctl import threadpool_limits
 
 import mis_em
 
@@ -23,7 +24,8 @@ def private_cache(tmp_path_factory):
         if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and len(CORES) <= 2:
             # With a core each, no test's MPI ranks have to wait for the other's.
             os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
-        yield
+        with threadpool_limits(1):
+            yield
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 from scipy.sparse.linalg import splu
+from threadpoolctl import ThreadpoolController
 
 from mis_em.sheets.coupling import Coupling, Grid
 from mis_em.sheets.krylov import gmres
@@ -17,6 +18,9 @@ from solver_bridge.worker.radiation import Complex
 TOLERANCE = 5e-3
 # The preconditioner's conductances. They set the number of steps, never the answer.
 MATCHED, _DAMPING = 2.5, 0.4
+
+# The products are too small to share out, and threads that spin stall each other on a busy machine.
+_BLAS = ThreadpoolController()
 
 
 class System:
@@ -55,9 +59,9 @@ class System:
 
     def solve(self, drive: Complex, tolerance: float = TOLERANCE) -> Complex:
         """`drive` is the source current in the opening, and the incident field elsewhere."""
-        fields, residual = gmres(
-            self._apply, self._precondition, drive.astype(np.complex64), tolerance
-        )
+        drive = drive.astype(np.complex64)
+        with _BLAS.limit(limits=1):
+            fields, residual = gmres(self._apply, self._precondition, drive, tolerance)
         self.residual = max(self.residual, residual)
         return fields
 
