@@ -5,13 +5,19 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-# For an offset that `converge` has not measured: [grid, boundary] at the default settings, from
-# docs/validation.md.
-TYPICAL = {
+# [grid, boundary] where `converge` has not measured them, rounded up from docs/validation.md.
+# The grid shifts all of a surface's phases alike. That cancels in a pair of rotators, but not
+# where MS 2's field interferes with that of uncovered elements.
+_TYPICAL_OF_ROTATORS = {
     "check_level_db": (0.5, 0.1),
     "check_pointing_deg": (1.0, 0.2),
-    "check_field": (0.2, 0.03),
-    "check_snr_db": (1.0, 0.2),
+    "check_field": (0.15, 0.02),
+    "check_snr_db": (1.0, 0.1),
+}
+_TYPICAL = _TYPICAL_OF_ROTATORS | {
+    "check_level_db": (2.2, 0.1),
+    "check_field": (0.4, 0.02),
+    "check_snr_db": (3.0, 0.1),
 }
 
 
@@ -44,7 +50,9 @@ def unresolved(at: xr.Dataset) -> xr.DataArray:
 
 
 def _checked(at: xr.Dataset, name: str) -> xr.DataArray:
-    typical = xr.DataArray(list(TYPICAL[name]), dims="check")
+    rotators = {at[f"ms{i}_state"].attrs["family"] for i in (1, 2)} == {"rotator"}
+    table = _TYPICAL_OF_ROTATORS if rotators else _TYPICAL
+    typical = xr.DataArray(list(table[name]), dims="check")
     if name not in at:
         return typical.sum()
     # What was measured at one offset can only raise the allowance for the others.
