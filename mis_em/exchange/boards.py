@@ -94,8 +94,8 @@ def _notes(built: Build, border_mm: float) -> list[str]:
         notes.append("The simulated strip is endless along y. These boards repeat its one row.")
     if not built.ms2.library.turns_polarisation(built.study.frequency_ghz):
         notes.append(
-            f"The cells were chosen on a {built.study.solver.grid_mm:g} mm grid, whose error shifts "
-            "MS 2's phases against the uncovered elements. `mis-em converge` measures the effect."
+            f"The cells were chosen on a {built.study.solver.grid_mm:g} mm grid, whose error "
+            "shifts MS 2's phases against the uncovered elements. `mis-em converge` measures it."
         )
     return notes + built.notes()
 
