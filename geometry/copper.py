@@ -52,7 +52,7 @@ def merge(shapes: Iterable[Shape]) -> Shape:
 
 def polygons(shape: Shape) -> list[shapely.Polygon]:
     """With the copper on the left of every ring."""
-    parts = shapely.get_parts(shape).tolist()
+    parts = shapely.get_parts(shapely.get_parts(shape)).tolist()
     return [shapely.geometry.polygon.orient(part) for part in parts if part.area]
 
 

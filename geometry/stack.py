@@ -8,25 +8,39 @@ from typing import NamedTuple
 
 from shapely import affinity
 
+from geometry.border import laminate
 from geometry.copper import Copper, Shape
+from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """Its `layers` in the order that the wave meets them. Copper has no thickness."""
+    """Its cells fill the `aperture`. Its `layers` come in the order that the wave meets them.
 
-    outline: Shape
+    Copper adds nothing to its thickness.
+    """
+
+    aperture: Shape
     layers: tuple[Dielectric | Copper, ...]
+    foil: Foil
+    border_mm: float
 
     @classmethod
-    def of(cls, outline: Shape, stack_up: StackUp, copper: Sequence[Copper] = ()) -> Board:
+    def of(
+        cls,
+        aperture: Shape,
+        stack_up: StackUp,
+        copper: Sequence[Copper] = (),
+        foil: Foil = Foil.ideal(),  # noqa: B008
+        border_mm: float = 0.0,
+    ) -> Board:
         """With no `copper`, its copper layers are blank."""
         layers: list[Dielectric | Copper] = [*stack_up.front]
         blank = [Copper()] * len(stack_up.groups[1:])
         for sheet, group in zip(copper or blank, stack_up.groups[1:], strict=True):
             layers += [sheet, *group]
-        return cls(outline, tuple(layers))
+        return cls(aperture, tuple(layers), foil, border_mm)
 
     @property
     def copper(self) -> list[Copper]:
@@ -57,10 +71,6 @@ class PlacedBoard:
     pose: Pose = Pose()  # noqa: RUF009
     gap: Dielectric = Dielectric(0.0)  # noqa: RUF009
 
-    @property
-    def outline(self) -> Shape:
-        return self.pose.place(self.board.outline)
-
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -72,6 +82,15 @@ class Stack:
 
     boards: tuple[PlacedBoard, ...]
     periodic: tuple[bool, bool] = (False, False)
+
+    @property
+    def opening(self) -> Shape:
+        return self.boards[0].pose.place(self.boards[0].board.aperture)
+
+    def laminate(self, placed: PlacedBoard) -> Shape:
+        """Where one of its boards has dielectric."""
+        board = placed.board
+        return placed.pose.place(laminate(board.aperture, board.border_mm, strip=self.periodic[1]))
 
     @property
     def cover(self) -> tuple[Dielectric, ...]:

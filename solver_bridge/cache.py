@@ -11,7 +11,7 @@ import os
 import shutil
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -20,7 +20,7 @@ import numpy as np
 
 from solver_bridge.job import Job
 from solver_bridge.near_field import NearField
-from solver_bridge.symmetry import half_turn_sign, half_turned
+from solver_bridge.symmetry import half_turn_sign, half_turned, is_flipped
 from solver_bridge.worker import files
 from solver_bridge.worker.spec import Spec
 
@@ -41,7 +41,7 @@ class JobFolder:
     @classmethod
     def of(cls, job: Job, cache: Path, meep_version: str, label: str) -> JobFolder:
         digest = hashlib.sha256(f"{meep_version} {job.spec.to_json()}".encode())
-        digest.update(job.current.tobytes() + worker_program())
+        digest.update(job.current.tobytes() + worker_program() + b"".join(job.images))
         return cls(job, cache.absolute() / "jobs" / digest.hexdigest()[:24], label)
 
     @property
@@ -62,6 +62,8 @@ class JobFolder:
             scratch.write_text(self.job.spec.to_json())
         with files.replacing(self.path / files.CURRENT) as scratch:
             np.save(scratch, self.job.current)
+        with files.replacing(self.path / files.MEDIUM) as scratch:
+            self.job.medium.save(scratch)
         with files.replacing(self.path / files.PROGRAM) as scratch:
             scratch.write_bytes(worker_program())
 
@@ -120,14 +122,17 @@ class Origin(NamedTuple):
 def share_twins(folders: Sequence[JobFolder]) -> list[Origin]:
     """Give each folder an origin, so that no job is simulated along with its twin."""
     origins: dict[Path, Origin] = {}
-    originals: dict[Spec, JobFolder] = {}
+    originals: dict[Spec, list[JobFolder]] = {}
     for folder in sorted(folders, key=lambda folder: not folder.is_finished()):
-        twin = None if folder.is_finished() else originals.get(half_turned(folder.job.spec))
-        if twin and (sign := half_turn_sign(twin.job.current, folder.job.current)):
-            origins.setdefault(folder.path, Origin(twin.path, sign))
+        ours, alike = folder.job, originals.get(half_turned(folder.job.spec), [])
+        for twin in () if folder.is_finished() else alike:
+            sign = half_turn_sign(twin.job.current, ours.current)
+            if sign and is_flipped(twin.job.medium, ours.medium, (0, 1)):
+                origins.setdefault(folder.path, Origin(twin.path, sign))
+                break
         else:
             origins.setdefault(folder.path, Origin(folder.path))
-            originals[folder.job.spec] = folder
+            originals.setdefault(replace(ours.spec, levels=()), []).append(folder)
     return [origins[folder.path] for folder in folders]
 
 
@@ -145,14 +150,3 @@ def worker_program() -> bytes:
         for name, source in sorted(modules.items()):
             program.writestr(zipfile.ZipInfo(name), source)
     return archive.getvalue()
-
-
-def solver_digest() -> str:
-    """Of all the code that stands between a stack and its fields."""
-    here = Path(__file__).parent
-    modules = [
-        *here.glob("mesh/*.py"),
-        *(here / f"{n}.py" for n in ("job", "layered", "near_field")),
-    ]
-    source = b"".join(module.read_bytes() for module in sorted(modules))
-    return hashlib.sha256(worker_program() + source).hexdigest()[:16]

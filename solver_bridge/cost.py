@@ -16,7 +16,6 @@ from solver_bridge.worker.spec import Spec
 _BYTES_PER_RANK = 110e6
 _BYTES_PER_VOXEL = 140.0
 _BYTES_PER_PML_VOXEL = 200.0
-_BYTES_FOR_STRETCH = 33.0  # a voxel: with mu anywhere, Meep keeps H apart from B
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
 _PULSE_MM = 180.0
@@ -48,8 +47,6 @@ def memory_bytes(spec: Spec, ranks: int = 1) -> float:
         for n, periodic in zip(shape(spec), [*spec.periodic, False], strict=True)
     )
     fields = inner * _BYTES_PER_VOXEL + (voxels(spec) - inner) * _BYTES_PER_PML_VOXEL
-    if any(step != 1 for step in spec.stretches):
-        fields += voxels(spec) * _BYTES_FOR_STRETCH
     return float(fields + ranks * (_BYTES_PER_RANK + _BYTES_PER_SAMPLE * _samples(spec)))
 
 

@@ -10,16 +10,23 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from geometry.arrays import Bitmap
-from geometry.copper import Copper
-from geometry.stack import PlacedBoard, Pose, Stack
+from geometry.arrays import Complex
+from geometry.copper import size_mm
+from geometry.stack import Stack
 from solver_bridge.layered import Cover, Drive
-from solver_bridge.mesh import media
-from solver_bridge.mesh.column import Column, Slabs
-from solver_bridge.mesh.pixels import merge_rectangles, rasterise, to_pixels
+from solver_bridge.mesh import media, stability
+from solver_bridge.mesh.column import GROWTH, LONGEST_STEP, Column
+from solver_bridge.mesh.pixels import to_pixels
+from solver_bridge.symmetry import mirrors
 from solver_bridge.worker import files
-from solver_bridge.worker.radiation import wavenumber
-from solver_bridge.worker.spec import Sheet, Spec
+from solver_bridge.worker.medium import Medium, pack
+from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
+from solver_bridge.worker.spec import Spec
+
+_HOOD = 2  # pixels from the boards to the box on which the fields are kept
+_STEPS_A_WAVELENGTH = 20  # in the air around them
+_FEWEST_PML_STEPS = 6
+_USUAL_EDGES = 0.93  # what copper's edges leave of the time step
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,8 @@ class Numerics:
     pml_mm: float = 4.0
     tolerance_db: float = -30.0
     max_travel_mm: float = 2500.0
-    courant: float = 0.57
     bandwidth: float = 0.2
-    pml_reflection: float = 1e-7
+    pml_reflection: float = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,12 @@ class Job:
 
     spec: Spec
     current: NDArray[np.complex64]
+    images: tuple[bytes, ...] = ()
+    """Of the medium. A result can be read without them."""
+
+    @property
+    def medium(self) -> Medium:
+        return Medium(self.spec, self.images)
 
     @classmethod
     def load(cls, folder: Path) -> Job:
@@ -55,80 +67,78 @@ def build_job(
     frequencies_ghz: Sequence[float],
     loss_frequency_ghz: float,
     numerics: Numerics,
+    watched: Sequence[tuple[float, float]] = (),
 ) -> Job:
-    """Put `stack` on the grid. Its loss tangents hold at `loss_frequency_ghz`."""
+    """Put `stack` on the grid. Its losses hold at `loss_frequency_ghz`."""
     spec, grid = outline(stack, frequencies_ghz, numerics), numerics.grid_mm
-    column, (left, bottom, _, right, top, _) = Column.of(stack, grid), spec.domain
-    corner_mm = np.add(stack.boards[0].outline.bounds[:2], np.multiply([left, bottom], grid))
-
-    def paint(copper: Copper, pose: Pose) -> Bitmap:
-        moved = Pose(pose.x_mm - corner_mm[0], pose.y_mm - corner_mm[1], pose.angle_deg)
-        return rasterise(copper, moved, grid, (right - left, top - bottom))
-
-    def sheet(bitmap: Bitmap, z_mm: float) -> Sheet:
-        rectangles = np.array(merge_rectangles(bitmap), int).reshape(-1, 4) + [left, bottom] * 2
-        return Sheet(tuple(map(tuple, rectangles.tolist())), column.index(z_mm) - column.index(0))
-
-    footprints = [paint(Copper.of(each.board.outline), each.pose) for each in stack.boards]
-    bodies: list[tuple[Slabs, Bitmap]] = [
-        (
-            [(z, layer) for ours, z, layer in stack.dielectrics if ours is board and z >= 0],
-            footprint,
-        )
-        for board, footprint in zip(stack.boards, footprints, strict=True)
-    ]
-    cover = [(z, layer) for _, z, layer in stack.dielectrics if z < 0]
-    bodies.append((cover, np.ones_like(footprints[0])))
-    copper = (sheet(paint(layer, board.pose), z) for board, z, layer in stack.copper)
+    column, (left, bottom, _, right, top, _) = _column(stack, frequencies_ghz, grid), spec.solid
+    window = media.Window(stack, grid, (left, bottom), (right - left, top - bottom))
+    copper = media.CopperLevels.of(window, column, loss_frequency_ghz)
+    distinct = {pack(copper.factors[2 * column.index(0) - 1].astype(complex)): 0}
+    levels, courant = [], 1.0
+    last: list[Complex] = []
+    for level, image in enumerate(media.images(window, column, copper, loss_frequency_ghz)):
+        levels.append(distinct.setdefault(pack(image), len(distinct)))
+        last = [*last[-2:], image]
+        if level and level % 2 == 0:
+            courant = min(courant, stability.courant(last, column.lengths, level // 2 - 1))
     spec = replace(
         spec,
+        levels=tuple(levels),
+        courant=min(courant, stability.IN_AIR),
         loss_frequency_ghz=float(loss_frequency_ghz),
-        blocks=tuple(media.blocks(column, bodies, stack.periodic, (left, bottom))),
-        sheets=(sheet(~footprints[0], 0), *copper),
+        watched=tuple(sorted({(round(u, 3) + 0.0, round(v, 3) + 0.0) for u, v in watched})),
     )
-
-    # Driving the opening with the opposite of the current that a metal lid would carry gives the
-    # exact field beyond the frame (Harrington, Time-Harmonic Electromagnetic Fields, ch. 3).
     drive = Cover(stack.cover, wavenumber(frequencies_ghz[0])).slanted(incident)
     h_x, h_y = drive(*((np.arange(n) + 0.5 - n / 2) * grid for n in spec.aperture))
-    return Job(spec, (2 * np.array([-h_y, h_x]) + 0.0).astype(np.complex64))
+    current = (2 * np.array([-h_y, h_x]) + 0.0).astype(np.complex64)
+    found = mirrors(Medium(spec, tuple(distinct)), current)
+    return Job(replace(spec, mirrors=found), current, tuple(distinct))
 
 
 def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) -> Spec:
     """A job with nothing in it yet, which is enough to size it."""
-    grid, corner_mm = numerics.grid_mm, stack.boards[0].outline.bounds[:2]
-    column, boxes = (
-        Column.of(stack, grid),
-        np.array([_box(b, corner_mm, grid) for b in stack.boards]),
+    grid, periodic = numerics.grid_mm, (*stack.periodic, False)
+    column = _column(stack, frequencies_ghz, grid)
+    columns, rows = (
+        to_pixels(side, grid, "the aperture's side") for side in size_mm(stack.opening)
     )
-    entry = column.index(0)
-    lowest, highest = 1 - entry, len(column.planes_mm) - 2 - entry
-    solid = np.array([*boxes[:, :2].min(axis=0), lowest, *boxes[:, 2:].max(axis=0), highest])
-    outwards = np.array([-1, -1, -1, 1, 1, 1]) * np.tile([not p for p in (*stack.periodic, 0)], 2)
-    padding = max(3, math.ceil(numerics.padding_mm / grid))
-    pml = max(4, math.ceil(numerics.pml_mm / grid))
-    hood = solid + outwards * max(2, padding // 2)
+    boxes = np.array([stack.laminate(board).bounds for board in stack.boards]).reshape(-1, 2)
+    pixels = ((boxes - stack.opening.bounds[:2]) / grid).round(6)
+    entry, planes = column.index(0), len(column.planes_mm)
+    # The edges' corrections, and the hood, need whole pixels around the boards.
+    low = np.where(periodic, 0, [*np.floor(pixels.min(axis=0)) - _HOOD, -entry]).astype(int)
+    far = [*np.ceil(pixels.max(axis=0)) + _HOOD, planes - 1 - entry]
+    high = np.where(periodic, [columns, rows, 0], far).astype(int)
+    longest = min(LONGEST_STEP, LIGHT_MM_GHZ / max(frequencies_ghz) / _STEPS_A_WAVELENGTH / grid)
+    longest = max(1.0, round(longest, 2))
+    padding = [1.0] * _HOOD
+    while len(padding) <= _HOOD or sum(padding) + padding[-1] / 2 < numerics.padding_mm / grid:
+        padding.append(min(longest, padding[-1] * GROWTH))
+    pml = max(_FEWEST_PML_STEPS, math.ceil(numerics.pml_mm / grid / longest))
+    beside, above = ([*padding[inside:], *[longest] * pml] for inside in (_HOOD, 1))
+    margins = [[] if periodic[0] else beside, [] if periodic[1] else beside, above]
+    inner = [*([1.0] * count for count in (high - low)[:2]), column.steps.tolist()]
+    reach, air = [len(margin) for margin in margins], [np.ones((3, 3), complex)] * 3
+    courants = (stability.courant(air, column.lengths, step) for step in range(planes - 1))
     return Spec(
         grid_mm=float(grid),
         frequencies_ghz=tuple(map(float, frequencies_ghz)),
         periodic=stack.periodic,
-        aperture=(int(boxes[0, 2]), int(boxes[0, 3])),
-        hood=tuple(hood[[0, 1, 3, 4, 5]].tolist()),
-        domain=tuple((solid + outwards * (padding + pml)).tolist()),
+        aperture=(columns, rows),
+        hood=(*low[:2].tolist(), *high[:2].tolist(), int(high[2]) + _HOOD - 1),
+        solid=(*low.tolist(), *high.tolist()),
+        domain=(*(low - reach).tolist(), *(high + reach).tolist()),
+        steps=tuple((*m[::-1], *each, *m) for m, each in zip(margins, inner, strict=True)),
         pml=pml,
         pml_reflection=numerics.pml_reflection,
-        courant=numerics.courant * column.time_step,
+        courant=min(stability.IN_AIR * _USUAL_EDGES, *courants),
         bandwidth=numerics.bandwidth,
         tolerance_db=float(numerics.tolerance_db),
         max_travel_mm=float(numerics.max_travel_mm),
-        stretches=tuple(column.steps[entry:].tolist()),
         cover=tuple((d.thickness_mm, d.permittivity, d.loss_tangent) for d in stack.cover),
     )
 
 
-def _box(board: PlacedBoard, corner_mm: Sequence[float], grid_mm: float) -> list[int]:
-    """x0, y0, x1, y1 in pixels. A board that is square to the grid must lie on its lines."""
-    bounds = np.subtract(board.outline.bounds, np.tile(corner_mm, 2))
-    if board.pose.angle_deg % 90:
-        return [*map(math.floor, bounds[:2] / grid_mm), *map(math.ceil, bounds[2:] / grid_mm)]
-    return [to_pixels(edge, grid_mm, "the position of a board's edge") for edge in bounds]
+def _column(stack: Stack, frequencies_ghz: Sequence[float], grid_mm: float) -> Column:
+    return Column.of(stack, grid_mm, LIGHT_MM_GHZ / max(frequencies_ghz))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geometry.arrays import Complex, Real
-from geometry.stack_up import Dielectric, thickness_mm
+from geometry.stack_up import Dielectric
 from solver_bridge.job import Job
 from solver_bridge.layered import Cover
 from solver_bridge.worker import files, layout, radiation
@@ -26,6 +26,11 @@ class NearField:
     times_mm: Real
     errors_db: Real
     """[time, frequency]: the estimated truncation error, relative to the peak field."""
+    watched_errors_db: Real
+    """The same in the job's watched directions alone."""
+    patterns: Complex | None
+    """[time, frequency, 2, direction]: the far field so far, in the stop rule's directions."""
+    powers: dict[str, Real]
     status: dict[str, Any]
     half_turn_sign: int = 0
 
@@ -38,7 +43,13 @@ class NearField:
             # One pulse serves many frequencies, so its current leaves out the cover's transfer.
             gains = [_cover(job, i).transfer()[0] for i in range(len(job.spec.frequencies_ghz))]
             arrays = [(array.T * gains).T.astype(np.complex64) for array in arrays]
-            return cls(job, arrays, stored["times_mm"], stored["errors_db"], status)
+            errors = stored["errors_db"], stored.get("watched_errors_db", stored["errors_db"])
+            # Version 3 added these.
+            later = (
+                stored.get("patterns"),
+                {n: stored[n] for n in ("absorbed", "returned") if n in stored},
+            )
+            return cls(job, arrays, stored["times_mm"], *errors, *later, status)
 
     def half_turned(self, sign: int) -> NearField:
         """The result of the job that is this one turned about z, with its source times `sign`."""
@@ -67,21 +78,19 @@ class NearField:
         x, y, z = face.points
         return replace(face, points=(-x, -y, z), fields=-self.half_turn_sign * face.fields)
 
-    def reflection(self, index: int) -> Complex:
-        """A unit cell's reflected Ex and Ey, on the face that the wave meets first."""
-        cover = _cover(self.job, index)
-        incident = -self.job.current.mean(axis=(1, 2)) / 2
-        round_trip = np.exp(-2j * cover.k * thickness_mm(cover.layers))
-        leaving = self.arrays[0][index].mean(axis=(1, 2)) * cover.transfer()[0] * round_trip
-        reflected: Complex = leaving + cover.echo() * incident
-        return reflected
-
     def source_power(self, index: int) -> float:
         """What the source gives to both sides together, in units where a wave carries |E|^2."""
         face = self._aperture(index)
         current = self.job.current * _cover(self.job, index).transfer()[0]
         density = -(self.arrays[0][index] * current.conj()).real.sum(axis=0)
         return float(face.weights[0] @ density @ face.weights[1])
+
+    def power(self, name: str, index: int) -> float:
+        """One of the `powers`, in the same units."""
+        pixel = np.prod([weights[0] for weights in self._aperture(index).weights])
+        return float(
+            self.powers[name][index] * pixel * abs(_cover(self.job, index).transfer()[0]) ** 2
+        )
 
     def _aperture(self, index: int) -> Face:
         return layout.to_aperture_face(self.job.spec, self.arrays[0][index])

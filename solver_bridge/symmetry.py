@@ -1,37 +1,56 @@
-"""A half turn about z can map one job onto another, which then need not be simulated."""
+"""A mirror halves a job, and a half turn about z can map one job onto another."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_bridge.worker.spec import Rectangle, Spec
+from solver_bridge.worker.medium import Medium
+from solver_bridge.worker.spec import Spec
 
 
 def half_turned(spec: Spec) -> Spec:
-    """Merging pixels gives the same rectangles from either end, so twins come out equal."""
+    """What a twin's would be, but for the numbering of its `levels`."""
     columns, rows = spec.aperture
 
-    def turn(rectangles: tuple[Rectangle, ...]) -> tuple[Rectangle, ...]:
-        turned = (
-            (columns - x1, rows - y1, columns - x0, rows - y0) for x0, y0, x1, y1 in rectangles
-        )
-        return tuple(sorted(turned))
+    def turn(box: tuple[int, ...]) -> tuple[int, ...]:
+        x0, y0, z0, x1, y1, z1 = box
+        return columns - x1, rows - y1, z0, columns - x0, rows - y0, z1
 
-    (x0, y0, x1, y1, top), (left, bottom, low, right, far, high) = spec.hood, spec.domain
+    x0, y0, x1, y1, top = spec.hood
     return replace(
         spec,
         hood=(columns - x1, rows - y1, columns - x0, rows - y0, top),
-        domain=(columns - right, rows - far, low, columns - left, rows - bottom, high),
-        blocks=tuple(block._replace(rectangles=turn(block.rectangles)) for block in spec.blocks),
-        sheets=tuple(sheet._replace(rectangles=turn(sheet.rectangles)) for sheet in spec.sheets),
+        solid=turn(spec.solid),
+        domain=turn(spec.domain),
+        levels=(),
+        watched=tuple(sorted((0.0 - u, 0.0 - v) for u, v in spec.watched)),
     )
 
 
 def half_turn_sign(first: NDArray[np.complex64], second: NDArray[np.complex64]) -> int:
     """1 or -1 if the `first` current, turned and times that sign, is the `second`; else 0."""
-    turned = -first[:, ::-1, ::-1]
-    for sign in (1, -1):
-        if np.abs(sign * turned - second).max() <= 1e-6 * np.abs(turned).max():
-            return sign
-    return 0
+    return _sign(-first[:, ::-1, ::-1], second)
+
+
+def mirrors(medium: Medium, current: NDArray[np.complex64]) -> tuple[int, int]:
+    """Along x and y: the sign that the fields take in the opening's middle plane, or 0."""
+    spec, signs = medium.spec, []
+    for axis, pixels in enumerate(spec.aperture):
+        centred = pixels % 2 == 0 and spec.solid[axis] + spec.solid[axis + 3] == pixels
+        sign = centred * _sign(
+            np.flip(current, 1 + axis) * (1 - 2 * np.eye(2)[axis])[:, None, None], current
+        )
+        signs.append(sign if sign and is_flipped(medium, medium, (axis,)) else 0)
+    return signs[0], signs[1]
+
+
+def is_flipped(first: Medium, second: Medium, axes: tuple[int, ...]) -> bool:
+    pairs = sorted(set(zip(first.spec.levels, second.spec.levels, strict=True)))
+    images = ((np.flip(first.image(a), axes), second.image(b)) for a, b in pairs)
+    return all(np.allclose(*pair, rtol=1e-4) for pair in images)
+
+
+def _sign(image: NDArray[np.complex64], current: NDArray[np.complex64]) -> int:
+    alike = (s for s in (1, -1) if np.abs(s * image - current).max() <= 1e-6 * np.abs(image).max())
+    return next(alike, 0)

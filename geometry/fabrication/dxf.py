@@ -5,8 +5,9 @@ import io
 import shapely
 from ezdxf import filemanagement, units
 
+from geometry.border import HOLE_MM
 from geometry.copper import polygons
-from geometry.fabrication.panel import HOLE_MM, Panel
+from geometry.fabrication.panel import Panel
 
 
 def drawing(panel: Panel) -> str:

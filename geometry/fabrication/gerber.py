@@ -4,8 +4,9 @@ import itertools
 
 import shapely
 
+from geometry.border import HOLE_MM
 from geometry.copper import Shape, polygons
-from geometry.fabrication.panel import HOLE_MM, Panel
+from geometry.fabrication.panel import Panel
 
 
 def copper_layer(panel: Panel, layer: int, version: str) -> str:

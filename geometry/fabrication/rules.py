@@ -11,10 +11,10 @@ from geometry.copper import PRECISION_MM, Shape, polygons
 _FIRST_REACH_MM = 0.25
 
 
-def narrowest(copper: Shape, outline: Shape) -> dict[str, float]:
+def narrowest(copper: Shape, outline: Shape, widest_mm: float = math.inf) -> dict[str, float]:
     """The least width of a "trace" and of a "space", between edges that face each other.
 
-    Copper that reaches the `outline` goes on beyond it.
+    Copper that reaches the `outline` goes on beyond it. The search may end at `widest_mm`.
     """
     rings = [ring for polygon in polygons(copper) for ring in shapely.get_rings(polygon)]
     corners, ring = shapely.get_coordinates(rings, return_index=True)
@@ -27,8 +27,8 @@ def narrowest(copper: Shape, outline: Shape) -> dict[str, float]:
     inwards = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
 
     found, tree = {"trace": math.inf, "space": math.inf}, shapely.STRtree(edges)
-    reach = _FIRST_REACH_MM
-    while math.inf in found.values() and reach < outline.length:
+    reach = min(_FIRST_REACH_MM, widest_mm)
+    while math.inf in found.values() and reach < min(outline.length, 2 * widest_mm):
         a, b = tree.query(edges, "dwithin", reach)
         facing = (a < b) & (_dot(inwards[a], inwards[b]) < -0.5)
         a, b = a[facing], b[facing]

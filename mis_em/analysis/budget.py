@@ -19,6 +19,7 @@ from mis_em.models.prediction import Prediction
 from mis_em.models.registry import CELLS, FULL_WAVE, IDEAL, SHEETS
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.progress import Reporter, counting
 
 TERMS = (
@@ -27,6 +28,7 @@ TERMS = (
     "cell loss and polarisation",
     "thickness",
     "gap",
+    "borders",
     "multiple reflections",
     "remainder",
 )
@@ -41,10 +43,12 @@ def mismatch_budget(
     if not all(gap.is_air for gap in scene.assembly.gaps):
         no_gaps = scene.assembly.varied({"gap_mm": 0.0})
         closed = SheetStack(replace(scene, assembly=no_gaps), frequency)
+    bare = apart.without_borders()
+    closed = bare if closed is apart else closed.without_borders()
     passes = [
         [
             closed.single_pass(offset, *sky.angles, touching=True),
-            apart.single_pass(offset, *sky.angles),
+            *(each.single_pass(offset, *sky.angles) for each in (bare, apart)),
         ]
         for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report)
     ]
@@ -53,13 +57,15 @@ def mismatch_budget(
         (predictions.get(IDEAL.name) or thin.ideal(scene, sky)).fields[:, index],
         thin.phase_steps(scene, sky).fields[:, 0],
         (predictions.get(CELLS.name) or thin.cells(scene, sky)).fields[:, index],
-        *np.swapaxes(passes, 0, 1),
+        *np.swapaxes([[field for field, _ in each] for each in passes], 0, 1),
         *(prediction.fields[:, index] for prediction in whole),
     ]
     e_theta, e_phi = np.moveaxis(np.array(stages), 2, 0)
     co = to_ludwig(e_theta, e_phi, sky.angles[1])[scene.co_polar_axis]
     grids, at_users = sky.split(co)
     budget = xr.Dataset(coords={"term": list(TERMS[: len(stages)])})
+    residuals = np.array([max(residual for _, residual in each) for each in passes])
+    budget["budget_converged"] = "offset", residuals <= WORST_RESIDUAL
 
     beams = beam_directions(sky, stages[0], scene.co_polar_axis)
     at_beams = np.array([_towards(sky, stage, np.degrees(beams)) for stage in grids])

@@ -13,7 +13,7 @@ from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import TOLERANCE
+from mis_em.models.sheets.system import TOLERANCE, WORST_RESIDUAL
 from mis_em.progress import Reporter, counting
 
 CUT_OFF = 3.0  # standard deviations
@@ -34,13 +34,18 @@ def monte_carlo(scene: Scene, goals: Goals, scatter: Scatter, report: Reporter) 
     shape, tail = (scatter.trials, len(nominal)), ndtr(-CUT_OFF)
     normal = ndtri(np.random.default_rng(scatter.seed).uniform(tail, 1 - tail, shape))
     drawn = np.add(list(nominal.values()), normal * [scatter.deviations[n] for n in nominal])
-    worst = []
+    worst, converged = [], []
     for values in counting(drawn.tolist(), "Drawing tolerances", report):
         built = scene.assembly.varied(dict(zip(nominal, values, strict=True)), every_laminate=True)
         stack = SheetStack(replace(scene, assembly=built), scene.frequency_ghz)
-        factors = Objective(goals, stack, TOLERANCE).evaluate(states).factors
-        worst.append(goals.levels_db(factors).min())
+        trial = Objective(goals, stack, TOLERANCE).evaluate(states)
+        worst.append(goals.levels_db(trial.factors).min())
+        converged.append(all(each.residual <= WORST_RESIDUAL for each, _ in trial.solved.values()))
     return xr.Dataset(
-        {"trial_assembly": (("trial", "quantity"), drawn), "trial_worst_db": ("trial", worst)},
+        {
+            "trial_assembly": (("trial", "quantity"), drawn),
+            "trial_worst_db": ("trial", worst),
+            "trial_converged": ("trial", converged),
+        },
         coords={"quantity": list(nominal)},
     )

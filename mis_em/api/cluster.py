@@ -14,7 +14,6 @@ from mis_em.models import full_wave
 from mis_em.models.registry import CELLS, FULL_WAVE
 from mis_em.pipeline.build import build_sweep
 from mis_em.pipeline.folder import save_design
-from mis_em.pipeline.planning import job_outlines
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.pipeline.submission import DESIGN, MANIFEST, Submission, scene_key
 from mis_em.progress import Reporter, silent
@@ -66,7 +65,6 @@ def submit(
     brief = as_brief(study)
     choose_models(brief, [FULL_WAVE.name])
     chosen, _ = choose_models(brief, None)
-    job_outlines(brief)  # which refuses what Meep cannot represent
     make_folder(out)
     known = {task.folder: task for task in status(out)} if (out / MANIFEST).exists() else {}
     if known and _has_same_design(Submission.load(out), brief.study):

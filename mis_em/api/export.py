@@ -39,27 +39,29 @@ def export(
     built, rules = build(brief, machine or Machine(), report), brief.study.fabrication
     scene = _repeated(built.scene, rules.strip_height_mm) if built.scene.strip else built.scene
     panels = {
-        f"ms{number}": Panel.of(board, rules.border_mm, framed=number == 1)
+        f"ms{number}": Panel.of(board, framed=number == 1)
         for number, board in enumerate(scene.boards(), start=1)
     }
     limits = {"trace": rules.min_trace_mm, "space": rules.min_space_mm}
     widths = {name: check_widths(name, panel, limits) for name, panel in panels.items()}
-    notes, gap = _notes(scene, rules.border_mm) + build_notes(brief, built), scene.assembly.gaps[0]
+    notes, gap = _notes(scene) + build_notes(brief, built), scene.assembly.gaps[0]
     if not isinstance(study, Study) and Path(study).is_dir():
         notes += _notes_on_results(Path(study), scene.assembly)
     for (name, panel), stack_up in zip(panels.items(), scene.assembly.stack_ups, strict=True):
-        sheet = fabrication_sheet(name, brief.study.name, panel, stack_up, gap, widths[name])
+        sheet = fabrication_sheet(
+            name, brief.study.name, panel, stack_up, scene.assembly.foil, gap, widths[name]
+        )
         write_board(name, panel, [*sheet, *notes], Path(out))
     return notes
 
 
 def _repeated(strip: Scene, height_mm: float | None) -> Scene:
     """With its one row of cells repeated along y: by default, to MS 1's width."""
-    width_mm, period_mm = size_mm(strip.outlines[0])
+    width_mm, period_mm = size_mm(strip.apertures[0])
     rows = max(1, round((height_mm or width_mm) / period_mm))
-    outlines = tuple(rectangle(size_mm(each)[0], rows * period_mm) for each in strip.outlines)
+    apertures = tuple(rectangle(size_mm(each)[0], rows * period_mm) for each in strip.apertures)
     states = [np.tile(surface.states, (rows, 1)) for surface in strip.surfaces]
-    return replace(strip, outlines=outlines).with_states(states)
+    return replace(strip, apertures=apertures).with_states(states)
 
 
 def _notes_on_results(folder: Path, ordered: Assembly) -> list[str]:
@@ -71,6 +73,10 @@ def _notes_on_results(folder: Path, ordered: Assembly) -> list[str]:
     if simulated == ordered:
         return []
     others = [f"{n} = {v:g}" for n, v in simulated.values.items() if v != ordered.values[n]]
+    if simulated.border_mm != ordered.border_mm:
+        others.append(f"border_mm = {simulated.border_mm:g}")
+    if simulated.foil != ordered.foil:
+        others.append(f"copper that is {simulated.foil}")
     what = ", ".join(others) or "other layers"
     return [
         f"These boards were not simulated: the run's results are for {what}. "
@@ -78,19 +84,14 @@ def _notes_on_results(folder: Path, ordered: Assembly) -> list[str]:
     ]
 
 
-def _notes(scene: Scene, border_mm: float) -> list[str]:
+def _notes(scene: Scene) -> list[str]:
     notes = [
-        f"The {border_mm:g} mm borders' laminate and holes were not simulated, and the simulated "
-        "frame is endless. Where MS 2's border lies over MS 1's cells, it will disturb them."
+        "The simulated frame is endless and has no holes. Mount MS 1 in a metal plate that "
+        "touches its bottom copper."
     ]
     if scene.strip:
         notes.append("The simulated strip is endless along y. These boards repeat its one row.")
     between = (stack_up.groups[1:-1] for stack_up in scene.assembly.stack_ups)
     if any(len(slabs) > 1 and all(len(slab) == 1 for slab in slabs) for slabs in between):
         notes.append("No bonding film was simulated. If one is used, give it as substrate.film.")
-    if not scene.surfaces[1].library.turns_polarisation(scene.frequency_ghz):
-        notes.append(
-            f"The cells were chosen on a {scene.numerics.grid_mm:g} mm grid, whose error "
-            "shifts MS 2's phases against the uncovered elements. `mis-em converge` measures it."
-        )
     return notes

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from geometry.arrays import Bitmap
+from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
-from mis_em.cells.staircase import to_shape
 
 PIXEL_MM = 0.5
 _PERIOD = 12

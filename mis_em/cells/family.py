@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +12,11 @@ import numpy as np
 import shapely
 
 from geometry.arrays import Bitmap
-from geometry.copper import Copper, Shape
-from geometry.stack import Pose
+from geometry.copper import Copper, Shape, polygons, rectangle
+from geometry.fabrication.rules import narrowest
 from solver_bridge.mesh.pixels import rasterise
+
+_PICTURE_PIXELS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +24,12 @@ class CellFamily:
     """Square cells, drawn to accept x polarisation.
 
     `shapes[state][layer]` is in mm from the cell's lowest corner, in the order that the wave
-    meets the layers. Every edge keeps to a staircase of `pixel_mm`.
+    meets the layers. With a `pixel_mm`, every edge keeps to that staircase.
     """
 
     name: str
     period_mm: float
-    pixel_mm: float
+    pixel_mm: float | None
     states: tuple[str, ...]
     shapes: tuple[tuple[Shape, ...], ...]
     origin: str = ""
@@ -40,24 +43,47 @@ class CellFamily:
     def layers(self) -> int:
         return len(self.shapes[0])
 
-    def on_grid(self, grid_mm: float) -> Bitmap:
-        """[state, layer, y, x]."""
-        side = round(self.period_mm / grid_mm)
-        pictures = {
-            shape: rasterise(Copper.of(shape), Pose(), grid_mm, (side, side))
-            for shape in {shape for state in self.shapes for shape in state}
-        }
-        return np.array([[pictures[shape] for shape in state] for state in self.shapes])
+    @property
+    def picture_mm(self) -> float:
+        return self.pixel_mm or self.period_mm / _PICTURE_PIXELS
 
     @cached_property
     def pixels(self) -> Bitmap:
-        return self.on_grid(self.pixel_mm)
+        """[state, layer, y, x]: a picture, in pixels of `picture_mm`."""
+        side = round(self.period_mm / self.picture_mm)
+        pictures = {shape: rasterise(shape, self.picture_mm, side) for shape in self._distinct}
+        return np.array([[pictures[shape] for shape in state] for state in self.shapes])
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Equal for families with equal copper."""
+        if self.pixel_mm is None:
+            outlines = shapely.to_wkt(shapely.normalize(np.array(self.shapes))).tolist()
+            return hashlib.sha256(repr((self.period_mm, outlines)).encode()).hexdigest()[:16]
         layout = f"{self.pixel_mm!r} {self.pixels.shape}".encode()
         return hashlib.sha256(layout + np.packbits(self.pixels).tobytes()).hexdigest()[:16]
+
+    @cached_property
+    def feature_mm(self) -> float:
+        """The narrowest trace or space in an array of one state, as a square grid finds it.
+
+        Along a slanted or curved outline, the grid's nodes are a diagonal apart.
+        """
+        period, narrowest_mm = self.period_mm, math.inf
+        for shape in self._distinct:
+            plain = shape.simplify(period / 2000)
+            array = Copper.tiled([plain], np.zeros((2, 2), int), period).shape
+            widths = narrowest(array, rectangle(2 * period, 2 * period), period / 6).values()
+            edges = (
+                np.diff(ring.coords, axis=0) for ring in shapely.get_rings(polygons(plain) or None)
+            )
+            slanted = any(each.all(axis=1).any() for each in edges)
+            narrowest_mm = min(narrowest_mm, min(widths) / (math.sqrt(2) if slanted else 1))
+        return max(narrowest_mm, self.pixel_mm or 0)
+
+    @property
+    def _distinct(self) -> set[Shape]:
+        return {shape for state in self.shapes for shape in state}
 
     @cached_property
     def transposed(self) -> CellFamily:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +13,30 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from geometry.arrays import Complex, Real
+from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.cells.family import CellFamily
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.provenance import provenance
 
-FORMAT, FORMAT_VERSION = "mis-em cell library", 2
+FORMAT, FORMAT_VERSION = "mis-em cell library", 3
 WIDEST_GAP_DEG = 25.0
 WEAKEST_STATE_DB = -1.0
 
 
-def stack_up_attrs(stack_up: StackUp) -> dict[str, Any]:
+def board_attrs(stack_up: StackUp, foil: Foil | None = None) -> dict[str, Any]:
     """The boards that a library holds for, as its attributes."""
-    substrate = {name: getattr(stack_up.substrate, name) for name in OF_A_DIELECTRIC}
-    return substrate | {"stack_up": json.dumps(stack_up.record)}
+    attrs = {name: getattr(stack_up.substrate, name) for name in OF_A_DIELECTRIC}
+    attrs["stack_up"] = json.dumps(stack_up.record)
+    return attrs | ({"foil": json.dumps(asdict(foil))} if foil else {})
 
 
 @dataclass(frozen=True, eq=False)
 class CellLibrary:
     """`data` has `transmission` and `reflection` over side, state, frequency, output, input.
 
-    A transmission's phase is relative to the same length of air.
+    A transmission's phase is relative to the same length of air. `grid_transmission` is what the
+    stack's own grid makes of the front's.
     """
 
     data: xr.Dataset
@@ -43,16 +46,24 @@ class CellLibrary:
         cls,
         family: CellFamily,
         frequencies_ghz: Sequence[float] | Real,
-        transmission: Complex,
-        reflection: Complex,
+        scattering: Complex,
         attrs: dict[str, Any],
+        on_grid: Complex | None = None,
     ) -> CellLibrary:
+        """From matrices [state, frequency, 4, 4], between x and y on the front and on the back."""
+        s = scattering.astype(np.complex64)
         dims = ("side", "state", "frequency", "output", "input")
-        variables = {
-            "transmission": (dims, transmission.astype(np.complex64), {"units": "1"}),
-            "reflection": (dims, reflection.astype(np.complex64), {"units": "1"}),
+        variables: dict[str, Any] = {
+            "transmission": (dims, [s[..., 2:, :2], s[..., :2, 2:]], {"units": "1"}),
+            "reflection": (dims, [s[..., :2, :2], s[..., 2:, 2:]], {"units": "1"}),
             "copper": (("state", "layer", "y", "x"), family.pixels),
         }
+        if on_grid is not None:
+            variables["grid_transmission"] = (
+                dims[1:],
+                on_grid[..., 2:, :2].astype(s.dtype),
+                {"units": "1"},
+            )
         coords = {
             "side": ["front", "back"],
             "state": list(family.states),
@@ -65,7 +76,7 @@ class CellLibrary:
             "format_version": FORMAT_VERSION,
             "family": family.name,
             "fingerprint": family.fingerprint,
-            "pixel_mm": family.pixel_mm,
+            "pixel_mm": family.picture_mm,
         }
         return cls(xr.Dataset(variables, coords, identity | provenance() | attrs))
 
@@ -79,7 +90,7 @@ class CellLibrary:
         data = load_dataset(Path(path), FORMAT, FORMAT_VERSION)
         if data.attrs["format_version"] == 1:
             laminate = Dielectric(*(data.attrs[name].item() for name in OF_A_DIELECTRIC))
-            data.attrs |= stack_up_attrs(StackUp.plain(laminate, data.sizes["layer"]))
+            data.attrs |= board_attrs(StackUp.plain(laminate, data.sizes["layer"]))
         return cls(data)
 
     def save(self, path: str | Path) -> None:
@@ -90,16 +101,21 @@ class CellLibrary:
         return StackUp.from_record(json.loads(self.data.attrs["stack_up"]))
 
     @property
+    def foil(self) -> Foil:
+        """Ideal before version 3."""
+        attrs = self.data.attrs
+        return Foil(**json.loads(attrs["foil"])) if "foil" in attrs else Foil.ideal()
+
+    @property
     def substrate(self) -> Dielectric:
         return self.stack_up.substrate
 
     def transmission(self, frequency_ghz: float) -> Complex:
         """[state, output, input] for a wave on the front."""
-        front = self.data.transmission.sel(side="front")
-        if front.sizes["frequency"] == 1:
-            return np.asarray(front.values[:, 0], complex)
-        jones: Complex = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
-        return jones
+        return _at(self.data.transmission.sel(side="front"), frequency_ghz)
+
+    def grid_transmission(self, frequency_ghz: float) -> Complex:
+        return _at(self.data.grid_transmission, frequency_ghz)
 
     def turns_polarisation(self, frequency_ghz: float) -> bool:
         x_out, y_out = (np.abs(self.transmission(frequency_ghz)[:, :, 0]) ** 2).sum(axis=0)
@@ -126,11 +142,17 @@ class CellLibrary:
                 f"substrate: the widest gap is {gap:.0f}° and the weakest state {weakest:.1f} dB. "
                 f"A good family stays within {WIDEST_GAP_DEG:g}° and {WEAKEST_STATE_DB:g} dB."
             )
-        if "truncation_error_db" not in self.data:
-            return [*notes, f"The {name} cells' responses are from your tables, not from Meep."]
-        error = self.data.truncation_error_db.sel(frequency=frequency_ghz, method="nearest").max()
-        if error > self.data.attrs["tolerance_db"]:
+        if "grid_mm" not in self.data.attrs:
+            notes.append(f"The {name} cells' responses are from your tables, not from mis-em.")
+        elif "grid_transmission" not in self.data:
             notes.append(
-                f"The {name} cells did not converge: their error is {error.item():.0f} dB."
+                f"This {name} library is from a release whose copper acted wider than drawn, which "
+                "moves its phases by tens of degrees. `mis-em cells` makes it again."
             )
         return notes
+
+
+def _at(jones: xr.DataArray, frequency_ghz: float) -> Complex:
+    if jones.sizes["frequency"] == 1:
+        return np.asarray(jones.values[:, 0], complex)
+    return np.asarray(CubicSpline(jones.frequency, jones.values, axis=1)(frequency_ghz))

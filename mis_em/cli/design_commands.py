@@ -79,7 +79,7 @@ def cells(
     ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
 ) -> None:
-    """Characterise a study's cell families in Meep, cache them, and list their states."""
+    """Solve a study's cell families, cache them, and list their states."""
     import numpy as np
 
     from mis_em.cells.family import CellFamily

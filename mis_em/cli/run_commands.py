@@ -72,7 +72,7 @@ def plan(
     if cost.cells_to_measure:
         print(
             f"cells   {cost.cells_to_measure} to measure on these boards first, once: "
-            "some seconds more for each"
+            "a second or more for each"
         )
     if cost.refusal:
         print(f"Warning: this does not fit here: {cost.refusal}")

@@ -7,10 +7,12 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from geometry.border import HOLE_MM, HOLE_PITCH_MM
 from geometry.copper import size_mm
 from geometry.fabrication import dxf, gerber
-from geometry.fabrication.panel import HOLE_MM, HOLE_PITCH_MM, Panel
+from geometry.fabrication.panel import Panel
 from geometry.fabrication.rules import narrowest
+from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.errors import InputError
 from mis_em.provenance import provenance
@@ -51,6 +53,7 @@ def fabrication_sheet(
     title: str,
     panel: Panel,
     stack_up: StackUp,
+    foil: Foil,
     gap: Dielectric,
     widths_mm: Mapping[str, float],
 ) -> Iterator[str]:
@@ -63,7 +66,7 @@ def fabrication_sheet(
     for kind, width in widths_mm.items():
         yield f"Narrowest {kind}: " + (f"{width:.3g} mm" if math.isfinite(width) else "none")
     yield "No legend, and no solder mask or film but what is listed here, over the whole board."
-    yield "Copper was simulated as perfect and infinitely thin.\n"
+    yield f"Copper was simulated as {foil}.\n"
     yield "Top: the wave leaves here. Every file is seen from the top; mirror none of them."
     for number, group in enumerate(stack_up.groups[::-1]):
         yield from [f"  L{number}  copper, {name}-L{number}.gbr"] * (number > 0)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
 
+from geometry.copper import polygons
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.tables import s_parameters
@@ -23,12 +25,30 @@ def write_family(family: CellFamily, library: CellLibrary, folder: Path) -> None
         name = f"state-{i:02d}.s4p"
         write_touchstone(folder / name, band, s, library.stack_up.thickness_mm)
         tabled.append({"name": family.states[i], "touchstone": name})
-        layers = [np.multiply(merge_rectangles(each), family.pixel_mm) for each in family.pixels[i]]
-        drawn.append(
-            {"name": family.states[i], "layers": [{"rectangles": each.tolist()} for each in layers]}
-        )
-    head = {"name": family.name, "period_mm": family.period_mm, "pixel_mm": family.pixel_mm}
+        drawn.append({"name": family.states[i], "layers": _layers(family, i)})
+    head: dict[str, Any] = {"name": family.name, "period_mm": family.period_mm}
+    head |= {"pixel_mm": family.pixel_mm} if family.pixel_mm else {}
     table = head | {"copper_layers": family.layers, "states": tabled}
     write_text(folder / "table.toml", tomli_w.dumps(table))
     if family.is_drawn:
         write_text(folder / "cell.toml", tomli_w.dumps(head | {"states": drawn}))
+
+
+def _layers(family: CellFamily, state: int) -> list[dict[str, Any]]:
+    if family.pixel_mm:
+        layers = (
+            np.multiply(merge_rectangles(each), family.pixel_mm) for each in family.pixels[state]
+        )
+        return [{"rectangles": each.round(9).tolist()} for each in layers]
+    return [
+        {
+            "polygons": [
+                {
+                    "outline": p.exterior.coords[:-1],
+                    "holes": [hole.coords[:-1] for hole in p.interiors],
+                }
+                for p in polygons(shape)
+            ]
+        }
+        for shape in family.shapes[state]
+    ]

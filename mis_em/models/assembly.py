@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp, thickness_mm
 
 
@@ -15,6 +16,8 @@ class Assembly:
     gaps: tuple[Dielectric, ...]
     misalignment_mm: tuple[float, float] = (0.0, 0.0)
     """Of every surface but the first."""
+    foil: Foil = Foil.ideal()  # noqa: RUF009
+    border_mm: float = 0.0
 
     @property
     def substrate(self) -> Dielectric:
@@ -75,4 +78,6 @@ class Assembly:
             tuple(stack_up.map(vary) for stack_up in self.stack_ups),
             tuple(replace(gap, thickness_mm=after["gap_mm"]) for gap in self.gaps),
             (after["misalignment_x_mm"], after["misalignment_y_mm"]),
+            self.foil,
+            self.border_mm,
         )

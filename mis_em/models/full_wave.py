@@ -13,6 +13,7 @@ from geometry.arrays import Complex
 from geometry.copper import size_mm
 from mis_em.design.positions import centres
 from mis_em.fields.sky import Sky
+from mis_em.models import thin
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene, Setting
 from mis_em.progress import Reporter
@@ -61,10 +62,13 @@ def job_outlines(setting: Setting) -> list[Spec]:
 def job_folders(scene: Scene, cache: Path, meep_version: str) -> list[JobFolder]:
     """One for each offset and group of frequencies, in that order."""
     folders = []
-    for stack in scene.stacks():
+    for stack, (u, v) in zip(scene.stacks(), thin.aims(scene), strict=True):
+        # With their mirror images, so that an offset and its half-turned twin watch alike.
+        users = [(way * x, way * y) for x, y in scene.watched or () for way in (1, -1)]
+        watched = [] if scene.watched is None else [(u, v), *users]
         for group in scene.frequency_groups:
             incident = scene.source_at(group[0]).magnetic_field
-            job = build_job(stack, incident, group, scene.frequency_ghz, scene.numerics)
+            job = build_job(stack, incident, group, scene.frequency_ghz, scene.numerics, watched)
             label = "offset ({:g}, {:g})".format(*stack.boards[-1].pose)
             folders.append(JobFolder.of(job, cache, meep_version, label))
     return folders
@@ -92,13 +96,16 @@ def _read_results(scene: Scene, sky: Sky, origins: Sequence[Origin]) -> Predicti
 def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex, dict[str, float]]:
     to_gain = np.sqrt(sky.full_circle / power)
     forward = to_gain * near.forward_field(index, *sky.angles)
-    # What enters the stack is the source's work, less what the opening radiates backwards.
-    backward = sky.power(to_gain * near.backward_field(index, *sky.angles))
-    entering = near.source_power(index) / power - backward
+    if near.powers:
+        returned, absorbed = (near.power(name, index) / power for name in ("returned", "absorbed"))
+    else:  # Jobs before version 3 measured neither.
+        returned = sky.power(to_gain * near.backward_field(index, *sky.angles))
+        absorbed = near.source_power(index) / power - returned - sky.power(forward)
     return forward, {
-        "reflected": 1 - entering,
-        "absorbed": entering - sky.power(forward),
+        "reflected": 1 - near.source_power(index) / power + returned,
+        "absorbed": absorbed,
         "truncation_error_db": float(near.errors_db[-1, index]),
+        "watched_error_db": float(near.watched_errors_db[-1, index]),
         "travel_mm": near.status["travel_mm"],
     }
 
@@ -107,7 +114,7 @@ def _details(scene: Scene, near: NearField, index: int) -> xr.Dataset:
     """The stop rule's history, and the co-polar field just beyond MS 2."""
     face, axes, nearest = near.top_face(index), {}, []
     for axis, name in enumerate(("near_x", "near_y")):
-        points, sizes = face.points[axis], [size_mm(each)[axis] for each in scene.outlines]
+        points, sizes = face.points[axis], [size_mm(each)[axis] for each in scene.apertures]
         reach = (np.abs(scene.real_poses)[..., axis] + np.divide(sizes, 2)).max()
         count = min(_NEAR_FIELD_SAMPLES, round(2 * reach / scene.numerics.grid_mm))
         axes[name] = centres(count, 2 * reach / count)

@@ -12,8 +12,11 @@ from geometry.arrays import Real
 from geometry.copper import Copper, Shape, size_mm
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
+from mis_em.cells.characterise import Cells
+from mis_em.cells.family import CellFamily
 from mis_em.cells.surface import Surface
 from mis_em.errors import InputError
+from mis_em.fields.pattern import Direction
 from mis_em.fields.sources import PlaneWave, Source
 from mis_em.fields.units import wavenumber
 from mis_em.models.assembly import Assembly
@@ -24,8 +27,8 @@ from solver_bridge.job import Numerics
 class Setting:
     """A scene with no copper yet, which is enough to design for and to cost."""
 
-    outlines: tuple[Shape, ...]
-    """Of each board. A strip is even along y, so its boards are one cell high."""
+    apertures: tuple[Shape, ...]
+    """What the cells fill of each board. A strip's boards are one cell high."""
     strip: bool
     pitch_mm: float
     assembly: Assembly
@@ -36,6 +39,8 @@ class Setting:
     """That of the design."""
     frequencies_ghz: tuple[float, ...]
     numerics: Numerics
+    watched: tuple[Direction, ...] | None
+    """Where the far field must settle, besides each offset's beam. None is the whole sky."""
 
     def with_surfaces(self, surfaces: Sequence[Surface]) -> Scene:
         setting = {each.name: getattr(self, each.name) for each in fields(Setting)}
@@ -47,7 +52,7 @@ class Setting:
     @property
     def aperture_area(self) -> float:
         """MS 1's area; for a strip, its width."""
-        return size_mm(self.outlines[0])[0] if self.strip else self.outlines[0].area
+        return size_mm(self.apertures[0])[0] if self.strip else self.apertures[0].area
 
     @property
     def frequency_groups(self) -> list[tuple[float, ...]]:
@@ -65,9 +70,16 @@ class Setting:
             for first, *rest in self.poses
         ]
 
+    def cells(self, families: Sequence[CellFamily]) -> list[Cells]:
+        """Each surface's family on its board."""
+        boards = zip(families, self.assembly.stack_ups, strict=True)
+        return [Cells(*each, self.assembly.foil, self.numerics.grid_mm) for each in boards]
+
     def boards(self) -> list[Board]:
-        layouts = zip(self.outlines, self.assembly.stack_ups, self._copper(), strict=True)
-        return [Board.of(*layout) for layout in layouts]
+        layouts = zip(self.apertures, self.assembly.stack_ups, self._copper(), strict=True)
+        return [
+            Board.of(*layout, self.assembly.foil, self.assembly.border_mm) for layout in layouts
+        ]
 
     def stacks(self) -> list[Stack]:
         boards, gaps = self.boards(), (*self.assembly.gaps, Dielectric(0.0))
@@ -77,7 +89,7 @@ class Setting:
         ]
 
     def _copper(self) -> list[list[Copper]]:
-        return [[] for _ in self.outlines]
+        return [[] for _ in self.apertures]
 
 
 @dataclass(frozen=True, eq=False)

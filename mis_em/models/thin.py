@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geometry.arrays import Complex, Real
+from geometry.copper import size_mm
 from mis_em.design.positions import Size, centres, overlay
 from mis_em.design.problem import steering_vectors
+from mis_em.fields.pattern import Direction, Pattern
 from mis_em.fields.sky import Sky, from_ludwig
 from mis_em.fields.sources import Source, amplitudes
 from mis_em.fields.units import LIGHT_MM_GHZ
@@ -30,6 +33,17 @@ def ideal(scene: Scene, sky: Sky) -> Prediction:
         for transmission in _designed(scene, shifts_mm(scene.real_poses))
     ]
     return Prediction(np.array(fields))
+
+
+def aims(scene: Scene) -> list[Direction]:
+    """Where each offset is meant to point: its aligned ideal beam at the design frequency."""
+    aligned = replace(scene.assembly, misalignment_mm=(0.0, 0.0))
+    meant = replace(scene, assembly=aligned, frequencies_ghz=(scene.frequency_ghz,))
+    wavelengths = max(size_mm(scene.apertures[0])) * scene.frequency_ghz / LIGHT_MM_GHZ
+    sky = Sky.of(wavelengths, (), strip=scene.strip)
+    return [
+        Pattern.of(sky, each, scene.co_polar_axis).beam for each in ideal(meant, sky).fields[:, 0]
+    ]
 
 
 def cells(scene: Scene, sky: Sky) -> Prediction:

@@ -7,9 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from geometry.stack_up import StackUp
-from mis_em.cells.characterise import find_library
-from mis_em.cells.family import CellFamily
+from mis_em.cells.characterise import Cells, find_library
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
 from mis_em.cells.surface import Surface
@@ -32,15 +30,13 @@ class Build:
 def find_libraries(
     brief: Brief, machine: Machine, report: Reporter, *, fresh: bool = False
 ) -> list[CellLibrary]:
-    """Each surface's, on the stack's own grid so that the grid's error is not read as coupling."""
-    setting = brief.setting
-    needs = setting.frequency_ghz, setting.frequencies_ghz, setting.numerics.grid_mm
+    needs = brief.setting.frequency_ghz, brief.setting.frequencies_ghz
 
     @cache
-    def find(family: CellFamily, stack_up: StackUp) -> CellLibrary:
-        return find_library(family, stack_up, *needs, machine, report, fresh=fresh)
+    def find(cells: Cells) -> CellLibrary:
+        return find_library(cells, *needs, machine, report, fresh=fresh)
 
-    return list(map(find, brief.families, setting.assembly.stack_ups))
+    return list(map(find, brief.setting.cells(brief.families)))
 
 
 def build(

@@ -16,7 +16,6 @@ from mis_em.study.resolve import Brief
 from mis_em.study.schema import Moire
 from solver_bridge import cost, speed
 from solver_bridge.machine import Machine
-from solver_bridge.mesh.pixels import is_multiple
 from solver_bridge.worker.spec import Spec
 
 _MOST_FAR_FIELD_SAMPLES = 40_000_000
@@ -75,13 +74,13 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
 
 
 def _cells_to_measure(brief: Brief, cache: Path) -> int:
-    needs = brief.setting.frequencies_ghz, brief.setting.numerics.grid_mm, cache
-    boards = (brief.varied(point).setting.assembly.stack_ups for point in brief.points)
-    pairs = {pair for each in boards for pair in zip(brief.families, each, strict=True)}
+    every = {
+        each for point in brief.points for each in brief.varied(point).setting.cells(brief.families)
+    }
     return sum(
-        len(family.states)
-        for family, stack_up in pairs
-        if not (family.tables or stored_library(family, stack_up, *needs))
+        len(cells.family.states)
+        for cells in every
+        if not (cells.family.tables or stored_library(cells, brief.setting.frequencies_ghz, cache))
     )
 
 
@@ -100,14 +99,6 @@ def _without_twins(brief: Brief) -> Brief:
 
 
 def job_outlines(brief: Brief) -> list[Spec]:
-    """Meep takes any thickness and gap, but slides a board by whole pixels only."""
-    grid = brief.setting.numerics.grid_mm
-    for name in ("misalignment_x_mm", "misalignment_y_mm"):
-        if between := [v for v in brief.axes.get(name, ()) if not is_multiple(v, grid)]:
-            raise InputError(
-                f"sweep.{name} has {between[0]:g}, which Meep's {grid:g} mm grid cannot represent. "
-                f"Use multiples of {grid:g} mm, a finer solver.grid_mm, or the sheets model."
-            )
     settings = (brief.varied(point).setting for point in brief.points)
     return [spec for setting in settings for spec in full_wave.job_outlines(setting)]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from geometry.foil import Foil
 from mis_em.errors import InputError
 from mis_em.models.scene import Scene
 from mis_em.study.resolve import Brief
@@ -20,7 +21,7 @@ from solver_bridge.symmetry import half_turn_sign
 from solver_bridge.worker import files
 
 MANIFEST, DESIGN = "submission.json", "submitted-design.json"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ class Submission:
         write_text(out / MANIFEST, json.dumps(asdict(self)))
 
     def as_simulated(self, brief: Brief) -> Brief:
-        """Version 1 moved the gap and the thickness to the nearest plane of a uniform grid."""
+        """Version 2 had ideal copper and no borders.
+
+        Version 1 also moved the gap and the thickness to the nearest plane of a uniform grid.
+        """
+        if self.format_version > 2:
+            return brief
+        ideal = replace(brief.setting.assembly, foil=Foil.ideal(), border_mm=0.0)
+        brief = replace(brief, setting=replace(brief.setting, assembly=ideal))
         if self.format_version > 1:
             return brief
         asked, grid = brief.setting.assembly.values, brief.setting.numerics.grid_mm

@@ -23,7 +23,14 @@ from mis_em.results.variables import labelled
 
 _WORST_RESIDUAL_DB = -40.0
 _DIMS = ("model", "offset", "frequency")
-_SOLVER_FIGURES = ("reflected", "absorbed", "truncation_error_db", "travel_mm", "residual_db")
+_SOLVER_FIGURES = (
+    "reflected",
+    "absorbed",
+    "truncation_error_db",
+    "watched_error_db",
+    "travel_mm",
+    "residual_db",
+)
 
 
 def assemble(
@@ -54,7 +61,7 @@ def assemble(
             np.array([p.figures.get(name, unknown) for p in predictions.values()]),
         )
     results["converged"] = ~(
-        (results.truncation_error_db > scene.numerics.tolerance_db)
+        (results.watched_error_db > scene.numerics.tolerance_db)
         | (results.residual_db > _WORST_RESIDUAL_DB)
     )
     if sky.users_deg:
@@ -154,7 +161,7 @@ def _design_variables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.D
         tiles = surface.drawn.pixels[surface.states].transpose(2, 0, 3, 1, 4)
         copper = tiles.reshape(len(tiles), tiles.shape[1] * tiles.shape[2], -1)
         pixels = f"{name}_layer", f"{name}_y", f"{name}_x"
-        data[f"{name}_copper"] = pixels, copper, {"pixel_mm": surface.family.pixel_mm}
+        data[f"{name}_copper"] = pixels, copper, {"pixel_mm": surface.family.picture_mm}
     return data
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
-from mis_em.cells.staircase import to_shape
 from mis_em.cells.surface import Surface
 from mis_em.design.phases import Phases
 from mis_em.errors import InputError
 from mis_em.provenance import provenance
 from mis_em.text import read_text, write_text
 
-FORMAT, FORMAT_VERSION = "mis-em design", 2
+FORMAT, FORMAT_VERSION = "mis-em design", 3
 FILE_NAME = "design.json"
 
 
@@ -116,8 +116,13 @@ def _read_family(stored: dict[str, Any]) -> CellFamily:
     names, shapes = zip(
         *((str(n), tuple(polygons[each])) for n, each in stored["states"]), strict=True
     )
-    period_mm, pixel_mm = float(stored["period_mm"]), float(stored["pixel_mm"])
+    period_mm, pixel_mm = (
+        float(stored["period_mm"]),
+        stored["pixel_mm"] and float(stored["pixel_mm"]),
+    )
     family = CellFamily(str(stored["name"]), period_mm, pixel_mm, names, shapes, stored["origin"])
+    if pixel_mm is None:
+        return family
     pixels = family.pixels.reshape(-1, *family.pixels.shape[2:])
     for shape, picture in dict(zip(sum(shapes, ()), pixels, strict=True)).items():
         if (shape ^ to_shape(picture, pixel_mm)).area > 1e-9:

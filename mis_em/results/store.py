@@ -1,19 +1,20 @@
 """The results file."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.sky import Sky
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.models.assembly import Assembly
 
-FORMAT, FORMAT_VERSION = "mis-em results", 2
+FORMAT, FORMAT_VERSION = "mis-em results", 3
 FILE_NAME = "results.nc"
 
 
@@ -39,15 +40,20 @@ def assembly_attrs(assembly: Assembly) -> dict[str, str]:
     return {
         "stack_ups": json.dumps([stack_up.record for stack_up in assembly.stack_ups]),
         "gaps": json.dumps([asdict(gap) for gap in assembly.gaps]),
+        "fabrication": json.dumps({"foil": asdict(assembly.foil), "border_mm": assembly.border_mm}),
     }
 
 
 def to_assembly(results: xr.Dataset) -> Assembly:
     """The study's own, whatever was swept."""
     stack_ups, gaps = (json.loads(results.attrs[name]) for name in ("stack_ups", "gaps"))
-    return Assembly(
+    boards = Assembly(
         tuple(map(StackUp.from_record, stack_ups)), tuple(Dielectric(**g) for g in gaps)
     )
+    if "fabrication" not in results.attrs:  # Before version 3: ideal copper, and no borders.
+        return boards
+    made = json.loads(results.attrs["fabrication"])
+    return replace(boards, foil=Foil(**made["foil"]), border_mm=made["border_mm"])
 
 
 def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from mis_em.errors import InputError
 from mis_em.results.design_file import Layout
 from mis_em.study.cell_file import read_family
 from mis_em.study.schema import Optimised, Study
+
+_FORMER_PIXEL_MM = 0.5  # Before version 3, a design drew a cell file with none on this staircase.
 
 
 def family_names(study: Study) -> dict[str, str]:
@@ -29,8 +32,8 @@ def family_names(study: Study) -> dict[str, str]:
     return {"ms1": surfaces.ms1_cell, "ms2": name}
 
 
-def named_family(name: str) -> CellFamily:
-    return BUILT_IN[name]() if name in BUILT_IN else read_family(Path(name))
+def named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
+    return BUILT_IN[name]() if name in BUILT_IN else read_family(Path(name), pixel_mm)
 
 
 def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
@@ -44,6 +47,9 @@ def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily,
         return kept, [
             f"{kept.origin} cannot be read, so the design's own copy of its cells is used."
         ]
+    if family.fingerprint != layout.fingerprint:
+        with contextlib.suppress(InputError):
+            family = named_family(name, _FORMER_PIXEL_MM)
     notes = []
     if kept and family.fingerprint != layout.fingerprint:
         family = kept

@@ -41,9 +41,7 @@ def load_study(path: str | Path) -> Study:
 
 def make_study(keys: Mapping[str, Any] | None = None, /, **more: Any) -> Study:
     """A study from the keys of the TOML file: `make_study(design={"users": 4})`."""
-    study = validate(Study, {**(keys or {}), **more})
-    resolve(study)
-    return study
+    return resolve(validate(Study, {**(keys or {}), **more})).study
 
 
 def as_brief(study: Study | str | Path) -> Brief:

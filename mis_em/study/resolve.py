@@ -16,6 +16,7 @@ from mis_em.cells.family import CellFamily
 from mis_em.design.positions import Corners, Size, corner_positions, paper_directions, to_shifts
 from mis_em.design.problem import Links
 from mis_em.errors import InputError
+from mis_em.fields.pattern import Direction, to_direction
 from mis_em.fields.sky import Sky
 from mis_em.fields.sources import Feed, PlaneWave, Source
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
@@ -24,6 +25,7 @@ from mis_em.models.scene import Setting
 from mis_em.results.design_file import StoredDesign, load_design
 from mis_em.study import rules
 from mis_em.study.families import family_names, named_family, stored_family
+from mis_em.study.grid import with_grid
 from mis_em.study.schema import FeedSource, Moire, Optimised, Study, User
 from mis_em.study.substrate import to_gap, to_stack_up
 
@@ -96,11 +98,13 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
     moves = study.design if isinstance(study.design, Optimised) else Optimised()
     overhang = 0 if strip else moves.overhang, moves.overhang
     corners = corner_positions(*sizes, moves.move, moves.step, overhang)
-    shifts = _shifts_mm(study, corners)
     boards = (
         to_stack_up(study.substrate, n, f.layers) for n, f in zip(names, families, strict=True)
     )
-    assembly = Assembly(tuple(boards), (to_gap(surfaces.gap_mm, surfaces.gap_fill),))
+    gaps, made = (to_gap(surfaces.gap_mm, surfaces.gap_fill),), study.fabrication
+    assembly = Assembly(tuple(boards), gaps, foil=made.foil, border_mm=made.border_mm)
+    study, on_grid = with_grid(study, families, assembly)
+    shifts = _shifts_mm(study, corners)
     axes = {
         name: sorted({nominal, *getattr(study.sweep, name)})
         for name, nominal in assembly.values.items()
@@ -110,8 +114,9 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         axes["frequency"] = study.frequencies_ghz
     rules.check_values(study, period_mm, shifts, assembly, axes)
 
+    users = _users(study)
     setting = Setting(
-        outlines=tuple(rectangle(*(period_mm * each[::-1])) for each in cells),
+        apertures=tuple(rectangle(*(period_mm * each[::-1])) for each in cells),
         strip=strip,
         pitch_mm=surfaces.pitch_mm,
         assembly=assembly,
@@ -120,8 +125,8 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         frequency_ghz=study.frequency_ghz,
         frequencies_ghz=tuple(study.frequencies_ghz),
         numerics=study.solver.numerics,
+        watched=_watched(study, users),
     )
-    users = _users(study)
     wavelengths = max(surfaces.ms1) * surfaces.pitch_mm * study.frequencies_ghz[-1] / LIGHT_MM_GHZ
     return Brief(
         study=study,
@@ -136,7 +141,7 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         axes=axes,
         redesign=study.sweep.redesign,
         scatter=_scatter(study),
-        notes=(*notes, *rules.material_notes(assembly)),
+        notes=(*notes, *on_grid, *rules.material_notes(assembly)),
     )
 
 
@@ -189,6 +194,16 @@ def _users(study: Study) -> list[User]:
 def _in_xz(user: User) -> float:
     u_x = np.sin(np.radians(user.theta_deg)) * np.cos(np.radians(user.phi_deg))
     return float(np.degrees(np.arcsin(u_x)))
+
+
+def _watched(study: Study, users: list[User]) -> tuple[Direction, ...] | None:
+    asked = study.requirements
+    if (asked.max_side_lobe_db, asked.max_cross_polar_db, asked.max_pointing_error_deg) != (
+        None,
+    ) * 3:
+        return None
+    cosines = (to_direction(user.theta_deg, user.phi_deg) for user in users)
+    return tuple((float(u), float(v)) for u, v in cosines)
 
 
 def _links(users: list[User], iota: float) -> Links:

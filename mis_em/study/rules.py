@@ -17,7 +17,6 @@ from solver_bridge.mesh.pixels import is_multiple
 
 _WIDEST_BAND = 0.3
 _LARGEST_SIDE_MM = 6144
-_FEWEST_PIXELS_A_WAVELENGTH = 10
 _NARROWEST_GAP_MM = 0.005  # about the roughness of copper
 _MOST_DEVIATION = 0.15  # of a permittivity, from that of the material that it is given for
 
@@ -37,7 +36,7 @@ def check_values(
 ) -> None:
     """What only shows once the keys are resolved."""
     _check_shifts(study, shifts)
-    _check_frequencies(study, period_mm, assembly)
+    _check_frequencies(study, period_mm)
     _check_sweep(study, axes)
     _check_extras(study, assembly)
 
@@ -59,24 +58,17 @@ def material_notes(assembly: Assembly) -> list[str]:
 
 
 def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
-    pitch, grid, (first, second) = study.surfaces.pitch_mm, study.solver.grid_mm, families
+    pitch, (first, second) = study.surfaces.pitch_mm, families
     if not math.isclose(first.period_mm, second.period_mm):
         raise InputError(
             f"surfaces.ms1_cell has a period of {first.period_mm:g} mm and ms2_cell one of "
             f"{second.period_mm:g} mm. Both surfaces need the same."
         )
-    for family in (first, second):
-        period = family.period_mm
-        if pitch < period / 2 or not is_multiple(pitch, period):
-            raise InputError(
-                f"surfaces.pitch_mm = {pitch:g} is not a whole number of {period:g} mm cells. "
-                f"Try {period * max(1, round(pitch / period)):g}."
-            )
-        if grid > family.pixel_mm or not is_multiple(family.pixel_mm, grid):
-            raise InputError(
-                f"solver.grid_mm = {grid:g} cannot draw the cells' {family.pixel_mm:g} mm traces. "
-                f"Use {family.pixel_mm:g}, {family.pixel_mm / 2:g} or another whole fraction."
-            )
+    if pitch < (period := first.period_mm) / 2 or not is_multiple(pitch, period):
+        raise InputError(
+            f"surfaces.pitch_mm = {pitch:g} is not a whole number of {period:g} mm cells. "
+            f"Try {period * max(1, round(pitch / period)):g}."
+        )
     for key in ("ms1", "ms2"):
         if (side := max(getattr(study.surfaces, key)) * pitch) > _LARGEST_SIDE_MM:
             raise InputError(f"surfaces.{key} is {side:g} mm wide; the limit is {_LARGEST_SIDE_MM}")
@@ -124,7 +116,7 @@ def _check_design(study: Study) -> None:
 
 
 def _check_shifts(study: Study, shifts: Sequence[tuple[float, float]]) -> None:
-    grid, surfaces = study.solver.grid_mm, study.surfaces
+    surfaces = study.surfaces
     if not 0 < len(shifts) <= MOST_OFFSETS:
         raise InputError(
             f"there are {len(shifts)} offsets. List 1 to {MOST_OFFSETS} in sweep.shifts_mm."
@@ -134,37 +126,23 @@ def _check_shifts(study: Study, shifts: Sequence[tuple[float, float]]) -> None:
         raise InputError(f"sweep.shifts_mm lists {list(repeated)} twice")
     reach = [(surfaces.ms1[i] + surfaces.ms2[i]) * surfaces.pitch_mm / 2 for i in (1, 0)]
     for shift in shifts:
-        if not all(is_multiple(along, grid) for along in shift):
-            raise InputError(
-                f"sweep.shifts_mm has {list(shift)}, which is off the {grid:g} mm grid. "
-                f"Use multiples of {grid:g} mm, or a finer solver.grid_mm."
-            )
         if any(abs(along) >= limit for along, limit in zip(shift, reach, strict=True)):
             key = "sweep.shifts_mm" if study.sweep.shifts_mm else "design.at_shift_mm"
             raise InputError(f"{key}: a shift of {list(shift)} slides MS 2 right off MS 1")
 
 
-def _check_frequencies(study: Study, period: float, assembly: Assembly) -> None:
+def _check_frequencies(study: Study, period: float) -> None:
     for frequency in study.frequencies_ghz:
         if abs(frequency / study.frequency_ghz - 1) > _WIDEST_BAND:
             raise InputError(
                 f"sweep.frequencies_ghz has {frequency:g}, more than {_WIDEST_BAND:.0%} "
                 f"from frequency_ghz = {study.frequency_ghz:g}"
             )
-    highest, grid = study.frequencies_ghz[-1], study.solver.grid_mm
+    highest = study.frequencies_ghz[-1]
     if 1.1 * highest >= LIGHT_MM_GHZ / period:
         raise InputError(
             f"frequency_ghz: at {highest:g} GHz the {period:g} mm cells are a wavelength wide, "
             f"and no longer act as cells. Stay below {LIGHT_MM_GHZ / period / 1.1:.0f} GHz."
-        )
-    layers = [*(d for each in assembly.stack_ups for d in each.dielectrics), *assembly.gaps]
-    layers = [*assembly.laminates, *(layer for layer in layers if layer.thickness_mm >= grid)]
-    densest = max([*(layer.permittivity for layer in layers), *study.sweep.permittivity])
-    wavelength = LIGHT_MM_GHZ / highest / math.sqrt(densest)
-    if wavelength < _FEWEST_PIXELS_A_WAVELENGTH * grid:
-        raise InputError(
-            f"solver.grid_mm = {grid:g} is too coarse for the {wavelength:.2g} mm wavelength in "
-            f"the substrate. Use {wavelength / _FEWEST_PIXELS_A_WAVELENGTH:.2g} mm or less."
         )
 
 

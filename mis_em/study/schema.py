@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
+from geometry.foil import Foil
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.substrate import Filling, LossTangent, Permittivity, Substrate, Thickness
 from solver_bridge.job import Numerics
@@ -17,6 +18,7 @@ MOST_USERS = 256
 MOST_OFFSETS = 2000
 MOST_SWEPT_VALUES = 101
 MOST_SWEEP_POINTS = 500
+_NARROWEST_BORDER_MM = 3
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
 Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
@@ -149,30 +151,62 @@ class Tolerances(Section):
 
 
 class Requirements(Section):
-    min_gain_dbi: Decibels | None = key(None, "realised gain at every offset's beam")
+    min_gain_dbi: Decibels | None = key(None, "realised gain towards every offset's ideal beam")
     min_snr_db: Decibels | None = key(None, "every user's, at the planned offset")
     max_pointing_error_deg: Angle | None = key(None, "from the ideal model's beam", ge=0)
     max_side_lobe_db: Decibels | None = key(None, "relative to the beam, such as -10", le=0)
     max_cross_polar_db: Decibels | None = key(None, "relative to the beam, such as -15", le=0)
-    max_gain_variation_db: Decibels | None = key(None, "between the offsets' beams", ge=0)
+    max_gain_variation_db: Decibels | None = key(None, "between those gains", ge=0)
+
+
+def _has_room(border_mm: float) -> float:
+    if 0 < border_mm < _NARROWEST_BORDER_MM:
+        raise ValueError(f"should be 0, or at least {_NARROWEST_BORDER_MM} for the holes")
+    return border_mm
+
+
+Border = Annotated[float, Field(strict=True, ge=0, le=200), AfterValidator(_has_room)]
 
 
 class Fabrication(Section):
     min_trace_mm: float = number(0.15, "the narrowest copper that your board house makes", gt=0)
     min_space_mm: float = number(0.15, "the narrowest space", gt=0)
-    border_mm: float = number(6.0, "around the cells, for the positioning holes", ge=3, le=200)
+    border_mm: Border = key(6.0, "around the cells, for the positioning holes; 0 leaves both out")
+    copper: Literal["real", "ideal"] = key("real", "real, or ideal: perfect and infinitely thin")
+    copper_thickness_mm: float = number(
+        Foil.thickness_mm, "half an ounce is 0.018", ge=1e-6, le=0.2
+    )
+    conductivity_s_m: float = number(
+        Foil.conductivity_s_m, "of the copper, in S/m", ge=1e3, le=1e12
+    )
+    roughness_mm: float = number(
+        Foil.roughness_mm, "of its faces, as a root mean square", ge=0, le=0.05
+    )
+    etch_mm: float = number(
+        0.0, "how far each real edge lies inside the drawn one", ge=-0.2, le=0.2
+    )
     strip_height_mm: Annotated[float, Field(strict=True, gt=0, le=2000)] | None = key(
         None, "a strip's boards along y; by default MS 1's width"
     )
 
+    @property
+    def foil(self) -> Foil:
+        if self.copper == "ideal":
+            return Foil.ideal(self.etch_mm)
+        return Foil(
+            self.copper_thickness_mm, self.conductivity_s_m, self.roughness_mm, self.etch_mm
+        )
+
 
 class Solver(Section):
     mode: Literal["strip", "3d"] | None = key(None, "strip or 3d; by default strip for one row")
-    grid_mm: float = number(Numerics.grid_mm, "Meep's pixel", ge=0.01, le=10)
+    grid_mm: float = number(
+        Numerics.grid_mm, "Meep's pixel; if left out, chosen to suit the boards", ge=0.01, le=10
+    )
     padding_mm: float = number(Numerics.padding_mm, "air around the boards", ge=1.5, le=200)
     pml_mm: float = number(Numerics.pml_mm, "the absorbing boundary", ge=2, le=200)
     tolerance_db: float = number(
-        Numerics.tolerance_db, "stop when the far field changes by less", ge=-120, le=-6
+        Numerics.tolerance_db, "stop when the judged figures' fields change by less", ge=-120, le=-6
     )
     max_travel_mm: float = number(
         Numerics.max_travel_mm, "or when light has travelled this far", ge=1, le=1e6
@@ -199,14 +233,14 @@ class Study(Section):
     fabrication: Fabrication = Fabrication()
     solver: Solver = Solver()
 
-    @field_validator("design", "source", "solver", mode="before")
+    @field_validator("design", "source", "solver", "fabrication", mode="before")
     @classmethod
     def _fill_in_choices(cls, keys: object, info: ValidationInfo) -> object:
         """A union needs its tag, even the default one. Choices are read in any letter case."""
         if not isinstance(keys, dict):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
-        choices = {"method", "kind", "mode", "unit", "move"} & keys.keys()
+        choices = {"method", "kind", "mode", "unit", "move", "copper"} & keys.keys()
         lowered = {name: keys[name].lower() for name in choices if isinstance(keys[name], str)}
         return tags.get(str(info.field_name), {}) | keys | lowered
 

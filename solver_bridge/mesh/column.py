@@ -1,8 +1,4 @@
-"""The grid along z, which has a plane on every copper layer however thick the boards are.
-
-Meep's grid is uniform, but a stretched coordinate is an anisotropic medium (Ward and Pendry,
-J. Mod. Opt. 43, 1996): a step of s pixels has eps (s, s, 1/s) and mu = (s, s, 1/s).
-"""
+"""The grid along z, which has a plane on every copper layer however thick the boards are."""
 
 from __future__ import annotations
 
@@ -14,15 +10,17 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from geometry.arrays import Complex, Real
 from geometry.stack import Stack
 from geometry.stack_up import Dielectric
+from solver_bridge.worker.spec import site_lengths
 
 Slabs: TypeAlias = Sequence[tuple[float, Dielectric]]
 """Dielectrics, each with the z at which it starts."""
 
+GROWTH, LONGEST_STEP = 1.5, 4.0  # from one step to the next, and in pixels
+_STEPS_A_WAVELENGTH = 30
 _SHORTEST_INNER_STEP = 0.3  # of a pixel: it costs under a quarter of the time step
 
 
@@ -34,26 +32,30 @@ class Column:
     grid_mm: float
 
     @classmethod
-    def of(cls, stack: Stack, grid_mm: float) -> Column:
-        """Steps of about a pixel from copper to copper, and whole pixels outside it.
+    def of(cls, stack: Stack, grid_mm: float, wavelength_mm: float) -> Column:
+        """Steps of a pixel beside the copper, which grow within thick layers.
 
         A face between two dielectrics gets no plane, so a thin film never shortens a step.
         """
-        heights = sorted({z_mm for _, z_mm, _ in stack.copper})
-        faces = [
-            0.0,
-            *(z + end * d.thickness_mm for _, z, d in stack.dielectrics for end in (0, 1)),
-        ]
+        heights, slabs = sorted({z for _, z, _ in stack.copper}), stack.dielectrics
+        faces = [0.0, *(z + end * d.thickness_mm for _, z, d in slabs for end in (0, 1))]
         below, above = (
-            math.ceil(max(0, reach_mm) / grid_mm - 1e-6) + 1
+            math.ceil(max(0, reach_mm) / grid_mm - 1e-6) * grid_mm
             for reach_mm in (-min(faces), max(faces) - heights[-1])
         )
-        between = (
-            low + grid_mm * np.cumsum([0, *_steps((high - low) / grid_mm)[:-1]])
-            for low, high in itertools.pairwise(heights)
-        )
-        outside = grid_mm * np.arange(-below, 0), heights[-1] + grid_mm * np.arange(above + 1)
-        return cls(np.concatenate([outside[0], *between, outside[1]]), grid_mm)
+        knots, planes = np.unique([-below, *heights, heights[-1] + above]), []
+        for low, high in itertools.pairwise(knots):
+            inside = (d for _, z, d in slabs if z < high and z + d.thickness_mm > low)
+            index = math.sqrt(max((layer.permittivity for layer in inside), default=1))
+            longest = min(LONGEST_STEP, wavelength_mm / index / _STEPS_A_WAVELENGTH / grid_mm)
+            steps = _steps((high - low) / grid_mm, max(1, longest))
+            planes += (low + grid_mm * np.cumsum([0, *steps[:-1]])).tolist()
+        return cls(np.array([knots[0] - grid_mm, *planes, knots[-1], knots[-1] + grid_mm]), grid_mm)
+
+    def beside(self, plane: int) -> list[tuple[float, ...]]:
+        """The two steps that lead away from a plane, before it and after it."""
+        steps = [1.0, *self.steps.tolist(), 1.0]
+        return [(steps[plane], steps[plane - 1]), (steps[plane + 1], steps[plane + 2])]
 
     def index(self, z_mm: float) -> int:
         return int(np.abs(self.planes_mm - z_mm).argmin())
@@ -64,58 +66,53 @@ class Column:
         return (np.diff(self.planes_mm) / self.grid_mm).round(7)
 
     @cached_property
-    def depths(self) -> Real:
-        """In pixels, the half steps on both sides of each plane."""
-        return np.convolve(self.steps, [0.5, 0.5])
+    def lengths(self) -> Real:
+        """In pixels, of every *level*: the first plane, the step after it, the next plane..."""
+        return site_lengths(self.steps)
 
-    def permittivities(self, bodies: Sequence[tuple[Slabs, float]]) -> tuple[Complex, Complex]:
-        """The stretched eps along each plane, and across each step, in air with these bodies.
+    def permittivities(self, slabs: Slabs) -> Complex:
+        """At every level, for endless slabs in air."""
+        contrast = np.array([layer.complex_permittivity - 1 for _, layer in slabs])
+        return np.array(
+            [fold(level, shares, contrast) for level, shares in enumerate(self.shares(slabs))]
+        )
 
-        Layers that share a step add in parallel along it, and in series across it (Kottke,
-        Farjadpour and Johnson, Phys. Rev. E 77, 2008). A body's share is 1/2 on its side faces.
-        """
-        parallel, series = self.depths.astype(np.complex128), self.steps.astype(np.complex128)
-        for slabs, share in bodies:
-            contrast = np.array([layer.complex_permittivity - 1 for _, layer in slabs])
-            on_planes, in_steps = self._overlaps(slabs)
-            # Where two faces meet, the site takes the lesser of their shares.
-            filled = np.maximum(share, on_planes.sum(axis=0) / self.depths)
-            parallel += contrast @ on_planes * share / filled
-            series += (1 / (1 + share * contrast) - 1) @ in_steps
-        return parallel, np.reciprocal(series)
-
-    def _overlaps(self, slabs: Slabs) -> tuple[Real, Real]:
-        """[slab, plane] and [slab, step] in pixels. The nearer plane takes more of a film."""
+    def shares(self, slabs: Slabs) -> Real:
+        """[level, slab]: how much of each level it fills. The nearer plane takes more of a film."""
         spans = np.reshape([(z, z + layer.thickness_mm) for z, layer in slabs], (-1, 2, 1))
-        shares = np.clip((spans - self.planes_mm[:-1]) / np.diff(self.planes_mm), 0, 1)
-        in_steps = (shares[:, 1] - shares[:, 0]) * self.steps
-        upper = in_steps * shares.mean(axis=1)
-        on_planes = np.pad(in_steps - upper, ((0, 0), (0, 1))) + np.pad(upper, ((0, 0), (1, 0)))
-        return on_planes, in_steps
-
-    @cached_property
-    def time_step(self) -> float:
-        """The longest stable one, as a share of a uniform grid's.
-
-        It is set by the fastest mode in the air beside the boards (Taflove and Hagness,
-        Computational Electrodynamics, ch. 4). One short step costs only the root of its length.
-        """
-        steps = np.pad(self.steps, 8, constant_values=1)
-        depths = (steps[1:] + steps[:-1]) / 2
-        diagonal = (1 / steps[1:] + 1 / steps[:-1]) / depths
-        beside = 1 / steps[1:-1] / np.sqrt(depths[1:] * depths[:-1])
-        fastest = eigvalsh_tridiagonal(diagonal, beside).max()
-        return math.floor(1e3 * math.sqrt(12 / (8 + max(4, fastest)))) / 1e3
+        ends = np.clip((spans - self.planes_mm[:-1]) / np.diff(self.planes_mm), 0, 1)
+        in_steps = (ends[:, 1] - ends[:, 0]) * self.steps
+        upper, shares = in_steps * ends.mean(axis=1), np.zeros((len(self.lengths), len(slabs)))
+        shares[1::2] = in_steps.T
+        shares[:-1:2] += (in_steps - upper).T
+        shares[2::2] += upper.T
+        return (shares / self.lengths[:, None]).round(9)
 
 
-def _steps(pixels: float) -> list[float]:
+def fold(level: int, shares: Real, contrasts: Complex) -> Complex:
+    """The permittivity of a level that holds these `shares` of eps - 1 = `contrasts[slab, ...]`.
+
+    Layers add in parallel along a plane, and in series across a step (Kottke, Farjadpour and
+    Johnson, Phys. Rev. E 77, 2008).
+    """
+    if level % 2:
+        return np.asarray(1 / (1 + np.tensordot(shares, 1 / (1 + contrasts) - 1, 1)))
+    return np.asarray(1 + np.tensordot(shares, contrasts, 1))
+
+
+def _steps(pixels: float, longest: float) -> list[float]:
     """From one copper layer to the next.
 
-    The grid's error at the copper's edges depends on the step beside them. So where there is
-    room that step is a whole pixel, and a result hardly jumps when the number of steps does.
+    Where there is room the step beside the copper is a whole pixel, so that a result hardly
+    jumps when the number of steps does.
     """
-    ends = [1.0] if pixels >= 2 + _SHORTEST_INNER_STEP else []
-    rest = pixels - 2 * len(ends)
-    count = max(1, math.floor(rest))
-    count += rest**2 > count * (count + 1)  # the steps nearest to a pixel, by their ratio to it
-    return [*ends, *[rest / count] * count, *ends]
+    ends = [1.0] if pixels >= 2 + _SHORTEST_INNER_STEP - 1e-9 else []
+    rest, count = pixels - 2 * len(ends), 1
+
+    def ramp(count: int) -> Real:
+        inwards = np.minimum(np.arange(count), np.arange(count)[::-1]).clip(max=9)
+        return np.asarray(np.minimum(longest, GROWTH**inwards))
+
+    while rest**2 > ramp(count).sum() * ramp(count + 1).sum():  # nearest, by their ratio
+        count += 1
+    return [*ends, *ramp(count) * rest / ramp(count).sum(), *ends]

@@ -1,58 +1,151 @@
-"""A stack's dielectrics and the grid's stretch, as blocks of Meep's media."""
+"""A stack's dielectrics and copper, as one image for each level of the grid.
+
+An image holds eps or mu at each site, whichever lives there: see `edges`. Loss is the imaginary
+part, and a perfect conductor is infinite.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+import shapely
+from shapely import affinity
 
-from geometry.arrays import Bitmap
-from solver_bridge.mesh.column import Column, Slabs
-from solver_bridge.mesh.pixels import merge_rectangles
-from solver_bridge.worker.spec import Block, Medium
+from geometry.arrays import Bitmap, Complex, Real
+from geometry.copper import Shape, merge, size_mm
+from geometry.foil import Foil
+from geometry.stack import Stack
+from solver_bridge.mesh import edges, scan
+from solver_bridge.mesh.column import Column, fold
+from solver_bridge.mesh.outline import caught
+from solver_bridge.worker.radiation import wavenumber
 
-_AIR = Medium((1, 1), (1, 1), (0, 0))
-
-
-def blocks(
-    column: Column,
-    bodies: Sequence[tuple[Slabs, Bitmap]],
-    periodic: tuple[bool, bool],
-    corner: Sequence[int],
-) -> Iterator[Block]:
-    """Each body has its footprint [y, x] on the domain's pixels, which start at `corner`."""
-    halves = (_halves(footprint, periodic) for _, footprint in bodies)
-    regions = np.asarray(sum(3**i * each for i, each in enumerate(halves)))
-    for region in np.unique(regions).tolist():
-        shares = [(slabs, region // 3**i % 3 / 2) for i, (slabs, _) in enumerate(bodies)]
-        sites = np.array(merge_rectangles(regions == region)) - [0, 0, 1, 1]
-        rectangles = tuple(map(tuple, (sites / 2 + np.tile(corner, 2)).tolist()))
-        level = 1 - column.index(0)
-        for medium, run in itertools.groupby(_media(column, [s for s in shares if s[1]])):
-            first, level = level, level + len(list(run))
-            if medium != _AIR:
-                yield Block(rectangles, (first, level - 0.5), medium)
+# A good conductor's link is given this much eps beside its loss. That changes nothing that is
+# measured, but conductivity alone would leave the link to shorten the time step.
+_DISPLACEMENT = 0.01
 
 
-def _halves(footprint: Bitmap, periodic: tuple[bool, bool]) -> NDArray[np.int16]:
-    """At every half pixel: 0 outside the body, 1 on its side faces, and 2 inside."""
-    around = footprint.repeat(2, axis=0).repeat(2, axis=1)
-    for axis, repeats in zip((1, 0), periodic, strict=True):
-        widths = [(1, 1) if each == axis else (0, 0) for each in (0, 1)]
-        around = np.pad(around, widths, "wrap" if repeats else "edge")
-    four = np.array([around[1:, 1:], around[1:, :-1], around[:-1, 1:], around[:-1, :-1]])
-    return np.asarray(four.any(axis=0).astype(np.int16) + four.all(axis=0))
+@dataclass(frozen=True, eq=False)
+class Window:
+    """`size` pixels of a stack, from the pixel `low` of its opening. Images end on a grid line."""
+
+    stack: Stack
+    grid_mm: float
+    low: tuple[int, int]
+    size: tuple[int, int]
+
+    def in_pixels(self, shape: Shape) -> Shape:
+        """With its copies along the periodic axes."""
+        repeats = (
+            (-period, 0, period) if periodic else (0,)
+            for period, periodic in zip(
+                size_mm(self.stack.opening), self.stack.periodic, strict=True
+            )
+        )
+        if any(self.stack.periodic):
+            shape = merge(affinity.translate(shape, *by) for by in itertools.product(*repeats))
+        x, y = np.divide(self.stack.opening.bounds[:2], self.grid_mm) + self.low
+        return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
+
+    def fill(self, shape: Shape) -> Real:
+        """The share of each site's own pixel that `shape` covers."""
+        halves = affinity.affine_transform(self.in_pixels(shape), [2, 0, 0, 2, 1, 1])
+        areas = scan.areas(halves, (2 * self.size[0] + 2, 2 * self.size[1] + 2))
+        return (areas[1:, 1:] + areas[1:, :-1] + areas[:-1, 1:] + areas[:-1, :-1]) / 4
 
 
-def _media(column: Column, bodies: Sequence[tuple[Slabs, float]]) -> Iterator[Medium]:
-    """For each inner plane with the step beyond it.
+@dataclass(frozen=True, eq=False)
+class CopperLevels:
+    """What the copper does, by level: the `factors` of its edges, and its links' `resistances`.
 
-    Ex, Ey and Hz lie on the plane and the rest in the step, so one medium serves both.
+    A resistance is NaN where there is no copper.
     """
-    along, across = column.permittivities(bodies)
-    epsilon = np.array([along[1:-1], across[1:]])
-    mu = np.array([column.steps[1:], 1 / column.depths[1:-1]])
-    values = np.array([epsilon.real, mu, -epsilon.imag / epsilon.real]).round(12) + 0.0
-    return (Medium(*map(tuple, level)) for level in values.transpose(2, 0, 1).tolist())
+
+    factors: dict[int, Real]
+    resistances: dict[int, Real]
+
+    @classmethod
+    def of(cls, window: Window, column: Column, frequency_ghz: float) -> CopperLevels:
+        found, stack = cls({}, {}), window.stack
+        for plane, group in itertools.groupby(stack.copper, lambda each: column.index(each[1])):
+            layers = [(placed, copper) for placed, _, copper in group]
+            # Two boards' faces that touch are one sheet.
+            parts = [
+                caught(
+                    window.in_pixels(placed.pose.place(copper.shape)),
+                    placed.board.foil.growth_mm / window.grid_mm,
+                )
+                for placed, copper in layers
+            ]
+            framed = plane == column.index(0) and not all(stack.periodic)
+            if framed:
+                around = shapely.box(-9, -9, *np.add(window.size, 9))
+                parts.append(caught(around - window.in_pixels(stack.opening)))
+            size = window.size[0] + 1, window.size[1] + 1
+            shape = parts[0] if len(parts) == 1 else shapely.union_all(parts)
+            sheet = edges.sheet(shape, size, column.beside(plane))
+            for level, factor in enumerate(
+                [sheet.sides[0], sheet.plane, sheet.sides[1]], 2 * plane - 1
+            ):
+                found.factors[level] = found.factors.get(level, 1) * factor[:-1, :-1]
+            foil = layers[0][0].board.foil
+            resistances = _resistances(sheet, foil, frequency_ghz, window.grid_mm)[:-1, :-1]
+            if framed:
+                resistances[(window.fill(stack.opening) < 0.75) & (resistances > 0)] = 0
+            found.resistances[2 * plane] = resistances
+        return found
+
+
+def images(
+    window: Window, column: Column, copper: CopperLevels, frequency_ghz: float
+) -> Iterator[Complex]:
+    """For each of the `column`'s levels. Its loss is right at this frequency."""
+    stack, k = window.stack, wavenumber(frequency_ghz) * window.grid_mm
+    slabs = stack.dielectrics
+    fills = {placed: window.fill(stack.laminate(placed)) for placed in stack.boards}
+    normals = {placed: _normal_shares(fill) for placed, fill in fills.items()}
+    for level, shares in enumerate(column.shares([slab[1:] for slab in slabs])):
+        electric = electric_sites(level, next(iter(fills.values())).shape)
+        contrasts = np.zeros((np.count_nonzero(shares), electric.sum()), complex)
+        for row, (placed, z_mm, layer) in zip(
+            contrasts, itertools.compress(slabs, shares), strict=True
+        ):
+            contrast, fill = layer.complex_permittivity - 1, fills[placed][electric]
+            # Across a side face the laminate and the air are in series. A front cover has none.
+            series = normals[placed][electric] * contrast * (1 - fill) / (1 + contrast * (1 - fill))
+            row[:] = contrast * (1 if z_mm < 0 else fill * (1 - series))
+        image = np.ones(electric.shape, complex)
+        image[electric] = fold(level, shares[shares > 0], contrasts)
+        image *= copper.factors.get(level, 1)
+        if level in copper.resistances:
+            resistances = copper.resistances[level]
+            lossy, scale = resistances > 0, k * column.lengths[level]
+            image[lossy] += (_DISPLACEMENT - 1j) / (resistances[lossy] * scale)
+            image[resistances == 0] = np.inf
+        yield image
+
+
+def electric_sites(level: int, shape: tuple[int, ...]) -> Bitmap:
+    """Those that hold E: a plane's links, and a step's nodes."""
+    x, y = np.ogrid[: shape[0], : shape[1]]
+    return np.asarray(x % 2 + y % 2 + level % 2 == 1)
+
+
+def _normal_shares(fill: Real) -> Real:
+    """At each link, the share of its E² that is normal to the side face which crosses it."""
+    squares = np.square(np.gradient(fill))
+    shares, total = np.zeros(fill.shape), squares.sum(axis=0) + 1e-12
+    shares[1::2, ::2], shares[::2, 1::2] = (
+        (squares[0] / total)[1::2, ::2],
+        (squares[1] / total)[::2, 1::2],
+    )
+    return shares
+
+
+def _resistances(sheet: edges.Sheet, foil: Foil, frequency_ghz: float, grid_mm: float) -> Real:
+    crowded = np.where(sheet.rims > 0, foil.crowding(frequency_ghz, grid_mm / 2), 1)
+    widths = np.where(sheet.widths > 0, sheet.widths, np.nan)
+    return np.asarray(foil.sheet_resistance(frequency_ghz) * crowded / widths)

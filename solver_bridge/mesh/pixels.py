@@ -6,10 +6,11 @@ import numpy as np
 import shapely
 
 from geometry.arrays import Bitmap
-from geometry.copper import Copper
+from geometry.copper import Shape
 from geometry.errors import InputError
-from geometry.stack import Pose
-from solver_bridge.worker.spec import Rectangle
+
+Rectangle = tuple[int, int, int, int]
+"""x0, y0, x1, y1."""
 
 
 def is_multiple(length: float, step: float) -> bool:
@@ -23,25 +24,10 @@ def to_pixels(length_mm: float, grid_mm: float, what: str) -> int:
     return round(length_mm / grid_mm)
 
 
-def rasterise(copper: Copper, pose: Pose, grid_mm: float, size: tuple[int, int]) -> Bitmap:
-    """[y, x]: which pixels' centres lie on the copper. The first pixel's corner is the origin."""
-    bitmap = np.zeros(size[::-1], bool)
-    for shape, offsets in copper.stamps:
-        if shape.is_empty:
-            continue
-        turned = Pose(angle_deg=pose.angle_deg).place(shape)
-        low, high = np.reshape(turned.bounds, (2, 2))
-        corners = (shapely.get_coordinates(pose.place(shapely.MultiPoint(offsets))) + low) / grid_mm
-        whole, parts = np.divmod(corners.round(6), 1)
-        # Copies that lie alike on the pixels share one picture.
-        distinct, which = np.unique(parts.round(6), axis=0, return_inverse=True)
-        for i, part in enumerate(distinct):
-            counts = np.ceil(((high - low) / grid_mm + part).round(6))
-            x, y = (low[a] + (np.arange(counts[a]) + 0.5 - part[a]) * grid_mm for a in (0, 1))
-            picture = shapely.intersects_xy(turned, x, y[:, None])
-            for left, bottom in whole[which.ravel() == i].astype(int).tolist():
-                bitmap[bottom : bottom + len(y), left : left + len(x)] |= picture
-    return bitmap
+def rasterise(shape: Shape, pixel_mm: float, side: int) -> Bitmap:
+    """[y, x]: which pixels' centres lie on the shape. The first pixel's corner is the origin."""
+    centres = (np.arange(side) + 0.5) * pixel_mm
+    return np.asarray(shapely.intersects_xy(shape, centres, centres[:, None]))
 
 
 def merge_rectangles(bitmap: Bitmap) -> list[Rectangle]:

@@ -14,16 +14,16 @@ _DARKEST_PEAK = 0.1  # of an empty frame's, so that a stack that blocks the wave
 
 
 class Convergence:
-    """Estimates each frequency's truncation error, as a share of the pattern's peak field.
+    """Estimates the truncation error in each direction, as a share of the pattern's peak field.
 
-    The estimate is the largest change in any direction over the last third of the run.
-    Trapped waves beat slowly, so a shorter window would stop at a lull.
+    The estimate is the largest change over the last third of the run. Trapped waves beat slowly,
+    so a shorter window would stop at a lull.
     """
 
     def __init__(self, spec: Spec, current: Complex) -> None:
         self._spec = spec
         self._wavenumbers = [wavenumber(f) for f in spec.frequencies_ghz]
-        self._theta, self._phi = _probe_directions(spec, max(self._wavenumbers))
+        self._theta, self._phi = probe_directions(spec)
         empty = [to_aperture_face(spec, np.abs(current).astype(complex) / 2)]
         ahead = np.zeros(1)
         self._floor = _DARKEST_PEAK * np.array(
@@ -36,24 +36,28 @@ class Convergence:
         )
         self.times_mm: list[float] = []
         self.errors_db: list[Real] = []
-        self._patterns: list[Complex] = []
+        """Each reading's, by frequency, in the worst of all directions."""
+        self.watched_errors_db: list[Real] = []
+        self.patterns: list[Complex] = []
 
     def record(self, time_mm: float, arrays: list[Complex]) -> Real:
-        """Add a reading of the monitors, and return each frequency's error in dB."""
+        """Add a reading of the monitors, and return each frequency's watched error in dB."""
         pattern = np.array([self._probe(arrays, i) for i in range(len(self._wavenumbers))])
         if not np.isfinite(pattern).all():
             raise FloatingPointError("the fields grew without bound")
         window_start = min(2 / 3 * time_mm, time_mm - _SHORTEST_WINDOW_MM) + 1
         first = int(np.searchsorted(self.times_mm, window_start)) - 1
-        error = np.ones(len(pattern))
+        error = np.ones(pattern.shape[::2])
         if first >= 0:
-            change = np.linalg.norm(np.array(self._patterns[first:]) - pattern, axis=2)
+            change = np.linalg.norm(np.array(self.patterns[first:]) - pattern, axis=2)
             peak = np.maximum(np.linalg.norm(pattern, axis=1).max(axis=1), self._floor)
-            error = change.max(axis=(0, 2)) / peak
+            error = change.max(axis=0) / peak[:, None]
         self.times_mm.append(time_mm)
-        self._patterns.append(pattern)
-        self.errors_db.append(20 * np.log10(np.maximum(error, 1e-10)))
-        return self.errors_db[-1]
+        self.patterns.append(pattern)
+        error_db = 20 * np.log10(np.maximum(error, 1e-10))
+        self.errors_db.append(error_db.max(axis=1))
+        self.watched_errors_db.append(error_db[:, : len(self._spec.watched) or None].max(axis=1))
+        return self.watched_errors_db[-1]
 
     def _probe(self, arrays: list[Complex], index: int) -> Complex:
         spec, count = self._spec, dimensions(self._spec)
@@ -66,8 +70,9 @@ class Convergence:
         return np.column_stack([forward, arrays[0][index].mean(axis=(1, 2))])
 
 
-def _probe_directions(spec: Spec, k: float) -> tuple[Real, Real]:
-    """Two or more to a beamwidth, on a square grid of direction cosines."""
+def probe_directions(spec: Spec) -> tuple[Real, Real]:
+    """The watched ones, and then two or more to a beamwidth on a square grid of their cosines."""
+    k = wavenumber(max(spec.frequencies_ghz))
     cosines = [
         np.zeros(1)
         if periodic
@@ -76,4 +81,7 @@ def _probe_directions(spec: Spec, k: float) -> tuple[Real, Real]:
     ]
     u, v = np.meshgrid(*cosines)
     visible = np.hypot(u, v) <= 1
-    return np.arcsin(np.hypot(u, v)[visible]), np.arctan2(v, u)[visible]
+    u, v = np.vstack(
+        [np.reshape(spec.watched, (-1, 2)), np.column_stack([u[visible], v[visible]])]
+    ).T
+    return np.arcsin(np.hypot(u, v).clip(max=1)), np.arctan2(v, u)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 SPEC = "job.json"
 CURRENT = "current.npy"
+MEDIUM = "medium.npz"
 PROGRAM = "worker.pyz"
 PROGRESS = "progress.json"
 NEAR_FIELD = "near_field.npz"

@@ -53,10 +53,10 @@ def _span(start: int, stop: int, periodic: bool) -> tuple[Real, Real]:
 def to_face(spec: Spec, plane: Plane, fields: Complex) -> Face:
     """Convert to millimetres from the centre of the frame's opening, and undo the stretch."""
     levels = plane.points[2].astype(int)
-    stretches = np.concatenate([[1], spec.stretches, np.ones(spec.hood[-1] + 1)])
+    stretches = np.array(spec.steps[2][-spec.domain[2] - 1 :])
     steps = stretches[levels + 1]
     x, y = ((plane.points[axis] - spec.aperture[axis] / 2) * spec.grid_mm for axis in (0, 1))
-    z = (stretches.cumsum()[levels] - 1 + steps / 2) * spec.grid_mm
+    z = (stretches.cumsum()[levels] - stretches[0] + steps / 2) * spec.grid_mm
     weights = list(plane.weights)
     for axis in {0, 1, 2} - {plane.axis}:
         averaged = axis < 2 and spec.periodic[axis]

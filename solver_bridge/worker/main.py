@@ -14,6 +14,7 @@ import numpy as np
 
 from . import files, simulation
 from .convergence import CHECK_EVERY_MM, Convergence
+from .medium import Medium
 from .spec import Spec
 
 
@@ -45,7 +46,7 @@ def _run(folder: Path) -> None:
     started = time.monotonic()
     spec = Spec.from_json((folder / files.SPEC).read_text())
     current = np.load(folder / files.CURRENT).astype(complex)
-    meep = simulation.Simulation(spec, current)
+    meep = simulation.Simulation(Medium.load(spec, folder / files.MEDIUM), current)
     convergence = Convergence(spec, current)
     status: dict[str, Any] = {
         "meep_version": simulation.meep_version(),
@@ -76,6 +77,7 @@ def _run(folder: Path) -> None:
             with files.replacing(folder / files.PROGRESS, durable=False) as scratch:
                 scratch.write_text(json.dumps(status))
 
+    absorbed, returned = meep.powers()
     if simulation.is_first_rank():
         with files.replacing(folder / files.NEAR_FIELD) as scratch:
             np.savez(
@@ -83,5 +85,9 @@ def _run(folder: Path) -> None:
                 *(array.astype(np.complex64) for array in arrays),
                 times_mm=convergence.times_mm,
                 errors_db=convergence.errors_db,
+                watched_errors_db=convergence.watched_errors_db,
+                patterns=np.array(convergence.patterns, np.complex64),
                 status=json.dumps(status),
+                absorbed=absorbed,
+                returned=returned,
             )

@@ -15,7 +15,7 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
 LIGHT_MM_GHZ = 299.792458
-_DIRECTIONS_AT_ONCE = 1024
+_DIRECTIONS_AT_ONCE = 2048
 
 
 def wavenumber(frequency_ghz: float) -> float:
@@ -58,10 +58,12 @@ def far_field(
     array) they are the plane wave itself. With `frame`, the faces stand on metal at z = 0.
     """
     radial, theta_hat, phi_hat = unit_vectors(theta, phi)
-    electric, magnetic = sum(
-        (_current_integrals(face, k * radial, frame) for face in faces),
-        np.zeros((2, 3, len(theta)), complex),
-    )
+    series = [_series(face, k, frame) for face in faces]
+    integrals = np.zeros((2, 3, len(theta)), complex)
+    for start in range(0, len(theta), _DIRECTIONS_AT_ONCE):
+        batch = slice(start, start + _DIRECTIONS_AT_ONCE)
+        _add_up(faces, series, radial[:, batch], integrals[..., batch])
+    electric, magnetic = integrals
     spreading = {3: 1j * k / (4 * np.pi), 2: np.sqrt(1j * k / (8 * np.pi)), 1: 0.5}[dimensions]
     e_theta = -(electric * theta_hat + magnetic * phi_hat).sum(axis=0)
     e_phi = (magnetic * theta_hat - electric * phi_hat).sum(axis=0)
@@ -69,27 +71,55 @@ def far_field(
     return field
 
 
-def _current_integrals(face: Face, wavevectors: Real, frame: bool) -> Complex:
-    """The integrals of J = n x H and M = -n x E times exp(jk.r), as [2, 3, direction]."""
+def _currents(face: Face) -> list[tuple[int, int, int, int]]:
+    """J = n x H and M = -n x E: which of the two, its axis and sign, and its field."""
     first, second = (face.axis + 1) % 3, (face.axis + 2) % 3
-    currents = [(0, first, -1, 3), (0, second, 1, 2), (1, first, 1, 1), (1, second, -1, 0)]
-    integrals = np.zeros((2, 3, wavevectors.shape[1]), complex)
-    for start in range(0, wavevectors.shape[1], _DIRECTIONS_AT_ONCE):
-        batch = slice(start, start + _DIRECTIONS_AT_ONCE)
-        phases = [
-            np.exp(1j * np.outer(k[batch], points)) * weights
-            for k, points, weights in zip(wavevectors, face.points, face.weights, strict=True)
-        ]
-        for kind, along, sign, component in currents:
-            factors = list(phases)
-            if frame:
-                # In metal, the images of normal J and of tangential M keep their sign.
-                image = 1 if (along == 2) == (kind == 0) else -1
-                factors[2] = phases[2] + image * phases[2].conj()
-            plane = face.fields[component].transpose(face.axis, first, second)[0]
-            summed = ((factors[first] @ plane) * factors[second]).sum(axis=1)
-            integrals[kind, along, batch] = sign * face.outward * summed * factors[face.axis][:, 0]
-    return integrals
+    return [(0, first, -1, 3), (0, second, 1, 2), (1, first, 1, 1), (1, second, -1, 0)]
+
+
+def _series(face: Face, k: float, frame: bool) -> tuple[Complex, Complex]:
+    """The currents' integrals times exp(jk.r), as Chebyshev series in the direction cosines.
+
+    Such a series has a few terms a wavelength, where the face has dozens of samples. Return
+    [term, current, term] along the face, and [term, current] for its place along its normal.
+    """
+    waves = []
+    for points, weights in zip(face.points, face.weights, strict=True):
+        reach = k * np.abs(points).max()
+        count = int(reach + 4 * reach ** (1 / 3) + 3) if reach else 1
+        angles = np.pi * (np.arange(count) + 0.5) / count
+        to_terms = np.cos(np.outer(range(count), angles)) * 2 / count
+        to_terms[0] /= 2
+        waves.append(to_terms @ np.exp(1j * k * np.outer(np.cos(angles), points)) * weights)
+    order, along, normal = np.roll(range(3), -face.axis), [], []
+    for kind, axis, sign, component in _currents(face):
+        # In metal, the images of normal J and of tangential M keep their sign.
+        image = frame * (1 if (axis == 2) == (kind == 0) else -1)
+        factors = [*waves[:2], waves[2] + image * waves[2].conj()]
+        here, first, second = (factors[a] for a in order)
+        along.append(first @ face.fields[component].transpose(order)[0] @ second.T)
+        normal.append(sign * face.outward * here[:, 0])
+    return np.stack(along, axis=1).astype(np.complex64), np.stack(normal, axis=1).astype(
+        np.complex64
+    )
+
+
+def _add_up(
+    faces: Sequence[Face], series: Sequence[tuple[Complex, Complex]], cosines: Real, total: Complex
+) -> None:
+    """Add the `series` to `total[J or M, axis, direction]`."""
+    most = max(max(*along.shape, len(normal)) for along, normal in series)
+    angles = np.arccos(cosines.clip(-1, 1)).astype(np.float32)
+    terms = np.cos(angles[:, None] * np.arange(most, dtype=np.float32)[:, None])
+    for face, (along, normal) in zip(faces, series, strict=True):
+        here, first, second = terms[np.roll(range(3), -face.axis)]
+        # Real and imaginary parts apart, so that the products are real.
+        parts = np.stack([along.real, along.imag]).transpose(0, 2, 3, 1)
+        summed = (parts.reshape(-1, len(along)) @ first[: len(along)]).reshape(*parts.shape[:3], -1)
+        real, imaginary = np.einsum("pctd,td->pcd", summed, second[: along.shape[2]])
+        integrals = (real + 1j * imaginary) * (normal.T @ here[: len(normal)])
+        for (kind, axis, _, _), integral in zip(_currents(face), integrals, strict=True):
+            total[kind, axis] += integral
 
 
 def aperture_face(x: Real, y: Real, weights: tuple[Real, Real], electric: Complex) -> Face:

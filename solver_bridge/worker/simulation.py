@@ -1,29 +1,25 @@
-"""A job in Meep. This is the only module that imports it.
+"""A job in Meep.
 
-Meep's unit of length is one pixel here, so every plane is an exact integer and no rounding
-can open a sliver of air or push a sheet off the grid. Meep's axes are our y, z and x: its
-innermost loops run along its last axis, and are fastest when long.
+Meep's unit of length is one pixel here, so every site lies on a whole or half number.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import meep as mp
 import numpy as np
 
+from . import drive
+from .coefficients import AXES, E, H, fill
 from .layout import Plane, hood
-from .radiation import LIGHT_MM_GHZ, Complex
-from .spec import Rectangle, Spec
+from .medium import Medium
+from .radiation import LIGHT_MM_GHZ, Complex, Real
 
-_AXES = (mp.Z, mp.X, mp.Y)
-_E = (mp.Ez, mp.Ex, mp.Ey)
-_H = (mp.Hz, mp.Hx, mp.Hy)
 _PULSE_CUTOFF = 4.5  # standard deviations on each side
-_SLACK = 0.05  # of a pixel: enough to catch the grid points on a face, and no others
 
 
 def meep_version() -> str:
@@ -46,10 +42,9 @@ def agree(decision: bool) -> bool:
 class Simulation:
     """Steps one job, and reads its running Fourier transforms."""
 
-    def __init__(self, spec: Spec, current: Complex) -> None:
+    def __init__(self, medium: Medium, current: Complex) -> None:
         mp.verbosity(0)
-        warnings.filterwarnings("ignore", "Epsilon < 1")  # The job's Courant number allows for it.
-        self._spec = spec
+        self._medium, self._spec = medium, (spec := medium.spec)
         self._frequencies = np.array(spec.frequencies_ghz) * spec.grid_mm / LIGHT_MM_GHZ
         self._carrier = (self._frequencies.min() + self._frequencies.max()) / 2
         self._bandwidth = max(spec.bandwidth * self._carrier, np.ptp(self._frequencies) / 3)
@@ -62,11 +57,18 @@ class Simulation:
             cell_size=_vector(*(high - low)),
             # Meep keeps a grid point at the centre, and an odd pixel on the high side of it.
             geometry_center=_vector(*(low + (high - low) // 2)),
-            geometry=_geometry(spec),
-            sources=[self._source(axis, current[axis]) for axis in (0, 1) if current[axis].any()],
+            # These only make Meep keep the arrays that `fill` then writes.
+            default_material=mp.Medium(epsilon=2, mu=2),
+            geometry=self._lossy_box(lossy := self._lossy_levels()),
+            symmetries=[
+                mp.Mirror(d, sign) for d, sign in zip(AXES, spec.mirrors, strict=False) if sign
+            ],
+            sources=list(map(self._source, drive.currents(medium, current))),
             boundary_layers=[
-                mp.PML(spec.pml, direction, R_asymptotic=spec.pml_reflection)
-                for direction, periodic in zip(_AXES, [*spec.periodic, False], strict=True)
+                mp.PML(spec.pml, direction, R_asymptotic=spec.pml_reflection ** (1 / steps[0]))
+                for direction, periodic, steps in zip(
+                    AXES, [*spec.periodic, False], spec.steps, strict=True
+                )
                 if not periodic
             ],
             k_point=mp.Vector3() if any(spec.periodic) else False,
@@ -75,9 +77,20 @@ class Simulation:
             Courant=spec.courant,
         )
         self._meep.init_sim()
+        self._loss_rate = 2 * math.pi * spec.loss_frequency_ghz * spec.grid_mm / LIGHT_MM_GHZ
+        fill(self._meep.structure, medium, self._loss_rate)
         self._hood = [(plane, self._hood_monitor(plane)) for plane in hood(spec)]
-        self._aperture = [
-            self._monitor([_E[axis]], self._yee_points(axis), True) for axis in (0, 1)
+        self._aperture = [self._monitor([E[axis]], self._yee_points(axis), True) for axis in (0, 1)]
+        self._behind = [
+            self._monitor([H[1 - axis]], [*self._yee_points(axis)[:2], [-0.5]], True)
+            for axis in (0, 1)
+        ]
+        self._lossy = [
+            (axis, sites, self._monitor([E[axis]], [along / 2 for along in sites], True))
+            for level in lossy
+            if level >= 0
+            for axis in ([2] if level % 2 else [0, 1])
+            for sites in [self._solid_sites(axis, level)]
         ]
         self._meep._evaluate_dft_objects()
 
@@ -103,15 +116,60 @@ class Simulation:
             arrays.append(np.stack(fields, axis=1))
         return arrays
 
+    def powers(self) -> tuple[Real, Real]:
+        """By frequency, where a unit wave carries 1 through each pixel.
+
+        They are the heat from the frame onwards, and what the opening sends back.
+        """
+        absorbed, returned = np.zeros((2, len(self._frequencies)))
+        for axis, sites, monitor in self._lossy:
+            losses = -self._medium.at(sites, axis).imag * self._loss_rate
+            absorbed += (np.abs(self._read(monitor, E[axis], losses.shape)) ** 2 * losses).sum(
+                (1, 2, 3)
+            )
+        for axis, sign in enumerate((-1, 1)):
+            e = self._read(self._aperture[axis], E[axis], [*self._spec.aperture, 1])
+            h = self._read(self._behind[axis], H[1 - axis], [*self._spec.aperture, 1])
+            returned += sign * (e * h.conj()).real.sum((1, 2, 3))
+        carried = np.cos(np.pi * self._frequencies)  # E and H lie half a pixel apart.
+        return absorbed / carried, returned / carried
+
+    def _lossy_levels(self) -> list[int]:
+        spec = self._spec
+        lossy = [self._medium.image(i).imag.any() for i in range(len(self._medium.packed))]
+        return [level for level, i in enumerate(spec.levels, 2 * spec.solid[2]) if lossy[i]]
+
+    def _lossy_box(self, levels: list[int]) -> list[Any]:
+        """A cover goes on over the frame. Otherwise the PML is spared a conductivity's cost."""
+        if not levels:
+            return []
+        low, high = (
+            np.reshape(self._spec.domain if self._spec.cover else self._spec.solid, (2, 3)) * 1.0
+        )
+        low[2], high[2] = levels[0] / 2, levels[-1] / 2
+        material = mp.Medium(epsilon=2, mu=2, D_conductivity=1)
+        return [
+            mp.Block(
+                _vector(*high - low + 0.1), center=_vector(*(low + high) / 2), material=material
+            )
+        ]
+
+    def _solid_sites(self, axis: int, level: int) -> list[Any]:
+        x, y = (
+            2 * np.arange(self._spec.solid[a], self._spec.solid[a + 3]) + (1 if a == axis else 2)
+            for a in (0, 1)
+        )
+        return [x, y, np.array([level])]
+
     def _read_aperture(self) -> Complex:
         fields = []
         for axis, monitor in enumerate(self._aperture):
-            on_edges = self._read(monitor, _E[axis], [*self._spec.aperture, 1])[..., 0]
+            on_edges = self._read(monitor, E[axis], [*self._spec.aperture, 1])[..., 0]
             # The edge that is not sampled is either periodic or on the frame, like the last.
             fields.append((on_edges + np.roll(on_edges, 1, axis=2 - axis)) / 2)
         return np.stack(fields, axis=1)
 
-    def _read(self, monitor: Any, component: int, shape: list[int]) -> Complex:
+    def _read(self, monitor: Any, component: int, shape: Sequence[int]) -> Complex:
         x, y, z = shape
         arrays = [
             self._meep.get_dft_array(monitor, component, index).reshape(y, z, x) / self._spectrum(f)
@@ -123,6 +181,10 @@ class Simulation:
         late = time - self._delay
         return cmath.exp(-2j * math.pi * self._carrier * late - (late / self._width) ** 2 / 2)
 
+    def _slope(self, time: float) -> complex:
+        rate = -2j * math.pi * self._carrier - (time - self._delay) / self._width**2
+        return complex(rate * self._pulse(time))
+
     def _spectrum(self, frequency: float) -> complex:
         """The transform of the pulse's real part, as the incident wave on this grid."""
         detuning = (frequency - self._carrier) / self._bandwidth
@@ -132,26 +194,22 @@ class Simulation:
         # A current sheet on Yee's grid radiates 1 / cos(k dz / 2) more than in the continuum.
         return complex(pulse / math.cos(math.pi * frequency))
 
-    def _source(self, axis: int, current: Complex) -> Any:
-        """A current in the frame's opening. Nothing else is lit, so no source enters the PML."""
-        on_edges = np.conj(current + np.roll(current, -1, axis=1 - axis)) / 2
-        columns, rows = self._spec.aperture
-        first_x, first_y, _ = (points[0] for points in self._yee_points(axis))
-        table = on_edges.tolist()
+    def _source(self, current: drive.Current) -> Any:
+        """Only the frame's opening is lit, so no source enters the PML."""
+        (columns, rows), table = self._spec.aperture, current.values.conj().tolist()
+        middle_x, middle_y = (count // 2 for count in current.values.shape)
 
         def amplitude(point: Any) -> complex:
-            column = round(point.z + columns / 2 - first_x) % columns
-            return complex(table[column][round(point.x + rows / 2 - first_y) % rows])
+            x, y = round(2 * point.z) + middle_x, round(2 * point.x) + middle_y
+            return complex(table[x][y])
 
         # Meep tapers a source's rim, so the rim goes on the frame, which shorts it.
-        size = [
-            n if periodic else n + 2
-            for n, periodic in zip(self._spec.aperture, self._spec.periodic, strict=True)
-        ]
+        size = np.where(self._spec.periodic, 0, 2 * drive.MARGIN - 1) + self._spec.aperture
+        pulse = self._slope if current.magnetic else self._pulse
         return mp.Source(
-            mp.CustomSource(self._pulse, end_time=2 * self._delay),
-            _E[axis],
-            center=_vector(columns / 2, rows / 2, 0),
+            mp.CustomSource(pulse, end_time=2 * self._delay),
+            (H if current.magnetic else E)[current.axis],
+            center=_vector(columns / 2, rows / 2, current.z),
             size=_vector(size[0], size[1], 0),
             amp_func=amplitude,
         )
@@ -184,39 +242,4 @@ def _vector(x: float, y: float, z: float) -> Any:
 
 
 def _tangential(plane: Plane) -> list[int]:
-    return [field[(plane.axis + turn) % 3] for field in (_E, _H) for turn in (1, 2)]
-
-
-def _geometry(spec: Spec) -> list[Any]:
-    """Media and then metal, since later objects win."""
-    radians_per_pixel = 2 * math.pi * spec.loss_frequency_ghz * spec.grid_mm / LIGHT_MM_GHZ
-    objects = []
-    for rectangles, z, medium in spec.blocks:
-        epsilon, mu, loss_tangent = (_vector(along, along, across) for along, across in medium)
-        material = mp.Medium(
-            epsilon_diag=epsilon, mu_diag=mu, D_conductivity_diag=loss_tangent * radians_per_pixel
-        )
-        objects += [_block(rectangle, z, material) for rectangle in rectangles]
-    for rectangles, height in spec.sheets:
-        wrapped = _with_wrapped_edges(list(rectangles), spec)
-        objects += [_block(rectangle, (height, height), mp.metal) for rectangle in wrapped]
-    return objects
-
-
-def _with_wrapped_edges(rectangles: list[Rectangle], spec: Spec) -> list[Rectangle]:
-    """Meep stores a periodic boundary at its high side: repeat there what touches the low side."""
-    columns, rows = spec.aperture
-    if spec.periodic[0]:
-        rectangles += [(columns, y0, columns, y1) for x0, y0, _, y1 in rectangles if x0 == 0]
-    if spec.periodic[1]:
-        rectangles += [(x0, rows, x1, rows) for x0, y0, x1, _ in rectangles if y0 == 0]
-    return rectangles
-
-
-def _block(rectangle: Rectangle, z: tuple[float, float], material: Any) -> Any:
-    (x0, y0, x1, y1), (z0, z1) = rectangle, z
-    return mp.Block(
-        center=_vector((x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2),
-        size=_vector(*(side + 2 * _SLACK for side in (x1 - x0, y1 - y0, z1 - z0))),
-        material=material,
-    )
+    return [field[(plane.axis + turn) % 3] for field in (E, H) for turn in (1, 2)]

@@ -1,34 +1,17 @@
-"""What job.json holds. Lengths are in pixels and steps, from the frame opening's lowest corner."""
+"""What job.json holds. Places count pixels and steps from the frame opening's lowest corner."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-Rectangle = tuple[float, float, float, float]
-"""x0, y0, x1, y1. It holds the sites of Yee's grid on its edges too."""
+import numpy as np
 
-VERSION = 2
+from .radiation import Real
 
-
-class Medium(NamedTuple):
-    """Each value along the boards, and then along z."""
-
-    epsilon: tuple[float, float]
-    mu: tuple[float, float]
-    loss_tangent: tuple[float, float]
-
-
-class Block(NamedTuple):
-    rectangles: tuple[Rectangle, ...]
-    z: tuple[float, float]
-    medium: Medium
-
-
-class Sheet(NamedTuple):
-    rectangles: tuple[Rectangle, ...]
-    z: int
+VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -41,34 +24,48 @@ class Spec:
     """x0, y0, x1, y1 and the top of the box on which the fields are kept."""
     domain: tuple[int, ...]
     """x0, y0, z0, x1, y1, z1."""
+    steps: tuple[tuple[float, ...], ...]
+    """The length in pixels of each of the domain's steps, along x, y and z."""
     pml: int
     pml_reflection: float
     courant: float
     bandwidth: float
     tolerance_db: float
     max_travel_mm: float
-    stretches: tuple[float, ...] = ()
-    """The length in pixels of each step from z = 0 on. The rest are 1."""
     cover: tuple[tuple[float, float, float], ...] = ()
     """The thickness in mm, permittivity and loss tangent of each layer before z = 0."""
+    solid: tuple[int, ...] = ()
+    """The box that the medium is given in. Beyond it, the medium goes on as it is on its faces."""
+    levels: tuple[int, ...] = ()
+    """Which of the medium's images holds each plane and step of that box, in turn."""
     loss_frequency_ghz: float = 0.0
-    """Loss is a conductivity, which gives the loss tangents here."""
-    blocks: tuple[Block, ...] = ()
-    sheets: tuple[Sheet, ...] = ()
-    """The frame, and then each copper layer."""
+    """Loss is a conductivity, which gives the medium's loss here."""
+    mirrors: tuple[int, int] = (0, 0)
+    """Along x and y: 1 or -1 if the fields are even or odd about the middle, as Meep has it."""
+    watched: tuple[tuple[float, float], ...] = ()
+    """The direction cosines in which the far field must settle. With none, it must everywhere."""
 
     def to_json(self) -> str:
         return json.dumps(vars(self) | {"version": VERSION}, sort_keys=True, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> Spec:
-        """Of a version-1 job, only what is needed to read its result."""
+        """Of an earlier version's job, only what is needed to read its result."""
         keys = {name: _frozen(value) for name, value in json.loads(text).items()}
-        if keys.pop("version", 1) == 1:
-            del keys["slabs"], keys["sheets"]
-        blocks = tuple(Block(where, z, Medium(*m)) for where, z, m in keys.pop("blocks", ()))
-        sheets = tuple(Sheet(*sheet) for sheet in keys.pop("sheets", ()))
-        return cls(**keys, blocks=blocks, sheets=sheets)
+        if keys.pop("version", 1) < VERSION:
+            low, high = np.reshape(keys["domain"], (2, 3))
+            steps, stretches = [[1.0] * count for count in high - low], keys.get("stretches", ())
+            steps[2][-low[2] : len(stretches) - low[2]] = stretches
+            keys = {name: keys[name] for name in keys.keys() & cls.__annotations__.keys()}
+            keys["steps"] = _frozen(steps)
+        return cls(**keys)
+
+
+def site_lengths(steps: Sequence[float] | Real) -> Real:
+    """Along one axis, what each grid line and each step between two stands for, in turn."""
+    lengths = np.empty(2 * len(steps) + 1)
+    lengths[1::2], lengths[::2] = steps, np.convolve(steps, [0.5, 0.5])
+    return lengths
 
 
 def _frozen(value: Any) -> Any:

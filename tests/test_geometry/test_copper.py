@@ -14,7 +14,7 @@ from geometry.fabrication.panel import Panel
 from geometry.fabrication.rules import narrowest
 from geometry.stack import Pose
 from mis_em.cells.built_in import BUILT_IN
-from mis_em.cells.staircase import to_shape
+from mis_em.cells.drawing import to_shape
 
 FAR = rectangle(100, 100)
 DISC = shapely.Point(5, 5).buffer(3, quad_segs=32)

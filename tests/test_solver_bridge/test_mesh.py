@@ -11,7 +11,7 @@ import mis_em
 from geometry.copper import Copper
 from geometry.stack import Pose
 from geometry.stack_up import Dielectric
-from mis_em.cells.staircase import draw, to_shape
+from mis_em.cells.drawing import draw, to_shape
 from solver_bridge.mesh.column import Column
 from solver_bridge.mesh.pixels import merge_rectangles, rasterise, to_pixels
 

@@ -1,20 +1,23 @@
 """Each copper layer's admittance, from that layer's own unit cell.
 
-The cell is solved on Meep's grid, so that both make the same error at the copper's edges. The
-stack is solved on a few samples a cell; a layer's admittance holds all that is finer than that.
+The cell is solved on Meep's grid. The stack is solved on a few samples a cell, and a layer's
+admittance holds all that is finer than that.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
-from geometry.arrays import Bitmap, Complex, Real
-from mis_em.models.sheets.slabs import Slabs
+from geometry.arrays import Complex, Real
+from geometry.copper import Shape
+from mis_em.models.sheets.fine import IN_PLANE, FineLayer, Loads
 
-_RESISTANCE = 1e-6  # keeps a solid layer's admittance finite
 _SHORT = 20.0  # A sheet with this admittance along one axis is a grating of strips.
 
 
@@ -30,54 +33,72 @@ class Strips:
     charging: complex
 
 
-@dataclass(frozen=True, eq=False)
 class CopperLayer:
-    """One layer of a board. Each `copper[y, x]` is one cell of it, on Meep's grid."""
+    """One layer of a board, whose cells have one of the `shapes`, by state."""
 
-    slabs: Slabs
-    index: int
+    def __init__(self, fine: FineLayer, shapes: Sequence[Shape]) -> None:
+        self.fine, self.slabs = fine, fine.slabs
+        distinct = list(dict.fromkeys(shapes))
+        self.cells = [fine.loads(shape) for shape in distinct]
+        self.of_state = np.array([distinct.index(shape) for shape in shapes])
+        """States that share this layer's copper share its cell, and so its solution."""
+        self._islands: dict[Loads, Complex] = {}
 
-    def admittances(self, states: Bitmap) -> Complex:
-        """[state, sample, sample]. States that share this layer's copper share its solution."""
-        distinct, which = np.unique(states, axis=0, return_inverse=True)
-        return np.array([self._admittance(each) for each in distinct])[which.ravel()]
+    @property
+    def is_even(self) -> bool:
+        """Whether it is one even sheet across the whole board."""
+        return len(self.cells) == 1 and self.cells[0].joined
 
-    def _admittance(self, copper: Bitmap) -> Complex:
+    def admittances(self) -> Complex:
+        """[state, sample, sample]."""
+        return np.take([self._admittance(each) for each in self.cells], self.of_state, axis=0)
+
+    def _admittance(self, copper: Loads) -> Complex:
         """The currents at one cell's samples for unit fields there: Ex's samples, then Ey's.
 
-        `copper[y, x]` is on Meep's grid. An island answers to the field's slope and curvature
-        across the cell too. Copper that may join its neighbours' is an even 2×2 sheet.
+        An island answers to the field's slope and curvature across the cell too. Copper that may
+        join its neighbours' is an even 2×2 sheet.
         """
-        if not copper.any():
+        if not copper.impedances.size:
             return self._even(np.zeros((2, 2), complex))
-        if touches_border(copper):
+        if copper.joined:
             return self._joined(copper)
-        _, _, interpolate = self.island(copper)
-        admittance: Complex = interpolate.T @ self.island_currents(copper)
+        admittance: Complex = self.interpolation(copper).T @ self.island_currents(copper)
         return admittance * np.prod(self.slabs.samples)
 
-    def island(self, copper: Bitmap) -> tuple[list[Real], list[Real], Real]:
-        """The copper's edges and the cell's samples by axis, and [edge, sample] to interpolate."""
-        edges, samples, spread = _edges(copper), [], []
-        for axis, points in enumerate(edges):
-            nodes = [
-                n / count
-                for n, count in zip(self.slabs.positions(axis), self.slabs.samples, strict=True)
-            ]
-            x, y = (_lagrange(nodes[along], points[:, along]) for along in (0, 1))
+    @cached_property
+    def samples(self) -> list[Real]:
+        """Of Ex and of Ey, [sample, 2] in periods."""
+        grids = (np.meshgrid(*self._nodes(axis), indexing="ij") for axis in (0, 1))
+        return [np.reshape(grid, (2, -1)).T for grid in grids]
+
+    def interpolation(self, copper: Loads) -> Real:
+        """[branch, sample]."""
+        spread = []
+        for axis, points in enumerate(copper.points[IN_PLANE]):
+            x, y = map(_lagrange, self._nodes(axis), points.T)
             spread.append((x[:, :, None] * y[:, None]).reshape(len(x), -1))
-            samples.append(np.reshape(np.meshgrid(*nodes, indexing="ij"), (2, -1)).T)
-        return edges, samples, block_diag(*spread)
+        return copper.taking(block_diag(*spread)).real
 
-    def island_currents(self, copper: Bitmap) -> Complex:
-        """[edge, sample]: for a unit field there, among neighbours that carry the same."""
-        edges, samples, interpolate = self.island(copper)
-        resolved = _periodic(self.slabs.coarse_impedance(self.index), samples)
-        fine = _periodic(self.slabs.fine_impedance(self.index), edges)
-        fine -= interpolate @ (resolved + resolved.T) / 2 @ interpolate.T
-        return _currents(fine, interpolate)
+    def island_currents(self, copper: Loads) -> Complex:
+        """[branch, sample]: for a unit field there, among neighbours that carry the same."""
+        if copper not in self._islands:
+            fine, resolved = self._impedances
+            interpolate, impedance = self.interpolation(copper), _between(copper, fine)
+            impedance -= interpolate @ (resolved + resolved.T) / 2 @ interpolate.T
+            self._islands[copper] = np.asarray(np.linalg.solve(impedance, interpolate))
+        return self._islands[copper]
 
-    def _joined(self, copper: Bitmap) -> Complex:
+    @cached_property
+    def _impedances(self) -> tuple[Complex, Complex]:
+        """The bare board's by order on the grid, and the part of it that the samples resolve."""
+        coarse = self.slabs.coarse_impedance(self.fine.index)
+        return self.fine.impedance(), _periodic(coarse, self.samples)
+
+    def _nodes(self, axis: int) -> list[Real]:
+        return list(map(np.divide, self.slabs.positions(axis), self.slabs.samples))
+
+    def _joined(self, copper: Loads) -> Complex:
         """An even sheet, and the eddy currents with which it keeps a normal H out of the copper."""
         normal, slope = self._sheet(copper, np.zeros(2)), self.slabs.k / 2
         passed = int(np.abs(normal.diagonal()).argmin())
@@ -90,8 +111,9 @@ class CopperLayer:
         admittance: Complex = self._even(normal) + eddy * curl.T @ curl
         return admittance
 
-    def strips(self, copper: Bitmap) -> Strips | None:
-        """None unless the layer is a grating."""
+    def strips(self) -> Strips | None:
+        """Of an even layer. None unless it is a grating."""
+        (copper,) = self.cells
         normal, slope = self._sheet(copper, np.zeros(2)).diagonal(), self.slabs.k / 2
         axis = int(np.abs(normal).argmax())
         if not abs(normal[1 - axis]) < _SHORT < abs(normal[axis]):
@@ -99,13 +121,13 @@ class CopperLayer:
         tilted = self._sheet(copper, slope * np.eye(2)[axis])[axis, axis]
         return Strips(axis, normal[axis], (1 - normal[axis] / tilted) / slope**2)
 
-    def _sheet(self, copper: Bitmap, bloch: Real) -> Complex:
+    def _sheet(self, copper: Loads, bloch: Real) -> Complex:
         """The 2×2 admittance for a wave with the tangential wavenumbers `bloch`."""
-        edges = _edges(copper)
-        even = block_diag(*(np.ones((len(points), 1)) for points in edges))
-        impedance = _periodic(self.slabs.fine_impedance(self.index, bloch), edges)
-        sheet: Complex = even.T @ _currents(impedance, even)
-        return sheet
+        phases = np.exp(-1j * self.slabs.period_mm * np.concatenate(copper.points) @ bloch)
+        tilted = replace(copper, patterns=copper.patterns @ sparse.diags_array(phases))
+        even = tilted.taking(block_diag(*(np.ones((len(p), 1)) for p in copper.points[IN_PLANE])))
+        currents = np.linalg.solve(_between(tilted, self.fine.impedance(bloch)), even)
+        return np.asarray(even.conj().T @ currents)
 
     def _even(self, sheet: Complex) -> Complex:
         """A sample on a border is shared with the next cell, and so counts half."""
@@ -127,26 +149,25 @@ def floquet_orders(spectrum: Complex) -> Real:
 
 
 def _periodic(spectrum: Complex, points: list[Real]) -> Complex:
-    """Sum the Floquet orders but the even one, between `points[axis][point, 2]` in periods."""
-    waves = [np.exp(-2j * np.pi * p @ floquet_orders(spectrum)[:, 1:]) for p in points]
-    terms = spectrum.reshape(2, 2, -1)[..., 1:]
-    return np.block([[waves[a] * terms[a, b] @ waves[b].conj().T for b in (0, 1)] for a in (0, 1)])
-
-
-def touches_border(copper: Bitmap) -> bool:
-    return bool(copper[[0, -1]].any() or copper[:, [0, -1]].any())
-
-
-def _edges(copper: Bitmap) -> list[Real]:
-    """[edge, 2] in periods: where the copper shorts Ex, and where Ey."""
-    return [
-        (np.argwhere((copper | np.roll(copper, 1, axis)).T) + np.eye(2)[axis] / 2) / len(copper)
-        for axis in (0, 1)
+    """Sum the Floquet orders between `points[channel][point, 2]`, each channel's on one lattice."""
+    size, orders = np.array(spectrum.shape[2:]), floquet_orders(spectrum)
+    offsets = [(each[:1] * size).sum(axis=0) % 1 for each in points]
+    places = [
+        np.rint(p * size - offset).astype(int).T for p, offset in zip(points, offsets, strict=True)
     ]
 
+    def block(a: int, b: int) -> Complex:
+        shift = np.exp(-2j * np.pi * (offsets[a] - offsets[b]) / size @ orders).reshape(size)
+        x, y = (np.subtract.outer(places[a][i], places[b][i]) % size[i] for i in (0, 1))
+        return np.asarray(np.fft.fft2(spectrum[a, b] * shift)[x, y])
 
-def _currents(impedance: Complex, fields: Real) -> Complex:
-    return np.asarray(np.linalg.solve(impedance + _RESISTANCE * np.eye(len(impedance)), fields))
+    return np.block([[block(a, b) for b in range(len(points))] for a in range(len(points))])
+
+
+def _between(copper: Loads, spectrum: Complex) -> Complex:
+    """The impedance matrix of its branches."""
+    mutual = copper.patterns @ _periodic(spectrum, copper.points) @ copper.patterns.conj().T
+    return np.asarray(mutual + np.diag(copper.impedances))
 
 
 def _lagrange(nodes: Real, points: Real) -> Real:
@@ -160,8 +181,3 @@ def _differences(steps: int) -> Real:
 
 def _midpoints(nodes: int, steps: int) -> Real:
     return np.eye(nodes) if nodes == steps else (np.eye(steps, nodes) + np.eye(steps, nodes, 1)) / 2
-
-
-def is_even(states: Bitmap) -> bool:
-    """Whether a layer is one even sheet across the whole board."""
-    return touches_border(states[0]) and bool((states == states[0]).all())

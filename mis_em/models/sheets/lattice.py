@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,11 +12,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from geometry.arrays import Complex, Real
+from geometry.copper import rectangle
+from geometry.foil import Foil
+from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectrics
 from mis_em.design.positions import centres
 from mis_em.models.sheets.admittance import Strips
 from mis_em.models.sheets.medium import Planes
 from mis_em.models.sheets.slabs import Slabs
+from solver_bridge.mesh.media import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class Admittance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """A board of `cells` (rows, columns), centred, with its first face at z = 0.
+    """A board of `cells` (rows, columns) and their border, centred, with its first face at z = 0.
 
     Its unknowns are the fields of `patches`, one after the other. If it is `framed`, the first
     layer lies in the frame's opening, behind the `cover`.
@@ -60,6 +65,7 @@ class Lattice:
 
     slabs: Slabs
     cells: tuple[int, int]
+    border_mm: float
     framed: bool
     even_layers: dict[int, Strips | None]
     cover: Dielectrics = ()
@@ -83,17 +89,32 @@ class Lattice:
 
     @cached_property
     def _polarisation(self) -> sparse.csr_array:
-        """The polarisation currents. A sample on the board's edge is half in air."""
+        """The polarisation currents."""
         contrast, blocks, first = self.slabs.contrast, [], 0
         for axis, planes in enumerate(self.slabs.planes):
             ours = slice(first, first := first + len(planes.heights_mm))
-            shares = [np.ones(len(self._points(axis, along))) for along in (0, 1)]
-            for along in (0, 1):
-                if self._on_nodes(axis, along):
-                    shares[along][[0, -1]] = 0.5
-            blocks.append(sparse.kron(contrast[ours, ours], sparse.diags(np.kron(*shares))))
+            sites = (slice(not self._on_nodes(axis, along), None, 2) for along in (0, 1))
+            shares = sparse.diags(self._fill[tuple(sites)].ravel())
+            blocks.append(sparse.kron(contrast[ours, ours], shares))
         kept = np.concatenate([numbers.ravel() for numbers in self._numbers]) >= 0
         return sparse.csr_array(sparse.block_diag(blocks, format="csr")[kept][:, kept])
+
+    @cached_property
+    def _fill(self) -> Real:
+        """[x, y], two to a step: the laminate's share of the step around each."""
+        period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
+        aperture = rectangle(*period_mm * np.array(self.cells[::-1]))
+        board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm))
+        stack, (x, y) = Stack((board,), (False, along_y == 1)), self._margins
+        size = samples * self.cells[1] + 2 * x, samples * self.cells[0] + 2 * y
+        fill = Window(stack, period_mm / samples, (-x, -y), size).fill(stack.laminate(board))
+        return fill if along_y > 1 else np.outer(fill[:, 1:].mean(axis=1), np.ones(3))
+
+    @property
+    def _margins(self) -> list[int]:
+        """The steps across the border, along x and y. A strip has no border along y."""
+        reach = self.border_mm / self.slabs.period_mm
+        return [math.ceil(reach * samples - 1e-6) * (samples > 1) for samples in self.slabs.samples]
 
     @cached_property
     def cell_samples(self) -> NDArray[np.int_]:
@@ -101,8 +122,9 @@ class Lattice:
         parts = []
         for axis in (0, 1):
             x, y = (
-                np.add.outer(np.arange(count) * steps, nodes.astype(int))
-                for count, steps, nodes in zip(
+                np.add.outer(np.arange(count) * steps + margin, nodes.astype(int))
+                for margin, count, steps, nodes in zip(
+                    self._margins,
                     self.cells[::-1],
                     self.slabs.samples,
                     self.slabs.positions(axis),
@@ -142,7 +164,8 @@ class Lattice:
             if strips is None or self.slabs.samples[strips.axis] == 1:
                 continue
             numbers = self._numbers[strips.axis][self.slabs.copper_planes[layer]]
-            lines = np.moveaxis(numbers, strips.axis, 1)
+            inside = (slice(margin, -margin or None) for margin in self._margins)
+            lines = np.moveaxis(numbers[tuple(inside)], strips.axis, 1)
             shares = np.ones(len(lines))
             if self._on_nodes(strips.axis, 1 - strips.axis):
                 shares[[0, -1]] = 0.5
@@ -181,9 +204,12 @@ class Lattice:
 
     def _rim(self, axis: int, along: int) -> slice:
         """The frame shorts the field along the opening's rim."""
-        return slice(1, -1) if self._on_nodes(axis, along) else slice(None)
+        outside = self._margins[along] + self._on_nodes(axis, along)
+        return slice(outside, -outside or None)
 
     def _points(self, axis: int, along: int) -> Real:
         samples = self.slabs.samples[along]
-        count = self.cells[1 - along] * samples + self._on_nodes(axis, along)
+        count = (
+            self.cells[1 - along] * samples + 2 * self._margins[along] + self._on_nodes(axis, along)
+        )
         return centres(count, self.slabs.period_mm / samples)

@@ -23,10 +23,8 @@ _MOST_TERMS, _MOST_PIXELS = 3e6, 60
 def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str | None:
     """Why the model cannot run this on an ordinary machine, if so."""
     period_mm, grid_mm = families[0].period_mm, setting.numerics.grid_mm
-    cells = round(max(outline.area for outline in setting.outlines) / period_mm**2)
-    boards = (
-        Slabs(s, setting.source.k, period_mm, (1, 1), grid_mm) for s in setting.assembly.stack_ups
-    )
+    cells = round(max(outline.area for outline in setting.apertures) / period_mm**2)
+    boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(len(board.contrast) for board in boards) ** 2 > _MOST_TERMS:
         return f"{cells:,} cells would need too much memory"
     if period_mm / grid_mm > _MOST_PIXELS:

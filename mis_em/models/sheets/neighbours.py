@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from geometry.arrays import Bitmap, Complex, Real
-from mis_em.models.sheets.admittance import CopperLayer, floquet_orders, touches_border
+from geometry.arrays import Complex, Real
+from mis_em.models.sheets.admittance import CopperLayer, floquet_orders
+from mis_em.models.sheets.fine import EVEN_ORDER, IN_PLANE
 from mis_em.models.sheets.lattice import Lattice
 
 MOST_CELLS = 144  # The layer's matrix is dense.
@@ -22,38 +24,53 @@ _SPAN = 3
 _NEGLIGIBLE = 2e-3
 
 
-def has_islands(lattice: Lattice, layer: int, states: Bitmap) -> bool:
+def has_islands(lattice: Lattice, layer: CopperLayer) -> bool:
     """Whether to treat a layer so. In a strip, or on a large board, none is."""
     affordable = min(lattice.slabs.samples) >= 3 and np.prod(lattice.cells) <= MOST_CELLS
-    apart = all(each.any() and not touches_border(each) for each in states)
-    return bool(affordable and apart and (layer or not lattice.framed))
+    apart = all(each.impedances.size and not each.joined for each in layer.cells)
+    return bool(affordable and apart and (layer.fine.index or not lattice.framed))
+
+
+class _Modes(NamedTuple):
+    """The currents that a cell's samples can drive."""
+
+    spread: Real
+    """[sample, mode]."""
+    own: Complex
+    """[mode, mode]: the impedance of their branches."""
+    tests: NDArray[np.complex64]
+    fields: NDArray[np.complex64]
+    """Both [mode, channel, order]."""
 
 
 class Islands:
-    """One layer of a family, `copper[state, y, x]` on Meep's grid."""
-
-    def __init__(self, layer: CopperLayer, copper: Bitmap) -> None:
-        self._layer, self._copper, slabs = layer, copper, layer.slabs
+    def __init__(self, layer: CopperLayer) -> None:
+        self._layer, slabs = layer, layer.slabs
         samples = (_SPAN * slabs.samples[0], _SPAN * slabs.samples[1])
         wide = replace(slabs, period_mm=_SPAN * slabs.period_mm, samples=samples)
-        spectra = wide.fine_impedance(layer.index), -wide.coarse_impedance(layer.index)
+        coarse = np.zeros((6, 6, *samples), complex)
+        coarse[IN_PLANE, IN_PLANE] = -wide.coarse_impedance(layer.fine.index)
+        spectra = replace(layer.fine, slabs=wide).impedance(), coarse
         self._orders = [floquet_orders(spectrum) / _SPAN for spectrum in spectra]
-        terms = np.concatenate([spectrum.reshape(2, 2, -1) for spectrum in spectra], axis=2)
         # The samples hold the slowest waves rightly, and those pass close to the slabs' poles.
-        quick = np.abs(np.hstack(self._orders)).max(axis=0) > 1.5 / _SPAN
-        self._terms = terms * quick / _SPAN**2
-        # States that share this layer's copper share its work.
-        _, first, which = np.unique(copper, return_index=True, return_inverse=True, axis=0)
-        self._alike = first[which.ravel()]
-        self._modes: dict[int, tuple[Real, Complex]] = {}
+        terms = [
+            np.where(
+                np.abs(orders).max(axis=0) > 1.5 / _SPAN, each.reshape(6, 6, -1), slow[..., None]
+            )
+            for each, orders, slow in zip(
+                spectra, self._orders, (EVEN_ORDER, 0 * EVEN_ORDER), strict=True
+            )
+        ]
+        self._terms = np.concatenate(terms, axis=2) / _SPAN**2
+        self._modes: dict[int, _Modes] = {}
         self._pairs: dict[tuple[int, int, int, int], Complex] = {}
 
     def admittance(
         self, states: NDArray[np.int_], samples: NDArray[np.int_], size: int
     ) -> sparse.csr_array:
         """Between `size` unknowns, of which `samples[row, column]` are each cell's."""
-        states = self._alike[states]
-        spreads = [self._modes_of(state)[0] for state in states.ravel().tolist()]
+        states = self._layer.of_state[states]
+        spreads = [self._modes_of(state).spread for state in states.ravel().tolist()]
         ends = np.cumsum([0, *(spread.shape[1] for spread in spreads)])
         modes = dict(zip(np.ndindex(states.shape), map(slice, ends, ends[1:]), strict=True))
         used, places = np.unique(samples, return_inverse=True)
@@ -69,27 +86,33 @@ class Islands:
         rows, columns = np.nonzero(np.abs(matrix) > _NEGLIGIBLE)
         return sparse.csr_array((matrix[rows, columns], (used[rows], used[columns])), (size, size))
 
-    def _modes_of(self, state: int) -> tuple[Real, Complex]:
-        """The currents that the samples can drive: [sample, mode], and [mode, axis, order]."""
-        if state not in self._modes:
-            edges, nodes, interpolate = self._layer.island(self._copper[state])
-            driven = self._layer.island_currents(self._copper[state])
-            modes = np.linalg.svd(driven.imag, full_matrices=False)[0]
-            spread, waves = interpolate.T @ modes, []
+    def _modes_of(self, cell: int) -> _Modes:
+        if cell not in self._modes:
+            layer, copper, blank = self._layer, self._layer.cells[cell], [np.zeros((0, 2))] * 2
+            modes = np.linalg.svd(layer.island_currents(copper).imag, full_matrices=False)[0]
+            spread, parts = layer.interpolation(copper).T @ modes, []
             for points, weights, orders in zip(
-                (edges, nodes), (modes, spread), self._orders, strict=True
+                (copper.points, [*blank, *layer.samples, *blank]),
+                (copper.patterns.T @ modes, spread),
+                self._orders,
+                strict=True,
             ):
-                by_axis = zip(points, np.split(weights, [len(points[0])]), strict=True)
-                waves.append([w.T @ np.exp(-2j * np.pi * p @ orders) for p, w in by_axis])
-            self._modes[state] = spread, np.concatenate(waves, axis=2).swapaxes(0, 1).copy()
-        return self._modes[state]
-
-    def _pair(self, state: int, other: int, dx: int, dy: int) -> Complex:
-        if (key := (state, other, dx, dy)) not in self._pairs:
-            ours, theirs = self._modes_of(state)[1], self._modes_of(other)[1]
-            terms = self._terms * np.exp(2j * np.pi * np.dot([dx, dy], np.hstack(self._orders)))
-            fields = ours[:, :1] * terms[0] + ours[:, 1:] * terms[1]
-            self._pairs[key] = (
-                fields.reshape(len(ours), -1) @ theirs.reshape(len(theirs), -1).T.conj()
+                by_channel = np.split(weights, np.cumsum([len(each) for each in points[:-1]]))
+                pairs = zip(points, by_channel, strict=True)
+                parts.append([w.T @ np.exp(-2j * np.pi * p @ orders) for p, w in pairs])
+            waves = np.concatenate(parts, axis=2).swapaxes(0, 1)
+            fields = np.einsum("mao,abo->mbo", waves, self._terms)
+            own = modes.T * copper.impedances @ modes
+            self._modes[cell] = _Modes(
+                spread, own, *(w.astype(np.complex64) for w in (waves.conj(), fields))
             )
+        return self._modes[cell]
+
+    def _pair(self, cell: int, other: int, dx: int, dy: int) -> Complex:
+        if (key := (cell, other, dx, dy)) not in self._pairs:
+            ours, theirs = self._modes_of(cell), self._modes_of(other).tests
+            shift = np.exp(2j * np.pi * np.dot([dx, dy], np.hstack(self._orders)))
+            fields = (ours.fields * shift.astype(np.complex64)).reshape(len(ours.fields), -1)
+            mutual = fields @ theirs.reshape(len(theirs), -1).T
+            self._pairs[key] = mutual if dx or dy else mutual + ours.own
         return self._pairs[key]

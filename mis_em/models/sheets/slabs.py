@@ -10,11 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geometry.arrays import Complex, Real
-from geometry.copper import rectangle
-from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectrics, StackUp, thickness_mm
 from mis_em.models.sheets.medium import Planes, response, slab_contrast
-from solver_bridge.mesh.column import Column
 
 _THINNEST = 1 / 12  # of a period: a thinner layer shares a slab with its neighbour
 _THICKEST = 1 / 4  # of a wavelength in it: at a half, a slab has no admittance matrix
@@ -31,7 +28,6 @@ class Slabs:
     k: float
     period_mm: float
     samples: tuple[int, int]
-    grid_mm: float
 
     @cached_property
     def _groups(self) -> list[list[Dielectrics]]:
@@ -85,53 +81,8 @@ class Slabs:
             for along, n in enumerate(self.samples)
         ]
 
-    def fine_impedance(self, layer: int, bloch: Real | None = None) -> Complex:
-        """[2, 2, order x, order y]: minus the field of a current on the bare board's Yee grid.
-
-        For each Floquet order, the grid along z is a ladder network (Christopoulos, The
-        Transmission-Line Modeling Method). Lengths are in pixels.
-        """
-        k, pixels = self.k * self.grid_mm, round(self.period_mm / self.grid_mm)
-        orders = np.add.outer(
-            (0, 0) if bloch is None else bloch * self.grid_mm / 2, np.pi * np.fft.fftfreq(pixels)
-        )
-        kx, ky = np.meshgrid(*(2 * np.sin(orders)), indexing="ij")
-        kt2 = np.maximum(kx**2 + ky**2, 1e-30)
-
-        column, along, across, heights = self._column
-        te = np.array([0 * kt2, kt2]) / (1j * k)
-        shunts = [
-            1j * k * eps + depth * te for eps, depth in zip(along, column.depths, strict=True)
-        ]
-        series = [
-            1j * k * step + te[::-1] / eps for eps, step in zip(across, column.steps, strict=True)
-        ]
-        q = np.sqrt(kt2 - k**2 + 0j)
-        air = np.array([1j * k / q, q / (1j * k)]) * np.sqrt(1 + (q / 2) ** 2)
-        here = column.index(heights[layer])
-        total = shunts[here]
-        for rungs in (
-            zip(shunts[:here], series[:here], strict=True),
-            zip(shunts[:here:-1], series[here:][::-1], strict=True),
-        ):
-            beyond = air
-            for shunt, step in rungs:
-                beyond = 1 / (1 / (beyond + shunt) + step)
-            total = total + beyond
-        z_tm, z_te = 1 / total
-        way = np.array([[kx * kx, kx * ky], [kx * ky, ky * ky]]) / kt2
-        impedance: Complex = z_tm * way + z_te * (np.eye(2)[..., None, None] - way)
-        return impedance
-
-    @cached_property
-    def _column(self) -> tuple[Column, Complex, Complex, list[float]]:
-        """The grid that Meep would give this board, its permittivities, and the copper's z."""
-        stack = Stack((PlacedBoard(Board.of(rectangle(1, 1), self.stack_up)),))
-        column, slabs = Column.of(stack, self.grid_mm), [each[1:] for each in stack.dielectrics]
-        return column, *column.permittivities([(slabs, 1.0)]), [z for _, z, _ in stack.copper]
-
     def coarse_impedance(self, layer: int) -> Complex:
-        """The same, as the stack's own samples and slabs give it."""
+        """[2, 2, order x, order y]: minus the field of a current, but for the even order."""
         orders = (np.fft.fftfreq(n, self.period_mm / n) * 2 * np.pi + 0j for n in self.samples)
         kx, ky = np.meshgrid(*orders, indexing="ij")
         planes, plane = self.planes, self.copper_planes[layer]
@@ -140,4 +91,5 @@ class Slabs:
         board = np.linalg.solve(np.eye(air.shape[-1]) + air @ self.contrast, air)
         ours = [plane, len(planes[0].heights_mm) + plane]
         impedance: Complex = board[..., ours, :][..., ours].transpose(2, 3, 0, 1)
+        impedance[..., 0, 0] = 0
         return impedance

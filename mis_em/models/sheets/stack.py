@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,13 +14,15 @@ from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
 from mis_em.cells.surface import Surface
 from mis_em.models.scene import Scene, shifts_mm
-from mis_em.models.sheets.admittance import CopperLayer, is_even
+from mis_em.models.sheets.admittance import CopperLayer
 from mis_em.models.sheets.coupling import Coupling
+from mis_em.models.sheets.fine import FineLayer
 from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
 from mis_em.models.sheets.medium import radiated
 from mis_em.models.sheets.neighbours import Islands, has_islands
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.system import System
+from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.layered import Cover
 
 _MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
@@ -49,7 +52,8 @@ class SheetStack:
         for surface, stack_up, before, after in boards:
             front, back = stack_up.front, stack_up.back + after
             sampled = stack_up.covered(front if self.lattices else (), back)
-            self._add_board(surface, sampled, stack_up.covered(before + front, back))
+            with one_thread():
+                self._add_board(surface, sampled, stack_up.covered(before + front, back))
 
     def _add_board(self, surface: Surface, sampled: StackUp, felt: StackUp) -> None:
         """Its samples lie on the `sampled` layers. Its copper is solved among the `felt` ones."""
@@ -59,24 +63,33 @@ class SheetStack:
             s.map(lambda d: replace(d, loss_tangent=d.loss_tangent * ratio))
             for s in (sampled, felt)
         )
-        slabs, around = (
-            Slabs(s, self._k, surface.family.period_mm, self._samples, grid_mm) for s in lossy
+        period_mm, foil = surface.family.period_mm, self._scene.assembly.foil
+        slabs, around = (Slabs(each, self._k, period_mm, self._samples) for each in lossy)
+        layers = [
+            CopperLayer(FineLayer(around, index, foil, grid_mm, self._scene.frequency_ghz), shapes)
+            for index, shapes in enumerate(zip(*surface.drawn.shapes, strict=True))
+        ]
+        even = {index: layer.strips() for index, layer in enumerate(layers) if layer.is_even}
+        border_mm = self._scene.assembly.border_mm
+        lattice = Lattice(
+            slabs, surface.states.shape, border_mm, not self.lattices, even, felt.front
         )
-        copper = surface.drawn.on_grid(grid_mm).swapaxes(0, 1)
-        layers = [(CopperLayer(around, index), states) for index, states in enumerate(copper)]
-        even = {layer.index: layer.strips(states[0]) for layer, states in layers if is_even(states)}
-        lattice = Lattice(slabs, surface.states.shape, not self.lattices, even, felt.front)
         self.lattices.append(lattice)
-        self.tables.append(
-            np.stack([layer.admittances(states) for layer, states in layers], axis=1)
-        )
+        self.tables.append(np.stack([layer.admittances() for layer in layers], axis=1))
         self._islands.append(
             {
-                each.index: Islands(each, s)
-                for each, s in layers
-                if has_islands(lattice, each.index, s)
+                index: Islands(each)
+                for index, each in enumerate(layers)
+                if has_islands(lattice, each)
             }
         )
+
+    def without_borders(self) -> SheetStack:
+        bare = copy.copy(self)
+        bare.lattices = [replace(each, border_mm=0.0) for each in self.lattices]
+        for name in ("admittances", "_first_alone", "_others_alone"):
+            vars(bare).pop(name, None)
+        return bare
 
     def admittances_of(self, states: Sequence[NDArray[np.int_]]) -> list[Admittance]:
         boards = []
@@ -134,30 +147,32 @@ class SheetStack:
 
     def single_pass(
         self, offset: int, theta: Real, phi: Real, *, touching: bool = False
-    ) -> Complex:
+    ) -> tuple[Complex, float]:
         """The far field if nothing that a board reflects ever returned to those before it.
 
-        With `touching`, the gaps of air are closed.
+        Its systems' worst residual comes with it. With `touching`, the gaps of air are closed.
         """
         boards = self._placed(offset, touching=touching)
-        currents = [self._first_alone]
+        first, residual = self._first_alone
+        currents = [first]
         for patches, system in zip(boards[1:], self._others_alone, strict=True):
             incident = sum(
                 -self._couple(patches, earlier, frame=earlier is boards[0]).apply(sources)
                 for earlier, sources in zip(boards, currents, strict=False)
             )
             currents.append(system.sources(system.solve(np.asarray(incident))))
+            residual, system.residual = max(residual, system.residual), 0.0
         fields = (
             self.far_field(patches, sources, theta, phi, frame=patches is boards[0])
             for patches, sources in zip(boards, currents, strict=True)
         )
-        return np.asarray(sum(fields))
+        return np.asarray(sum(fields)), residual
 
     @cached_property
-    def _first_alone(self) -> Complex:
+    def _first_alone(self) -> tuple[Complex, float]:
         patches = self.lattices[0].patches
         system = System(self._couple(patches, patches, frame=True), self.admittances[:1])
-        return system.sources(system.solve(self.drive(patches)))
+        return system.sources(system.solve(self.drive(patches))), system.residual
 
     @cached_property
     def _others_alone(self) -> list[System]:

@@ -8,19 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 from scipy.sparse.linalg import splu
-from threadpoolctl import ThreadpoolController
 
 from geometry.arrays import Complex
 from mis_em.models.sheets.coupling import Coupling, Grid
-from mis_em.models.sheets.krylov import gmres
 from mis_em.models.sheets.lattice import Admittance
+from solver_bridge.lattice.krylov import gmres, one_thread
 
 TOLERANCE = 5e-3
+WORST_RESIDUAL = 1e-2  # of a solution that counts as converged
 # The preconditioner's conductances. They set the number of steps, never the answer.
 MATCHED, _DAMPING = 2.5, 0.4
-
-# The products are too small to share out, and threads that spin stall each other on a busy machine.
-_BLAS = ThreadpoolController()
 
 
 class System:
@@ -60,7 +57,7 @@ class System:
     def solve(self, drive: Complex, tolerance: float = TOLERANCE) -> Complex:
         """`drive` is the source current in the opening, and the incident field elsewhere."""
         drive = drive.astype(np.complex64)
-        with _BLAS.limit(limits=1):
+        with one_thread():
             fields, residual = gmres(self._apply, self._precondition, drive, tolerance)
         self.residual = max(self.residual, residual)
         return fields

@@ -6,9 +6,11 @@ SciPy's orthogonalises one vector at a time in Python, which is too slow for hun
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import ThreadpoolController
 
 from geometry.arrays import Complex
 
@@ -17,6 +19,12 @@ Operator = Callable[[Complex], Complex]
 _BASIS_BYTES = 2e9
 _MOST_STEPS = 2000
 _BEST_REDUCTION = 3e-3  # In single precision, one cycle's basis is orthogonal no further.
+_BLAS = ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """The products are too small to share out, and spinning threads stall on a busy machine."""
+    return _BLAS.limit(limits=1)  # type: ignore[no-any-return]
 
 
 def gmres(

@@ -1,0 +1,71 @@
+"""The pixel that a study is simulated on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from mis_em.cells.family import CellFamily
+from mis_em.errors import InputError
+from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.models.assembly import Assembly
+from mis_em.study.schema import Solver, Study
+from solver_bridge.mesh.resolution import NARROWEST_FEATURE, pixels_needed
+
+_FEWEST_PIXELS_A_WAVELENGTH, _FEWEST_PIXELS_A_CELL = 10, 4
+
+
+def with_grid(
+    study: Study, families: Sequence[CellFamily], assembly: Assembly
+) -> tuple[Study, list[str]]:
+    """With a `solver.grid_mm` that divides the cells, and notes on it.
+
+    A grid that we chose does not count as given, so a changed study gets its own.
+    """
+    period, keys = families[0].period_mm, study.solver
+    wavelength, notes = _wavelength_mm(study, assembly), []
+    drawn = min(families, key=lambda family: family.feature_mm)
+    if "grid_mm" in keys.model_fields_set:
+        count = math.ceil(period / keys.grid_mm - 1e-3)
+        _check(keys.grid_mm, period, wavelength)
+        if not math.isclose(period / count, keys.grid_mm, rel_tol=1e-4):
+            notes.append(
+                f"solver.grid_mm = {keys.grid_mm:g} does not divide the {period:g} mm cells, "
+                f"so the grid is {period / count:.4g} mm."
+            )
+    else:
+        thinnest = min([assembly.closest_copper_mm[0], *study.sweep.thickness_mm])
+        count = pixels_needed(period, drawn.feature_mm, wavelength, thinnest)
+    grid_mm = period / count
+    # An etch narrows the traces, and a thick foil the spaces.
+    feature_mm = drawn.feature_mm - 2 * abs(assembly.foil.growth_mm)
+    if feature_mm < NARROWEST_FEATURE * grid_mm:
+        remedy = f"Use a solver.grid_mm of {feature_mm:.2g} or less."
+        notes.append(
+            f"The {drawn.name} cells have a trace or space that the {grid_mm:.3g} mm grid cannot "
+            "hold, so no figure can be trusted. "
+            + (remedy if feature_mm > 0.01 else "It is all but closed: widen it.")
+        )
+    solver = Solver.model_construct(keys.model_fields_set, **{**dict(keys), "grid_mm": grid_mm})
+    return study.model_copy(update={"solver": solver}), notes
+
+
+def _wavelength_mm(study: Study, assembly: Assembly) -> float:
+    """The shortest, in any layer but a thin film."""
+    layers = [*(d for each in assembly.stack_ups for d in each.dielectrics), *assembly.gaps]
+    in_air = LIGHT_MM_GHZ / study.frequencies_ghz[-1]
+    layers = [*assembly.laminates, *(each for each in layers if each.thickness_mm >= in_air / 50)]
+    return in_air / math.sqrt(max([*(d.permittivity for d in layers), *study.sweep.permittivity]))
+
+
+def _check(grid_mm: float, period_mm: float, wavelength_mm: float) -> None:
+    for what, most_mm in {
+        f"{wavelength_mm:.2g} mm wavelength in the substrate": wavelength_mm
+        / _FEWEST_PIXELS_A_WAVELENGTH,
+        f"{period_mm:g} mm cells": period_mm / _FEWEST_PIXELS_A_CELL,
+    }.items():
+        if grid_mm > most_mm:
+            raise InputError(
+                f"solver.grid_mm = {grid_mm:g} is too coarse for the {what}. "
+                f"Use {most_mm:.2g} mm or less."
+            )

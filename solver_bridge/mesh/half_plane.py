@@ -1,0 +1,76 @@
+"""What a straight edge of copper asks of Yee's grid.
+
+The field is singular at an edge, so on the plain grid a sheet acts 0.35 pixel wider than drawn.
+As in Shorthouse and Railton (IEEE MTT 40, 1992), the static field is put into the coefficients
+beside the edge. Two of them are free: that of the link which leaves the copper in its plane, and
+that of the link which rises from its last node. They are set so that a wide and a narrow grating
+of strips both have their exact capacitance, which cancels the error's first and second order.
+The link that rises from the next node gets the second one's inverse, so that a field which the
+sheet would not disturb is not disturbed. The magnetic problem is the same, with 1/mu for eps.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import circulant
+
+from geometry.arrays import Real
+
+_OVERHANGS = np.linspace(-0.3, 0.8, 12)
+_PERIOD, _NODES = 64, (32, 5)
+_SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.5  # Beyond these, two coefficients cannot do it.
+
+
+def factors(overhang: Real, steps: tuple[float, ...]) -> Real:
+    """[2, ...]: what multiplies the link that leaves the copper, and the one that rises.
+
+    The edge lies `overhang` pixels beyond the last node, and the grid's `steps` lead away from it.
+    """
+    law = _law(tuple(np.clip(steps, _SHORTEST_STEP, _LONGEST_STEP).round(3)))
+    return np.asarray(law(overhang))
+
+
+@functools.cache
+def _law(steps: tuple[float, ...]) -> CubicSpline:
+    gratings = [(nodes, *_grating(nodes, steps)) for nodes in _NODES]
+    plain = np.array([steps[0] / 2, 1 / steps[0], 1 / steps[0]])
+    found = 1 + np.outer(np.minimum(_OVERHANGS, 0.4) - 0.4, [0.6, 0.85])
+    for _ in range(40):  # Newton's method, in which a link's gradient is its voltage squared
+        (leaving, rising), misses, slopes = found.T, [], []
+        added = plain * (np.column_stack([leaving, rising, 1 / rising]) - 1)
+        for nodes, height, voltages, mutual in gratings:
+            loaded = np.linalg.solve(np.eye(3) + mutual * added[:, None], voltages[None, :, None])
+            width = nodes - 1 + 2 * _OVERHANGS
+            exact = -np.log(np.sin(np.pi * width / 2 / _PERIOD)) * _PERIOD**2 / np.pi
+            misses.append(height - (added * loaded[..., 0]) @ voltages - exact)
+            first, second, third = (plain * loaded[..., 0] ** 2).T
+            slopes.append(np.column_stack([first, second - third / rising**2]))
+        change = np.linalg.solve(np.stack(slopes, axis=1), np.stack(misses, axis=1)[..., None])
+        found *= np.exp((change[..., 0] / found).clip(-0.2, 0.2))
+    return CubicSpline(_OVERHANGS, found.T, axis=1)
+
+
+def _grating(nodes: int, steps: tuple[float, ...]) -> tuple[float, Real, Real]:
+    """Half of the plain grid, with earthed strips in an even field that is normal to them.
+
+    Return how far behind the strips the earth seems to lie, times the period; the voltages on the
+    three links; and their mutual impedances. The links of a strip's two edges count as one.
+    """
+    k2 = 4 * np.sin(np.pi * np.arange(_PERIOD) / _PERIOD) ** 2
+    beyond = np.sqrt(k2 + k2**2 / 4)
+    for step in steps[:0:-1]:
+        beyond = step * k2 / 2 + 1 / (step + 1 / (beyond + step * k2 / 2 + 1e-30))
+    plane, above = (
+        circulant(np.fft.ifft(steps[0] * k2 / 2 + 1 / steps[0] + more).real) for more in (0, beyond)
+    )
+    rising, free = -np.eye(_PERIOD) / steps[0], slice(nodes, None)
+    probes, free_nodes = np.zeros((2 * _PERIOD, 4)), np.array([nodes, _PERIOD - 1])
+    probes[_PERIOD:, 0] = 1
+    probes[free_nodes, 1] = probes[[_PERIOD, _PERIOD + nodes - 1], 2] = 0.5**0.5
+    probes[free_nodes, 3], probes[_PERIOD + free_nodes, 3] = -(0.5**0.5), 0.5**0.5
+    matrix = np.block([[plane, rising], [rising, above]])[free, free]
+    response = probes[free].T @ np.linalg.solve(matrix, probes[free])
+    return response[0, 0] - steps[0] * _PERIOD, response[0, 1:], response[1:, 1:]

@@ -1,0 +1,90 @@
+"""How the copper's outline runs between the grid's nodes."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from geometry.arrays import Real
+from geometry.copper import Shape
+from solver_bridge.mesh import scan
+
+CATCH = 0.2537
+"""In pixels: a node this near to copper counts as on it, so that no trace slips between nodes.
+
+It is no round number, which keeps drawn edges clear of the tie.
+"""
+_CORNERS = list(itertools.product((0, 1), repeat=2))
+
+
+def caught(copper: Shape, growth: float = 0.0) -> Shape:
+    """Copper in pixels, with its edges moved out by `growth` and then by `CATCH`."""
+    return copper.buffer(growth + CATCH, join_style="mitre", mitre_limit=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Of copper that was `caught`. The arrays wrap round, so their rims mean nothing."""
+
+    reaches: Real
+    """[axis, way, x, y]: see `scan.reaches`."""
+    depths: Real
+    """[x, y]: the mean reach along each face's cut links. NaN where it has none."""
+    outer: Real
+    """[term, corner along x, corner along y, face]: describes outer corners, in each cut face."""
+    others: Real
+    """[term, face]: the same for inner corners, the ends of slots, curves and narrow slots."""
+
+    @classmethod
+    def of(cls, copper: Shape, size: tuple[int, int]) -> Outline:
+        reaches = scan.reaches(copper, size)
+        # From each of a face's corners, along its two sides.
+        sides = np.array(
+            [
+                [np.roll(reaches[axis, at[axis]], np.negative(at), (0, 1)) for at in _CORNERS]
+                for axis in (0, 1)
+            ]
+        )
+        cut = (sides < 1).any(axis=(0, 1))
+        x, y = sides = sides[..., cut].reshape(2, 2, 2, -1)
+        crossings, depths = (sides < 1).sum(axis=(0, 1, 2)), np.full(size, np.nan)
+        depths[cut] = np.where(sides < 1, sides, 0).sum(axis=(0, 1, 2)) / crossings
+
+        outer, inner, far_x, far_y = (x < 1) & (y < 1), (x == 1) & (y == 1), x[:, ::-1], y[::-1]
+        chords = np.where(outer, x * y, np.where(inner, 1 - far_x * far_y, np.minimum(x, y))) / 2
+        bulge = (scan.areas(copper, size)[cut] - np.nansum(chords, axis=(0, 1))) / (crossings / 2)
+        end = inner & ((far_x == 1) | (far_y == 1))
+        across = np.minimum(far_x, far_y)
+        others = [
+            *np.where(inner & ~end, _terms(far_x, far_y, bulge), 0).sum(axis=(1, 2)),
+            *np.where(end, _terms(across, across, bulge)[[0, 1, -1]], 0).sum(axis=(1, 2)),
+            ~(outer | inner).any(axis=(0, 1)) * bulge,
+            (crossings == 4) & ~np.isnan(x).any(axis=(0, 1)),
+        ]
+        return cls(reaches, depths, np.where(outer, _terms(x, y, bulge), 0), np.array(others))
+
+    def on_faces(self, weights: Real) -> Real:
+        """[..., x, y]: the weighted sum of each face's terms."""
+        sums = np.zeros((*weights.shape[:-1], *self.depths.shape))
+        terms = np.concatenate([self.outer.sum(axis=(1, 2)), self.others])
+        sums[..., ~np.isnan(self.depths)] = weights @ terms
+        return sums
+
+    def on_links(self, weights: Real) -> Real:
+        """[..., axis, way, x, y]: the same for each cut link, from the faces on both its sides."""
+        sums = np.zeros((*weights.shape[:-1], *self.reaches.shape))
+        for at in _CORNERS:
+            outer, ours = self.outer[:, at[0], at[1]], np.zeros_like(sums[..., 0, 0, :, :])
+            terms = np.concatenate([outer, self.others * (1 - outer[0])])
+            ours[..., ~np.isnan(self.depths)] = weights @ terms
+            for axis in (0, 1):
+                sums[..., axis, at[axis], :, :] += np.roll(ours, at, (-2, -1))
+        return sums * (self.reaches < 1)
+
+
+def _terms(a: Real, b: Real, bulge: Real) -> Real:
+    """The outline crosses two sides at `a` and `b`, with `bulge` of copper past their chord."""
+    a, b = a - 0.5, b - 0.5
+    return np.array([np.ones_like(a), a + b, a * b, a**2 + b**2, np.broadcast_to(bulge, a.shape)])
