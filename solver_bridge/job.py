@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from geometry.arrays import Complex
 from geometry.copper import size_mm
 from geometry.stack import Stack
 from solver_bridge.layered import Cover, Drive
@@ -26,7 +25,7 @@ from solver_bridge.worker.spec import Spec
 _HOOD = 2  # pixels from the boards to the box on which the fields are kept
 _STEPS_A_WAVELENGTH = 20  # in the air around them
 _FEWEST_PML_STEPS = 6
-_USUAL_EDGES = 0.93  # what copper's edges leave of the time step
+_USUAL_COURANT = 0.48  # beside copper's edges
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Numerics:
     tolerance_db: float = -30.0
     max_travel_mm: float = 2500.0
     bandwidth: float = 0.2
-    pml_reflection: float = 1e-8
+    pml_reflection: float = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +74,14 @@ def build_job(
     window = media.Window(stack, grid, (left, bottom), (right - left, top - bottom))
     copper = media.CopperLevels.of(window, column, loss_frequency_ghz)
     distinct = {pack(copper.factors[2 * column.index(0) - 1].astype(complex)): 0}
-    levels, courant = [], 1.0
-    last: list[Complex] = []
-    for level, image in enumerate(media.images(window, column, copper, loss_frequency_ghz)):
+    levels, real_parts = [], {}
+    for image in media.images(window, column, copper, loss_frequency_ghz):
         levels.append(distinct.setdefault(pack(image), len(distinct)))
-        last = [*last[-2:], image]
-        if level and level % 2 == 0:
-            courant = min(courant, stability.courant(last, column.lengths, level // 2 - 1))
+        real_parts[levels[-1]] = image.real.astype(np.float32)
     spec = replace(
         spec,
         levels=tuple(levels),
-        courant=min(courant, stability.IN_AIR),
+        courant=stability.courant([real_parts[each] for each in levels], column.lengths),
         loss_frequency_ghz=float(loss_frequency_ghz),
         watched=tuple(sorted({(round(u, 3) + 0.0, round(v, 3) + 0.0) for u, v in watched})),
     )
@@ -119,8 +115,7 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
     beside, above = ([*padding[inside:], *[longest] * pml] for inside in (_HOOD, 1))
     margins = [[] if periodic[0] else beside, [] if periodic[1] else beside, above]
     inner = [*([1.0] * count for count in (high - low)[:2]), column.steps.tolist()]
-    reach, air = [len(margin) for margin in margins], [np.ones((3, 3), complex)] * 3
-    courants = (stability.courant(air, column.lengths, step) for step in range(planes - 1))
+    reach, air = [len(margin) for margin in margins], [np.ones((3, 3))] * len(column.lengths)
     return Spec(
         grid_mm=float(grid),
         frequencies_ghz=tuple(map(float, frequencies_ghz)),
@@ -132,7 +127,7 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
         steps=tuple((*m[::-1], *each, *m) for m, each in zip(margins, inner, strict=True)),
         pml=pml,
         pml_reflection=numerics.pml_reflection,
-        courant=min(stability.IN_AIR * _USUAL_EDGES, *courants),
+        courant=min(_USUAL_COURANT, stability.courant(air, column.lengths)),
         bandwidth=numerics.bandwidth,
         tolerance_db=float(numerics.tolerance_db),
         max_travel_mm=float(numerics.max_travel_mm),

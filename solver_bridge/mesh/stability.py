@@ -1,45 +1,76 @@
-"""The longest time step at which a medium is sure to be stable.
+"""The longest time step at which a medium is stable.
 
-No mode of the grid is faster than the fastest of any one voxel, however each site's coefficient
-is shared out among the voxels that it touches (Irons and Treharne, 1971).
+No mode of the grid is faster than the fastest of any one block of voxels, however each site's
+coefficient is shared out among the blocks that it touches (Irons and Treharne, 1971). Single
+voxels give that bound quickly. A lone quick site, such as a corner's, is judged in a larger block.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from geometry.arrays import Complex, Real
+from geometry.arrays import Real
 
-_SITES = np.array(list(itertools.product(range(3), repeat=3)))  # level, x and y within a voxel
-_EDGES, _FACES = (_SITES[(_SITES == 1).sum(axis=1) == count] for count in (1, 2))
 _SAFETY = 0.995
-IN_AIR = 0.574
+_IN_AIR = 0.574
+_GOOD_ENOUGH = 0.5
+Places = NDArray[np.int_]
 
 
-def _curl() -> Real:
-    """[face, edge]."""
-    apart = _EDGES - _FACES[:, None]
-    along, normal = (_EDGES == 1) * 1, (_FACES != 1) * 1
-    turn = (np.cross(apart, along) * normal[:, None]).sum(axis=-1)
-    return np.asarray(turn * (np.abs(apart).sum(axis=-1) == 1), float)
+def courant(images: Sequence[NDArray[np.floating]], lengths: Real) -> float:
+    """For the real parts of the `images` of a column whose levels have these `lengths`."""
+    air = [np.ones_like(images[0])] * 2
+    padded, lengths = [*air, *images, *air], np.pad(lengths, 3, constant_values=1)
+    voxels = 2 * np.indices([side // 2 for side in images[0].shape]).reshape(2, -1)
+    least = _IN_AIR
+    for low in range(2, len(images), 2):
+        limits = _limits(padded[low : low + 3], lengths[low : low + 5], voxels)
+        if (slow := limits < _GOOD_ENOUGH).any():
+            blocks = _limits(
+                padded[low - 2 : low + 5], lengths[low - 2 : low + 7], voxels[:, slow] - 2
+            )
+            limits[slow] = np.maximum(limits[slow], blocks)
+        least = min(least, limits.min())
+    return math.floor(1e3 * least) / 1e3
 
 
-def courant(images: Sequence[Complex], lengths: Real, step: int) -> float:
-    """For one `step` of a column whose levels have these `lengths`, from its three `images`."""
-    before, first, length, second, after = np.pad(lengths, 1, constant_values=1)[2 * step :][:5]
+def _limits(images: Sequence[NDArray[np.floating]], lengths: Real, corners: Places) -> Real:
+    """Of the cubes that span the `images`. The `lengths` reach one level further each way."""
+    edges, faces, curl = _cube(len(images))
+    sites, (columns, rows) = np.vstack([edges, faces]), np.subtract(images[0].shape, 1)
+
+    def values(site: Places, corners: Places) -> Real:
+        image, x, y = images[site[0]], *(corners + site[1:, None])
+        return np.asarray(np.minimum(image[x % columns, y % rows], 1e6), float)
+
+    keys = sum(np.log(values(site, corners)) * math.sqrt(i + 2.1) for i, site in enumerate(sites))
+    _, distinct, which = np.unique(np.round(keys, 4), return_index=True, return_inverse=True)
+    eps, mu = np.split(
+        np.transpose([values(s, corners[:, distinct]) for s in sites]), [len(edges)], 1
+    )
     # A plane is shared between its steps as their stiffness is.
-    shares = first * before / (before + length), 1 / length, second * after / (after + length)
-    nx, ny = (size - 1 for size in images[0].shape)
-    values = [images[z].real[x : x + nx : 2, y : y + ny : 2] for z, x, y in [*_EDGES, *_FACES]]
-    voxels = np.minimum(np.reshape(values, (len(values), -1)).T, 1e6)
-    _, distinct = np.unique(np.log(voxels) @ np.sqrt(np.arange(2, 20.0) + 0.1), return_index=True)
-    eps, mu = np.split(voxels[distinct], [len(_EDGES)], axis=1)
-    masses = eps * np.take(shares, _EDGES[:, 0]) / np.where(_EDGES[:, 0] == 1, 4, 2)
-    stiffness = np.take(shares, _FACES[:, 0]) / np.where(_FACES[:, 0] == 1, 2, 1) / mu
-    scaled = np.sqrt(stiffness[..., None] / masses[:, None]) * _curl()
-    fastest = np.linalg.eigvalsh(scaled @ scaled.swapaxes(1, 2)).max()
-    return math.floor(1e3 * _SAFETY * 2 / math.sqrt(fastest)) / 1e3
+    depths = np.where(np.arange(len(images)) % 2, 1 / lengths[1:-1], lengths[1:-1])
+    depths[[0, -1]] *= lengths[[0, -1]] / (lengths[[0, -1]] + lengths[[2, -3]])
+    widths = np.pad(np.ones(len(images) - 2), 1, constant_values=0.5)
+    masses, stiffness = np.split(
+        depths[sites[:, 0]] * widths[sites[:, 1:]].prod(axis=1), [len(edges)]
+    )
+    scaled = np.sqrt((stiffness / mu)[..., None] / (masses * eps)[:, None]) * curl
+    fastest = np.linalg.eigvalsh(scaled @ scaled.swapaxes(1, 2)).max(axis=1)
+    return np.asarray(_SAFETY * 2 / np.sqrt(fastest)[which])
+
+
+@functools.cache
+def _cube(side: int) -> tuple[Places, Places, Real]:
+    """The level, x and y of its edges and of its faces, and the curl [face, edge]."""
+    sites = np.array(list(itertools.product(range(side), repeat=3)))
+    edges, faces = (sites[(sites % 2).sum(axis=1) == count] for count in (1, 2))
+    apart = edges - faces[:, None]
+    turn = (np.cross(apart, edges % 2) * (1 - faces % 2)[:, None]).sum(axis=-1)
+    return edges, faces, np.asarray(turn * (np.abs(apart).sum(axis=-1) == 1), float)

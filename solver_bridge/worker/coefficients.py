@@ -21,8 +21,12 @@ E, H, _D = (mp.Ez, mp.Ex, mp.Ey), (mp.Hz, mp.Hx, mp.Hy), (mp.Dz, mp.Dx, mp.Dy)
 _DIRECTIONS = 5  # the second size of Meep's tables of arrays
 
 
-def fill(structure: Any, medium: Medium, loss_rate: float) -> None:
-    """Its arrays must exist already. `loss_rate` is the conductivity for a loss tangent of 1."""
+def vector(x: float, y: float, z: float) -> Any:
+    return mp.Vector3(float(y), float(z), float(x))
+
+
+def fill(structure: Any, medium: Medium) -> None:
+    """Its arrays must exist already."""
     sample = mp.structure_chunk(structure.gv, structure.v, 0.5, -1)
     real = ctypes.c_float if mp.is_single_precision() else ctypes.c_double
     chunks = (ctypes.c_size_t * structure.num_chunks).from_address(int(structure.chunks))
@@ -48,7 +52,7 @@ def fill(structure: Any, medium: Medium, loss_rate: float) -> None:
                         "conductivity",
                         _D[axis],
                         axis,
-                        -values.imag / values.real * loss_rate,
+                        -values.imag / values.real * medium.loss_rate,
                     )
     _check(structure, medium, boxes)
 

@@ -22,7 +22,7 @@ class Convergence:
 
     def __init__(self, spec: Spec, current: Complex) -> None:
         self._spec = spec
-        self._wavenumbers = [wavenumber(f) for f in spec.frequencies_ghz]
+        self._wavenumbers = [wavenumber(spec.frequencies_ghz[i]) for i in spec.probed]
         self._theta, self._phi = probe_directions(spec)
         empty = [to_aperture_face(spec, np.abs(current).astype(complex) / 2)]
         ahead = np.zeros(1)
@@ -41,7 +41,7 @@ class Convergence:
         self.patterns: list[Complex] = []
 
     def record(self, time_mm: float, arrays: list[Complex]) -> Real:
-        """Add a reading of the monitors, and return each frequency's watched error in dB."""
+        """Add a reading at the probed frequencies. Return every frequency's watched error in dB."""
         pattern = np.array([self._probe(arrays, i) for i in range(len(self._wavenumbers))])
         if not np.isfinite(pattern).all():
             raise FloatingPointError("the fields grew without bound")
@@ -54,6 +54,10 @@ class Convergence:
             error = change.max(axis=0) / peak[:, None]
         self.times_mm.append(time_mm)
         self.patterns.append(pattern)
+        between = np.interp(
+            range(len(self._spec.frequencies_ghz)), self._spec.probed, range(len(error))
+        )
+        error = error[np.array([np.floor(between), np.ceil(between)], int)].max(axis=0)
         error_db = 20 * np.log10(np.maximum(error, 1e-10))
         self.errors_db.append(error_db.max(axis=1))
         self.watched_errors_db.append(error_db[:, : len(self._spec.watched) or None].max(axis=1))

@@ -62,8 +62,7 @@ def _run(folder: Path) -> None:
         stepping_since = time.monotonic()
         meep.step_until(max(meep.pulse_mm, min(check_mm, spec.max_travel_mm)))
         status["stepping_seconds"] += time.monotonic() - stepping_since
-        arrays = meep.read()
-        error_db = convergence.record(meep.time_mm, arrays).max()
+        error_db = convergence.record(meep.time_mm, meep.monitors.fields(spec.probed)).max()
         status |= {
             "travel_mm": meep.time_mm,
             "error_db": error_db,
@@ -77,7 +76,9 @@ def _run(folder: Path) -> None:
             with files.replacing(folder / files.PROGRESS, durable=False) as scratch:
                 scratch.write_text(json.dumps(status))
 
-    absorbed, returned = meep.powers()
+    arrays = meep.monitors.fields(range(len(spec.frequencies_ghz)))
+    absorbed, returned = meep.monitors.powers()
+    status["seconds"] = time.monotonic() - started
     if simulation.is_first_rank():
         with files.replacing(folder / files.NEAR_FIELD) as scratch:
             np.savez(

@@ -8,6 +8,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,19 @@ class Medium:
     def image(self, index: int) -> Complex:
         columns = 2 * (self.spec.solid[3] - self.spec.solid[0]) + 1
         return np.frombuffer(zlib.decompress(self.packed[index]), "<c8").reshape(columns, -1)
+
+    @cached_property
+    def lossy_levels(self) -> list[int]:
+        """Counted from z = 0."""
+        lossy = [self.image(i).imag.any() for i in range(len(self.packed))]
+        return [
+            level for level, i in enumerate(self.spec.levels, 2 * self.spec.solid[2]) if lossy[i]
+        ]
+
+    @property
+    def loss_rate(self) -> float:
+        """Meep's conductivity for a loss tangent of 1."""
+        return wavenumber(self.spec.loss_frequency_ghz) * self.spec.grid_mm
 
     def at(self, sites: Sites, axis: int) -> Complex:
         """[x, y, z]: eps or mu along `axis`, as Meep's even grid needs it.

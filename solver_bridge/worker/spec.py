@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .radiation import Real
+from .radiation import LIGHT_MM_GHZ, Real
 
 VERSION = 3
 
@@ -44,6 +44,19 @@ class Spec:
     """Along x and y: 1 or -1 if the fields are even or odd about the middle, as Meep has it."""
     watched: tuple[tuple[float, float], ...] = ()
     """The direction cosines in which the far field must settle. With none, it must everywhere."""
+
+    @property
+    def probed(self) -> list[int]:
+        """The frequencies at which the stop rule and the heat are read.
+
+        They are as close as the longest run can tell apart, and hold the design's own.
+        """
+        band, kept = self.frequencies_ghz, [0]
+        for i in range(1, len(band)):
+            needed = i == len(band) - 1 or band[i] == self.loss_frequency_ghz
+            if needed or abs(band[i + 1] - band[kept[-1]]) > LIGHT_MM_GHZ / self.max_travel_mm:
+                kept.append(i)
+        return kept
 
     def to_json(self) -> str:
         return json.dumps(vars(self) | {"version": VERSION}, sort_keys=True, separators=(",", ":"))
