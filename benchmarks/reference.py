@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from mis_em.pipeline.build import build
+from mis_em.results.assemble import assemble
 from mis_em.study.load import as_brief
 
 TOLERANCE_DB = -42.0
@@ -13,3 +14,13 @@ def scenes(study, machine):
     scene = build(brief, machine).scene
     stricter = {"grid_mm": scene.numerics.grid_mm / 2, "tolerance_db": TOLERANCE_DB}
     return brief, scene, replace(scene, numerics=replace(scene.numerics, **stricter))
+
+
+def results(studies):
+    """For each study, Meep's nominal results and their reference."""
+    machine = mis_em.Machine()
+    every = [scenes(study, machine) for study in studies]
+    simulated = full_wave.simulate([s for _, *pair in every for s in pair], machine, silent)
+    for brief, *pair in every:
+        sky, links = brief.sky, brief.links
+        yield [assemble(s, sky, links, {"meep": simulated(s, sky)}).isel(frequency=0) for s in pair]

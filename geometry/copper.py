@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,6 +55,22 @@ def polygons(shape: Shape) -> list[shapely.Polygon]:
     """With the copper on the left of every ring."""
     parts = shapely.get_parts(shapely.get_parts(shape)).tolist()
     return [shapely.geometry.polygon.orient(part) for part in parts if part.area]
+
+
+def without_holes(shape: Shape) -> list[shapely.Polygon]:
+    """As single contours: each polygon is cut along y through a corner of each of its holes."""
+    pieces = []
+    for polygon in polygons(shape):
+        left, bottom, right, top = polygon.bounds
+        cuts = {left, right}
+        for hole in polygon.interiors:
+            xs = sorted(set(hole.xy[0]))
+            cuts |= set(xs) if len(xs) == 2 else {xs[len(xs) // 2]}
+        bands = (shapely.box(a, bottom, b, top) for a, b in itertools.pairwise(sorted(cuts)))
+        pieces += (
+            [p for b in bands for p in polygons(polygon & b)] if polygon.interiors else [polygon]
+        )
+    return pieces
 
 
 def rectangle(width_mm: float, height_mm: float) -> Shape:

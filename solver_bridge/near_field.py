@@ -13,7 +13,7 @@ from geometry.arrays import Complex, Real
 from geometry.stack_up import Dielectric
 from solver_bridge.job import Job
 from solver_bridge.layered import Cover
-from solver_bridge.worker import files, layout, radiation
+from solver_bridge.worker import convergence, files, layout, radiation
 from solver_bridge.worker.radiation import Face
 
 
@@ -28,8 +28,8 @@ class NearField:
     """[time, frequency]: the estimated truncation error, relative to the peak field."""
     watched_errors_db: Real
     """The same in the job's watched directions alone."""
-    patterns: Complex | None
-    """[time, frequency, 2, direction]: the far field so far, in the stop rule's directions."""
+    patterns: Complex
+    """[time, probed frequency, 2, direction]: the far field so far. Empty before version 3."""
     powers: dict[str, Real]
     status: dict[str, Any]
     half_turn_sign: int = 0
@@ -46,7 +46,7 @@ class NearField:
             errors = stored["errors_db"], stored.get("watched_errors_db", stored["errors_db"])
             # Version 3 added these.
             later = (
-                stored.get("patterns"),
+                stored.get("patterns", np.zeros(0, complex)),
                 {n: stored[n] for n in ("absorbed", "returned") if n in stored},
             )
             return cls(job, arrays, stored["times_mm"], *errors, *later, status)
@@ -69,6 +69,14 @@ class NearField:
         cover = _cover(self.job, index)
         through = cover.transfer((cover.k * np.sin(theta)) ** 2)
         return through * self._radiate([self._aperture(index)], index, theta, phi)
+
+    def history(self, index: int) -> tuple[Real, Complex]:
+        """The stop rule's direction cosines, and [time, 2, direction] at the nearest frequency."""
+        spec, (theta, phi) = self.job.spec, convergence.probe_directions(self.job.spec)
+        way = np.sin(theta) * (-1 if self.half_turn_sign else 1)
+        nearest = np.abs(np.subtract(spec.probed, index)).argmin()
+        fields = self.patterns[:, nearest] * _cover(self.job, index).transfer()[0]
+        return np.transpose(way * [np.cos(phi), np.sin(phi)]), fields
 
     def top_face(self, index: int) -> Face:
         """The tangential fields on the plane just beyond the boards."""

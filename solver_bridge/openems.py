@@ -1,4 +1,8 @@
-"""A finite job in openEMS, as an independent check of Meep."""
+"""A finite stack in openEMS, as an independent check of Meep.
+
+It has a mesh of its own, graded, and with the usual thirds rule at the copper's edges. Its copper
+is as wide as Meep's, but has no loss.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +13,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from geometry.arrays import Complex, Real
+from geometry.copper import Shape, polygons, without_holes
 from geometry.stack import Stack
 from solver_bridge.errors import SolverError
+from solver_bridge.job import Numerics
 from solver_bridge.layered import Cover
-from solver_bridge.mesh.column import Column
-from solver_bridge.worker.radiation import wavenumber
-from solver_bridge.worker.spec import Spec
+from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
 
-_PML_CELLS = 8
+_STEPS_A_WAVELENGTH = 20
 
 
 def check_installed(python: str) -> None:
@@ -35,56 +40,108 @@ def check_installed(python: str) -> None:
 
 
 def far_field(
-    stack: Stack, spec: Spec, theta_deg: Real, phi_deg: Real, python: str, threads: int
+    stack: Stack,
+    frequency_ghz: float,
+    numerics: Numerics,
+    angles_deg: tuple[Real, Real],
+    python: str,
+    threads: int,
 ) -> Complex:
-    """r E in mm as [2, theta, phi], for a unit plane wave, after the job's `max_travel_mm`."""
+    """r E in mm as [2, theta, phi], for a unit plane wave, after `max_travel_mm`.
+
+    `grid_mm` is the step across an edge of the copper.
+    """
     with tempfile.TemporaryDirectory() as scratch:
-        angles = {"theta_deg": theta_deg.tolist(), "phi_deg": phi_deg.tolist()}
-        Path(scratch, "job.json").write_text(json.dumps(_describe(stack, spec) | angles))
+        angles = {"theta_deg": angles_deg[0].tolist(), "phi_deg": angles_deg[1].tolist()}
+        Path(scratch, "job.json").write_text(
+            json.dumps(_describe(stack, frequency_ghz, numerics) | angles)
+        )
         worker = Path(__file__).with_name("openems_worker.py")
         # Isolated, so that our modules beside the worker cannot shadow the standard library's.
         command = [python, "-I", str(worker), scratch, str(threads)]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if done.returncode:
             raise SolverError(f"openEMS failed: {done.stderr.strip()[-500:]}")
-        cover = Cover(stack.cover, wavenumber(spec.frequencies_ghz[0]))
+        cover = Cover(stack.cover, wavenumber(frequency_ghz))
         field: Complex = np.load(Path(scratch, "far.npy")) * cover.transfer()[0]
         return field
 
 
-def _describe(stack: Stack, spec: Spec) -> dict[str, Any]:
-    """In mm, with the job's padding inside openEMS's usual PML.
-
-    Every dielectric face gets a plane of its own, so that nothing is stretched or folded.
-    """
-    grid, more = spec.grid_mm, _PML_CELLS - spec.pml
-    low, high = np.reshape(spec.domain, (2, 3)) + np.array([[-more], [more]])
-    x, y, levels = (np.arange(first, last + 1) for first, last in zip(low, high, strict=True))
-    steps = np.concatenate([np.ones(-low[2]), spec.stretches, np.ones(high[2])])
-    heights = dict(zip(levels.tolist(), grid * (low[2] + np.cumsum([0, *steps])), strict=False))
-    faces = {z + end * layer.thickness_mm for _, z, layer in stack.dielectrics for end in (0, 1)}
-    faces |= {z for _, z, _ in stack.copper}
-    clear = [z for z in heights.values() if min(abs(z - face) for face in faces) > 0.3 * grid]
-    column = Column(np.unique(np.round([*clear, *faces], 6)), grid)
-    corner, slabs = np.tile(stack.boards[0].outline.bounds[:2], 2), []
-    for board, z, layer in stack.dielectrics:
-        endless = grid * np.array([*low[:2], *high[:2]])
-        x0, y0, x1, y1 = endless if z < 0 else board.outline.bounds - corner
-        box = np.round([x0, y0, z, x1, y1, z + layer.thickness_mm], 6).tolist()
-        slabs.append([box, layer.permittivity, layer.loss_tangent])
-    along, _ = column.permittivities([([(z, layer) for _, z, layer in stack.dielectrics], 1.0)])
+def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[str, Any]:
+    """In mm. Every dielectric face gets a plane of its own."""
+    step, wavelength = numerics.grid_mm, LIGHT_MM_GHZ / frequency_ghz
+    sheets: list[tuple[float, Shape]] = [
+        (z, placed.pose.place(copper.shape).buffer(placed.board.foil.growth_mm, join_style="mitre"))
+        for placed, z, copper in stack.copper
+    ]
+    outlines = [stack.laminate(placed) for placed in stack.boards]
+    far = shapely.union_all(outlines).envelope.buffer(10 * wavelength, join_style="mitre")
+    sheets[0] = 0.0, sheets[0][1] | (far - stack.opening)
+    slabs = [
+        (far if z < 0 else stack.laminate(placed), z, round(z + layer.thickness_mm, 9), layer)
+        for placed, z, layer in stack.dielectrics
+    ]
+    faces = {z for z, _ in sheets} | {z for _, *ends, _ in slabs for z in ends}
+    beside = [z + way * step for z, _ in sheets for way in (-1, 1)]
+    heights = [
+        *faces,
+        *_merged([z for z in beside if min(abs(z - f) for f in faces) > step / 2], step),
+    ]
+    sides = np.reshape([each.bounds for each in outlines], (-1, 2)).T
+    lines = [
+        _lines([each & far.buffer(-1) for _, each in sheets], sides[a], a, step) for a in (0, 1)
+    ]
+    densest = max(layer.permittivity for _, _, layer in stack.dielectrics)
     return {
-        "frequency_ghz": spec.frequencies_ghz[0],
-        "travel_mm": spec.max_travel_mm,
-        "time_step_mm": 0.99 * grid / 3**0.5 * column.time_step,
-        "pml_cells": _PML_CELLS,
-        "lines": [(grid * x).tolist(), (grid * y).tolist(), column.planes_mm.tolist()],
-        "aperture": [grid * side for side in spec.aperture],
-        "hood": [*(grid * edge for edge in spec.hood[:4]), heights[spec.hood[4]]],
-        "slabs": slabs,
-        "sheets": [
-            [round(heights[sheet.z], 6), np.multiply(sheet.rectangles, grid).tolist()]
-            for sheet in spec.sheets[1:]
+        "frequency_ghz": frequency_ghz,
+        "travel_mm": numerics.max_travel_mm,
+        "padding_mm": numerics.padding_mm,
+        "lines": [*lines, sorted(heights)],
+        "longest_steps": [wavelength / _STEPS_A_WAVELENGTH / index for index in (densest**0.5, 1)],
+        "opening": stack.opening.bounds,
+        "slabs": [
+            [shape.bounds, low, high, layer.permittivity, layer.loss_tangent, _holes(shape)]
+            for shape, low, high, layer in slabs
         ],
-        "source_depth_mm": grid * along[column.index(0)].real,
+        "sheets": [[z, _contours(shape)] for z, shape in sheets],
     }
+
+
+def _contours(shape: Shape) -> list[list[list[float]]]:
+    return [np.transpose(piece.exterior.coords[:-1]).tolist() for piece in without_holes(shape)]
+
+
+def _holes(laminate: Shape) -> list[list[float]]:
+    """Each one's x, y and radius."""
+    holes = polygons(laminate.envelope - laminate)
+    return [[*hole.centroid.coords[0], (hole.area / np.pi) ** 0.5] for hole in holes]
+
+
+def _lines(copper: list[Shape], sides: Real, axis: int, step: float) -> list[float]:
+    """A third of a step inside each edge and two thirds outside, and the boards' `sides`."""
+    rings = shapely.get_rings([polygon for shape in copper for polygon in polygons(shape)])
+    wanted = []
+    for corners in map(shapely.get_coordinates, rings):
+        along = np.diff(corners, axis=0)
+        outwards = np.sign(along[:, 1 - axis]) * (1 - 2 * axis)
+        for start, run, way in zip(corners[:-1, axis], along[:, axis], outwards, strict=True):
+            if abs(run) < 1e-6:
+                wanted += [start - way * step / 3, start + 2 * way * step / 3]
+            elif way:  # A slanted edge gets an even mesh.
+                low, high = sorted((start, start + run))
+                wanted += (step * np.arange(np.floor(low / step), high / step + 1)).tolist()
+    lines = _merged([x for x in wanted if sides.min() - step < x < sides.max() + step], step)
+    return sorted(
+        [*lines, *(x for x in _merged(sides.tolist(), step) if np.abs(x - lines).min() > step)]
+    )
+
+
+def _merged(lines: list[float], step: float) -> Real:
+    """Those that lie much less than a step apart become one."""
+    groups: list[list[float]] = []
+    for line in np.unique(np.round(lines, 6)).tolist():
+        if groups and line - groups[-1][0] < 0.6 * step:
+            groups[-1].append(line)
+        else:
+            groups.append([line])
+    return np.array([np.mean(group) for group in groups])

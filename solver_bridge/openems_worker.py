@@ -1,6 +1,6 @@
 """Run a job folder in openEMS: `python openems_worker.py FOLDER THREADS`.
 
-It shares nothing with Meep's worker but the copper's rectangles: the solver, the boundaries and
+It shares nothing with Meep's worker but the polygons: the mesh, the solver, the boundaries and
 the far-field transform are openEMS's own. It runs in the Python that has openEMS.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 
 _LIGHT_M_S = 299_792_458.0
 _EPSILON_0, _OHMS = 8.8541878128e-12, 376.730313
+_PML_CELLS, _GROWTH = 8, 1.5
 
 
 def main(folder: Path, threads: int) -> None:
@@ -25,15 +26,16 @@ def main(folder: Path, threads: int) -> None:
     from openEMS.nf2ff import nf2ff
 
     spec = json.loads((folder / "job.json").read_text())
-    hertz, step = spec["frequency_ghz"] * 1e9, spec["time_step_mm"] * 1e-3 / _LIGHT_M_S
-    steps = int(spec["travel_mm"] / spec["time_step_mm"])
-    solver = openEMS(NrTS=steps, EndCriteria=0, TimeStep=step)
+    hertz = spec["frequency_ghz"] * 1e9
+    solver = openEMS(NrTS=10**9, EndCriteria=0, MaxTime=spec["travel_mm"] * 1e-3 / _LIGHT_M_S)
     solver.SetGaussExcite(hertz, hertz / 2)
-    solver.SetBoundaryCond([f"PML_{spec['pml_cells']}"] * 6)
+    solver.SetBoundaryCond([f"PML_{_PML_CELLS}"] * 6)
     structure = ContinuousStructure()
     solver.SetCSX(structure)
-    _draw(structure, spec, hertz)
-    x0, y0, x1, y1, top = spec["hood"]
+    lines = [_graded(each, spec) for each in spec["lines"]]
+    _draw(structure, spec, lines, hertz)
+    # The hood is one line inside the padding's end.
+    (x0, x1), (y0, y1), (_, top) = (each[[_PML_CELLS + 1, -_PML_CELLS - 2]] for each in lines)
     sides = {"directions": [1, 1, 1, 1, 0, 1], "mirror": [0, 0, 0, 0, 1, 0]}
     box = nf2ff(structure, "hood", [x0, y0, 0], [x1, y1, top], frequency=[hertz], **sides)
     work = folder / "openems"
@@ -41,9 +43,14 @@ def main(folder: Path, threads: int) -> None:
 
     # A soft source adds its signal to E at each step, as a sheet of current would.
     time, signal = np.loadtxt(work / "et", unpack=True)
+    step, frame = time[1] - time[0], np.abs(lines[2]).argmin()
     spectrum = 2 * (signal * np.exp(-2j * np.pi * hertz * time)).sum() * step
-    incident = _OHMS * _EPSILON_0 * spec["source_depth_mm"] * 1e-3 / step * spectrum / 2
-    centre = [*(side * 1e-3 / 2 for side in spec["aperture"]), 0]
+    depth_mm = sum(
+        abs(z) / 2 * next((s[3] for s in spec["slabs"] if s[1] < z / 2 < s[2]), 1)
+        for z in lines[2][[frame - 1, frame + 1]]
+    )
+    incident = _OHMS * _EPSILON_0 * depth_mm * 1e-3 / step * spectrum / 2
+    centre = [*np.reshape(spec["opening"], (2, 2)).mean(axis=0) * 1e-3, 0]
     far = box.CalcNF2FF(str(work), [hertz], spec["theta_deg"], spec["phi_deg"], center=centre)
     outgoing = np.exp(-2j * np.pi * hertz / _LIGHT_M_S)  # at the transform's radius of 1 m
     np.save(
@@ -51,28 +58,43 @@ def main(folder: Path, threads: int) -> None:
     )
 
 
-def _draw(structure: Any, spec: dict[str, Any], hertz: float) -> None:
+def _graded(fixed: list[float], spec: dict[str, Any]) -> Any:
+    """The lines within the boards, then the padding, and then the PML."""
+    from CSXCAD.SmoothMeshLines import SmoothMeshLines
+
+    in_boards, in_air = spec["longest_steps"]
+    lines = list(SmoothMeshLines(np.array(fixed), in_boards, _GROWTH))
+    for _ in range(2):
+        end, count = lines[-1], 0
+        while count < _PML_CELLS:
+            count += lines[-1] - end >= spec["padding_mm"]
+            step = lines[-1] - lines[-2]
+            lines.append(lines[-1] + min(in_air, _GROWTH * step))
+        lines = [-each for each in lines[::-1]]
+    return np.array(lines)
+
+
+def _draw(structure: Any, spec: dict[str, Any], lines: list[Any], hertz: float) -> None:
     grid = structure.GetGrid()
     grid.SetDeltaUnit(1e-3)
-    for name, lines in zip("xyz", spec["lines"], strict=True):
-        grid.SetLines(name, lines)
-    low, high = np.array([[lines[0], lines[-1]] for lines in spec["lines"]]).T
-    for i, (box, permittivity, loss_tangent) in enumerate(spec["slabs"]):
+    for name, along in zip("xyz", lines, strict=True):
+        grid.SetLines(name, along)
+    air = structure.AddMaterial("air", epsilon=1)
+    for i, (box, low, high, permittivity, loss_tangent, holes) in enumerate(spec["slabs"]):
         kappa = 2 * np.pi * hertz * _EPSILON_0 * permittivity * loss_tangent
         material = structure.AddMaterial(f"slab{i}", epsilon=permittivity, kappa=kappa)
-        material.AddBox(box[:3], box[3:], priority=1)
-    metal, (width, height) = structure.AddMetal("copper"), spec["aperture"]
-    frame = [
-        (low[0], low[1], 0, high[1]),
-        (width, low[1], high[0], high[1]),
-        (low[0], low[1], high[0], 0),
-        (low[0], height, high[0], high[1]),
-    ]
-    for z, rectangles in [(0, frame), *spec["sheets"]]:
-        for x0, y0, x1, y1 in rectangles:
-            metal.AddBox([x0, y0, z], [x1, y1, z], priority=10)
+        material.AddBox([*box[:2], low], [*box[2:], high], priority=1)
+        for x, y, radius in holes:
+            air.AddCylinder([x, y, low], [x, y, high], radius, priority=2)
+    metal = structure.AddMetal("copper")
+    for z, contours in spec["sheets"]:
+        for contour in contours:
+            metal.AddPolygon(
+                contour, "z", float(lines[2][np.abs(lines[2] - z).argmin()]), priority=10
+            )
+    x0, y0, x1, y1 = spec["opening"]
     source = structure.AddExcitation("wave", exc_type=0, exc_val=[1, 0, 0])
-    source.AddBox([0, 0, 0], [width, height, 0], priority=5)
+    source.AddBox([x0, y0, 0], [x1, y1, 0], priority=5)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,15 @@
 """Gerber X2 for copper and outline, and Excellon for the holes."""
 
-import itertools
-
-import shapely
-
 from geometry.border import HOLE_MM
-from geometry.copper import Shape, polygons
+from geometry.copper import Shape, without_holes
 from geometry.fabrication.panel import Panel
 
 
 def copper_layer(panel: Panel, layer: int, version: str) -> str:
     side = "Top" if layer == 0 else "Bot" if layer == len(panel.copper) - 1 else "Inr"
     lines = [*_header(f"Copper,L{layer + 1},{side}", version), "%TA.AperFunction,Conductor*%"]
-    for polygon in polygons(panel.copper[layer]):
-        for piece in _without_holes(polygon):
-            lines += ["G36*", *_loop(piece), "G37*"]
+    for piece in without_holes(panel.copper[layer]):
+        lines += ["G36*", *_loop(piece), "G37*"]
     return "\n".join([*lines, "%TD*%", "M02*", ""])
 
 
@@ -40,19 +35,6 @@ def _header(function: str, version: str) -> list[str]:
         "%LPD*%",
         "G01*",
     ]
-
-
-def _without_holes(polygon: shapely.Polygon) -> list[shapely.Polygon]:
-    """A region is one contour, so cut the polygon along y through a corner of each hole."""
-    left, bottom, right, top = polygon.bounds
-    cuts = {left, right}
-    for hole in polygon.interiors:
-        xs = sorted(set(hole.xy[0]))
-        cuts |= set(xs) if len(xs) == 2 else {xs[len(xs) // 2]}
-    bands = (shapely.box(a, bottom, b, top) for a, b in itertools.pairwise(sorted(cuts)))
-    return (
-        [p for band in bands for p in polygons(polygon & band)] if polygon.interiors else [polygon]
-    )
 
 
 def _loop(polygon: Shape) -> list[str]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mis_em.fields.compare import pointing_error_deg
+from mis_em.fields.pattern import to_direction
 from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE
 from mis_em.results.store import nominal, to_pattern
@@ -16,46 +17,66 @@ from solver_bridge.job import Numerics
 
 CHECKS = ("grid", "boundary")
 _ROOM = 3  # times the padding and the PML
+_NEVER_DB = -120.0
 
 
-def stricter(numerics: Numerics, check: str, finer: int) -> dict[str, float]:
-    """What a check changes."""
+def stricter(numerics: Numerics, check: str, finer: int, travel_mm: float) -> dict[str, float]:
+    """What a check changes. It runs for as long as the first run, so that both cut off alike."""
+    same_time = {"tolerance_db": _NEVER_DB, "max_travel_mm": round(travel_mm - 0.5)}
     if check == "grid":
-        return {"grid_mm": numerics.grid_mm / finer}
-    return {"padding_mm": _ROOM * numerics.padding_mm, "pml_mm": _ROOM * numerics.pml_mm}
+        return same_time | {"grid_mm": numerics.grid_mm / finer}
+    return same_time | {
+        "padding_mm": _ROOM * numerics.padding_mm,
+        "pml_mm": _ROOM * numerics.pml_mm,
+    }
 
 
 def with_errors(
-    results: xr.Dataset, rerun: xr.Dataset, check: str, offsets: Sequence[int], finer: int
+    results: xr.Dataset, rerun: xr.Dataset, check: str, offset: int, finer: int
 ) -> xr.Dataset:
-    """Add what a `rerun` of some `offsets` shows."""
-    first, results = (
-        nominal(results).sel(model=FULL_WAVE.name),
-        results.assign_coords(check=list(CHECKS)),
-    )
-    # Thin metal's edges converge at first order, so part of the grid's error is still there.
-    # This is Richardson's extrapolation.
+    """Add what the `rerun` of one offset shows, in the place of that error's estimate."""
+    first = nominal(results).sel(model=FULL_WAVE.name)
+    results, one = results.assign_coords(check=list(CHECKS)), first.sel(offset=offset)
+    # Part of the grid's error is still there. Corners converge no faster than at first order.
     scale = finer / (finer - 1) if check == "grid" else 1
-    for i, offset in enumerate(offsets):
-        for name, error in _errors(first.sel(offset=offset), rerun.isel(offset=i), scale).items():
-            if name not in results:
-                blank = xr.DataArray(
-                    np.full(np.shape(error), np.nan), dims=["user"][: np.ndim(error)]
-                )
-                results[name] = blank.expand_dims(check=CHECKS, offset=first.offset.values).copy()
-            results[name].loc[{"check": check, "offset": offset}] = error
+    changes, fields = _changes(one, rerun)
+    for name, change in changes.items():
+        if name not in results:
+            blank = xr.DataArray(
+                np.full(np.shape(change), np.nan), dims=["user"][: np.ndim(change)]
+            )
+            results[name] = blank.expand_dims(check=CHECKS, offset=first.offset.values).copy()
+        unscaled = name == "check_truncation_error_db"
+        results[name].loc[{"check": check, "offset": offset}] = change * (1 if unscaled else scale)
+    where = json.loads(results.attrs["nominal"]) | {"frequency": one.frequency.item()}
+    where |= {"model": FULL_WAVE.name, "offset": offset, "cause": check}
+    for name in fields.keys() & results.keys():
+        if check == "grid" or "cause" in results[name].dims:
+            results[name].loc[{n: where[n] for n in results[name].dims if n in where}] = (
+                scale * fields[name]
+            )
     return results
 
 
-def _errors(one: xr.Dataset, rerun: xr.Dataset, scale: float) -> dict[str, Any]:
+def _changes(one: xr.Dataset, rerun: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Of the figures, and of the field itself once its common phase is taken out."""
     ours, better = to_pattern(one), to_pattern(rerun)
-    change = np.abs(np.abs([better.co, better.cross]) - np.abs([ours.co, ours.cross]))
-    errors: dict[str, Any] = {
-        "check_level_db": scale * abs(better.lobes[0][0] - ours.lobes[0][0]),
-        "check_pointing_deg": scale * pointing_error_deg(ours, better),
-        "check_field": scale * change.max() / np.abs([ours.co, ours.cross]).max(),
+    turn = np.exp(-1j * np.angle(np.vdot(ours.co, better.co * ours.sky.weights)))
+    change = np.hypot(np.abs(better.co * turn - ours.co), np.abs(better.cross * turn - ours.cross))
+    figures: dict[str, Any] = {
+        "check_level_db": abs(better.lobes[0][0] - ours.lobes[0][0]),
+        "check_pointing_deg": pointing_error_deg(ours, better),
+        "check_field": change.max() / np.abs([ours.co, ours.cross]).max(),
         "check_truncation_error_db": rerun.truncation_error_db.item(),
     }
+    aim = to_direction(rerun.aim_theta_deg.item(), rerun.aim_phi_deg.item())
+    fields = {
+        "field_error": change.max(),
+        "aim_error": np.abs(better.co_polar_at(*aim) * turn - ours.co_polar_at(*aim)).item(),
+        "common_phase_error_deg": abs(np.angle(turn, deg=True)),
+    }
     if "snr" in one:
-        errors["check_snr_db"] = scale * np.abs(decibels(rerun.snr.values / one.snr.values))
-    return errors
+        figures["check_snr_db"] = np.abs(decibels(rerun.snr.values / one.snr.values))
+    if "user_field" in one:
+        fields["user_error"] = np.abs(rerun.user_field.values * turn - one.user_field.values)
+    return figures, fields

@@ -1,47 +1,74 @@
-"""The numerical error of Meep's figures: truncation, grid and boundary together."""
+"""The interval that holds each of Meep's figures, from the error of its far field."""
 
 from __future__ import annotations
 
 import numpy as np
 import xarray as xr
 
+from geometry.arrays import Real
+from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg
+from mis_em.fields.pattern import to_direction
+from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE
+from mis_em.results.snr import total
+from mis_em.results.store import to_pattern
 
-# [grid, boundary] where `converge` has not measured them, rounded up from docs/validation.md.
-# The grid shifts all of a surface's phases alike. That cancels in a pair of rotators, but not
-# where MS 2's field interferes with that of uncovered elements.
-_TYPICAL_OF_ROTATORS = {
-    "check_level_db": (0.5, 0.1),
-    "check_pointing_deg": (1.0, 0.2),
-    "check_field": (0.15, 0.02),
-    "check_snr_db": (1.0, 0.1),
-}
-_TYPICAL = _TYPICAL_OF_ROTATORS | {
-    "check_level_db": (2.2, 0.1),
-    "check_field": (0.4, 0.02),
-    "check_snr_db": (3.0, 0.1),
-}
+_LEAST_SHARE = 1e-3  # of a field that an interval reaches down to
+
+
+def has_error_bars(results: xr.Dataset) -> bool:
+    """Before version 3, Meep's copper acted wider than drawn, by an error that was not bounded."""
+    return "field_error" in results
+
+
+def intervals(point: xr.Dataset) -> dict[str, Real]:
+    """[3, case] of each figure: its value, and the least and the most that it may be.
+
+    `point` is nominal results with Meep. The cases are the offsets, or for an SNR the users.
+    """
+    meep = point.sel(model=FULL_WAVE.name)
+    peak, (anywhere, at_aim) = 10 ** (meep.gain_dbi.values / 20), _field_errors(meep)
+    aimed = 10 ** (meep.get("aimed_gain_dbi", meep.gain_dbi).values / 20)
+    found = {"aimed_gain_dbi": _around(aimed, at_aim), "gain_dbi": _around(peak, anywhere)}
+    for name in ("side_lobe_db", "cross_polar_db"):
+        lobe = peak * 10 ** (meep[name].fillna(-100).values / 20)
+        found[name] = _around(lobe, anywhere) - found["gain_dbi"][[0, 2, 1]]
+    found["side_lobe_db"] = found["side_lobe_db"].clip(max=0)
+    if "aim_theta_deg" in meep:
+        offsets = zip(range(len(peak)), anywhere / peak, strict=True)
+        found["pointing_deg"] = np.transpose(
+            [_pointing(meep.isel(offset=i), e) for i, e in offsets]
+        )
+    if "snr" in meep:
+        planned = meep.isel(offset=point.planned_offset)
+        bounds = (
+            planned.get("snr_low", _LEAST_SHARE**2 * planned.snr),
+            planned.get("snr_high", planned.snr / _LEAST_SHARE**2),
+        )
+        found["snr_db"] = decibels(np.array([planned.snr, *bounds]))
+    return found
 
 
 def uncertainty(point: xr.Dataset) -> xr.Dataset:
-    """By offset, from nominal results with Meep. `field` is relative to the co-polar beam."""
-    meep = point.sel(model=FULL_WAVE.name, drop=True)
-    stronger = 10 ** (meep.cross_polar_db.clip(min=0) / 20)
-    truncation = 10 ** (meep.truncation_error_db / 20) * stronger
+    """By offset, on the wider side. `field` is anywhere in the sky, over the co-polar beam."""
+    meep, bars = point.sel(model=FULL_WAVE.name, drop=True), intervals(point)
     measured = point.check_level_db.notnull().all("check") if "check" in point.dims else False
+    pointing = (
+        np.abs(np.diff(bars["pointing_deg"][[1, 0, 2]], axis=0)).max(axis=0)
+        if "pointing_deg" in bars
+        else 90
+    )
     errors = xr.Dataset(
         {
-            "level_db": -20 * np.log10((1 - truncation).clip(min=1e-3))
-            + _checked(point, "check_level_db"),
-            # An error of that size can tilt a beam's top by this share of its width.
-            "pointing_deg": truncation * meep.beamwidth_deg.fillna(90)
-            + _checked(point, "check_pointing_deg"),
-            "field": truncation + _checked(point, "check_field") * stronger,
+            "level_db": ("offset", bars["aimed_gain_dbi"][0] - bars["aimed_gain_dbi"][1]),
+            "pointing_deg": xr.zeros_like(meep.gain_dbi) + pointing,
+            "field": _field_errors(meep)[0] / 10 ** (meep.gain_dbi / 20),
             "measured": xr.zeros_like(meep.converged) | measured,
         }
     )
     if "snr" in point:
-        errors["snr_db"] = meep.snr_error_db + _checked(point, "check_snr_db")
+        unbounded = xr.full_like(meep.snr, -20 * np.log10(_LEAST_SHARE))
+        errors["snr_db"] = meep.snr_error_db if has_error_bars(point) else unbounded
     return errors
 
 
@@ -51,14 +78,35 @@ def unresolved(point: xr.Dataset) -> xr.DataArray:
     return hidden
 
 
-def _checked(point: xr.Dataset, name: str) -> xr.DataArray:
-    rotators = {point[f"ms{i}_state"].attrs["family"] for i in (1, 2)} == {"rotator"}
-    table = _TYPICAL_OF_ROTATORS if rotators else _TYPICAL
-    typical = xr.DataArray(list(table[name]), dims="check")
-    if name not in point:
-        return typical.sum()
-    # What was measured at one offset can only raise the allowance for the others.
-    elsewhere = (
-        typical if name == "check_snr_db" else np.fmax(typical, point[name].fillna(0).max("offset"))
+def _field_errors(meep: xr.Dataset) -> tuple[Real, Real]:
+    if has_error_bars(meep):
+        return total(meep.field_error).values, total(meep.aim_error).values
+    whole = 10 ** ((meep.gain_dbi + meep.cross_polar_db.clip(min=0)).values / 20)
+    return whole, whole
+
+
+def _around(field: Real, error: Real) -> Real:
+    return decibels(
+        np.array([field, np.maximum(field - error, _LEAST_SHARE * field), field + error]) ** 2
     )
-    return point[name].fillna(elsewhere).sum("check")
+
+
+def _pointing(one: xr.Dataset, error: float) -> list[float]:
+    """To the nearest lobe that rivals the peak, which an `error` of the peak field may change."""
+    lobes, (u, v) = (
+        to_pattern(one).lobes,
+        to_direction(one.aim_theta_deg.item(), one.aim_phi_deg.item()),
+    )
+    fields = 10 ** ((np.array([db for db, _ in lobes]) - lobes[0][0]) / 20)
+    angles = np.array([angle_deg((float(u), float(v)), top) for _, top in lobes])
+    # Such an error can tilt a lobe's top by that share of its width.
+    tilts, rival = (
+        error / fields * np.nan_to_num(one.beamwidth_deg.item(), nan=90),
+        10 ** (-RIVAL_LOBE_DB / 20),
+    )
+    surely, maybe = (fields + way * error >= rival * (1 - way * error) for way in (-1, 1))
+    return [
+        angles[fields >= rival].min(),
+        max(0, (angles - tilts)[maybe].min()),
+        (angles + tilts)[surely].min(initial=180),
+    ]

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
-from mis_em.analysis.uncertainty import uncertainty
-from mis_em.fields.units import decibels
-from mis_em.models.registry import FULL_WAVE, IDEAL
+from mis_em.analysis.uncertainty import has_error_bars, intervals, uncertainty
+from mis_em.models.registry import FULL_WAVE
 from mis_em.results.store import nominal
 
 PASS, CLOSE, UNJUDGED, FAIL = "pass", "too close to call", "not judged", "fail"
 NO_REQUIREMENTS = "no requirements"
+_FIGURES = {
+    "min_gain_dbi": "aimed_gain_dbi",
+    "min_snr_db": "snr_db",
+    "max_pointing_error_deg": "pointing_deg",
+    "max_side_lobe_db": "side_lobe_db",
+    "max_cross_polar_db": "cross_polar_db",
+}
 
 
 @dataclass(frozen=True)
@@ -51,50 +56,40 @@ def verdict(results: xr.Dataset) -> Verdict:
     if FULL_WAVE.name not in point.model:
         why = "only Meep's result is judged"
         return Verdict(tuple(Judgement(*each, UNJUDGED, remark=why) for each in limits.items()))
-    errors, converged = uncertainty(point), bool(point.converged.sel(model=FULL_WAVE.name).all())
-    figures = dict(_figures(point, errors))
-    judgements = (
-        _judge(name, limit, figures.get(name), converged) for name, limit in limits.items()
-    )
-    basis = (
-        "The error adds Meep's truncation error to the grid and boundary errors, which were "
-        f"measured at {int(errors.measured.sum())} of {errors.measured.size} offsets. "
-    )
-    if not errors.measured.all():
-        basis += "Elsewhere they are typical figures; `mis-em converge` measures them."
-    return Verdict(tuple(judgements), basis.strip())
+    figures = _figures(intervals(point))
+    doubt = "" if point.converged.sel(model=FULL_WAVE.name).all() else "Meep did not converge"
+    if not has_error_bars(point):
+        doubt = "an earlier release simulated copper that acted wider than drawn"
+    judgements = (_judge(name, limit, figures.get(name), doubt) for name, limit in limits.items())
+    return Verdict(tuple(judgements), _error_basis(point))
 
 
-def _judge(name: str, limit: float, figure: Real | None, converged: bool) -> Judgement:
+def _error_basis(point: xr.Dataset) -> str:
+    if not has_error_bars(point):
+        return "Its error is unknown: run this folder again."
+    measured = uncertainty(point).measured
+    return (
+        "The error is that of ending the run, of the grid and of the boundary. `mis-em converge` "
+        f"has measured the last two at {int(measured.sum())} of {measured.size} offsets."
+        + " Elsewhere they are computed from the cells and the ring-down."
+        * (not measured.all())
+    )
+
+
+def _judge(name: str, limit: float, figure: Real | None, doubt: str) -> Judgement:
     if figure is None:
-        return Judgement(name, limit, UNJUDGED, remark="it needs the ideal model's beam")
+        return Judgement(name, limit, UNJUDGED, remark=doubt)
     at_least = name.startswith("min_")
     value, low, high = (figure.min(axis=1) if at_least else figure.max(axis=1)).tolist()
     worst, best = (low - limit, high - limit) if at_least else (limit - high, limit - low)
-    outcome = FAIL if best < 0 else PASS if worst >= 0 and converged else CLOSE
-    remark = "" if converged else "Meep did not converge, so this cannot pass"
+    outcome = FAIL if best < 0 else PASS if worst >= 0 and not doubt else CLOSE
+    remark = doubt and f"{doubt}, so this cannot pass"
     return Judgement(name, limit, outcome, value, low, high, remark)
 
 
-def _figures(point: xr.Dataset, errors: xr.Dataset) -> Iterator[tuple[str, Real]]:
-    """For each requirement, [3, case]: the value, and the least and most that it may be."""
-    meep, level = point.sel(model=FULL_WAVE.name), errors.level_db.values
-    gain = _around(meep.gain_dbi.values, level)
-    yield "min_gain_dbi", gain
-    others = ~np.eye(len(level), dtype=bool)
+def _figures(bars: dict[str, Real]) -> dict[str, Real]:
+    """Each requirement's intervals."""
+    gain, others = bars["aimed_gain_dbi"], ~np.eye(bars["gain_dbi"].shape[1], dtype=bool)
     between = np.array([a[:, None] - b for a, b in zip(gain, gain[[0, 2, 1]], strict=True)])
-    yield "max_gain_variation_db", (between * others).reshape(3, -1)
-    for name in ("side_lobe_db", "cross_polar_db"):
-        field = _around(10 ** (meep[name].fillna(-300).values / 20), errors.field.values)
-        yield f"max_{name}", decibels(field.clip(min=1e-5) ** 2) + _around(0 * level, level)
-    if IDEAL.name in point.model:
-        pointing = point.pointing_error_deg.sel(model=IDEAL.name).values
-        yield "max_pointing_error_deg", _around(pointing, errors.pointing_deg.values).clip(min=0)
-    if "snr" in point:
-        planned = {"offset": point.planned_offset}
-        snr_db = decibels(meep.snr.isel(planned).values)
-        yield "min_snr_db", _around(snr_db, errors.snr_db.isel(planned).values)
-
-
-def _around(value: Real, error: Real) -> Real:
-    return np.array([value, value - error, value + error])
+    named = {name: bars[figure] for name, figure in _FIGURES.items() if figure in bars}
+    return named | {"max_gain_variation_db": (between * others).reshape(3, -1)}

@@ -151,7 +151,7 @@ def collect(
         origins[built.scene] = found
         for origin in found:
             copy_result(origin.folder, machine.cache / "jobs" / origin.folder.name)
-    reader = full_wave.reader(origins)
+    reader = full_wave.reader(origins, machine, report)
     predictors = {
         model.name: reader if model is FULL_WAVE else model.start(list(origins), machine, report)
         for model in chosen

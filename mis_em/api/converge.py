@@ -18,6 +18,7 @@ from mis_em.pipeline.build import build
 from mis_em.progress import Reporter, silent
 from mis_em.provenance import provenance
 from mis_em.results.assemble import assemble
+from mis_em.results.snr import snr_bounds
 from mis_em.results.store import nominal, open_results, save_results, to_assembly
 from mis_em.results.variables import labelled
 from mis_em.study.load import as_brief
@@ -53,22 +54,33 @@ def converge(
         raise InputError(f"checks must be some of {', '.join(CHECKS)}, and finer from 2 to 8")
 
     # The boards are as they were simulated: version 1 rounded them, though its study does not.
-    poses = tuple(brief.setting.poses[offset] for offset in chosen)
-    setting = replace(brief.setting, assembly=to_assembly(results), poses=poses)
+    setting = replace(brief.setting, assembly=to_assembly(results))
     scene = build(replace(brief, setting=setting), machine, report).scene
     scene = replace(scene, frequencies_ghz=(scene.frequency_ghz,))
-    changes = {check: stricter(scene.numerics, check, finer) for check in checks}
-    scenes = {c: replace(scene, numerics=replace(scene.numerics, **changes[c])) for c in checks}
+    travel_mm = point.travel_mm.sel(model=FULL_WAVE.name).values
+    changes = {
+        (c, i): stricter(scene.numerics, c, finer, travel_mm[i]) for c in checks for i in chosen
+    }
+    scenes = {
+        (check, i): replace(
+            scene, poses=(scene.poses[i],), numerics=replace(scene.numerics, **keys)
+        )
+        for (check, i), keys in changes.items()
+    }
     for each in scenes.values():
         machine.share_out(full_wave.job_outlines(each))
     simulated = full_wave.simulate(list(scenes.values()), machine, report)
 
-    for check, each in scenes.items():
+    for (check, offset), each in scenes.items():
         rerun = assemble(each, brief.sky, brief.links, {FULL_WAVE.name: simulated(each, brief.sky)})
-        results = with_errors(results, rerun.isel(model=0, frequency=0), check, chosen, finer)
+        results = with_errors(
+            results, rerun.isel(model=0, offset=0, frequency=0), check, offset, finer
+        )
+    if "user_error" in results:
+        results = results.assign(snr_bounds(results, setting, brief.links))
     done = [
         *json.loads(results.attrs.get("checks", "[]")),
-        (provenance()["command"], changes, chosen),
+        (provenance()["command"], {check: keys for (check, _), keys in changes.items()}, chosen),
     ]
     results.attrs["checks"] = json.dumps(done)
     save_results(labelled(results), folder)

@@ -52,7 +52,9 @@ def crosscheck(
 
 
 def openems_pattern(scene: Scene, sky: Sky, travel_mm: float, python: str, cores: int) -> Pattern:
-    spec = replace(full_wave.job_folders(scene, Path(), "")[0].job.spec, max_travel_mm=travel_mm)
-    field = openems.far_field(scene.stacks()[0], spec, sky.theta_deg, sky.phi_deg, python, cores)
+    """Without Meep's correction of the edges, it needs steps of half a pixel across them."""
+    numerics = replace(scene.numerics, grid_mm=scene.numerics.grid_mm / 2, max_travel_mm=travel_mm)
+    (stack,), angles = scene.stacks(), (sky.theta_deg, sky.phi_deg)
+    field = openems.far_field(stack, scene.frequency_ghz, numerics, angles, python, cores)
     to_gain = np.sqrt(sky.full_circle / scene.aperture_area)
     return Pattern.of(sky, to_gain * field.reshape(2, -1), scene.co_polar_axis)

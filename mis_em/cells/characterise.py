@@ -27,7 +27,7 @@ from mis_em.progress import Reporter, counting, silent
 from solver_bridge.lattice import unit_cell
 from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.machine import Machine
-from solver_bridge.mesh.resolution import finer
+from solver_bridge.mesh.resolution import NARROWEST_FEATURE, finer
 
 SHIPPED = Path(__file__).parent / "libraries"
 _BAND_STEP = 0.01  # of the design frequency
@@ -47,9 +47,18 @@ class Cells:
     def pixels(self) -> int:
         return round(self.family.period_mm / self.grid_mm)
 
-    def stack(self, state: int, shift_mm: tuple[float, float] = (0.0, 0.0)) -> Stack:
-        """An endless array of one state, moved against the grid."""
-        copper = [Copper(((shape, np.array([shift_mm])),)) for shape in self.family.shapes[state]]
+    @property
+    def feature_mm(self) -> float:
+        """An etch narrows the traces, and a thick foil the spaces."""
+        return self.family.feature_mm - 2 * abs(self.foil.growth_mm)
+
+    @property
+    def holds_features(self) -> bool:
+        return self.feature_mm >= NARROWEST_FEATURE * self.grid_mm
+
+    def stack(self, state: int) -> Stack:
+        """An endless array of one state."""
+        copper = [Copper.of(shape) for shape in self.family.shapes[state]]
         cell = shapely.box(0, 0, self.family.period_mm, self.family.period_mm)
         return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
 

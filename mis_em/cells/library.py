@@ -112,10 +112,17 @@ class CellLibrary:
 
     def transmission(self, frequency_ghz: float) -> Complex:
         """[state, output, input] for a wave on the front."""
-        return _at(self.data.transmission.sel(side="front"), frequency_ghz)
+        front = self.data.transmission.sel(side="front")
+        if front.sizes["frequency"] == 1:
+            return np.asarray(front.values[:, 0], complex)
+        jones: Complex = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
+        return jones
 
-    def grid_transmission(self, frequency_ghz: float) -> Complex:
-        return _at(self.data.grid_transmission, frequency_ghz)
+    def on_grid(self) -> CellLibrary:
+        """With the front's transmission as the stack's own grid has it."""
+        data = self.data.copy(deep=True)
+        data.transmission[0] = data.grid_transmission
+        return CellLibrary(data)
 
     def turns_polarisation(self, frequency_ghz: float) -> bool:
         x_out, y_out = (np.abs(self.transmission(frequency_ghz)[:, :, 0]) ** 2).sum(axis=0)
@@ -150,9 +157,3 @@ class CellLibrary:
                 "moves its phases by tens of degrees. `mis-em cells` makes it again."
             )
         return notes
-
-
-def _at(jones: xr.DataArray, frequency_ghz: float) -> Complex:
-    if jones.sizes["frequency"] == 1:
-        return np.asarray(jones.values[:, 0], complex)
-    return np.asarray(CubicSpline(jones.frequency, jones.values, axis=1)(frequency_ghz))

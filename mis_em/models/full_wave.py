@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +12,13 @@ import xarray as xr
 
 from geometry.arrays import Complex
 from geometry.copper import size_mm
+from mis_em.cells.characterise import find_library
 from mis_em.design.positions import centres
+from mis_em.fields.pattern import to_direction
 from mis_em.fields.sky import Sky
 from mis_em.models import thin
+from mis_em.models.cell_error import CellError, cell_errors
+from mis_em.models.numerical_error import field_errors
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene, Setting
 from mis_em.progress import Reporter
@@ -36,20 +41,23 @@ def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Pre
     needed = {origin.folder for each in origins.values() for origin in each}
     originals = [folder for each in folders.values() for folder in each if folder.path in needed]
     run_locally(originals, meep, machine, partial(report, "Simulating offsets"))
-    return reader(origins)
+    return reader(origins, machine, report)
 
 
-def caveat(scene: Scene) -> str | None:
-    if scene.assembly.closest_copper_mm[0] >= 2 * scene.numerics.grid_mm:
-        return None
-    return (
-        "A board's copper layers lie within two pixels of each other, where the grid's error can "
-        "exceed the usual allowance. Run `mis-em converge`, or use a finer solver.grid_mm."
-    )
+def reader(
+    origins: Mapping[Scene, Sequence[Origin]], machine: Machine, report: Reporter
+) -> Predictor:
+    def predict(scene: Scene, sky: Sky) -> Prediction:
+        # Meep simulates the copper, whatever tables the user has of it.
+        drawn = scene.cells([replace(surface.family, tables=()) for surface in scene.surfaces])
+        needs = scene.frequency_ghz, [scene.frequency_ghz], machine, report
+        libraries = [
+            find_library(cells, *needs) if surface.family.tables else surface.library
+            for surface, cells in zip(scene.surfaces, drawn, strict=True)
+        ]
+        return _read_results(scene, sky, origins[scene], cell_errors(scene, libraries, sky))
 
-
-def reader(origins: Mapping[Scene, Sequence[Origin]]) -> Predictor:
-    return lambda scene, sky: _read_results(scene, sky, origins[scene])
+    return predict
 
 
 def job_outlines(setting: Setting) -> list[Spec]:
@@ -74,14 +82,26 @@ def job_folders(scene: Scene, cache: Path, meep_version: str) -> list[JobFolder]
     return folders
 
 
-def _read_results(scene: Scene, sky: Sky, origins: Sequence[Origin]) -> Prediction:
-    fields, figures, details = [], [], []
-    for origin in origins:
-        near = origin.result()
+def _read_results(
+    scene: Scene, sky: Sky, origins: Sequence[Origin], of_cells: Sequence[CellError]
+) -> Prediction:
+    fields, figures, errors, details = [], [], [], []
+    users, aims = (
+        np.transpose(to_direction(*np.reshape(sky.users_deg, (-1, 2)).T)),
+        thin.aims(scene),
+    )
+    for job, origin in enumerate(origins):
+        near, offset = origin.result(), job // len(scene.frequency_groups)
         for index, frequency in enumerate(near.job.spec.frequencies_ghz):
-            field, figure = _read(near, index, sky, scene.source_at(frequency).power)
+            power, cells = scene.source_at(frequency).power, of_cells[offset]
+            field, figure = _read(near, index, sky, power)
             fields.append(field)
-            figures.append(figure)
+            figures.append(figure | {"common_phase_error_deg": np.degrees(cells.phase)})
+            if near.patterns.size:
+                error = field_errors(scene, near, index, cells, [aims[offset], *users])
+                errors.append(np.sqrt(sky.full_circle / power) * error)
+            else:  # Before version 3 the copper acted wider than drawn, and any error is possible.
+                errors.append(np.tile([0, np.abs(field).max(), 0], (2 + len(users), 1)))
             if frequency == scene.frequency_ghz:
                 details.append(_details(scene, near, index))
     shape = (-1, len(scene.frequencies_ghz))
@@ -90,6 +110,7 @@ def _read_results(scene: Scene, sky: Sky, origins: Sequence[Origin]) -> Predicti
         {name: np.reshape([figure[name] for figure in figures], shape) for name in figures[0]},
         near.status["meep_version"],
         xr.concat(details, "offset", join="outer"),
+        np.reshape(errors, (*shape, *errors[0].shape)),
     )
 
 
@@ -101,9 +122,11 @@ def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex,
     else:  # Jobs before version 3 measured neither.
         returned = sky.power(to_gain * near.backward_field(index, *sky.angles))
         absorbed = near.source_power(index) / power - returned - sky.power(forward)
+    entering = near.source_power(index) / power - returned
     return forward, {
-        "reflected": 1 - near.source_power(index) / power + returned,
+        "reflected": 1 - entering,
         "absorbed": absorbed,
+        "unaccounted": entering - absorbed - sky.power(forward),
         "truncation_error_db": float(near.errors_db[-1, index]),
         "watched_error_db": float(near.watched_errors_db[-1, index]),
         "travel_mm": near.status["travel_mm"],
@@ -126,7 +149,7 @@ def _details(scene: Scene, near: NearField, index: int) -> xr.Dataset:
     return xr.Dataset(
         {
             "near_field": (tuple(axes), field.astype(np.complex64)),
-            "history_error_db": ("history_travel_mm", near.errors_db[:, index]),
+            "history_error_db": ("history_travel_mm", near.watched_errors_db[:, index]),
         },
         coords=axes | {"history_travel_mm": near.times_mm.round(3)},
     )

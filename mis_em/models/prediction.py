@@ -11,6 +11,8 @@ from geometry.arrays import Complex, Real
 from mis_em.fields.sky import Sky
 from mis_em.models.scene import Scene
 
+CAUSES = "truncation", "grid", "boundary"
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -21,6 +23,8 @@ class Prediction:
     meep_version: str | None = None
     details: xr.Dataset = field(default_factory=xr.Dataset)
     """More that it found at the design frequency, named as in the results."""
+    errors: Real | None = None
+    """The fields', as [offset, frequency, spot, cause]: anywhere, at the aim, and at each user."""
 
 
 Predictor = Callable[[Scene, Sky], Prediction]

@@ -46,6 +46,5 @@ FULL_WAVE = Model(
     full_wave.simulate,
     {"color": "#d62728", "linewidth": 1.8},
     needs_copper=True,
-    caveat=full_wave.caveat,
 )
 MODELS = {model.name: model for model in (IDEAL, CELLS, SHEETS, FULL_WAVE)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -35,6 +36,7 @@ def ideal(scene: Scene, sky: Sky) -> Prediction:
     return Prediction(np.array(fields))
 
 
+@functools.lru_cache(4)
 def aims(scene: Scene) -> list[Direction]:
     """Where each offset is meant to point: its aligned ideal beam at the design frequency."""
     aligned = replace(scene.assembly, misalignment_mm=(0.0, 0.0))

@@ -63,7 +63,9 @@ def convergence(point: xr.Dataset) -> Figure:
 def sweep(results: xr.Dataset, name: str) -> Figure:
     """Along one swept quantity, with the others at the study's own values."""
     along = nominal(results, keep=name)
-    figures = {"weakest beam's gain (dB)": along.gain_dbi.min("offset")}
+    figures = {
+        "weakest gain at the aim (dB)": along.get("aimed_gain_dbi", along.gain_dbi).min("offset")
+    }
     if "snr" in along:
         worst = along.worst_snr_planned
         figures["worst user's planned SNR (dB)"] = worst.copy(data=decibels(worst.values))

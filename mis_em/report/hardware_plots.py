@@ -68,6 +68,7 @@ def stack_up(point: xr.Dataset) -> Figure:
     for i, centre in enumerate((0.0, last.shift_x_mm.item())):
         pixels, stack_up, z = point[f"ms{i + 1}_copper"], assembly.stack_ups[i], entries[i]
         half = pixels.shape[-1] * pixels.attrs["pixel_mm"] / 2
+        edge = half + assembly.border_mm
         filling = () if gaps[i].is_air else (gaps[i],)
         for number, group in enumerate(
             stack_up.covered(stack_up.front, stack_up.back + filling).groups
@@ -77,15 +78,15 @@ def stack_up(point: xr.Dataset) -> Figure:
                     z, centre - half, centre + half, _COPPER, linestyles=(0, (3, 1)), label="copper"
                 )
             for layer in group:
-                box = Rectangle((centre - half, z), 2 * half, layer.thickness_mm, label=layer.role)
+                box = Rectangle((centre - edge, z), 2 * edge, layer.thickness_mm, label=layer.role)
                 ax.add_patch(box).set(color=_ROLES[layer.role], visible=layer.name != "air")
                 z += layer.thickness_mm
         middle = entries[i] + stack_up.thickness_mm / 2
         ax.annotate(
-            f"MS {i + 1}", (centre + half, middle), (4, 0), textcoords="offset points", va="center"
+            f"MS {i + 1}", (centre + edge, middle), (4, 0), textcoords="offset points", va="center"
         )
         if not i:
-            ax.hlines([0, 0], [-1.4 * half, half], [-half, 1.4 * half], "k", lw=3, label="frame")
+            ax.hlines([0, 0], [-1.4 * edge, half], [-half, 1.4 * edge], "k", lw=3, label="frame")
     ax.margins(y=0.1)
     ax.set(xlabel="x (mm)", ylabel="z (mm); the wave goes up")
     ax.set_title(f"Shift {shift_label(last)} mm, gap {gaps[0].thickness_mm:g} mm")

@@ -30,7 +30,7 @@ _SUMMARISED = (
     *("gain_dbi", "beam_theta_deg", "beam_phi_deg", "beamwidth_deg", "side_lobe_db"),
     *("cross_polar_db", "transmitted", "reflected", "absorbed", "truncation_error_db"),
     *("converged", "level_difference_db", "pointing_error_deg", "correlation", "snr"),
-    *("worst_snr_planned", "worst_snr_best"),
+    *("worst_snr_planned", "worst_snr_best", "aimed_gain_dbi", "snr_low", "snr_high"),
 )
 
 
@@ -56,6 +56,7 @@ def write_report(results: xr.Dataset, folder: str | Path) -> Path:
     page = environment.get_template("page.html").render(
         study=study,
         attrs=results.attrs,
+        assembly=to_assembly(results),
         versions=json.loads(results.attrs["versions"]),
         verdict=judged,
         tables=tables(results)

@@ -91,12 +91,12 @@ def planned_budget(point: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
     """A label and the terms, for each user's planned offset; with no users, for each beam."""
     if "budget_db" not in point:
         rows = [point.sel(offset=offset) for offset in point.offset.values]
-        return [(f"{shift_label(row)} mm{_mark(row)}", row.beam_budget_db) for row in rows]
+        return [(f"{shift_label(row)} mm{_budget_mark(row)}", row.beam_budget_db) for row in rows]
     rows = [
         point.sel(user=user, offset=offset)
         for user, offset in enumerate(point.planned_offset.values)
     ]
-    return [(f"user {row.user.item()}{_mark(row)}", row.budget_db) for row in rows]
+    return [(f"user {row.user.item()}{_budget_mark(row)}", row.budget_db) for row in rows]
 
 
 def shift_label(offset: xr.Dataset) -> str:
@@ -115,6 +115,10 @@ def _text(value: xr.DataArray | float, form: str = ".1f") -> str:
 
 def _mark(part: xr.Dataset) -> str:
     return "" if part.converged.all() else UNCONVERGED
+
+
+def _budget_mark(row: xr.Dataset) -> str:
+    return _mark(row) if row.get("budget_converged", True) else UNCONVERGED
 
 
 def _mapping(point: xr.Dataset) -> Table:
@@ -137,6 +141,7 @@ def _beams(point: xr.Dataset) -> Table:
     model, strip = point.attrs["reference_model"], point.attrs["mode"] == "strip"
     columns = {
         "gain\ndB" if strip else "gain\ndBi": ("gain_dbi", ".1f"),
+        **({"at the\naim": ("aimed_gain_dbi", ".1f")} if "aimed_gain_dbi" in point else {}),
         "θ°": ("beam_theta_deg", ".1f"),
         **({} if strip else {"φ°": ("beam_phi_deg", ".0f")}),
         "width°": ("beamwidth_deg", ".1f"),
@@ -147,8 +152,12 @@ def _beams(point: xr.Dataset) -> Table:
         shares = {"trans.": "transmitted", "refl.": "reflected", "abs.": "absorbed"}
         columns |= {header: (name, ".0%") for header, name in shares.items()}
     if model == FULL_WAVE.name:
-        columns["error\ndB"] = "truncation_error_db", ".0f"
+        columns["ringing\ndB"] = "truncation_error_db", ".0f"
     table = _table(f"Beams in {model} at {point.frequency.item():g} GHz", "shift\nmm", *columns)
+    table.caption = "The aim is the ideal model's beam." + (
+        " ringing: the error of ending the run, anywhere in the sky, over the peak field."
+        * (model == FULL_WAVE.name)
+    )
     for offset in point.offset.values[:_MOST_ROWS]:
         row = point.sel(model=model, offset=offset)
         row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
@@ -225,12 +234,15 @@ def _tolerances(point: xr.Dataset) -> Table:
         f"The worst {what} in dB, over {worst.size} random stacks in the sheets model",
         *("least", "5%", "median", "95%", "most", "deviation"),
     )
-    table.add_row(*map(_text, [*np.percentile(worst, [0, 5, 50, 95, 100]), worst.std()]))
+    mark = "" if np.all(point.get("trial_converged", True)) else UNCONVERGED
+    figures = [*np.percentile(worst, [0, 5, 50, 95, 100]), worst.std()]
+    table.add_row(*(_text(each) + mark for each in figures))
     return table
 
 
 def _users(point: xr.Dataset) -> Table:
     models = list(point.model.values)
+    errors = uncertainty(point).snr_db if FULL_WAVE.name in models else point.snr
     crowded = point.sizes["offset"] * point.sizes["user"] > _MOST_ROWS
     table = _table(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),
@@ -238,8 +250,7 @@ def _users(point: xr.Dataset) -> Table:
         *(["error"] if FULL_WAVE.name in models else []),
         f"{models[-1]} −\npaper",
         caption="* planned. paper: isotropic elements. element: one real element's pattern, "
-        "which ideal adds."
-        + (" error: from ending Meep's run." if FULL_WAVE.name in models else ""),
+        "which ideal adds." + (" error: Meep's own." if FULL_WAVE.name in models else ""),
     )
     for offset in point.offset.values:
         for user in point.user.values:
@@ -252,11 +263,7 @@ def _users(point: xr.Dataset) -> Table:
                 shift_label(row) + _mark(row),
                 f"{'*' if planned else ''}{user}",
                 *map(_text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
-                *(
-                    [_error(row.snr_error_db.sel(model=FULL_WAVE.name).item())]
-                    if FULL_WAVE.name in models
-                    else []
-                ),
+                *([_error(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),
                 _text(levels[-1] - paper, "+.1f"),
             )
     return table

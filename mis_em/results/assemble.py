@@ -12,24 +12,22 @@ from geometry.arrays import Complex
 from mis_em.cells.surface import Surface
 from mis_em.design.problem import Links
 from mis_em.fields.compare import compare
-from mis_em.fields.pattern import Pattern
+from mis_em.fields.pattern import Direction, Pattern, to_angles
 from mis_em.fields.sky import Sky, to_ludwig
-from mis_em.models.prediction import Prediction
+from mis_em.fields.units import decibels
+from mis_em.models import thin
+from mis_em.models.prediction import CAUSES, Prediction
 from mis_em.models.scene import Scene, Setting, shifts_mm
+from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.provenance import provenance
-from mis_em.results.snr import user_figures
+from mis_em.results.snr import snr_bounds, user_figures
 from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs
 from mis_em.results.variables import labelled
 
-_WORST_RESIDUAL_DB = -40.0
 _DIMS = ("model", "offset", "frequency")
 _SOLVER_FIGURES = (
-    "reflected",
-    "absorbed",
-    "truncation_error_db",
-    "watched_error_db",
-    "travel_mm",
-    "residual_db",
+    *("reflected", "absorbed", "unaccounted", "travel_mm", "residual_db"),
+    *("truncation_error_db", "watched_error_db", "common_phase_error_deg"),
 )
 
 
@@ -42,8 +40,9 @@ def assemble(
     co, users_co = sky.split(polarisations[scene.co_polar_axis])
     cross, _ = sky.split(polarisations[1 - scene.co_polar_axis])
 
-    shifts = shifts_mm(scene.poses)[:, 1]
-    results = _pattern_figures(sky, co, cross).assign_coords(
+    shifts, aims = shifts_mm(scene.poses)[:, 1], thin.aims(scene)
+    results = _pattern_figures(sky, co, cross, aims).assign_coords(
+        cause=list(CAUSES),
         model=list(predictions),
         offset=np.arange(len(shifts)),
         frequency=list(scene.frequencies_ghz),
@@ -62,12 +61,20 @@ def assemble(
         )
     results["converged"] = ~(
         (results.watched_error_db > scene.numerics.tolerance_db)
-        | (results.residual_db > _WORST_RESIDUAL_DB)
+        | (results.residual_db > decibels(WORST_RESIDUAL**2))
     )
+    for name, angles in zip(
+        ("theta", "phi"), np.transpose([to_angles(a, scene.strip) for a in aims]), strict=True
+    ):
+        results[f"aim_{name}_deg"] = "offset", angles
+    unknown = np.full((*unknown.shape, 2 + len(sky.users_deg), len(CAUSES)), np.nan)
+    errors = np.array([unknown if p.errors is None else p.errors for p in predictions.values()])
+    for spot, name in enumerate(("field_error", "aim_error")):
+        results[name] = (*_DIMS, "cause"), errors[..., spot, :]
     if sky.users_deg:
-        peak = np.hypot(np.abs(co), np.abs(cross)).max(axis=(-1, -2))
-        error = peak * 10 ** (results.truncation_error_db.values / 20)
-        results = results.merge(user_figures(scene, sky, links, users_co, error[..., None]))
+        results = results.merge(user_figures(scene, sky, links, users_co))
+        results["user_error"] = (*_DIMS, "user", "cause"), errors[..., 2:, :]
+        results = results.merge(snr_bounds(results, scene, links))
     return results.merge(_design_variables(scene.surfaces, scene.frequency_ghz)).assign_attrs(
         mode="strip" if scene.strip else "3d", co_polarisation="xy"[scene.co_polar_axis]
     )
@@ -133,13 +140,18 @@ def cell_tables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Dataset
     return data
 
 
-def _pattern_figures(sky: Sky, co: Complex, cross: Complex) -> xr.Dataset:
+def _pattern_figures(
+    sky: Sky, co: Complex, cross: Complex, aims: Sequence[Direction]
+) -> xr.Dataset:
     figures = {}
     for offset, frequency in np.ndindex(co.shape[1:3]):
         pairs = zip(co[:, offset, frequency], cross[:, offset, frequency], strict=True)
         patterns = [Pattern(sky, *pair) for pair in pairs]
         for model, pattern in enumerate(patterns):
-            figures[model, offset, frequency] = pattern.figures() | compare(pattern, patterns[-1])
+            found = pattern.figures() | compare(pattern, patterns[-1])
+            figures[model, offset, frequency] = found | {
+                "aimed_gain_dbi": pattern.gain_db(aims[offset])
+            }
     ordered = [figures[index] for index in sorted(figures)]
     return xr.Dataset(
         {n: (_DIMS, np.reshape([each[n] for each in ordered], co.shape[:3])) for n in ordered[0]}
@@ -173,10 +185,18 @@ def _convergence_notes(results: xr.Dataset, tolerance_db: float) -> list[str]:
         where = f"did not converge at {int(unsettled.sum())} of {unsettled.size} offsets"
         if unsettled.any() and one.truncation_error_db.notnull().any():
             notes.append(
-                f"Meep {where}: its error is up to {float(one.truncation_error_db.max()):.1f} dB "
+                f"Meep {where}: its error is up to {float(one.watched_error_db.max()):.1f} dB "
                 f"of the peak field, against solver.tolerance_db = {tolerance_db:g}. "
                 "Tables mark these with !. Raise solver.max_travel_mm to run for longer."
             )
         elif unsettled.any():
             notes.append(f"The {model} model {where}. Do not rely on it there.")
+    for name, what in (
+        ("budget_converged", "budget's offsets"),
+        ("trial_converged", "random stacks"),
+    ):
+        if name in results and (count := int((~results[name]).sum())):
+            notes.append(
+                f"The sheets model did not converge for {count} of the {what}, marked with !."
+            )
     return notes

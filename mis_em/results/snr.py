@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geometry.arrays import Complex, Real
+from geometry.arrays import Complex
 from mis_em.design.problem import Links
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models import thin
-from mis_em.models.scene import Scene
+from mis_em.models.scene import Scene, Setting
 
 
 def planned_offsets(scene: Scene, sky: Sky, links: Links) -> NDArray[np.int_]:
@@ -20,10 +20,40 @@ def planned_offsets(scene: Scene, sky: Sky, links: Links) -> NDArray[np.int_]:
     return np.asarray(promised.argmax(axis=0))
 
 
-def user_figures(
-    scene: Scene, sky: Sky, links: Links, co_polar: Complex, error: Real
-) -> xr.Dataset:
-    """From `co_polar[model, offset, frequency, user]`, and a bound on its `error`."""
+def total(errors: xr.DataArray) -> xr.DataArray:
+    """Over their causes, which are independent."""
+    summed: xr.DataArray = (errors**2).sum("cause") ** 0.5
+    return summed
+
+
+def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Dataset:
+    """The least and the most that each SNR may be, within the error of its `user_field`."""
+    theta = np.radians(results.user_theta_deg.values)
+    unit = [thin.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
+    path, error = (
+        each / xr.DataArray(unit, dims=("frequency", "user"))
+        for each in (results.user_field, total(results.user_error))
+    )
+    iota, direct, stray = (
+        xr.DataArray(each, dims="user") for each in (links.iota, links.direct, links.stray)
+    )
+    # A phase that is common to the far field shows only against a direct link.
+    turned = np.minimum(abs(path), abs(direct)) * np.radians(
+        results.common_phase_error_deg.fillna(0)
+    )
+    low, high = (
+        (
+            iota
+            * ((abs(path + direct) + way * np.hypot(abs(error), turned)).clip(min=0) ** 2 + stray)
+        ).transpose(*results.snr.dims)
+        for way in (-1, 1)
+    )
+    error_db = results.snr.copy(data=decibels(results.snr.values) - decibels(low.values))
+    return xr.Dataset({"snr_low": low, "snr_high": high, "snr_error_db": error_db})
+
+
+def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.Dataset:
+    """From `co_polar[model, offset, frequency, user]`."""
     frequencies, pitch_mm = scene.frequencies_ghz, scene.pitch_mm
     theta, phi = np.radians(sky.users_deg).T
     paper = np.stack([thin.paper_factors(scene, f, sky.users_deg) for f in frequencies], axis=1)
@@ -33,8 +63,6 @@ def user_figures(
     unit = np.array([thin.paper_unit(scene, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
-    weakest = np.maximum(0, np.abs(co_polar / unit + links.direct) - error / np.abs(unit))
-    error_db = decibels(snr) - decibels(links.iota * (weakest**2 + links.stray))
     planned = planned_offsets(scene, sky, links)
     served = np.take_along_axis(snr, planned[None, None, None], axis=1)[:, 0]
     dims = ("model", "offset", "frequency", "user")
@@ -43,7 +71,7 @@ def user_figures(
             "paper_snr": (dims[1:], paper_snr),
             "element_pattern_db": (dims[2:], decibels(element**2)),
             "snr": (dims, snr),
-            "snr_error_db": (dims, error_db),
+            "user_field": (dims, co_polar),
             "planned_offset": ("user", planned),
             "best_offset": (("model", *dims[2:]), snr.argmax(axis=1)),
             "worst_snr_planned": (("model", "frequency"), served.min(axis=-1)),

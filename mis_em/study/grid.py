@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from mis_em.cells.characterise import Cells
 from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.assembly import Assembly
 from mis_em.study.schema import Solver, Study
-from solver_bridge.mesh.resolution import NARROWEST_FEATURE, pixels_needed
+from solver_bridge.mesh.resolution import pixels_needed
 
 _FEWEST_PIXELS_A_WAVELENGTH, _FEWEST_PIXELS_A_CELL = 10, 4
 
@@ -37,9 +38,9 @@ def with_grid(
         thinnest = min([assembly.closest_copper_mm[0], *study.sweep.thickness_mm])
         count = pixels_needed(period, drawn.feature_mm, wavelength, thinnest)
     grid_mm = period / count
-    # An etch narrows the traces, and a thick foil the spaces.
-    feature_mm = drawn.feature_mm - 2 * abs(assembly.foil.growth_mm)
-    if feature_mm < NARROWEST_FEATURE * grid_mm:
+    cells = Cells(drawn, assembly.stack_ups[0], assembly.foil, grid_mm)
+    if not cells.holds_features:
+        feature_mm = cells.feature_mm
         remedy = f"Use a solver.grid_mm of {feature_mm:.2g} or less."
         notes.append(
             f"The {drawn.name} cells have a trace or space that the {grid_mm:.3g} mm grid cannot "

@@ -1,0 +1,133 @@
+"""What the stack's grid gets wrong in its cells, as a finer lattice shows."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from geometry.arrays import Complex
+from geometry.copper import Copper, Shape
+from geometry.stack import Board, PlacedBoard, Pose, Stack
+from geometry.stack_up import Dielectric
+from mis_em.cells.library import CellLibrary
+from mis_em.errors import SolverError
+from mis_em.fields.sky import Sky
+from mis_em.fields.units import wavenumber
+from mis_em.models import thin
+from mis_em.models.assembly import Assembly
+from mis_em.models.scene import Scene
+from solver_bridge.lattice.unit_cell import scattering
+from solver_bridge.mesh.pixels import is_multiple
+from solver_bridge.mesh.resolution import finer
+
+_PAIRS = 3
+_NUDGE = 1e-3  # of the frequency
+
+
+@dataclass(frozen=True)
+class CellError:
+    """Of one offset at the design frequency. Each is extrapolated to an infinitely fine grid."""
+
+    phase: float
+    """In radians, common to the whole far field."""
+    field: float
+    """What is left anywhere in the sky after one pass, over the peak field."""
+    rate: float
+    """In radians, for each millimetre of light's travel that a wave stays among the cells."""
+
+
+def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[CellError]:
+    """By offset. The `libraries` are our own of each surface's copper."""
+    ghz, cells = scene.frequency_ghz, scene.cells([each.family for each in scene.surfaces])
+    if not all(each.holds_features for each in cells):
+        return [CellError(np.pi, 1.0, 0.0)] * len(scene.poses)
+    scale = 1 / (1 - (cells[0].pixels / finer(cells[0].pixels)) ** 2)  # Richardson, second order
+
+    def far_fields(libraries: list[CellLibrary]) -> Complex:
+        pairs = zip(scene.surfaces, libraries, strict=True)
+        surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
+        return thin.cells(replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), sky).fields
+
+    on_grid = [library.on_grid() for library in libraries]
+    miss = sum(
+        _rms(a.transmission(ghz) - b.transmission(ghz))
+        for a, b in zip(libraries, on_grid, strict=True)
+    )
+    delay_mm = sum(_delay_mm(library, ghz) for library in libraries)
+    errors = []
+    for best, ours, poses in zip(
+        far_fields(libraries), far_fields(on_grid), scene.real_poses, strict=True
+    ):
+        phase = np.angle(np.vdot(best, ours))
+        field = np.abs(ours - best * np.exp(1j * phase)).max() / max(np.abs(best).max(), 1e-3)
+        pair = _pair_error(scene, poses[1])
+        found = (
+            max(abs(phase), miss / 2, pair.imag),
+            max(field, pair.real),
+            max(miss, abs(pair)) / delay_mm,
+        )
+        errors.append(CellError(*(scale * each for each in found)))
+    return errors
+
+
+def _rms(jones: Complex) -> float:
+    """Of what x polarisation becomes, over the states."""
+    return float(np.linalg.norm(jones[..., 0]) / np.sqrt(len(jones)))
+
+
+def _delay_mm(library: CellLibrary, frequency_ghz: float) -> float:
+    low, high = (library.transmission(frequency_ghz * (1 + way * _NUDGE)) for way in (-1, 1))
+    return (
+        _rms(high - low) / (2 * _NUDGE * wavenumber(frequency_ghz)) + library.stack_up.thickness_mm
+    )
+
+
+def _pair_error(scene: Scene, pose: Pose) -> complex:
+    """The error in size plus j times that in phase, of a few cells of MS 1 and MS 2 together.
+
+    The libraries hold for cells that lie on the grid, a pixel or more from the other board.
+    """
+    grid_mm, period_mm = scene.numerics.grid_mm, scene.surfaces[0].family.period_mm
+    corners = np.subtract(scene.apertures[1].bounds[:2], scene.apertures[0].bounds[:2]) + pose[:2]
+    if (
+        all(is_multiple(each, grid_mm) for each in corners)
+        and scene.assembly.closest_copper_mm[1] >= grid_mm
+    ):
+        return 0j
+    x, y = ((corners + period_mm / 2) % period_mm - period_mm / 2).round(6).tolist()
+    used = [
+        np.quantile(each.states, np.linspace(0.1, 0.9, _PAIRS), method="lower")
+        for each in scene.surfaces
+    ]
+    first, second = (surface.drawn.shapes for surface in scene.surfaces)
+    keys = scene.assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
+    errors = np.array([_pair((first[a], second[b]), *keys) for a, b in zip(*used, strict=True)])
+    return complex(np.abs(errors.real).max(), np.abs(errors.imag).max())
+
+
+@functools.lru_cache(256)
+def _pair(
+    shapes: tuple[tuple[Shape, ...], ...],
+    assembly: Assembly,
+    pose: Pose,
+    period_mm: float,
+    pixels: int,
+    frequency_ghz: float,
+) -> complex:
+    cell = shapely.box(0, 0, period_mm, period_mm)
+    boards = (
+        Board.of(cell, stack_up, list(map(Copper.of, layers)), assembly.foil)
+        for stack_up, layers in zip(assembly.stack_ups, shapes, strict=True)
+    )
+    gaps = *assembly.gaps, Dielectric(0.0)
+    stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), (True, True))
+    try:
+        best, ours = (
+            scattering(stack, n, [frequency_ghz])[0, 2:, 0] for n in (finer(pixels), pixels)
+        )
+    except SolverError:
+        return 1 + 1j
+    return complex(np.vdot(best, ours - best) / (np.linalg.norm(best) + 1e-3))

@@ -1,0 +1,39 @@
+"""How far a Meep job's far field may lie from the real board's. docs/models.md gives the method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geometry.arrays import Real
+from mis_em.fields.pattern import Direction
+from mis_em.fields.units import wavenumber
+from mis_em.models.cell_error import CellError
+from mis_em.models.scene import Scene
+from solver_bridge.near_field import NearField
+
+_FIRST_PASS_MM = 135.0  # when the pulse's middle has crossed the stack, and half a reading more
+_BOUNDARY = 0.005  # of the peak field, with an eighth of a wavelength of padding
+
+
+def field_errors(
+    scene: Scene, near: NearField, index: int, cells: CellError, directions: Sequence[Direction]
+) -> Real:
+    """[spot, cause]: anywhere in the sky, and then in the `directions`. In the job's own units."""
+    spec, (cosines, history) = near.job.spec, near.history(index)
+    k, peak = wavenumber(spec.frequencies_ghz[index]), np.linalg.norm(history[-1], axis=0).max()
+    # The grid's phase error grows for as long as a wave stays, so trapped waves carry the most.
+    per_pixel = k * np.sqrt(scene.assembly.substrate.permittivity) * spec.grid_mm
+    rate = cells.rate + per_pixel**3 / 24 / spec.grid_mm
+    drift = np.expm1(1j * rate * np.multiply.outer([-1, 1], near.times_mm[1:] - _FIRST_PASS_MM))
+    late = np.linalg.norm(np.tensordot(drift, np.diff(history, axis=0), 1), axis=1).max(axis=0)
+    grid = np.hypot(late, peak * (cells.field + per_pixel**2 / 8))
+    boundary = _BOUNDARY * peak * max(1, np.pi / (4 * k * scene.numerics.padding_mm))
+    # A direction's own figure may lie in a lull, so half of it is the sky's mean.
+    nearest = [np.linalg.norm(cosines - each, axis=1).argmin() for each in directions]
+    spots = [grid.max(), *np.sqrt((grid[nearest] ** 2 + np.mean(grid**2)) / 2)]
+    cut_off_db = [near.errors_db[-1, index], *[near.watched_errors_db[-1, index]] * len(nearest)]
+    return np.column_stack(
+        [peak * 10 ** (np.array(cut_off_db) / 20), spots, [boundary] * len(spots)]
+    )
