@@ -21,11 +21,11 @@ def main():
         (gain, low, high), every = ours["aimed_gain_dbi"][:, 0], np.concatenate([*holds.values()])
         widths.append((high - low) / 2)
         change = better["aimed_gain_dbi"][0, 0] - gain
-        print(
-            f"| {name} | {gain:.1f} | ±{widths[-1]:.2f} | {change:+.2f} | {every.sum()} of {every.size} |"
-        )
+        figures = f"{gain:.1f} | ±{widths[-1]:.2f} | {change:+.2f}"
+        print(f"| {name} | {figures} | {every.sum()} of {every.size} |")
     print("\n| Figure | Intervals that hold |\n|---|---|")
-    for figure, each in (held | {"all": [one for each in held.values() for one in each]}).items():
+    held["all"] = np.concatenate(list(held.values()))
+    for figure, each in held.items():
         print(f"| {figure} | {sum(each)} of {len(each)}, {np.mean(each):.0%} |")
     print(f"\nThe median half-width at the aim is {np.median(widths):.2f} dB.")
 

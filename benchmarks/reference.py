@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import mis_em
+from mis_em.models import full_wave
 from mis_em.pipeline.build import build
+from mis_em.progress import silent
 from mis_em.results.assemble import assemble
 from mis_em.study.load import as_brief
 

@@ -6,11 +6,10 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectric, StackUp
-from mis_em.cells.characterise import unit_wave
 from solver_bridge.cache import JobFolder
 from solver_bridge.job import Numerics, build_job
+from solver_bridge.layered import unit_wave
 from solver_bridge.local import run_locally
-from solver_bridge.mesh.column import Column
 
 GHZ = 12.2
 K = 2 * np.pi * GHZ / 299.792458
@@ -52,35 +51,41 @@ def board(layers):
 
 
 def errors(*placed):
-    """Meep less the exact answer: transmission in dB and degrees, and the size of reflection's."""
+    """Meep less the exact answer: transmission in dB and degrees, and reflected power.
+
+    What a lossy front cover absorbs does not enter the stack either, so that case has no figure.
+    """
     stack, machine, meep = Stack(placed, (True, True)), mis_em.Machine(), mis_em.find_meep()
-    job = build_job(stack, unit_wave, [GHZ], GHZ, Numerics(pml_mm=6.0, tolerance_db=-50.0))
+    job = build_job(stack, unit_wave, [GHZ], GHZ, Numerics(tolerance_db=-50.0))
     folder = JobFolder.of(job, machine.cache, meep.version, "slabs")
     run_locally([folder], meep, machine)
     layers = [layer for each in placed for layer in (*each.board.layers, each.gap)]
     through, back = exact([layer for layer in layers if isinstance(layer, Dielectric)])
-    ratio = folder.result().forward_field(0, np.zeros(1), np.zeros(1))[0, 0] / through
-    return (
-        20 * np.log10(abs(ratio)),
-        np.angle(ratio, deg=True),
-        abs(folder.result().reflection(0)[0] - back),
-    )
+    near = folder.result()
+    ratio = near.forward_field(0, np.zeros(1), np.zeros(1))[0, 0] / through
+    reflected = 1 - near.source_power(0) + near.power("returned", 0)
+    in_cover = stack.cover and any(layer.loss_tangent for layer in stack.cover)
+    missed = np.nan if in_cover else reflected - abs(back) ** 2
+    return 20 * np.log10(abs(ratio)), np.angle(ratio, deg=True), missed
 
 
 def time_step(*spans_mm):
     """Of an even grid's, with copper layers this far apart."""
     layers = [COPPER, *(layer for span in spans_mm for layer in (Dielectric(span), COPPER))]
-    return Column.of(Stack((PlacedBoard(board(layers)),), (True, True)), 0.5).time_step
+    stack = Stack((PlacedBoard(board(layers)),), (True, True))
+    return build_job(stack, unit_wave, [GHZ], GHZ, Numerics()).spec.courant * 3**0.5
 
 
 if __name__ == "__main__":
-    print("| Layers | Transmission, dB | Phase | Reflection |\n|---|---|---|---|")
+    print("| Layers | Transmission, dB | Phase | Reflected power |\n|---|---|---|---|")
     for name, layers in CASES.items():
         print(
-            "| {} | {:+.3f} | {:+.2f}° | {:.3f} |".format(name, *errors(PlacedBoard(board(layers))))
+            "| {} | {:+.3f} | {:+.2f}° | {:+.3f} |".format(
+                name, *errors(PlacedBoard(board(layers)))
+            )
         )
     print("\n| Copper layers, mm apart | Time step |\n|---|---|")
-    spans = np.arange(0.254, 3, 0.001)
+    spans = np.arange(0.254, 3, 0.01)
     print(f"| three, 0.254 to 3 | {min(time_step(span, span) for span in spans):.2f} or more |")
     for span in (0.05, 0.01):
         print(f"| two, {span} | {time_step(2, span, 2):.2f} |")

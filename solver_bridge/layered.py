@@ -22,6 +22,11 @@ _NUDGE_MM = 1e-3
 _STEEPEST_SINE = 0.995
 
 
+def unit_wave(x: Real, y: Real, axis: int = 0) -> Complex:
+    """H of a wave along +z with unit E along `axis`."""
+    return np.multiply.outer([-axis, 1 - axis], np.ones((len(x), len(y)), complex))
+
+
 def chain(layers: Sequence[Dielectric], k: float, kt2: Complex | Real | float) -> Complex:
     """[2, 2, polarisation, ...]: E and H before the layers from E and H after them (ABCD)."""
     matrix = np.multiply.outer(np.eye(2), np.ones((2, *np.shape(kt2)), complex))

@@ -16,12 +16,12 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import StackUp
-from mis_em.cells.characterise import unit_wave
 from mis_em.pipeline.build import build
 from mis_em.study.load import as_brief
 from solver_bridge import openems
 from solver_bridge.cache import JobFolder
 from solver_bridge.job import Numerics, build_job
+from solver_bridge.layered import unit_wave
 from solver_bridge.local import run_locally
 from solver_bridge.worker.radiation import wavenumber
 

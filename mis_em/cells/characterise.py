@@ -21,7 +21,7 @@ from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
-from mis_em.cells.library import CellLibrary, board_attrs
+from mis_em.cells.library import CellLibrary, board_attrs, split
 from mis_em.errors import InputError
 from mis_em.progress import Reporter, counting, silent
 from solver_bridge.lattice import unit_cell
@@ -139,4 +139,7 @@ def measure_family(
     best, on_grid = np.swapaxes(solved, 0, 1)
     attrs = board_attrs(cells.stack_up, cells.foil)
     attrs |= {"grid_mm": cells.grid_mm, "lattice_mm": family.period_mm / lattices[0]}
-    return CellLibrary.of(family, frequencies_ghz, best, attrs, on_grid)
+    library = CellLibrary.of(family, frequencies_ghz, *split(best), attrs)
+    front = library.data.transmission.sel(side="front", drop=True)
+    library.data["grid_transmission"] = front.copy(data=split(on_grid)[0][0].astype(front.dtype))
+    return library

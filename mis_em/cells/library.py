@@ -31,6 +31,11 @@ def board_attrs(stack_up: StackUp, foil: Foil | None = None) -> dict[str, Any]:
     return attrs | ({"foil": json.dumps(asdict(foil))} if foil else {})
 
 
+def split(s: Complex) -> tuple[Complex, Complex]:
+    """Both sides' transmission and reflection, of [..., 4, 4] between x and y on both faces."""
+    return np.array([s[..., 2:, :2], s[..., :2, 2:]]), np.array([s[..., :2, :2], s[..., 2:, 2:]])
+
+
 @dataclass(frozen=True, eq=False)
 class CellLibrary:
     """`data` has `transmission` and `reflection` over side, state, frequency, output, input.
@@ -46,24 +51,16 @@ class CellLibrary:
         cls,
         family: CellFamily,
         frequencies_ghz: Sequence[float] | Real,
-        scattering: Complex,
+        transmission: Complex,
+        reflection: Complex,
         attrs: dict[str, Any],
-        on_grid: Complex | None = None,
     ) -> CellLibrary:
-        """From matrices [state, frequency, 4, 4], between x and y on the front and on the back."""
-        s = scattering.astype(np.complex64)
         dims = ("side", "state", "frequency", "output", "input")
-        variables: dict[str, Any] = {
-            "transmission": (dims, [s[..., 2:, :2], s[..., :2, 2:]], {"units": "1"}),
-            "reflection": (dims, [s[..., :2, :2], s[..., 2:, 2:]], {"units": "1"}),
+        variables = {
+            "transmission": (dims, transmission.astype(np.complex64), {"units": "1"}),
+            "reflection": (dims, reflection.astype(np.complex64), {"units": "1"}),
             "copper": (("state", "layer", "y", "x"), family.pixels),
         }
-        if on_grid is not None:
-            variables["grid_transmission"] = (
-                dims[1:],
-                on_grid[..., 2:, :2].astype(s.dtype),
-                {"units": "1"},
-            )
         coords = {
             "side": ["front", "back"],
             "state": list(family.states),

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
-from mis_em.cells.library import CellLibrary, board_attrs
+from mis_em.cells.library import CellLibrary, board_attrs, split
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.formats.touchstone import read_touchstone
 
@@ -28,7 +28,7 @@ def read_library(family: CellFamily, stack_up: StackUp, needed_ghz: Sequence[flo
     )
     through = np.kron(1 - np.eye(2), np.ones((2, 2)))
     s /= _air(band, stack_up.thickness_mm) ** through
-    return CellLibrary.of(family, band, s, board_attrs(stack_up))
+    return CellLibrary.of(family, band, *split(s), board_attrs(stack_up))
 
 
 def s_parameters(library: CellLibrary) -> Complex:

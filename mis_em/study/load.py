@@ -41,7 +41,9 @@ def load_study(path: str | Path) -> Study:
 
 def make_study(keys: Mapping[str, Any] | None = None, /, **more: Any) -> Study:
     """A study from the keys of the TOML file: `make_study(design={"users": 4})`."""
-    return resolve(validate(Study, {**(keys or {}), **more})).study
+    study = validate(Study, {**(keys or {}), **more})
+    resolved = resolve(study).study
+    return study if "grid_mm" in study.solver.model_fields_set else resolved
 
 
 def as_brief(study: Study | str | Path) -> Brief:

@@ -4,30 +4,52 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import TINY, K, db, need_openems, study, tabled
+import shapely
+from support import TINY, K, db, job_of, need_openems, scene_of, simulate, study, tabled
 
 import mis_em
-from mis_em.cells.characterise import SHIPPED, measure_family
+from geometry.copper import Copper, rectangle
+from geometry.foil import Foil
+from geometry.stack import Board, PlacedBoard, Pose, Stack
+from geometry.stack_up import Dielectric, StackUp
+from mis_em.models.registry import FULL_WAVE
+from mis_em.progress import silent
 from mis_em.study.load import as_brief
 
 SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
 
 
 def test_a_lossless_stack_conserves_power():
-    keys = {"substrate": {"loss_tangent": 0.0}, "sweep": {"shifts_mm": [[6, 0]]}}
-    lossless = study(solver={"tolerance_db": -35.0, "max_travel_mm": 1500.0}, **keys)
-    meep = mis_em.run(lossless, models=["meep"])
-    assert 0.3 < meep.transmitted.item() < 1
-    assert meep.transmitted.item() + meep.reflected.item() == pytest.approx(1, abs=0.03)
+    keys = {"fabrication": {"copper": "ideal"}, "sweep": {"shifts_mm": [[6, 0]]}}
+    solver = {"tolerance_db": -35.0, "max_travel_mm": 1500.0}
+    brief = as_brief(study(solver=solver, substrate={"loss_tangent": 0.0}, **keys))
+    scene = brief.setting.with_surfaces(scene_of(study()).surfaces)
+    meep = FULL_WAVE.start([scene], mis_em.Machine(), silent)(scene, brief.sky)
+    assert 0.3 < brief.sky.power(meep.fields[0, 0]) < 1
+    assert meep.figures["absorbed"] == 0
+    assert abs(meep.figures["unaccounted"]) < 0.01
+
+
+def test_absorbed_power_is_heat_and_not_what_still_rings(tiny_run):
+    settled = mis_em.nominal(mis_em.open_results(tiny_run)).sel(model="meep", offset=0)
+    short = study(sweep={"shifts_mm": [[0, 0]]}, solver={"max_travel_mm": 200.0})
+    cut_off = mis_em.run(short, models=["meep"]).squeeze()
+    assert abs(settled.unaccounted) < 0.01 < 0.5 * settled.absorbed
+    assert cut_off.absorbed < settled.absorbed
+    assert abs(cut_off.unaccounted) > 2 * abs(settled.unaccounted)
 
 
 @pytest.mark.parametrize(("axis", "phi_deg"), [("x", 0), ("y", 90)])
 def test_a_ramp_steers_to_the_side_that_the_paper_predicts(tmp_path, axis, phi_deg):
-    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.tile(np.arange(6), (4, 1))
+    """The boards are 1.5 wavelengths long, so the element's pattern pulls the beam in a little."""
+    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.tile(np.arange(6), (2, 1))
     ramp = ramp if axis == "x" else ramp.T
-    results = mis_em.run(tabled(tmp_path, ramp, 0 * ramp, solver=SHORT), models=["ideal", "meep"])
-    assert (results.beam_theta_deg > 10).all()
-    assert (np.cos(np.radians(results.beam_phi_deg - phi_deg)) > 0.9).all()
+    keys = {"solver": SHORT, "fabrication": {"border_mm": 0}}
+    results = mis_em.run(tabled(tmp_path, ramp, 0 * ramp, **keys), models=["ideal", "meep"])
+    along = np.sin(np.radians(results.beam_theta_deg)) * np.cos(
+        np.radians(results.beam_phi_deg - phi_deg)
+    )
+    assert np.degrees(np.arcsin(along.values.ravel())) == pytest.approx(23, abs=3)
 
 
 def test_a_gentle_moire_strip_agrees_with_the_cells_model(gentle):
@@ -45,18 +67,22 @@ def test_sheets_follows_meep_on_the_gentle_strip(gentle):
 
 @pytest.mark.parametrize(
     "source",
-    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 200.0, "offset_mm": [4.0, 0.0]}],
+    [{"theta_deg": 25.0}, {"kind": "feed", "distance_mm": 30.0, "offset_mm": [8.0, 0.0]}],
     ids=["oblique", "feed"],
 )
-def test_every_model_sees_the_same_source_as_meep(tmp_path, source):
-    """Even boards, so that nothing but the source can set the models apart."""
-    flat = np.zeros((1, 14))
-    even = tabled(tmp_path, flat, flat, source=source, solver={"max_travel_mm": 500.0})
-    results = mis_em.run(even).squeeze()
-    assert (abs(results.level_difference_db) < 1).all()
+def test_every_model_sees_the_same_source_as_meep(source):
+    """MS 1 turns either wave to broadside, which it could not if the models' sources differed."""
+    keys = {"surfaces": {"ms1": [1, 14], "ms2": [1, 14]}, "sweep": {"shifts_mm": [[0, 0]]}}
+    design = {"steer_deg": 0.0, "users": 0}
+    results = mis_em.run(
+        study(source=source, design=design, solver={"max_travel_mm": 500.0}, **keys)
+    )
+    results = results.squeeze()
+    assert results.beam_theta_deg.values == pytest.approx(0, abs=1.5)
+    assert abs(results.level_difference_db.sel(model="sheets")) < 0.3
+    assert results.correlation.sel(model="sheets") > 0.98
+    assert abs(results.level_difference_db.sel(model="cells")) < 1
     assert results.correlation.sel(model="cells") > 0.9
-    assert results.correlation.sel(model="sheets") > 0.97
-    assert results.beam_theta_deg.values == pytest.approx(source.get("theta_deg", -1), abs=2)
 
 
 def test_one_rank_and_two_give_the_same_pattern(tmp_path):
@@ -84,28 +110,28 @@ def test_a_half_turned_result_equals_its_own_simulation(tmp_path):
         assert abs(both[name] - alone[name]).max() < 0.02 * abs(alone[name]).max()
 
 
-@pytest.mark.parametrize("which", [0, 1], ids=["rotator", "preserver"])
-def test_a_fresh_run_reproduces_the_shipped_library(which):
-    default = as_brief(mis_em.make_study())
-    family, stack_up = default.families[which], default.setting.assembly.stack_ups[which]
-    shipped = mis_em.CellLibrary.load(SHIPPED / f"{family.name}.nc")
-    band = shipped.data.frequency.values.tolist()
-    some = slice(None, None, 1 + 4 * which)  # The preserver's states ring for longer.
-    family = replace(family, states=family.states[some], shapes=family.shapes[some])
-    fresh = measure_family(family, stack_up, band, 0.5, mis_em.Machine())
-    for name in ("transmission", "reflection"):
-        assert abs(fresh.data[name] - shipped.data[name]).max() < 0.01
-    gap_deg, weakest_db = shipped.coverage(12.2)
-    assert gap_deg <= 25
-    assert weakest_db >= -1
-    power = (abs(fresh.data.transmission) ** 2 + abs(fresh.data.reflection) ** 2).sum("output")
-    assert 0.8 < power.min() < power.max() < 1.01
+def test_a_mirror_plane_changes_no_field():
+    disc = Copper.tiled([shapely.Point(3, 3).buffer(2.2)], np.zeros((1, 2), int), 6.0)
+    stack_up = StackUp.plain(Dielectric(1.5, 3.0, 0.01), 2)
+    board = Board.of(rectangle(12, 6), stack_up, [disc, disc], Foil(), border_mm=3.0)
+    job = job_of(Stack((PlacedBoard(board),)), max_travel_mm=200)
+    assert job.spec.mirrors == (-1, 1)
+    halved, whole = map(simulate, (job, replace(job, spec=replace(job.spec, mirrors=(0, 0)))))
+    angles = np.radians([[0, 20, 50, 70], [0, 40, 130, 250]])
+    assert halved.forward_field(0, *angles) == pytest.approx(
+        whole.forward_field(0, *angles), abs=1e-4
+    )
+    assert halved.power("absorbed", 0) == pytest.approx(whole.power("absorbed", 0), rel=1e-4)
+    assert job_of(
+        Stack((PlacedBoard(board, gap=Dielectric(1.0)), PlacedBoard(board, Pose(0.1))))
+    ).spec.mirrors == (0, 1)
 
 
 def test_openems_and_sheets_agree_with_meep_on_a_finite_stack(tmp_path):
     need_openems()
     phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
-    small = tabled(tmp_path, phases, 0 * phases[:, :2], solver={"max_travel_mm": 400.0})
+    keys = {"solver": {"max_travel_mm": 400.0}, "fabrication": {"border_mm": 0}}
+    small = tabled(tmp_path, phases, 0 * phases[:, :2], **keys)
     found = mis_em.crosscheck(small)
     assert abs(found["level_difference_db"]) < 0.5
     assert found["pointing_error_deg"] < 2

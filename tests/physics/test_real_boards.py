@@ -12,13 +12,13 @@ from geometry.copper import Copper, rectangle
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.api.crosscheck import openems_pattern
-from mis_em.cells.characterise import unit_wave
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.sources import PlaneWave
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
+from solver_bridge.layered import unit_wave
 
 AHEAD = np.zeros(1)
 DRESSED = {
@@ -33,9 +33,9 @@ DRESSED = {
 }
 
 
-def dressed(keys):
+def dressed(keys, **changes):
     """The default boards' copper on other layers, which spares measuring its cells again."""
-    brief = as_brief(study(keys, **DRESSED))
+    brief = as_brief(study(keys, **merged(DRESSED, **changes)))
     return brief.setting.with_surfaces(scene_of(study(keys)).surfaces), brief.sky
 
 
@@ -48,7 +48,7 @@ def assert_exact(*placed):
     level_db, phase_deg, reflection = slabs.errors(*placed)
     assert abs(level_db) < 0.05
     assert abs(phase_deg) < 1
-    assert reflection < 0.01
+    assert not abs(reflection) > 0.005
 
 
 @pytest.mark.parametrize("name", slabs.CASES)
@@ -122,9 +122,12 @@ def test_sheets_follows_meep_through_every_kind_of_layer():
 
 
 def test_openems_agrees_on_a_grid_that_is_not_stretched_or_folded():
+    """It gives each face a plane, so a film or a mask would make its time step tiny."""
     need_openems()
     small = {"surfaces": {"ms1": [2, 2], "ms2": [2, 2]}, "sweep": {"shifts_mm": [[2, 0]]}}
-    scene, sky = dressed(merged(TINY, **small, solver={"max_travel_mm": 300.0}))
+    keys = merged(TINY, **small, solver={"max_travel_mm": 300.0}, fabrication={"border_mm": 0})
+    thick = {"film": {"material": "RO4450F", "thickness_mm": 0.3}, "ms2": {"thickness_mm": 1.3}}
+    scene, sky = dressed(keys, substrate=thick)
     meep, ours = predicted(FULL_WAVE, scene, sky)
     found = compare(
         ours, openems_pattern(scene, sky, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1)

@@ -1,4 +1,4 @@
-"""The sheets model and its budget, against exact answers and Meep's unit cells."""
+"""The sheets model and its budget, against exact answers and whole unit cells."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ import shapely
 from support import GHZ, K, scene_of, study, tabled
 
 import mis_em
+from geometry.foil import Foil
 from mis_em.analysis.budget import mismatch_budget
 from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
@@ -18,6 +19,7 @@ from mis_em.models.sheets import neighbours
 from mis_em.models.sheets.stack import SheetStack
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
+from solver_bridge.lattice import krylov
 
 FLAT = np.zeros((1, 60))
 SOLID = {
@@ -44,7 +46,13 @@ def blank(a_study, **values):
         surfaces.append(
             replace(surface, family=family, library=library, common_phase_deg=0, lit_in_y=False)
         )
-    return varied(scene.with_surfaces(surfaces), loss_tangent=0.0, **values)
+    return varied(lossless(scene.with_surfaces(surfaces)), **values)
+
+
+def lossless(scene):
+    return varied(
+        replace(scene, assembly=replace(scene.assembly, foil=Foil.ideal())), loss_tangent=0.0
+    )
 
 
 def varied(scene, **values):
@@ -77,18 +85,18 @@ def airy(n, thickness_mm):
 
 @pytest.mark.parametrize("state", [0, 5, 10, 17])
 @pytest.mark.parametrize("cell", ["rotator", "preserver"])
-def test_wide_even_boards_transmit_like_meeps_unit_cells(tmp_path, cell, state):
-    """The cells model is the product of Meep's cells; only the two boards' echoes differ."""
+def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
+    """The cells model is the product of whole cells; only the two boards' echoes differ."""
     even = tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell})
     scene = scene_of(even).with_states([np.full(FLAT.shape, each) for each in (1, state)])
     sky = as_brief(even).sky
-    ours, meeps = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
-    assert np.linalg.norm(ours - meeps) < 0.12 * np.linalg.norm(meeps)
+    ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
+    assert np.linalg.norm(ours - whole) < 0.12 * np.linalg.norm(whole)
 
 
 def test_a_lossless_3d_stack_conserves_power():
     off_grid = {"misalignment_x_mm": 0.7, "misalignment_y_mm": -0.4}
-    scene = varied(scattered(scene_of(study(SOLID))), loss_tangent=0.0, **off_grid)
+    scene = varied(lossless(scattered(scene_of(study(SOLID)))), **off_grid)
     prediction = sheets.predict(scene, as_brief(study(SOLID)).sky)
     assert (np.abs(prediction.figures["absorbed"]) < 0.02).all()
     assert (prediction.figures["reflected"] < 0.9).all()
@@ -120,6 +128,36 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
         low, high = Objective(goals, stack, tolerance).changes(here)[board][1, spares]
         assert (abs(ends[1] - ends[0]) > 50 * tolerance * abs(here.factors)).all()
         assert high - low == pytest.approx(ends[1] - ends[0], rel=0.03)
+
+
+def test_the_gradient_ranks_real_changes_among_real_neighbours():
+    """It takes a cell's neighbours for copies of it, so it is only near. `refine` needs that."""
+    brief = as_brief(study(SOLID))
+    scene = varied(scattered(scene_of(brief.study)), loss_tangent=0.02)
+    objective = Objective(Goals.of(scene, brief.sky, brief.links), SheetStack(scene, GHZ), 1e-3)
+    states = [surface.states for surface in scene.surfaces]
+    here = objective.evaluate(states)
+    predicted, real, changes = [], [], objective.changes(here)
+    for board, cell in ((0, 1), (0, 5), (0, 6), (0, 10), (1, 0), (1, 3)):
+        moved = [each.copy() for each in states]
+        moved[board].flat[cell] += 1 if moved[board].flat[cell] % 12 < 6 else -1
+        predicted.append(changes[board][cell, moved[board].flat[cell]])
+        real.append(objective.evaluate(moved).factors - here.factors)
+    assert np.linalg.norm(np.subtract(predicted, real)) < 0.5 * np.linalg.norm(real)
+
+
+def test_a_solution_that_does_not_converge_is_named_in_every_place(monkeypatch, capsys):
+    monkeypatch.setattr(krylov, "_MOST_STEPS", 3)
+    results = mis_em.run(study(tolerances={"trials": 2, "gap_mm": 0.1}), models=["sheets"])
+    mis_em.print_summary(results)
+    printed = capsys.readouterr().out
+    for text in (
+        "2 of 2 offsets",
+        "2 of the budget's offsets",
+        "2 of the random stacks",
+        "user 0!",
+    ):
+        assert text in printed
 
 
 def test_budget_of_a_steered_beam_through_nothing_is_the_element_pattern(tmp_path):
@@ -176,8 +214,19 @@ def test_budget_of_a_far_ms2_is_the_gap(tmp_path):
     assert far["thickness"] == pytest.approx(near["thickness"], abs=0.01)
 
 
-def test_the_terms_add_up_to_meep_less_the_paper(tiny_run):
-    point = mis_em.nominal(mis_em.open_results(tiny_run))
-    assert point.term[-1] == "remainder"
-    total = 10 * np.log10(point.snr.sel(model="meep") / point.paper_snr)
-    assert point.budget_db.sum("term").values == pytest.approx(total.values, abs=1e-3)
+def test_budget_of_a_border_over_open_cells_is_the_borders(tmp_path):
+    """MS 2 is narrow, and its 90 mm borders delay half of MS 1's wave."""
+    keys = {"surfaces": {"ms2_cell": "rotator"}, "fabrication": {"border_mm": 90.0}}
+    wide = tabled(tmp_path, FLAT, FLAT[:, :1], **keys)
+    terms, covered = budget(wide, blank(wide)), 186 / 360
+    delayed = airy(2.65**0.5, 4.0)[0] * np.exp(4j * K)
+    ratio = (1 - covered + covered * delayed) / (1 + (delayed - 1) / 60)
+    assert terms["borders"] == pytest.approx(20 * np.log10(abs(ratio)), abs=0.2)
+    assert terms["borders"] < -0.8
+
+
+def test_the_budget_explains_meep_but_for_a_small_remainder(gentle, tiny_run):
+    tiny = mis_em.nominal(mis_em.open_results(tiny_run))
+    for terms in (gentle.beam_budget_db, tiny.budget_db.isel(offset=tiny.planned_offset)):
+        assert abs(terms.sel(term="remainder")).max() < 0.3
+    assert abs(tiny.budget_db.drop_sel(term="remainder")).sum("term").min() > 0.6

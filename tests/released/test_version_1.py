@@ -12,6 +12,7 @@ from released.interface import interface
 from support import cli, read_gerber
 
 import mis_em
+from mis_em.analysis.uncertainty import uncertainty
 
 STORED = Path(__file__).with_name("v1")
 BORDER_MM = 6.0
@@ -58,6 +59,15 @@ def test_results_open_whole_and_give_their_report(stored, name):
     assert_whole(results, stored / name / "results.nc")
     assert mis_em.write_report(results, stored / "again").exists()
     ours, theirs = (json.loads((stored / n / "summary.json").read_text()) for n in ("again", name))
+    if "meep" in results.model:
+        # Its error bars were too narrow, and a wrong verdict is corrected.
+        assert ours["verdict"] != "pass"
+        assert min(ours["numerical_error"]["level_db"]) > 20
+        for judgement in theirs["requirements"]:
+            del judgement["outcome"], judgement["low"], judgement["high"], judgement["remark"]
+        del theirs["verdict"], theirs["numerical_error"]
+        for figures in theirs["models"].values():
+            figures.pop("unresolved", None)
     assert_within(ours, theirs)
 
 
@@ -68,6 +78,7 @@ def test_a_cell_library_opens_whole(stored):
     assert (substrate.thickness_mm, substrate.permittivity) == (2.0, 2.65)
     library.save(stored / "again.nc")
     again = mis_em.CellLibrary.load(stored / "again.nc")
+    assert "acted wider than drawn" in again.notes(12.2)[-1]
     assert np.array_equal(again.transmission(12.25), library.transmission(12.25))
 
 
@@ -88,21 +99,23 @@ def test_a_design_exports_the_same_copper_inside_the_aperture(stored, name):
     thickness_mm = mis_em.load_study(stored / name).substrate.thickness_mm
     sheet = (board / "ms2-stack-up.txt").read_text()
     assert f"laminate, {thickness_mm:g} mm" in sheet
-    assert ("These boards were not simulated" in sheet) == (name == "substrate")
-    assert ("results are for thickness_mm = 1.5." in sheet) == (name == "substrate")
+    assert ("These boards were not simulated" in sheet) == (name != "polygons")
+    assert ("results are for thickness_mm = 1.5, border_mm = 0" in sheet) == (name == "substrate")
 
 
 @pytest.mark.parametrize(
     ("name", "models"),
     [("whole-run", ["ideal", "cells", "sheets", "meep"]), ("touchstone", ["ideal", "cells"])],
 )
-def test_a_design_runs_again_to_the_same_fields(stored, name, models):
+def test_a_design_runs_again_with_the_same_copper(stored, name, models):
+    """Whatever came from copper on the grid is corrected, and the rest stays."""
     before = mis_em.open_results(stored / name)
     again = mis_em.run(stored / name, models=models)
     assert again.ms1_state.equals(before.ms1_state)
     assert again.ms2_copper.equals(before.ms2_copper)
     assert set(before.variables) <= set(again.variables)
-    assert abs(again.e_theta - before.e_theta).max() < 0.005 * abs(before.e_theta).max()
+    same = {"model": models if name == "touchstone" else ["ideal"]}
+    assert abs(again.e_theta - before.e_theta).sel(same).max() < 0.005 * abs(before.e_theta).max()
 
 
 def test_a_batch_is_collected_with_no_job_run_again(stored):
@@ -113,6 +126,7 @@ def test_a_batch_is_collected_with_no_job_run_again(stored):
     assert set(theirs.variables) <= set(ours.variables)
     assert json.loads(ours.attrs["nominal"]) == json.loads(theirs.attrs["nominal"])
     assert "simulated as 1 mm" in ours.attrs["notes"]
+    assert (uncertainty(mis_em.nominal(ours)).level_db > 20).all()
     for name in ("e_theta", "e_phi", "near_field", "reflected"):
-        difference = abs(ours[name] - theirs[name]).max()
+        difference = abs(ours.sel(model="meep")[name] - theirs.sel(model="meep")[name]).max()
         assert difference < 0.005 * max(1, abs(theirs[name]).max()), name

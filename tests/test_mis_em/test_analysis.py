@@ -4,11 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from support import cli, study, tabled, write_study
+from support import cli, db, scene_of, study, tabled, write_study
 
 import mis_em
 from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.api import refine as refining
+from mis_em.models import thin
+from mis_em.results.snr import snr_bounds
+from mis_em.study.load import as_brief
 
 
 def outcome(results, **requirements):
@@ -25,10 +28,10 @@ def test_each_requirement_passes_fails_or_is_too_close(results):
     meep = mis_em.nominal(results).sel(model="meep")
     assert meep.converged.all()
     for name, value, easy, hard in (
-        ("min_gain_dbi", meep.gain_dbi.min(), -5, 5),
-        ("min_snr_db", 10 * np.log10(meep.worst_snr_planned), -5, 5),
-        ("max_gain_variation_db", np.ptp(meep.gain_dbi.values), 9, None),
-        ("max_pointing_error_deg", results.pointing_error_deg[0].max(), 20, None),
+        ("min_gain_dbi", meep.aimed_gain_dbi.min(), -1, 1),
+        ("min_snr_db", 10 * np.log10(meep.worst_snr_planned), -1, 1),
+        ("max_gain_variation_db", np.ptp(meep.aimed_gain_dbi.values), 2, None),
+        ("max_pointing_error_deg", results.pointing_error_deg[0].max(), 5, None),
         ("max_side_lobe_db", meep.side_lobe_db.max(), None, None),
         ("max_cross_polar_db", meep.cross_polar_db.max(), None, None),
     ):
@@ -63,16 +66,53 @@ def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status)
     assert summary["verdict"] == {0: "pass", 3: "fail", 2: "no requirements"}[status]
 
 
+def test_gain_is_judged_where_the_beam_should_point(tmp_path):
+    """The cells of a flat design, under the phases of a steered one."""
+    keys = {"sweep": {"shifts_mm": [[0, 0]]}, "design": {"users": 0}}
+    mis_em.run(study(**keys), tmp_path, models=["ideal"])
+    design = json.loads((tmp_path / "design.json").read_text())
+    first = design["surfaces"][0]
+    steered = (np.array(first["wanted_re"]) + 1j * np.array(first["wanted_im"])) * np.exp(
+        1j * np.arange(6)
+    )
+    first |= {"wanted_re": steered.real.tolist(), "wanted_im": steered.imag.tolist()}
+    (tmp_path / "design.json").write_text(json.dumps(design))
+    meep = mis_em.run(tmp_path, models=["meep"])
+    assert abs(meep.aim_theta_deg) > 30
+    assert outcome(meep, min_gain_dbi=meep.gain_dbi.item() - 3) == "fail"
+
+
+def test_a_user_whose_direct_link_cancels_the_beam_gets_a_wide_bar(results):
+    """Where the two add up the common phase hardly matters, and where they cancel it does."""
+    meep = mis_em.nominal(results).sel(model="meep", offset=0, user=0)
+    path = meep.user_field.item() / thin.paper_unit(scene_of(study()), 12.2, np.zeros(1))[0]
+    link = {"theta_deg": 0.0, "direct_db": float(db(path))}
+    users = [link | {"direct_phase_deg": np.angle(way * path, deg=True).item()} for way in (1, -1)]
+    brief, scene = as_brief(study(design={"users": users})), scene_of(study())
+    linked = results.isel(user=[0, 0]).assign_coords(user=[0, 1])
+    bounds = snr_bounds(linked, scene, brief.links).sel(model="meep", offset=0).squeeze()
+    adding, cancelling = 10 * np.log10(bounds.snr_high.values / (bounds.snr_low.values + 1e-12))
+    assert adding < 1
+    assert cancelling > 20
+
+
 def test_converge_measures_both_errors_on_the_same_copper(tmp_path):
-    phases = np.array([[0.0, 30.0]])
-    small = tabled(tmp_path, phases, phases, solver={"max_travel_mm": 300.0, "tolerance_db": -20.0})
-    before = mis_em.run(small, tmp_path, models=["ideal", "meep"])
+    phases, solver = np.array([[0.0, 30.0]]), {"max_travel_mm": 350.0, "tolerance_db": -20.0}
+    keys = {"solver": solver, "design": {"users": 1}, "fabrication": {"border_mm": 0}}
+    before = mis_em.run(
+        tabled(tmp_path, phases, phases, **keys), tmp_path, models=["ideal", "meep"]
+    )
     assert "boundary" in cli("converge", tmp_path).stdout
     after = mis_em.open_results(tmp_path)
     assert after.e_theta.equals(before.e_theta)
     grid, boundary = after.check_field.values.ravel()
-    assert 0 < grid < 0.5
-    assert 0 < boundary < 0.1
+    assert 0.005 < grid < 0.08
+    assert 0 < boundary < 0.005
+    estimated, measured = (each.field_error.sel(model="meep").squeeze() for each in (before, after))
+    assert measured.sel(cause="truncation") == estimated.sel(cause="truncation")
+    assert 0.3 < measured.sel(cause="grid") / estimated.sel(cause="grid") < 3
+    assert measured.sel(cause="boundary") < estimated.sel(cause="boundary")
+    assert not after.snr_low.equals(before.snr_low)
     point = mis_em.nominal(after)
     assert uncertainty(point).measured.all()
     for scale, hidden in ((0.9, True), (1.1, False)):

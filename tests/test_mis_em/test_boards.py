@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pytest
+import shapely
 from gerbonara import ExcellonFile, GerberFile
 from matplotlib.path import Path as Outline
-from support import cli, scene_of, study, tabled
+from support import cli, read_gerber, scene_of, study, tabled
 
 import mis_em
 from mis_em.models.full_wave import job_folders
@@ -40,28 +41,52 @@ def exported(tmp_path):
     phases = np.random.default_rng(1).uniform(0, 360, (3, 4))
     lopsided = tabled(tmp_path, phases, phases[:2, :3].T[:2], name="x\n%*G04")
     mis_em.export(lopsided, tmp_path)
-    return job_folders(scene_of(lopsided), tmp_path, "")[0].job.spec
+    return job_folders(scene_of(lopsided), tmp_path, "")[0].job
 
 
 def test_every_layer_is_the_copper_of_the_meep_job(tmp_path, exported):
-    boards = (
-        ("ms1", (0, 0, 48, 36), exported.sheets[1:4]),
-        ("ms2", (12, 6, 36, 30), exported.sheets[4:]),
-    )
-    for name, (left, bottom, right, top), sheets in boards:
-        shape, count = (top - bottom + 2 * BORDER, right - left + 2 * BORDER), len(sheets)
+    """The job has a conductor on just the links that run along a pixel of copper."""
+    spec, medium = exported.spec, exported.medium
+    for name, (left, bottom, right, top), planes in (
+        ("ms1", (0, 0, 48, 36), (0, 4, 8)),
+        ("ms2", (12, 6, 36, 30), (10, 14, 18, 22, 26)),
+    ):
+        shape, count = (top - bottom + 2 * BORDER, right - left + 2 * BORDER), len(planes)
         drawing = read_dxf(tmp_path / name / f"{name}-board.dxf")
         assert len(list(tmp_path.glob(f"{name}/*-L*.gbr"))) == count
-        for number, sheet in enumerate(sorted(sheets, key=lambda s: -s.z), start=1):
-            simulated = np.zeros((top - bottom, right - left), bool)
-            for x0, y0, x1, y1 in sheet.rectangles:
-                simulated[y0 - bottom : y1 - bottom, x0 - left : x1 - left] = True
-            simulated = np.pad(simulated, BORDER, constant_values=sheet.z == 0)
+        x, y = (2 * np.arange(a - BORDER, b + BORDER) for a, b in ((left, right), (bottom, top)))
+        for number, plane in enumerate(planes[::-1], start=1):
+            sides = ((1, 0, 0), (1, 2, 0), (0, 1, 1), (2, 1, 1))
+            links = [medium.at([x + i, y + j, np.array([2 * plane])], axis) for i, j, axis in sides]
             gerber = GerberFile.open(tmp_path / name / f"{name}-L{number}.gbr")
-            assert (paint([region.outline for region in gerber.objects], shape) == simulated).all()
-            assert (paint(drawing[f"L{number}"], shape) == simulated).all()
+            copper = paint([region.outline for region in gerber.objects], shape)
+            assert (paint(drawing[f"L{number}"], shape) == copper).all()
+            for (i, j, _), link in zip(sides, links, strict=True):
+                touched = copper | np.roll(copper, (1 - j, 1 - i), (0, 1))
+                shorted, inner = np.abs(link[..., 0].T) > 100, np.s_[1:-1, 1:-1]
+                assert (shorted == touched)[inner].all()
             side = "Top" if number == 1 else "Bot" if number == count else "Inr"
             assert tuple(gerber.file_attrs[".FileFunction"]) == ("Copper", f"L{number}", side)
+    assert spec.aperture == (48, 36)
+
+
+def test_the_job_has_each_boards_outline_and_holes(tmp_path, exported):
+    """Within MS 2, whose lowest corner is 3 mm before MS 1's cells along y."""
+    x, y = np.arange(-20, 120, 2), np.arange(-28, 100, 2)
+    share = (exported.medium.at([x, y, np.array([23])], 2)[..., 0].real - 1) / 1.65
+    points = shapely.points(*np.meshgrid(x / 4, y / 4 + 3, indexing="ij"))
+    outline = read_gerber(tmp_path / "ms2/ms2-outline.gbr").envelope
+    holes = ExcellonFile.open(tmp_path / "ms2/ms2-holes.drl").objects
+    board = outline - shapely.MultiPoint([(h.x, h.y) for h in holes]).buffer(1)
+    clear = ~shapely.dwithin(points, board.boundary, 0.36)
+    assert share[clear] == pytest.approx(shapely.contains(board, points)[clear], abs=1e-5)
+    assert share.sum() / 4 == pytest.approx(board.area, rel=1e-3)
+
+
+def test_no_border_leaves_the_cells_alone(tmp_path):
+    mis_em.export(study(fabrication={"border_mm": 0}), tmp_path)
+    assert read_gerber(tmp_path / "ms1/ms1-outline.gbr").bounds == (0, 0, 36, 36)
+    assert not ExcellonFile.open(tmp_path / "ms1/ms1-holes.drl").objects
 
 
 def test_the_outline_and_the_holes(tmp_path, exported):

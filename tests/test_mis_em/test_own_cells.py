@@ -1,11 +1,14 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
-from support import K, cli, study
+from support import K, cli, read_gerber, study
 
 import mis_em
+from mis_em.study.cell_file import read_family
+from mis_em.study.load import as_brief
 
 PATCHES = """
 name = "<b>$patch$</b>"
@@ -41,6 +44,71 @@ def test_an_own_cell_on_a_real_laminate_runs_in_every_model_and_is_exported(tmp_
     sheet = (tmp_path / "boards/ms2/ms2-stack-up.txt").read_text()
     assert "1.524 mm of RO4003C, permittivity 3.55, loss tangent 0.0027" in sheet
     assert "across 0.8 mm of air" in sheet
+
+
+def layer_of(tmp_path, layer, head=""):
+    text = f'period_mm = 6.0\n{head}\n[[states]]\nname = "a"\nlayers = [{{{layer}}}, {{}}]'
+    return as_brief(with_cells(tmp_path / f"{len(text)}.toml", text))
+
+
+@pytest.mark.parametrize(
+    ("layer", "area"),
+    [
+        ("rectangles = [[1.03, 2.11, 4.4, 5.27]]", 3.37 * 3.16),
+        ("circles = [[3, 3.1, 2.03]]", np.pi * 2.03**2),
+        ("rings = [[3, 3, 1.4, 2.3]]", np.pi * (2.3**2 - 1.4**2)),
+        (
+            "polygons = [{outline = [[1, 1], [5, 1], [3, 5.1]], "
+            "holes = [[[2.5, 2], [3.5, 2], [3, 3]]]}]",
+            7.7,
+        ),
+        (
+            "polygons = [[[1, 1], [5, 1], [5, 5], [1, 5], [1, 1], "
+            "[2, 2], [2, 4], [4, 4], [4, 2], [2, 2]]]",
+            12,
+        ),
+    ],
+    ids=["rectangle", "circle", "ring", "hole", "keyhole"],
+)
+def test_a_shape_is_exact_from_its_file_to_the_design_and_the_gerber(tmp_path, layer, area):
+    brief = layer_of(tmp_path, layer)
+    mis_em.run(brief.study, tmp_path / "run", models=["ideal"])
+    cli("cells", tmp_path / "run", "--out", tmp_path / "cells")
+    (written,) = tmp_path.glob("cells/*/cell.toml")
+    assert read_family(written).fingerprint == brief.families[0].fingerprint
+    Path(brief.study.surfaces.ms1_cell).unlink()
+    mis_em.export(tmp_path / "run", tmp_path)
+    assert read_gerber(tmp_path / "ms2/ms2-L2.gbr").area == pytest.approx(36 * area, rel=1e-3)
+
+
+def test_a_pixel_size_keeps_the_staircase(tmp_path):
+    diamond = "polygons = [[[3, 1], [5, 3], [3, 5], [1, 3]]]"
+    exact, stairs = (layer_of(tmp_path, diamond, head) for head in ("", "pixel_mm = 0.5"))
+    assert [each.families[0].shapes[0][0].area for each in (exact, stairs)] == [8, 10]
+
+
+@pytest.mark.parametrize(
+    ("layer", "pixels"),
+    [
+        ("rectangles = [[1, 1, 5, 5]]", 12),
+        ("rectangles = [[1, 1, 1.25, 5]]", 24),
+        ("rectangles = [[0.1, 1, 5.9, 5]]", 30),
+        ("rings = [[3, 3, 2, 2.4]]", 22),
+    ],
+)
+def test_the_grid_follows_the_narrowest_trace_or_space(tmp_path, layer, pixels):
+    brief = layer_of(tmp_path, layer)
+    assert brief.study.solver.grid_mm == brief.setting.numerics.grid_mm == pytest.approx(6 / pixels)
+    assert not brief.notes
+
+
+def test_a_feature_that_the_grid_cannot_hold_is_named_and_never_passes(tmp_path):
+    thin = layer_of(tmp_path, "rectangles = [[1, 1, 1.25, 5]]").study
+    keys = {"solver": {"grid_mm": 0.5}, "requirements": {"min_gain_dbi": -20.0}}
+    results = mis_em.run(thin.changed(sweep={"shifts_mm": ((0, 0),)}, **keys), models=["meep"])
+    assert "cannot hold" in results.attrs["notes"]
+    assert results.converged.all()
+    assert mis_em.verdict(results).outcome == "too close to call"
 
 
 def test_built_in_cells_go_out_and_come_back(tmp_path):
@@ -80,7 +148,14 @@ def test_a_table_is_never_unpickled(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[2, 2, 4, 4]", "[2, 2, 4.2, 4]", "state 'small'.*not a multiple of 0.5"),
+        ("period_mm = 6.0", "period_mm = 6.0\npixel_mm = 0.75", "'small'.*not a multiple of 0.75"),
+        ("rectangles = [[2, 2, 4, 4]]", "circles = [[1, 3, 2]]", "leaves the cell"),
+        ("rectangles = [[2, 2, 4, 4]]", "rings = [[3, 3, 2, 2]]", "has no area"),
+        (
+            "rectangles = [[2, 2, 4, 4]]",
+            "polygons = [{holes = []}]",
+            r"polygons\[0\].outline is missing",
+        ),
         ("[2, 2, 4, 4]", "[-1, -1, 1, 1]", "from 0 to 6"),
         ("{rectangles = [[2", "{rectangle = [[2", "Did you mean rectangles"),
         (", {}]", "]", "same number of layers"),

@@ -55,7 +55,7 @@ def test_plain_xarray_opens_the_file_with_nothing_dropped(tiny_run):
     with xr.open_dataset(tiny_run / "results.nc") as plain:
         assert all(name in plain or f"{name}_im" in plain for name in results)
         assert np.array_equal(plain.e_theta_im, results.e_theta.imag)
-        assert plain.attrs["format_version"] == 2
+        assert plain.attrs["format_version"] == 3
         assert "meep" in json.loads(plain.attrs["versions"])
         assert mis_em.make_study(json.loads(plain.attrs["study"])) == study()
 
@@ -137,9 +137,16 @@ def test_a_misalignment_in_meep_is_a_shift_that_nobody_planned(tiny_run):
     assert not np.allclose(swept.paper_snr, shifted.paper_snr, rtol=0.05)
 
 
-def test_meep_refuses_a_misalignment_between_its_pixels():
-    with pytest.raises(mis_em.InputError, match=r"sweep\.misalignment_x_mm has 0\.8"):
-        mis_em.run(study(sweep={"misalignment_x_mm": [0.8]}))
+def test_a_shift_between_the_pixels_moves_meeps_field_smoothly():
+    """A sixth of a pixel at a time, across the point where the grid takes other links."""
+    keys = {"surfaces": {"ms1": [1, 3], "ms2": [1, 3]}, "design": {"steer_deg": 20.0}}
+    short = {"tolerance_db": -100.0, "max_travel_mm": 250.0}
+    sweep = {"shifts_mm": [[3, 0]], "misalignment_x_mm": [0.1, 0.2, 0.5]}
+    fields = mis_em.run(study(sweep=sweep, solver=short, **keys), models=["meep"]).e_theta.values
+    first, second, rest = (
+        np.abs(np.diff(fields, axis=0)).max(axis=(1, 2, 3, 4, 5)) / np.abs(fields).max()
+    )
+    assert 0.002 < min(first, second) <= max(first, second, rest) < 0.06
 
 
 def test_redesigning_gives_each_frequency_its_own_copper(tmp_path):

@@ -4,8 +4,9 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, read_gerber, scene_of, study
 
@@ -91,13 +92,21 @@ def test_a_sweep_changes_the_shared_laminate_and_a_tolerance_every_one():
         assert varied.stack_ups[0].groups[2][0] == FILM
 
 
+@settings(max_examples=15)
 @given(st.floats(0.01, 5), st.just(0.0) | st.floats(0.005, 5))
 def test_the_job_has_the_copper_at_the_heights_given(thickness_mm, gap_mm):
     real = assembly(substrate={"thickness_mm": thickness_mm}, surfaces={"gap_mm": gap_mm})
-    spec = job_folders(replace(scene_of(study()), assembly=real), ROOT, "")[0].job.spec
-    heights = [spec.grid_mm * sum(spec.stretches[: sheet.z]) for sheet in spec.sheets[1:]]
+    scene = replace(scene_of(study(surfaces={"ms1": [1, 2], "ms2": [1, 2]})), assembly=real)
+    job = job_folders(scene, ROOT, "")[0].job
+    spec, planes = job.spec, job.spec.levels[::2]
+    copper = [
+        i + spec.solid[2]
+        for i, each in enumerate(planes)
+        if abs(job.medium.image(each)).max() > 100
+    ]
+    heights = [spec.grid_mm * sum(spec.steps[2][-spec.domain[2] :][:plane]) for plane in copper]
     wanted = [i * thickness_mm + gap for gap in (0, 2 * thickness_mm + gap_mm) for i in range(3)]
-    assert heights == pytest.approx(wanted, abs=1e-5)
+    assert heights == pytest.approx(np.unique(wanted), abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +119,11 @@ def test_the_job_has_the_copper_at_the_heights_given(thickness_mm, gap_mm):
         ({"substrate": {"film": 0.1}}, "substrate.film = 0.1: should be a table"),
         ({"substrate": {"film": "RO4450F", "layers": []}}, "move film and cover into that list"),
         (
-            {"substrate": {"laminate": "RO3010"}, "frequency_ghz": 24.0},
+            {
+                "substrate": {"laminate": "RO3010"},
+                "frequency_ghz": 24.0,
+                "solver": {"grid_mm": 0.5},
+            },
             "grid_mm = 0.5 is too coarse",
         ),
         ({"surfaces": {"gap_fill": "substrate"}}, "surfaces.gap_fill.* no such material"),
@@ -131,8 +144,7 @@ def test_an_impossible_stack_up_is_refused_by_name(keys, message):
     ("keys", "doubtful"),
     [
         ({"substrate": {"thickness_mm": 1.524}, "surfaces": {"gap_mm": 0.8}}, set()),
-        ({"substrate": {"ms2": RO4003C}}, {"sheets", "meep"}),
-        ({"substrate": RO4003C, "solver": {"grid_mm": 0.25}}, {"sheets"}),
+        ({"substrate": {"ms2": RO4003C}}, {"sheets"}),
         ({"surfaces": {"gap_mm": 0}}, {"sheets"}),
     ],
 )

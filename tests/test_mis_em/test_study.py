@@ -7,6 +7,7 @@ from support import TINY, cli, merged, write_study
 
 import mis_em
 from mis_em.formats.phase_tables import read_phases
+from mis_em.study.load import as_brief
 from mis_em.study.template import commented_study, example_names
 
 PHASES = np.array([[10.5, -20, 300], [0, 45.25, 180]])
@@ -33,14 +34,19 @@ CLEAN = "10.5,-20,300\n0,45.25,180\n"
         ({"surfaces": {"ms1": [1]}}, "surfaces.ms1[1] is missing"),
         ({"surfaces": {"ms1": [1, 10**9]}}, "surfaces.ms1[1]"),
         ({"surfaces": {"ms1_cell": "rotater"}}, "neither a built-in cell"),
-        ({"sweep": {"shifts_mm": [[0.3, 0]]}}, "sweep.shifts_mm"),
+        ({"sweep": {"shifts_mm": [[36, 0]]}}, "sweep.shifts_mm"),
+        (
+            {"fabrication": {"border_mm": 1}},
+            "fabrication.border_mm = 1: should be 0, or at least 3",
+        ),
+        ({"fabrication": {"copper": "gold"}}, "fabrication.copper = 'gold'"),
         ({"sweep": {"shifts_mm": [[0, 6]]}}, "y = 0"),
         ({"sweep": {"gap_mm": list(range(1, 200))}}, "sweep.gap_mm"),
         (
             {"sweep": {"gap_mm": list(range(1, 99)), "thickness_mm": list(range(1, 9))}},
             "limit is 500",
         ),
-        ({"solver": {"grid_mm": 1.0}}, "solver.grid_mm"),
+        ({"solver": {"grid_mm": 2.0}}, "solver.grid_mm"),
         ({"tolerances": {"gap_mm": 0.1}}, "trials"),
         ({"tolerances": {"trials": 5, "gap_mm": 0.5}}, "tolerances.gap_mm"),
         ({"requirements": {"max_side_lobe_db": 10}}, "requirements.max_side_lobe_db = 10"),
@@ -77,6 +83,20 @@ def test_init_writes_each_example(tmp_path, example):
     (tmp_path / f"{example}.toml").write_text(commented_study(example))
     shipped = mis_em.load_study(mis_em.study.template.EXAMPLES / f"{example}.toml")
     assert mis_em.load_study(tmp_path / f"{example}.toml") == shipped
+
+
+def test_the_grid_suits_the_boards_unless_it_is_given():
+    default = mis_em.make_study()
+    for keys, pixels in (
+        ({}, 12),
+        ({"frequency_ghz": 24.0}, 16),
+        ({"substrate": {"laminate": "RO3010"}}, 18),
+        ({"substrate": {"thickness_mm": 0.254}}, 18),
+        ({"substrate": {"laminate": "RO3010"}, "solver": {"grid_mm": 0.5}}, 12),
+    ):
+        assert as_brief(default.changed(**keys)).setting.numerics.grid_mm == 6 / pixels
+    rounded = as_brief(mis_em.make_study(solver={"grid_mm": 0.35}))
+    assert "so the grid is 0.3333 mm" in rounded.notes[0]
 
 
 def test_choices_are_read_in_any_letter_case():

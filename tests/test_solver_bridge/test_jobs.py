@@ -4,7 +4,6 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 from support import TINY, cli, scene_of, study, write_study
 
@@ -37,7 +36,11 @@ def folders(version="1.25", cache=Path("cache"), **sections):
         {"source": {"kind": "feed"}},
         {"sweep": {"frequencies_ghz": [12.0]}},
         {"solver": {"padding_mm": 5.0}},
-        {"solver": {"pml_mm": 5.0}},
+        {"solver": {"pml_mm": 9.0}},
+        {"fabrication": {"etch_mm": 0.001}},
+        {"fabrication": {"roughness_mm": 0.002}},
+        {"fabrication": {"border_mm": 5.0}},
+        {"requirements": {"max_side_lobe_db": -3.0}},
         {"solver": {"tolerance_db": -27.0}},
         {"solver": {"max_travel_mm": 901.0}},
     ],
@@ -78,8 +81,8 @@ def test_cores_go_to_jobs_first_and_to_ranks_when_memory_is_short():
     assert mis_em.Machine(cores=4, ranks=2, memory_gb=100).share_out(specs) == (2, [2] * 4)
 
 
-def planned_and_peak_bytes(tmp_path, gap_mm):
-    keys = {"surfaces": {"ms1": [12, 12], "ms2": [10, 10], "gap_mm": gap_mm}, "sweep": CENTRED}
+def test_the_plan_predicts_a_jobs_memory(tmp_path):
+    keys = {"surfaces": {"ms1": [12, 12], "ms2": [10, 10]}, "sweep": CENTRED}
     keys["solver"] = {"max_travel_mm": 1.0}
     (folder,) = folders(cache=tmp_path, **keys)
     short_pulse = replace(folder.job.spec, bandwidth=5.0)  # Only the memory matters here.
@@ -94,13 +97,7 @@ def planned_and_peak_bytes(tmp_path, gap_mm):
         [sys.executable, "-c", measure, *worker], env=worker_environment()
     )
     planned = mis_em.plan(study(**keys), mis_em.Machine(ranks=1))
-    return np.array([planned.job_memory_bytes, 1024 * int(printed.split()[-1])])
-
-
-def test_the_plan_predicts_a_jobs_memory_and_what_a_stretched_grid_adds(tmp_path):
-    even, stretched = (planned_and_peak_bytes(tmp_path, gap_mm) for gap_mm in (1.0, 0.8))
-    for planned, peak in (even, stretched - even):
-        assert planned == pytest.approx(peak, rel=0.25)
+    assert planned.job_memory_bytes == pytest.approx(1024 * int(printed.split()[-1]), rel=0.25)
 
 
 def test_the_plan_counts_the_cells_that_new_boards_need(tmp_path):
