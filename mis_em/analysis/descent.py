@@ -96,7 +96,7 @@ def descend(scene: Scene, goals: Goals, rounds: int, report: Reporter) -> Scene:
     """Change the cells that the gradient favours: more while that pays, fewer when it fails."""
     lossy = {"loss_tangent": scene.assembly.substrate.loss_tangent + _EXTRA_LOSS}
     damped = replace(scene, assembly=scene.assembly.varied(lossy, every_laminate=True))
-    objective = Objective(goals, SheetStack(damped, scene.frequency_ghz))
+    objective = Objective(goals, SheetStack(damped, scene.frequency_ghz, every_state=True))
     best = here = objective.evaluate([surface.states for surface in scene.surfaces])
     changes, random = objective.changes(here), np.random.default_rng(0)
     reach, failures = sum(states.size for states in here.states) * _SHARE, 0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +11,12 @@ import numpy as np
 import shapely
 
 from geometry.arrays import Bitmap
-from geometry.copper import Copper, Shape, polygons, rectangle
+from geometry.copper import PRECISION_MM, Copper, Shape, rectangle
 from geometry.fabrication.rules import narrowest
-from solver_bridge.mesh.pixels import rasterise
+from solver_bridge.mesh.pixels import is_multiple, rasterise
 
 _PICTURE_PIXELS = 32
+_PIXELS_OFF_THE_GRID = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +65,22 @@ class CellFamily:
 
     @cached_property
     def feature_mm(self) -> float:
-        """The narrowest trace or space in an array of one state, as a square grid finds it.
+        """The pixel that the narrowest trace or space needs, in an array of one state.
 
-        Along a slanted or curved outline, the grid's nodes are a diagonal apart.
+        One pixel holds it if every edge then lies on a grid line. Otherwise it takes more.
         """
-        period, narrowest_mm = self.period_mm, math.inf
-        for shape in self._distinct:
-            plain = shape.simplify(period / 2000)
-            array = Copper.tiled([plain], np.zeros((2, 2), int), period).shape
-            widths = narrowest(array, rectangle(2 * period, 2 * period), period / 6).values()
-            edges = (
-                np.diff(ring.coords, axis=0) for ring in shapely.get_rings(polygons(plain) or None)
-            )
-            slanted = any(each.all(axis=1).any() for each in edges)
-            narrowest_mm = min(narrowest_mm, min(widths) / (math.sqrt(2) if slanted else 1))
-        return max(narrowest_mm, self.pixel_mm or 0)
+        period, shapes = (
+            self.period_mm,
+            [each.simplify(self.period_mm / 2000) for each in self._distinct],
+        )
+        arrays = (Copper.tiled([each], np.zeros((2, 2), int), period).shape for each in shapes)
+        widths = (narrowest(each, rectangle(2 * period, 2 * period), period / 6) for each in arrays)
+        width = max(
+            self.pixel_mm or PRECISION_MM, min(period, *(min(each.values()) for each in widths))
+        )
+        corners = shapely.get_coordinates(shapes).ravel().tolist()
+        on_grid = self.pixel_mm == width or all(is_multiple(x, width) for x in (*corners, period))
+        return width if on_grid else width / _PIXELS_OFF_THE_GRID
 
     @property
     def _distinct(self) -> set[Shape]:

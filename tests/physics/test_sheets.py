@@ -112,7 +112,7 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
     brief = as_brief(study(keys) if keys else study())
     scene = scattered(scene_of(brief.study))
     goals, step, tolerance = Goals.of(scene, brief.sky, brief.links), 0.1, 2e-5
-    stack = SheetStack(scene, GHZ)
+    stack = SheetStack(scene, GHZ, every_state=True)
     objective = Objective(goals, stack, tolerance)
     states = [surface.states for surface in scene.surfaces]
     here = objective.evaluate(states)
@@ -134,7 +134,9 @@ def test_the_gradient_ranks_real_changes_among_real_neighbours():
     """It takes a cell's neighbours for copies of it, so it is only near. `refine` needs that."""
     brief = as_brief(study(SOLID))
     scene = varied(scattered(scene_of(brief.study)), loss_tangent=0.02)
-    objective = Objective(Goals.of(scene, brief.sky, brief.links), SheetStack(scene, GHZ), 1e-3)
+    objective = Objective(
+        Goals.of(scene, brief.sky, brief.links), SheetStack(scene, GHZ, every_state=True), 1e-3
+    )
     states = [surface.states for surface in scene.surfaces]
     here = objective.evaluate(states)
     predicted, real, changes = [], [], objective.changes(here)

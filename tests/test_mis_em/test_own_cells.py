@@ -92,8 +92,8 @@ def test_a_pixel_size_keeps_the_staircase(tmp_path):
     [
         ("rectangles = [[1, 1, 5, 5]]", 12),
         ("rectangles = [[1, 1, 1.25, 5]]", 24),
-        ("rectangles = [[0.1, 1, 5.9, 5]]", 30),
-        ("rings = [[3, 3, 2, 2.4]]", 22),
+        ("rectangles = [[0.1, 1, 5.9, 5]]", 46),
+        ("rings = [[3, 3, 2, 2.4]]", 24),
     ],
 )
 def test_the_grid_follows_the_narrowest_trace_or_space(tmp_path, layer, pixels):

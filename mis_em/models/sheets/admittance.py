@@ -6,6 +6,7 @@ admittance holds all that is finer than that.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from geometry.arrays import Complex, Real
 from geometry.copper import Shape
 from mis_em.models.sheets.fine import IN_PLANE, FineLayer, Loads
 
+_LINKS = np.tile(np.eye(2) / 2, (3, 1))  # where each channel's points lie within a pixel
 _SHORT = 20.0  # A sheet with this admittance along one axis is a grating of strips.
 
 
@@ -43,6 +45,7 @@ class CopperLayer:
         self.of_state = np.array([distinct.index(shape) for shape in shapes])
         """States that share this layer's copper share its cell, and so its solution."""
         self._islands: dict[Loads, Complex] = {}
+        self._sheet = functools.cache(self._solve_sheet)
 
     @property
     def is_even(self) -> bool:
@@ -91,18 +94,20 @@ class CopperLayer:
 
     @cached_property
     def _impedances(self) -> tuple[Complex, Complex]:
-        """The bare board's by order on the grid, and the part of it that the samples resolve."""
+        """The bare board's kernel on the grid, and the part of it that the samples resolve."""
         coarse = self.slabs.coarse_impedance(self.fine.index)
-        return self.fine.impedance(), _periodic(coarse, self.samples)
+        offsets = np.array([each[0] for each in self.samples]) * self.slabs.samples
+        resolved = _gather(_kernel(coarse, offsets), self.samples)
+        return _kernel(self.fine.impedance(), _LINKS), resolved
 
     def _nodes(self, axis: int) -> list[Real]:
         return list(map(np.divide, self.slabs.positions(axis), self.slabs.samples))
 
     def _joined(self, copper: Loads) -> Complex:
         """An even sheet, and the eddy currents with which it keeps a normal H out of the copper."""
-        normal, slope = self._sheet(copper, np.zeros(2)), self.slabs.k / 2
+        normal, slope = self._sheet(copper, 0, 0.0), self.slabs.k / 2
         passed = int(np.abs(normal.diagonal()).argmin())
-        tilted = self._sheet(copper, slope * np.eye(2)[1 - passed])
+        tilted = self._sheet(copper, 1 - passed, slope)
         eddy = (tilted - normal)[passed, passed] / slope**2
         (dx, x), (dy, y) = (
             (_differences(n) / self.slabs.period_mm, np.eye(n)) for n in self.slabs.samples
@@ -114,19 +119,22 @@ class CopperLayer:
     def strips(self) -> Strips | None:
         """Of an even layer. None unless it is a grating."""
         (copper,) = self.cells
-        normal, slope = self._sheet(copper, np.zeros(2)).diagonal(), self.slabs.k / 2
+        normal, slope = self._sheet(copper, 0, 0.0).diagonal(), self.slabs.k / 2
         axis = int(np.abs(normal).argmax())
         if not abs(normal[1 - axis]) < _SHORT < abs(normal[axis]):
             return None
-        tilted = self._sheet(copper, slope * np.eye(2)[axis])[axis, axis]
+        tilted = self._sheet(copper, axis, slope)[axis, axis]
         return Strips(axis, normal[axis], (1 - normal[axis] / tilted) / slope**2)
 
-    def _sheet(self, copper: Loads, bloch: Real) -> Complex:
-        """The 2×2 admittance for a wave with the tangential wavenumbers `bloch`."""
+    def _solve_sheet(self, copper: Loads, axis: int, slope: float) -> Complex:
+        """The 2×2 admittance for a wave with the wavenumber `slope` along `axis`."""
+        bloch = slope * np.eye(2)[axis]
         phases = np.exp(-1j * self.slabs.period_mm * np.concatenate(copper.points) @ bloch)
         tilted = replace(copper, patterns=copper.patterns @ sparse.diags_array(phases))
         even = tilted.taking(block_diag(*(np.ones((len(p), 1)) for p in copper.points[IN_PLANE])))
-        currents = np.linalg.solve(_between(tilted, self.fine.impedance(bloch)), even)
+        currents = np.linalg.solve(
+            _between(tilted, _kernel(self.fine.impedance(bloch), _LINKS)), even
+        )
         return np.asarray(even.conj().T @ currents)
 
     def _even(self, sheet: Complex) -> Complex:
@@ -148,25 +156,32 @@ def floquet_orders(spectrum: Complex) -> Real:
     return np.reshape(orders, (2, -1))
 
 
-def _periodic(spectrum: Complex, points: list[Real]) -> Complex:
-    """Sum the Floquet orders between `points[channel][point, 2]`, each channel's on one lattice."""
-    size, orders = np.array(spectrum.shape[2:]), floquet_orders(spectrum)
-    offsets = [(each[:1] * size).sum(axis=0) % 1 for each in points]
-    places = [
-        np.rint(p * size - offset).astype(int).T for p, offset in zip(points, offsets, strict=True)
-    ]
+def _kernel(spectrum: Complex, offsets: Real) -> Complex:
+    """[channel, channel, x, y]: the sum of the Floquet orders, between points so many steps apart.
 
-    def block(a: int, b: int) -> Complex:
-        shift = np.exp(-2j * np.pi * (offsets[a] - offsets[b]) / size @ orders).reshape(size)
-        x, y = (np.subtract.outer(places[a][i], places[b][i]) % size[i] for i in (0, 1))
-        return np.asarray(np.fft.fft2(spectrum[a, b] * shift)[x, y])
-
-    return np.block([[block(a, b) for b in range(len(points))] for a in range(len(points))])
+    Each channel's points lie `offsets[channel]` steps beyond the lattice's.
+    """
+    size = spectrum.shape[2:]
+    phases = np.exp(-2j * np.pi * (offsets / size) @ floquet_orders(spectrum)).reshape(-1, *size)
+    return np.asarray(np.fft.fft2(spectrum * phases[:, None] * phases.conj()))
 
 
-def _between(copper: Loads, spectrum: Complex) -> Complex:
+def _gather(kernel: Complex, points: list[Real]) -> Complex:
+    """Between all of `points[channel][point, 2]`."""
+    size, channel = kernel.shape[2:], np.repeat(range(len(points)), list(map(len, points)))
+    x, y = (np.concatenate(points) * size + 0.25).astype(int).T % np.reshape(size, (2, 1))
+    wrapped = np.tile(kernel, (2, 2))
+    steps = np.array(wrapped.strides) // wrapped.itemsize
+    rows, columns = (
+        steps @ [channel, 0 * x, x + size[0], y + size[1]],
+        steps @ [0 * x, -channel, x, y],
+    )
+    return np.asarray(wrapped.ravel()[np.subtract.outer(rows, columns)])
+
+
+def _between(copper: Loads, kernel: Complex) -> Complex:
     """The impedance matrix of its branches."""
-    mutual = copper.patterns @ _periodic(spectrum, copper.points) @ copper.patterns.conj().T
+    mutual = copper.patterns @ _gather(kernel, copper.points) @ copper.patterns.conj().T
     return np.asarray(mutual + np.diag(copper.impedances))
 
 

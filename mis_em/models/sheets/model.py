@@ -12,6 +12,7 @@ from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
+from mis_em.models.sheets.fine import cell_pixels
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
 from mis_em.models.sheets.system import System
@@ -27,8 +28,8 @@ def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str |
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(len(board.contrast) for board in boards) ** 2 > _MOST_TERMS:
         return f"{cells:,} cells would need too much memory"
-    if period_mm / grid_mm > _MOST_PIXELS:
-        return f"a cell is more than {_MOST_PIXELS} pixels of the grid wide"
+    if max(cell_pixels(family, grid_mm) for family in families) > _MOST_PIXELS:
+        return f"a cell needs more than {_MOST_PIXELS} pixels a side"
     return None
 
 

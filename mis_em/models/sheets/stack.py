@@ -16,7 +16,7 @@ from mis_em.cells.surface import Surface
 from mis_em.models.scene import Scene, shifts_mm
 from mis_em.models.sheets.admittance import CopperLayer
 from mis_em.models.sheets.coupling import Coupling
-from mis_em.models.sheets.fine import FineLayer
+from mis_em.models.sheets.fine import FineLayer, cell_pixels
 from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
 from mis_em.models.sheets.medium import radiated
 from mis_em.models.sheets.neighbours import Islands, has_islands
@@ -31,7 +31,9 @@ _MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cel
 class SheetStack:
     """The boards on their samples. Far fields are scaled so that |E|² is realised gain."""
 
-    def __init__(self, scene: Scene, frequency_ghz: float) -> None:
+    def __init__(self, scene: Scene, frequency_ghz: float, *, every_state: bool = False) -> None:
+        """Without `every_state`, only the states that the scene uses are solved."""
+        self._every_state = every_state
         self._scene, self._strip, self._source = scene, scene.strip, scene.source_at(frequency_ghz)
         self._k, self._shifts_mm = self._source.k, shifts_mm(scene.real_poses)
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
@@ -58,16 +60,22 @@ class SheetStack:
     def _add_board(self, surface: Surface, sampled: StackUp, felt: StackUp) -> None:
         """Its samples lie on the `sampled` layers. Its copper is solved among the `felt` ones."""
         # As in Meep, the loss is a conductivity that is right at the design frequency.
-        ratio, grid_mm = self._scene.source.k / self._k, self._scene.numerics.grid_mm
+        ratio = self._scene.source.k / self._k
         lossy = (
             s.map(lambda d: replace(d, loss_tangent=d.loss_tangent * ratio))
             for s in (sampled, felt)
         )
         period_mm, foil = surface.family.period_mm, self._scene.assembly.foil
+        grid_mm = period_mm / cell_pixels(surface.family, self._scene.numerics.grid_mm)
         slabs, around = (Slabs(each, self._k, period_mm, self._samples) for each in lossy)
+        used, drawn = set(surface.states.flat), surface.drawn.shapes
+        drawn = tuple(
+            each if self._every_state or i in used else drawn[min(used)]
+            for i, each in enumerate(drawn)
+        )
         layers = [
             CopperLayer(FineLayer(around, index, foil, grid_mm, self._scene.frequency_ghz), shapes)
-            for index, shapes in enumerate(zip(*surface.drawn.shapes, strict=True))
+            for index, shapes in enumerate(zip(*drawn, strict=True))
         ]
         even = {index: layer.strips() for index, layer in enumerate(layers) if layer.is_even}
         border_mm = self._scene.assembly.border_mm
