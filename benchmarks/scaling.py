@@ -16,9 +16,9 @@ from solver_bridge import cost
 from solver_bridge.discovery import worker_environment
 
 
-def moire(side, shifts, gap_mm=1.0, **solver):
+def moire(side, shifts, **solver):
     return mis_em.make_study(
-        surfaces={"ms1": [side, side], "ms2": [side, side], "pitch_mm": 6.0, "gap_mm": gap_mm},
+        surfaces={"ms1": [side, side], "ms2": [side, side], "pitch_mm": 6.0},
         design={"method": "moire"},
         sweep={"shifts_mm": [[shift, 0] for shift in shifts]},
         solver=solver,
@@ -26,10 +26,10 @@ def moire(side, shifts, gap_mm=1.0, **solver):
 
 
 def sizes(cache):
-    print("| Cells a board | Gap, mm | Voxels | Set-up, s | ns a voxel step | Peak MB | Planned |")
-    print("|---" * 7 + "|")
-    for side, gap_mm in ((8, 1.0), (16, 1.0), (26, 1.0), (16, 0.8), (26, 0.8)):
-        brief = as_brief(moire(side, [0], gap_mm, max_travel_mm=40.0))
+    print("| Cells a board | Voxels | Set-up, s | ns a voxel step | Peak MB | Planned |")
+    print("|---" * 6 + "|")
+    for side in (8, 16, 26):
+        brief = as_brief(moire(side, [0], max_travel_mm=40.0))
         (folder,) = job_folders(build(brief, mis_em.Machine()).scene, cache, "")
         short_pulse = replace(folder.job.spec, bandwidth=5.0)  # so that the run can end early
         folder = replace(folder, job=replace(folder.job, spec=short_pulse))
@@ -40,7 +40,7 @@ def sizes(cache):
         spec, status = folder.job.spec, folder.result().status
         step = status["stepping_seconds"] / cost.voxel_steps(spec, status["travel_mm"])
         print(
-            f"| {side**2} | {gap_mm:g} | {cost.voxels(spec):,} | {status['setup_seconds']:.1f} "
+            f"| {side**2} | {cost.voxels(spec):,} | {status['setup_seconds']:.1f} "
             f"| {1e9 * step:.0f} | {peak / 1e6:.0f} | {cost.memory_bytes(spec) / 1e6:.0f} |",
             flush=True,
         )
@@ -59,7 +59,23 @@ def cores(cache):
         print(f"| {label} | {seconds:.0f} | {first / seconds:.2f} | {1 - stepping / seconds:.0%} |")
 
 
+def band(cache):
+    """What follows Meep, for 101 frequencies."""
+    study = moire(8, [6]).changed(
+        sweep={"frequencies_ghz": tuple(round(11.2 + i / 50, 2) for i in range(101))}
+    )
+    machine, seconds = mis_em.Machine(cache=cache / "band"), []
+    for _ in ("simulated", "cached"):
+        started = time.perf_counter()
+        mis_em.run(study, models=["meep"], machine=machine)
+        seconds.append(time.perf_counter() - started)
+    print(
+        f"\n101 frequencies: {seconds[0] - seconds[1]:.0f} s in Meep, and {seconds[1]:.1f} s more"
+    )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         sizes(Path(scratch))
         cores(Path(scratch))
+        band(Path(scratch))

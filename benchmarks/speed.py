@@ -1,101 +1,107 @@
-"""mis-em beside a plain Meep script and openEMS: `speed.py demo|tiny-3d [OFFSET]`.
+"""The time to come within 0.5 dB and 5° of the converged field at the beam, as a Markdown table.
 
-All run one offset of the same copper on the same cores, one after the other. Accuracy is the
-gain at the beam, less that of a long run with twice the padding and PML.
+mis-em, a plain Meep script and openEMS run one offset of `runs/tiny-3d.toml` on the same cores,
+with the same padding and for the same simulated time. The copper is ideal, as the other two have
+it. Each tool's grid is refined until it gets there, or its list ends. The converged field is
+mis-em's on half its grid, in a longer run.
 """
 
 import json
 import subprocess
-import sys
 import tempfile
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
+import reference
 
 import mis_em
-from mis_em.api.crosscheck import openems_pattern
-from mis_em.fields.pattern import Pattern, to_angles
-from mis_em.models import full_wave
-from mis_em.pipeline.build import build
+from mis_em.fields.pattern import to_angles
+from mis_em.fields.sky import Sky, to_ludwig
+from mis_em.fields.units import unit_vectors
+from mis_em.models import full_wave, thin
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from solver_bridge import openems
 from solver_bridge.discovery import worker_environment
+from solver_bridge.mesh.pixels import merge_rectangles
 
 HERE = Path(__file__).parent
-LONG = {"padding_mm": 6.0, "pml_mm": 8.0, "tolerance_db": -45.0}
-# A quarter of a wavelength of air, half a wavelength of PML, and a loose rule for decay.
-PLAIN = {"plain_padding_mm": 6.0, "plain_pml_mm": 12.0, "plain_decay": 1e-4}
 
 
-def ours(scene, sky, machine):
+def ours(scene, beam, machine):
+    sky = Sky(np.arange(0, 91.0), np.arange(0, 360, 5.0), (beam,))
     meep = full_wave.simulate([scene], machine, silent)(scene, sky)
-    return Pattern.of(sky, meep.fields[0, 0], scene.co_polar_axis), meep.figures["travel_mm"].item()
+    return meep.fields[0, 0, :, -1] / np.sqrt(4 * np.pi / scene.aperture_area), meep
 
 
-def plain(scene, sky, machine, beam):
-    """Its gain at `beam`, after a pattern in steps of 1° (in 3D, two such cuts)."""
-    meep = mis_em.find_meep()
-    cuts = [(theta, phi) for phi in (0, 90)[: 2 - sky.is_strip] for theta in range(-90, 91)]
-    spec = json.loads(full_wave.job_folders(scene, machine.cache, "")[0].job.spec.to_json())
-    spec |= PLAIN | {"slabs": slabs(scene)}
-    spec |= {"directions_deg": [to_angles(beam, sky.is_strip), *cuts]}
-    files = machine.cache / "plain.json", machine.cache / "plain.npy"
-    files[0].write_text(json.dumps(spec | {"co_polar_axis": scene.co_polar_axis}))
+def plain(scene, beam, machine):
+    (stack,), boards, sheets = scene.stacks(), [], []
+    for placed, surface in zip(stack.boards, scene.surfaces, strict=True):
+        x0, y0, x1, y1 = stack.laminate(placed).bounds
+        heights = [z for board, z, _ in stack.copper if board is placed]
+        boards.append([x0, y0, heights[0], x1, y1, heights[-1]])
+        for z, tiles in zip(
+            heights, surface.drawn.pixels[surface.states].transpose(2, 0, 3, 1, 4), strict=True
+        ):
+            pixels = merge_rectangles(tiles.reshape(tiles.shape[0] * tiles.shape[1], -1))
+            sheets.append(
+                [z, (np.multiply(pixels, surface.family.pixel_mm) + np.tile([x0, y0], 2)).tolist()]
+            )
+    spec = (
+        asdict(scene.numerics)
+        | asdict(scene.assembly.substrate)
+        | {"frequency_ghz": scene.frequency_ghz}
+    )
+    spec |= {"boards": boards, "sheets": sheets, "direction": np.radians(beam).tolist()}
+    meep, files = mis_em.find_meep(), (machine.cache / "plain.json", machine.cache / "plain.npy")
+    files[0].write_text(json.dumps(spec))
     launch = [meep.launcher, "-np", str(machine.cores), meep.python, HERE / "plain_meep.py"]
-    printed = subprocess.check_output([*launch, *files], env=worker_environment(), text=True)
-    gain = sky.full_circle * np.load(files[1])[0] ** 2 / scene.aperture_area
-    return 10 * np.log10(gain), float(printed.split("travel_mm")[1].split()[0])
+    subprocess.run([*launch, *files], env=worker_environment(), check=True, capture_output=True)
+    return np.array(unit_vectors(*np.radians(beam))[1:]) @ np.load(files[1])
 
 
-def slabs(scene):
-    """Each board's box in mm from the frame opening's corner, and its laminate."""
-    (stack,), assembly = scene.stacks(), scene.assembly
-    corner, found = np.tile(scene.outlines[0].bounds[:2], 2), []
-    for board, z, stack_up in zip(
-        stack.boards, assembly.entries_mm, assembly.stack_ups, strict=True
-    ):
-        x0, y0, x1, y1 = board.outline.bounds - corner
-        found.append(
-            vars(stack_up.substrate) | {"box": [x0, y0, z, x1, y1, z + stack_up.thickness_mm]}
-        )
-    return found
+def in_openems(scene, beam, machine):
+    keys = scene.frequency_ghz, scene.numerics, np.reshape(beam, (2, 1)), "/usr/bin/python3"
+    return openems.far_field(scene.stacks()[0], *keys, machine.cores).ravel()
 
 
-def timed(function, *arguments):
-    started = time.perf_counter()
-    return function(*arguments), time.perf_counter() - started
+TOOLS = {
+    "mis-em": (lambda *arguments: ours(*arguments)[0], [0.5]),
+    "plain Meep": (plain, [0.5, 0.25]),
+    "openEMS": (in_openems, [0.5, 0.25, 1 / 6, 0.125]),
+}
 
 
-def total_db(pattern, beam):
-    """Both polarisations, as the plain script gives them."""
-    cross = replace(pattern, co=pattern.cross)
-    return 10 * np.log10(sum(10 ** (each.gain_db(beam) / 10) for each in (pattern, cross)))
+def main():
+    study = mis_em.load_study(HERE.parent / "runs/tiny-3d.toml").changed(
+        fabrication={"copper": "ideal", "border_mm": 0.0}, sweep={"shifts_mm": ((6.0, 0.0),)}
+    )
+    _, scene, finer = reference.scenes(study, mis_em.Machine())
+    beam = to_angles(thin.aims(scene)[0], strip=False)
 
+    def co_polar(field):
+        return to_ludwig(*field, np.radians(beam[1]))[scene.co_polar_axis]
 
-def main(name, offset="1"):
-    brief = as_brief(HERE.parent / "runs" / f"{name}.toml")
-    scene, sky = build(brief, mis_em.Machine()).scene, brief.sky
-    scene = replace(scene, poses=(scene.poses[int(offset)],))
-    long = replace(scene, numerics=replace(scene.numerics, **LONG))
-    reference, _ = ours(long, sky, mis_em.Machine())
-    beam, exact_db = reference.beam, total_db(reference, reference.beam)
-    with tempfile.TemporaryDirectory() as scratch:
-        machine = mis_em.Machine(cache=Path(scratch))
-        (pattern, travel_mm), seconds = timed(ours, scene, sky, machine)
-        rows = {"mis-em": ((total_db(pattern, beam), travel_mm), seconds)}
-        rows["plain Meep"] = timed(plain, scene, sky, machine, beam)
-        if not scene.strip:
-            arguments = scene, pattern.sky, travel_mm, "/usr/bin/python3", machine.cores
-            theirs, their_seconds = timed(openems_pattern, *arguments)
-            rows["openEMS"] = (total_db(theirs, beam), travel_mm), their_seconds
-    print("| Study | Tool | Seconds | Against mis-em | Error at the beam, dB | Travel, mm |")
-    print("|---|---|---|---|---|---|")
-    for tool, ((gain_db, travel), took) in rows.items():
-        figures = f"{took:.0f} | {took / seconds:.1f}× | {gain_db - exact_db:+.2f} | {travel:.0f}"
-        print(f"| {name} | {tool} | {figures} |")
+    converged = co_polar(ours(finer, beam, mis_em.Machine())[0])
+    travel_mm = ours(scene, beam, mis_em.Machine())[1].figures["travel_mm"].item()
+    print(
+        "| Tool | Step at the edges, mm | Error | Seconds | Against mis-em |\n|---|---|---|---|---|"
+    )
+    first = None
+    for tool, (run, grids_mm) in TOOLS.items():
+        for grid_mm in grids_mm:
+            numerics = replace(scene.numerics, grid_mm=grid_mm, max_travel_mm=travel_mm)
+            with tempfile.TemporaryDirectory() as scratch:
+                machine, started = mis_em.Machine(cache=Path(scratch)), time.perf_counter()
+                ratio = co_polar(run(replace(scene, numerics=numerics), beam, machine)) / converged
+                seconds = time.perf_counter() - started
+            first, db, deg = first or seconds, 20 * np.log10(abs(ratio)), np.angle(ratio, deg=True)
+            figures = f"{db:+.2f} dB, {deg:+.1f}° | {seconds:.0f} | {seconds / first:.1f}×"
+            print(f"| {tool} | {grid_mm:.3g} | {figures} |", flush=True)
+            if abs(db) < 0.5 and abs(deg) < 5:
+                break
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

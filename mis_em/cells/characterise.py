@@ -56,9 +56,9 @@ class Cells:
     def holds_features(self) -> bool:
         return self.feature_mm >= NARROWEST_FEATURE * self.grid_mm
 
-    def stack(self, state: int) -> Stack:
-        """An endless array of one state."""
-        copper = [Copper.of(shape) for shape in self.family.shapes[state]]
+    def stack(self, state: int, shift_mm: Sequence[float] = (0.0, 0.0)) -> Stack:
+        """An endless array of one state, moved against the grid."""
+        copper = [Copper(((shape, np.array([shift_mm])),)) for shape in self.family.shapes[state]]
         cell = shapely.box(0, 0, self.family.period_mm, self.family.period_mm)
         return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
 

@@ -10,7 +10,6 @@ import tomli_w
 from support import GHZ, job_of, simulate, study
 
 import mis_em
-from geometry.copper import Copper
 from geometry.foil import Foil
 from geometry.stack import Pose
 from mis_em.cells.characterise import SHIPPED, measure_family
@@ -38,16 +37,6 @@ def phase_deg(stack, pixels=12):
     return np.angle(scattering(stack, pixels, [GHZ])[0, 3, 0], deg=True)
 
 
-def moved(stack, x_mm, y_mm):
-    (placed,) = stack.boards
-    layers = [
-        Copper.of(Pose(x_mm, y_mm).place(each.shape)) if isinstance(each, Copper) else each
-        for each in placed.board.layers
-    ]
-    board = replace(placed.board, layers=tuple(layers))
-    return replace(stack, boards=(replace(placed, board=board),))
-
-
 @pytest.mark.parametrize("start_mm", [1.5, 1.62, 1.8])
 def test_meep_meets_the_strip_gratings_exact_solution(start_mm):
     assert (exact_grating.errors(start_mm) < 0.01).all()
@@ -73,7 +62,7 @@ def test_thick_copper_has_the_skin_effects_resistance_and_roughness_at_most_doub
 
 @pytest.mark.parametrize("cells", [ROTATOR, PRESERVER], ids=["rotator", "preserver"])
 def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
-    stack = moved(cells.stack(8), 0.11, 0.3)
+    stack = cells.stack(8, (0.11, 0.3))
     near, s = simulate(job_of(stack, tolerance_db=-50)), scattering(stack, 12, [GHZ])[0, :, 0]
     assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.006)
     assert near.power("absorbed", 0) == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
@@ -101,7 +90,7 @@ def test_the_librarys_own_lattice_has_converged():
 
 def test_a_cell_acts_alike_wherever_it_lies_on_the_grid():
     places = np.random.default_rng(0).uniform(0, 0.5, (8, 2))
-    phases = [phase_deg(moved(ROTATOR.stack(6), *place)) for place in places]
+    phases = [phase_deg(ROTATOR.stack(6, place)) for place in places]
     assert phases == pytest.approx([phase_deg(ROTATOR.stack(6), 24)] * 8, abs=4)
 
 
