@@ -14,9 +14,10 @@ from solver_bridge.worker.spec import Spec
 
 # Measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
 _BYTES_PER_RANK = 110e6
-_BYTES_PER_VOXEL = 140.0
-_BYTES_PER_PML_VOXEL = 200.0
+_BYTES_PER_VOXEL = 190.0
+_BYTES_PER_PML_VOXEL = 260.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
+_BYTES_PER_HEAT_SAMPLE = 3 * 16
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
 _PULSE_MM = 180.0
 SETUP_MM = 25.0  # Building a simulation takes as long as stepping it this far.
@@ -47,7 +48,12 @@ def memory_bytes(spec: Spec, ranks: int = 1) -> float:
         for n, periodic in zip(shape(spec), [*spec.periodic, False], strict=True)
     )
     fields = inner * _BYTES_PER_VOXEL + (voxels(spec) - inner) * _BYTES_PER_PML_VOXEL
-    return float(fields + ranks * (_BYTES_PER_RANK + _BYTES_PER_SAMPLE * _samples(spec)))
+    heat = _BYTES_PER_HEAT_SAMPLE * math.prod(spec.solid[a + 3] - spec.solid[a] for a in range(3))
+    return float(
+        fields
+        + heat * len(spec.probed)
+        + ranks * (_BYTES_PER_RANK + _BYTES_PER_SAMPLE * _samples(spec))
+    )
 
 
 def disk_bytes(spec: Spec) -> float:

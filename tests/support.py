@@ -46,6 +46,7 @@ GENTLE = {
     "design": {"method": "moire", "steer_deg": 12.0, "at_shift_mm": 48.0},
     "sweep": {"shifts_mm": [[48, 0]]},
     "solver": {"tolerance_db": -28.0},
+    "fabrication": {"border_mm": 0},  # which the thin models lack
 }
 
 
@@ -78,6 +79,16 @@ def tabled(folder, ms1_deg, ms2_deg, **sections):
 
 def scene_of(a_study):
     return build(as_brief(a_study), mis_em.Machine()).scene
+
+
+def on_default_cells(base=TINY, **sections):
+    """The default boards' copper in this study, which spares solving its cells again."""
+    others = {
+        name: keys for name, keys in sections.items() if name not in ("substrate", "fabrication")
+    }
+    return as_brief(study(base, **sections)).setting.with_surfaces(
+        scene_of(study(base, **others)).surfaces
+    )
 
 
 def bare(*groups, size_mm=(2, 2), periodic=(True, True)):

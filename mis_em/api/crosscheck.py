@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geometry.foil import Foil
 from mis_em.errors import InputError
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
@@ -32,7 +33,7 @@ def crosscheck(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> dict[str, float]:
-    """openEMS's pattern less Meep's at one offset. Both simulate the same length of time."""
+    """openEMS's pattern less Meep's at one offset. Both have lossless copper, for the same time."""
     brief, machine = as_brief(study), machine or Machine()
     source, poses, sky = brief.setting.source, brief.setting.poses, brief.sky
     if brief.setting.strip or not isinstance(source, PlaneWave) or any(source.tilt):
@@ -43,6 +44,8 @@ def crosscheck(
     openems.check_installed(python)
     scene = build(brief, machine, report).scene
     scene = replace(scene, poses=(poses[offset],), frequencies_ghz=(scene.frequency_ghz,))
+    lossless = replace(scene.assembly, foil=Foil.ideal(-scene.assembly.foil.growth_mm))
+    scene = replace(scene, assembly=lossless)
     meep = full_wave.simulate([scene], machine, report)(scene, sky)
     report("Running openEMS", Progress(0, 1, 0.0, ""))
     theirs = openems_pattern(scene, sky, meep.figures["travel_mm"].item(), python, machine.cores)

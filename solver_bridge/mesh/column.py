@@ -21,6 +21,7 @@ Slabs: TypeAlias = Sequence[tuple[float, Dielectric]]
 
 GROWTH, LONGEST_STEP = 1.5, 4.0  # from one step to the next, and in pixels
 _STEPS_A_WAVELENGTH = 30
+_LEAST_FOR_TWO_STEPS = 0.5
 _SHORTEST_INNER_STEP = 0.3  # of a pixel: it costs under a quarter of the time step
 
 
@@ -48,7 +49,9 @@ class Column:
             inside = (d for _, z, d in slabs if z < high and z + d.thickness_mm > low)
             index = math.sqrt(max((layer.permittivity for layer in inside), default=1))
             longest = min(LONGEST_STEP, wavelength_mm / index / _STEPS_A_WAVELENGTH / grid_mm)
-            steps = _steps((high - low) / grid_mm, max(1, longest))
+            steps = _steps(
+                (high - low) / grid_mm, max(1, longest), low >= 0 and high <= heights[-1]
+            )
             planes += (low + grid_mm * np.cumsum([0, *steps[:-1]])).tolist()
         return cls(np.array([knots[0] - grid_mm, *planes, knots[-1], knots[-1] + grid_mm]), grid_mm)
 
@@ -100,14 +103,16 @@ def fold(level: int, shares: Real, contrasts: Complex) -> Complex:
     return np.asarray(1 + np.tensordot(shares, contrasts, 1))
 
 
-def _steps(pixels: float, longest: float) -> list[float]:
+def _steps(pixels: float, longest: float, between_copper: bool) -> list[float]:
     """From one copper layer to the next.
 
     Where there is room the step beside the copper is a whole pixel, so that a result hardly
-    jumps when the number of steps does.
+    jumps when the number of steps does. Two layers' edges are more exact with a step each.
     """
     ends = [1.0] if pixels >= 2 + _SHORTEST_INNER_STEP - 1e-9 else []
     rest, count = pixels - 2 * len(ends), 1
+    if between_copper and not ends and pixels >= _LEAST_FOR_TWO_STEPS:
+        count = 2
 
     def ramp(count: int) -> Real:
         inwards = np.minimum(np.arange(count), np.arange(count)[::-1]).clip(max=9)

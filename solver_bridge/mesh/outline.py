@@ -6,9 +6,10 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from geometry.arrays import Real
-from geometry.copper import Shape
+from geometry.copper import Shape, polygons
 from solver_bridge.mesh import scan
 
 CATCH = 0.2537
@@ -21,7 +22,16 @@ _CORNERS = list(itertools.product((0, 1), repeat=2))
 
 def caught(copper: Shape, growth: float = 0.0) -> Shape:
     """Copper in pixels, with its edges moved out by `growth` and then by `CATCH`."""
-    return copper.buffer(growth + CATCH, join_style="mitre", mitre_limit=2)
+    mitred = copper.buffer(growth + CATCH, join_style="mitre", mitre_limit=2)
+    # Beside sharp tips, GEOS's mitres now and then fill a hole that round corners leave open.
+    rounded = polygons(copper.buffer(growth + CATCH, quad_segs=2))
+    holes = (shapely.Polygon(ring) for each in rounded for ring in each.interiors)
+    lost = [
+        hole - shapely.union_all([p for p in rounded if hole.contains(p)])
+        for hole in holes
+        if mitred.contains(hole)
+    ]
+    return mitred - shapely.union_all(lost) if lost else mitred
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ def courant(images: Sequence[NDArray[np.floating]], lengths: Real) -> float:
     """For the real parts of the `images` of a column whose levels have these `lengths`."""
     air = [np.ones_like(images[0])] * 2
     padded, lengths = [*air, *images, *air], np.pad(lengths, 3, constant_values=1)
+    lengths[[3, -4]] += 0.5  # The air goes on beyond the column's ends.
     voxels = 2 * np.indices([side // 2 for side in images[0].shape]).reshape(2, -1)
     least = _IN_AIR
     for low in range(2, len(images), 2):

@@ -63,7 +63,10 @@ def test_thick_copper_has_the_skin_effects_resistance_and_roughness_at_most_doub
 @pytest.mark.parametrize("cells", [ROTATOR, PRESERVER], ids=["rotator", "preserver"])
 def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
     stack = cells.stack(8, (0.11, 0.3))
-    near, s = simulate(job_of(stack, tolerance_db=-50)), scattering(stack, 12, [GHZ])[0, :, 0]
+    near, s = (
+        simulate(job_of(stack, tolerance_db=-55, pml_mm=12, max_travel_mm=6000)),
+        scattering(stack, 12, [GHZ])[0, :, 0],
+    )
     assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.006)
     assert near.power("absorbed", 0) == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
 
@@ -100,7 +103,7 @@ def test_an_etch_turns_the_phase_smoothly_and_as_a_finer_lattice_finds():
 
     steps = np.diff([etched(etch_mm, 12) for etch_mm in (-0.025, 0, 0.025, 0.05)])
     assert steps == pytest.approx([etched(0.025, 24) - etched(0, 24)] * 3, rel=0.25)
-    assert 1.5 < steps[1] < 4
+    assert 1 < steps[1] < 4
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """Laminates, films, covers and gaps between the grid's planes, in real Meep."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
+import shapely
 import slabs
 from support import TINY, K, bare, db, job_of, merged, need_openems, scene_of, simulate, study
 
@@ -70,7 +72,7 @@ def test_a_slanted_wave_crosses_a_slab_as_fresnel_says(side):
     wave = PlaneWave(K, (np.sin(angle[0]), 0), 1).magnetic_field
 
     def beam(*groups):
-        job = job_of(bare(*groups, size_mm=(288, 0.5), periodic=(False, True)), wave)
+        job = job_of(bare(*groups, size_mm=(288, 1), periodic=(False, True)), wave)
         return simulate(job).forward_field(0, angle, AHEAD)[0, 0]
 
     ours = beam([slab], [air], ()) if side == "front" else beam((), [slab], ())
@@ -122,12 +124,18 @@ def test_sheets_follows_meep_through_every_kind_of_layer():
 
 
 def test_openems_agrees_on_a_grid_that_is_not_stretched_or_folded():
-    """It gives each face a plane, so a film or a mask would make its time step tiny."""
+    """It gives each face a plane, so a film or a mask would make its time step tiny.
+
+    Plain patches, which its own mesh resolves, take the place of the fine and resonant arrows.
+    """
     need_openems()
     small = {"surfaces": {"ms1": [2, 2], "ms2": [2, 2]}, "sweep": {"shifts_mm": [[2, 0]]}}
     keys = merged(TINY, **small, solver={"max_travel_mm": 300.0}, fabrication={"border_mm": 0})
     thick = {"film": {"material": "RO4450F", "thickness_mm": 0.3}, "ms2": {"thickness_mm": 1.3}}
     scene, sky = dressed(keys, substrate=thick)
+    patches = ((shapely.box(1.1, 1.4, 4.9, 4.3),) * 3,) * 24
+    family = replace(scene.surfaces[0].family, shapes=patches, pixel_mm=None)
+    scene = scene.with_surfaces([replace(each, family=family) for each in scene.surfaces])
     meep, ours = predicted(FULL_WAVE, scene, sky)
     found = compare(
         ours, openems_pattern(scene, sky, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1)
@@ -137,10 +145,10 @@ def test_openems_agrees_on_a_grid_that_is_not_stretched_or_folded():
 
 
 def test_a_gap_sweep_is_smooth_where_the_number_of_steps_changes():
-    """A gap has one step up to 0.707 mm, two up to 1.15 mm, and then three."""
-    keys = {"shifts_mm": [[3, 0]], "gap_mm": [0.7, 0.71, 1.145, 1.155]}
+    """A gap has two steps up to 1.15 mm, three up to 1.707 mm, and then four."""
+    keys = {"shifts_mm": [[3, 0]], "gap_mm": [1.145, 1.155, 1.7, 1.71]}
     short = {"tolerance_db": -100.0, "max_travel_mm": 300.0}
-    swept = study(surfaces={"ms1": [1, 4], "ms2": [1, 4], "gap_mm": 0.7}, sweep=keys, solver=short)
+    swept = study(surfaces={"ms1": [1, 4], "ms2": [1, 4], "gap_mm": 1.7}, sweep=keys, solver=short)
     fields = mis_em.run(swept, models=["meep"]).squeeze().e_theta.values
     over_first, between, over_second = np.abs(np.diff(fields, axis=0)).max(axis=1)
     assert max(over_first, over_second) < 0.2 * between

@@ -17,6 +17,7 @@ from mis_em.models import thin
 from mis_em.models.sheets import model as sheets
 from mis_em.models.sheets import neighbours
 from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.system import System
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
 from solver_bridge.lattice import krylov
@@ -26,6 +27,7 @@ SOLID = {
     "surfaces": {"ms1": [3, 4], "ms2": [2, 2], "pitch_mm": 6.0},
     "design": {"method": "moire", "users": 2},
     "source": {"theta_deg": 20.0, "phi_deg": 40.0},
+    "fabrication": {"border_mm": 0},
 }
 
 
@@ -86,9 +88,10 @@ def airy(n, thickness_mm):
 @pytest.mark.parametrize("state", [0, 5, 10, 17])
 @pytest.mark.parametrize("cell", ["rotator", "preserver"])
 def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
-    """The cells model is the product of whole cells; only the two boards' echoes differ."""
-    even = tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell})
+    """The cells model is the product of whole cells on one grid; only the boards' echoes differ."""
+    even = tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell}, fabrication={"border_mm": 0})
     scene = scene_of(even).with_states([np.full(FLAT.shape, each) for each in (1, state)])
+    scene = scene.with_surfaces([replace(s, library=s.library.on_grid()) for s in scene.surfaces])
     sky = as_brief(even).sky
     ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
     assert np.linalg.norm(ours - whole) < 0.12 * np.linalg.norm(whole)
@@ -130,22 +133,29 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
         assert high - low == pytest.approx(ends[1] - ends[0], rel=0.03)
 
 
-def test_the_gradient_ranks_real_changes_among_real_neighbours():
-    """It takes a cell's neighbours for copies of it, so it is only near. `refine` needs that."""
-    brief = as_brief(study(SOLID))
+def test_the_adjoint_field_gives_a_real_change_among_real_neighbours():
+    """Part of the way to another state of one cell, whose neighbours' admittances change too."""
+    brief, step = as_brief(study(SOLID)), 0.02
     scene = varied(scattered(scene_of(brief.study)), loss_tangent=0.02)
-    objective = Objective(
-        Goals.of(scene, brief.sky, brief.links), SheetStack(scene, GHZ, every_state=True), 1e-3
+    stack, states = SheetStack(scene, GHZ), [surface.states for surface in scene.surfaces]
+    moved = [np.where(np.arange(12).reshape(3, 4) == 5, 14, states[0]), states[1]]
+    here, there, coupling = stack.admittances, stack.admittances_of(moved), stack.coupling(0)
+    change = there[0].patterned - here[0].patterned
+    assert len(np.unique(change.nonzero()[0])) > 2 * stack.tables[0].shape[-1]
+    receiver = Goals.of(scene, brief.sky, brief.links).receiver(0, stack, coupling.targets)
+
+    def solved(share):
+        system = System(
+            coupling, [here[0]._replace(patterned=here[0].patterned + share * change), here[1]]
+        )
+        fields = system.solve(stack.drive(coupling.targets), 1e-4)
+        return system, fields, receiver @ system.sources(fields)
+
+    (system, fields, _), low, high = map(solved, (0, -step, step))
+    adjoint, size = system.solve_adjoint(receiver, 1e-4), change.shape[0]
+    assert 2 * step * adjoint[:size] @ change @ fields[:size] == pytest.approx(
+        high[2] - low[2], rel=0.03
     )
-    states = [surface.states for surface in scene.surfaces]
-    here = objective.evaluate(states)
-    predicted, real, changes = [], [], objective.changes(here)
-    for board, cell in ((0, 1), (0, 5), (0, 6), (0, 10), (1, 0), (1, 3)):
-        moved = [each.copy() for each in states]
-        moved[board].flat[cell] += 1 if moved[board].flat[cell] % 12 < 6 else -1
-        predicted.append(changes[board][cell, moved[board].flat[cell]])
-        real.append(objective.evaluate(moved).factors - here.factors)
-    assert np.linalg.norm(np.subtract(predicted, real)) < 0.5 * np.linalg.norm(real)
 
 
 def test_a_solution_that_does_not_converge_is_named_in_every_place(monkeypatch, capsys):
@@ -186,10 +196,10 @@ def test_budget_of_wrong_phases_is_the_phase_steps(tmp_path):
 def test_budget_of_lossy_even_boards_is_the_cell_loss(tmp_path):
     flat = tabled(tmp_path, FLAT, FLAT)
     scene = scene_of(flat).with_states([np.full(FLAT.shape, each) for each in (1, 11)])
-    states = scene.surfaces[0].library.states(GHZ)
+    first, second = (surface.jones(GHZ)[0, 0] for surface in scene.surfaces)
     terms = budget(flat, scene)
     assert terms["cell loss and polarisation"] == pytest.approx(
-        20 * np.log10(abs(states[1] * states[11])), abs=0.01
+        20 * np.log10(abs(second @ first)[0, 0]), abs=0.01
     )
     assert abs(terms["element pattern"]) + abs(terms["phase steps"]) + abs(terms["gap"]) < 0.1
 
@@ -228,7 +238,8 @@ def test_budget_of_a_border_over_open_cells_is_the_borders(tmp_path):
 
 
 def test_the_budget_explains_meep_but_for_a_small_remainder(gentle, tiny_run):
+    terms = gentle.beam_budget_db.squeeze()
+    assert abs(terms.sel(term="remainder")) < 0.3 < abs(terms.drop_sel(term="remainder")).max()
     tiny = mis_em.nominal(mis_em.open_results(tiny_run))
-    for terms in (gentle.beam_budget_db, tiny.budget_db.isel(offset=tiny.planned_offset)):
-        assert abs(terms.sel(term="remainder")).max() < 0.3
-    assert abs(tiny.budget_db.drop_sel(term="remainder")).sum("term").min() > 0.6
+    tiny = tiny.isel(offset=tiny.planned_offset).sel(model="meep")
+    assert (abs(tiny.budget_db.sel(term="remainder")) < tiny.snr_error_db).all()

@@ -72,14 +72,14 @@ def test_every_layer_is_the_copper_of_the_meep_job(tmp_path, exported):
 
 def test_the_job_has_each_boards_outline_and_holes(tmp_path, exported):
     """Within MS 2, whose lowest corner is 3 mm before MS 1's cells along y."""
-    x, y = np.arange(-20, 120, 2), np.arange(-28, 100, 2)
+    x, y = np.arange(-20, 120, 2), np.arange(-26, 98, 2)
     share = (exported.medium.at([x, y, np.array([23])], 2)[..., 0].real - 1) / 1.65
     points = shapely.points(*np.meshgrid(x / 4, y / 4 + 3, indexing="ij"))
     outline = read_gerber(tmp_path / "ms2/ms2-outline.gbr").envelope
     holes = ExcellonFile.open(tmp_path / "ms2/ms2-holes.drl").objects
     board = outline - shapely.MultiPoint([(h.x, h.y) for h in holes]).buffer(1)
     clear = ~shapely.dwithin(points, board.boundary, 0.36)
-    assert share[clear] == pytest.approx(shapely.contains(board, points)[clear], abs=1e-5)
+    assert share[clear] == pytest.approx(shapely.contains(board, points)[clear] * 1.0, abs=1e-5)
     assert share.sum() / 4 == pytest.approx(board.area, rel=1e-3)
 
 

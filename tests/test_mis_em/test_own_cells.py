@@ -7,6 +7,9 @@ import skrf
 from support import K, cli, read_gerber, study
 
 import mis_em
+from mis_em.exchange.cells import write_family
+from mis_em.pipeline.build import build
+from mis_em.pipeline.folder import save_as_built
 from mis_em.study.cell_file import read_family
 from mis_em.study.load import as_brief
 
@@ -72,10 +75,10 @@ def layer_of(tmp_path, layer, head=""):
 )
 def test_a_shape_is_exact_from_its_file_to_the_design_and_the_gerber(tmp_path, layer, area):
     brief = layer_of(tmp_path, layer)
-    mis_em.run(brief.study, tmp_path / "run", models=["ideal"])
-    cli("cells", tmp_path / "run", "--out", tmp_path / "cells")
-    (written,) = tmp_path.glob("cells/*/cell.toml")
-    assert read_family(written).fingerprint == brief.families[0].fingerprint
+    (tmp_path / "run").mkdir()
+    save_as_built(brief.study, build(brief, mis_em.Machine()), tmp_path / "run")
+    write_family(brief.families[0], mis_em.characterise(brief.study)[0], tmp_path)
+    assert read_family(tmp_path / "cell.toml").fingerprint == brief.families[0].fingerprint
     Path(brief.study.surfaces.ms1_cell).unlink()
     mis_em.export(tmp_path / "run", tmp_path)
     assert read_gerber(tmp_path / "ms2/ms2-L2.gbr").area == pytest.approx(36 * area, rel=1e-3)

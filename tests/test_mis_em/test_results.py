@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, K, cli, study, tabled, write_study
+from support import ROOT, TINY, K, cli, merged, study, tabled, write_study
 
 import mis_em
 from mis_em.fields.pattern import Pattern
@@ -66,9 +66,9 @@ def test_the_stored_reference_runs_still_open_whole(tmp_path, name):
     stored = mis_em.open_results(ROOT / "runs" / name)
     assert stored.sizes["offset"] == 9
     assert mis_em.write_report(stored, tmp_path).exists()
-    again = mis_em.run(ROOT / "runs" / name, models=["cells"])
+    again = mis_em.run(ROOT / "runs" / name, models=["ideal"])
     assert again.ms2_copper.equals(stored.ms2_copper)
-    assert np.allclose(again.gain_dbi[0], stored.gain_dbi.sel(model="cells"), atol=0.01)
+    assert np.allclose(again.gain_dbi[0], stored.gain_dbi.sel(model="ideal"), atol=0.01)
 
 
 def test_a_damaged_or_newer_file_is_refused(tiny_run):
@@ -151,8 +151,9 @@ def test_a_shift_between_the_pixels_moves_meeps_field_smoothly():
 
 def test_redesigning_gives_each_frequency_its_own_copper(tmp_path):
     sweep = {"frequencies_ghz": [11.4], "redesign": True}
-    results = mis_em.run(study(sweep=sweep), tmp_path, models=["cells"])
-    alone = mis_em.run(study(frequency_ghz=11.4), models=["cells"])
+    steep = merged(TINY, design={"steer_deg": 40.0})
+    results = mis_em.run(study(steep, sweep=sweep), tmp_path, models=["cells"])
+    alone = mis_em.run(study(steep, frequency_ghz=11.4), models=["cells"])
     assert (results.ms1_copper.sel(frequency=11.4) == alone.ms1_copper).all()
     assert (results.ms1_copper.sel(frequency=12.2) != alone.ms1_copper).any()
     assert np.allclose(results.snr.sel(frequency=[11.4]), alone.snr)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import TINY, cli, scene_of, study, write_study
+from support import TINY, cli, on_default_cells, study, write_study
 
 import mis_em
 from mis_em.models.full_wave import job_folders
@@ -19,7 +19,7 @@ CENTRED = {"shifts_mm": [[0, 0]]}
 
 
 def folders(version="1.25", cache=Path("cache"), **sections):
-    return job_folders(scene_of(study(**sections)), cache, version)
+    return job_folders(on_default_cells(**sections), cache, version)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -20,13 +20,14 @@ from solver_bridge.mesh.column import Column
 from solver_bridge.mesh.outline import caught
 from solver_bridge.mesh.pixels import merge_rectangles, rasterise, to_pixels
 
+
+def blob(seed):
+    hull = shapely.MultiPoint(np.random.default_rng(seed).uniform(0, 6, (5, 2))).convex_hull
+    return hull - shapely.Point(3, 3).buffer(seed / 700)
+
+
 bitmaps = arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=12))
-blobs = st.integers(0, 999).map(
-    lambda seed: (
-        shapely.MultiPoint(np.random.default_rng(seed).uniform(0, 6, (5, 2))).convex_hull
-        - shapely.Point(3, 3).buffer(seed / 700)
-    )
-)
+blobs = st.integers(0, 999).map(blob)
 layers = st.builds(Dielectric, st.floats(0.01, 4), st.floats(1, 12), st.floats(0, 0.05))
 faces, between = (st.lists(layers, min_size=least, max_size=3) for least in (0, 1))
 stacks = st.builds(
@@ -60,6 +61,7 @@ def test_the_pixels_shares_are_those_that_shapely_finds(shape):
 
 
 @given(blobs)
+@example(blob(723))  # GEOS's mitred buffer fills its hole.
 def test_a_sheet_turns_with_its_copper(shape):
     ours, turned = (
         edges.sheet(caught(each), (7, 7), [(1.0, 1.0)] * 2)
@@ -121,7 +123,7 @@ def test_every_copper_layer_has_a_plane_and_steps_resolve_the_wave(stack):
     assert [column.planes_mm[column.index(z)] for z in heights] == pytest.approx(heights)
     closest = min(high - low for low, high in itertools.pairwise(heights)) / 0.5
     assert (
-        min(closest, 0.3) - 1e-6
+        min(closest, 0.25) - 1e-6
         <= column.steps.min()
         <= column.steps.max()
         <= 1.4143 * 24.6 / 30 / 0.5
