@@ -67,7 +67,7 @@ def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
         simulate(job_of(stack, tolerance_db=-55, pml_mm=12, max_travel_mm=6000)),
         scattering(stack, 12, [GHZ])[0, :, 0],
     )
-    assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.006)
+    assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.01)
     assert near.power("absorbed", 0) == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
 
 

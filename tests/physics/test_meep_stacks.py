@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+import tomli_w
 from support import TINY, K, db, job_of, need_openems, scene_of, simulate, study, tabled
 
 import mis_em
@@ -12,7 +13,9 @@ from geometry.copper import Copper, rectangle
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric, StackUp
-from mis_em.models.registry import FULL_WAVE
+from mis_em.fields.compare import compare
+from mis_em.fields.pattern import Pattern
+from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
 
@@ -39,16 +42,14 @@ def test_absorbed_power_is_heat_and_not_what_still_rings(tiny_run):
     assert abs(cut_off.unaccounted) > 2 * abs(settled.unaccounted)
 
 
-@pytest.mark.parametrize(("axis", "phi_deg"), [("x", 0), ("y", 90)])
-def test_a_ramp_steers_to_the_side_that_the_paper_predicts(tmp_path, axis, phi_deg):
-    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.tile(np.arange(9), (4, 1))
-    ramp = ramp if axis == "x" else ramp.T
+@pytest.mark.parametrize(("shape", "phi_deg", "within_deg"), [((1, 24), 0, 1), ((10, 5), 90, 3)])
+def test_a_ramp_steers_to_the_angle_that_the_paper_predicts(tmp_path, shape, phi_deg, within_deg):
+    """Along a strip, and along y in 3D. Both beams are four times as wide as the bound, or more."""
+    ramp = -np.degrees(K * 6 * np.sin(np.radians(25))) * np.indices(shape)[int(phi_deg == 0)]
     keys = {"solver": SHORT, "fabrication": {"border_mm": 0}}
-    results = mis_em.run(tabled(tmp_path, ramp, 0 * ramp, **keys), models=["ideal", "meep"])
-    along = np.sin(np.radians(results.beam_theta_deg)) * np.cos(
-        np.radians(results.beam_phi_deg - phi_deg)
-    )
-    assert np.degrees(np.arcsin(along.values.ravel())) == pytest.approx(24, abs=3)
+    results = mis_em.run(tabled(tmp_path, 0 * ramp, ramp, **keys), models=["ideal", "meep"])
+    assert results.beam_theta_deg.values.ravel() == pytest.approx(25, abs=within_deg)
+    assert results.beam_phi_deg.values.ravel() == pytest.approx(phi_deg, abs=within_deg)
 
 
 def test_a_gentle_moire_strip_agrees_with_the_cells_model(gentle):
@@ -126,15 +127,32 @@ def test_a_mirror_plane_changes_no_field():
     ).spec.mirrors == (0, 1)
 
 
-def test_openems_and_sheets_agree_with_meep_on_a_finite_stack(tmp_path):
+def test_openems_agrees_with_meep_on_a_finite_stack(tmp_path):
+    """Of plain patches, which openEMS's own mesh resolves."""
     need_openems()
-    phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
-    keys = {"solver": {"max_travel_mm": 400.0}, "fabrication": {"border_mm": 0}}
-    small = tabled(tmp_path, phases, 0 * phases[:, :2], **keys)
-    found = mis_em.crosscheck(small)
-    assert abs(found["level_difference_db"]) < 0.5
+    states = [
+        {"name": str(side), "layers": [{"rectangles": [[1.1, 1.2, side, 4.7]]}] * 2}
+        for side in (3.3, 4.9)
+    ]
+    (tmp_path / "c.toml").write_text(tomli_w.dumps({"period_mm": 6.0, "states": states}))
+    cells = {"ms1_cell": str(tmp_path / "c.toml"), "ms2_cell": str(tmp_path / "c.toml")}
+    keys = {"solver": {"max_travel_mm": 250.0}, "fabrication": {"border_mm": 3.0}}
+    phases = np.array([[0.0, 120.0, 240.0]] * 2)
+    found = mis_em.crosscheck(tabled(tmp_path, phases, phases[:, :2], surfaces=cells, **keys))
+    assert abs(found["level_difference_db"]) < 0.3
     assert found["pointing_error_deg"] < 2
-    assert found["correlation"] > 0.97
-    sheets = mis_em.run(small, models=["sheets", "meep"]).sel(model="sheets")
-    assert abs(sheets.level_difference_db) < 1
-    assert sheets.correlation > 0.9
+    assert found["correlation"] > 0.99
+
+
+def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
+    """With so much loss that Meep settles. Boards this small otherwise ring for metres."""
+    phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
+    small = tabled(tmp_path, phases, 0 * phases[:, :2], solver={"tolerance_db": -25.0})
+    scene, sky = scene_of(small), as_brief(small).sky
+    scene = replace(scene, assembly=scene.assembly.varied({"loss_tangent": 0.05}))
+    fields = (
+        m.start([scene], mis_em.Machine(), silent)(scene, sky).fields for m in (SHEETS, FULL_WAVE)
+    )
+    found = compare(*(Pattern.of(sky, each[0, 0], scene.co_polar_axis) for each in fields))
+    assert abs(found["level_difference_db"]) < 1
+    assert found["correlation"] > 0.9

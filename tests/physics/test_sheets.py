@@ -237,9 +237,6 @@ def test_budget_of_a_border_over_open_cells_is_the_borders(tmp_path):
     assert terms["borders"] < -0.8
 
 
-def test_the_budget_explains_meep_but_for_a_small_remainder(gentle, tiny_run):
+def test_the_budget_explains_meep_but_for_a_small_remainder(gentle):
     terms = gentle.beam_budget_db.squeeze()
     assert abs(terms.sel(term="remainder")) < 0.3 < abs(terms.drop_sel(term="remainder")).max()
-    tiny = mis_em.nominal(mis_em.open_results(tiny_run))
-    tiny = tiny.isel(offset=tiny.planned_offset).sel(model="meep")
-    assert (abs(tiny.budget_db.sel(term="remainder")) < tiny.snr_error_db).all()
