@@ -21,7 +21,7 @@ from mis_em.provenance import provenance
 
 FORMAT, FORMAT_VERSION = "mis-em cell library", 3
 WIDEST_GAP_DEG = 25.0
-WEAKEST_STATE_DB = -1.0
+WEAKEST_STATE_DB = -2.0  # A resonant state of five real copper layers loses over 1 dB.
 
 
 def board_attrs(stack_up: StackUp, foil: Foil | None = None) -> dict[str, Any]:

@@ -65,7 +65,9 @@ class Medium:
         stretch: Real = np.ones((1, 1, 1))
         for a, along in enumerate(sites):
             count, place = 2 * (spec.solid[a + 3] - spec.solid[a]), along - 2 * spec.solid[a]
-            alike = place.clip(place % 2, count - place % 2)
+            # Sideways, the frame and a cover go on. Along z, the outermost planes are plain air.
+            between = place % 2 * (a < 2)
+            alike = place.clip(between, count - between)
             inside.append(place % count if a < 2 and spec.periodic[a] else alike)
             lengths = self._lengths(a)
             ours = lengths[(along - 2 * spec.domain[a] + 2).clip(1, len(lengths) - 2)]

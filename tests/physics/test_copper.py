@@ -67,7 +67,7 @@ def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
         simulate(job_of(stack, tolerance_db=-55, pml_mm=12, max_travel_mm=6000)),
         scattering(stack, 12, [GHZ])[0, :, 0],
     )
-    assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.01)
+    assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.003)
     assert near.power("absorbed", 0) == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
 
 
@@ -83,7 +83,9 @@ def test_the_shipped_library_is_fresh_and_the_grid_is_within_4_degrees_of_it(cel
     assert abs(np.angle(shipped.on_grid().states(GHZ) / shipped.states(GHZ), deg=True)).max() < 3
     power = (abs(fresh.data.transmission) ** 2 + abs(fresh.data.reflection) ** 2).sum("output")
     assert 0.6 < power.min() < power.max() < 1
-    assert shipped.coverage(GHZ)[0] <= 25
+    gap_deg, weakest_db = shipped.coverage(GHZ)
+    assert gap_deg <= 25
+    assert weakest_db >= -1.5
 
 
 def test_the_librarys_own_lattice_has_converged():

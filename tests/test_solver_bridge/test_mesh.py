@@ -11,7 +11,7 @@ from shapely.affinity import scale
 from support import bare, job_of
 
 import mis_em
-from geometry.copper import Copper
+from geometry.copper import Copper, rectangle
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.cells.drawing import Outline, draw, to_shape
@@ -69,6 +69,15 @@ def test_a_sheet_turns_with_its_copper(shape):
     for name in ("widths", "plane", "sides"):
         first, second = (getattr(each, name)[..., :-1, :-1] for each in (ours, turned))
         assert np.rot90(first, axes=(-2, -1)) == pytest.approx(second, abs=1e-6)
+
+
+def test_beyond_the_boards_the_air_is_even():
+    board = Board.of(
+        rectangle(4, 4), StackUp.plain(Dielectric(1.0), 2), [Copper.of(rectangle(2, 1))] * 2
+    )
+    job, nodes = job_of(Stack((PlacedBoard(board),), (True, True))), 2 * np.arange(8)
+    for level, is_even in ((-3, True), (-1, False), (5, False), (7, True)):
+        assert (np.ptp(job.medium.at([nodes, nodes, np.array([level])], 2).real) == 0) == is_even
 
 
 def test_a_hole_between_sharp_tips_stays_open():
