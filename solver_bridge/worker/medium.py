@@ -84,7 +84,7 @@ class Medium:
         On Yee's grid, a step s long raises the impedance of air by 1 / cos(ks / 2).
         """
         spec, steps = self.spec, np.pad(self.spec.steps[axis], 1, "edge")
-        half_k = wavenumber(spec.loss_frequency_ghz) * spec.grid_mm / 2
+        half_k = self.loss_rate / 2
         match = np.cos(half_k * steps) / np.cos(half_k)
         match[slice(*np.subtract(spec.solid[axis::3], spec.domain[axis] - 1))] = 1
         lengths = site_lengths(steps / match)
