@@ -57,6 +57,14 @@ def polygons(shape: Shape) -> list[shapely.Polygon]:
     return [shapely.geometry.polygon.orient(part) for part in parts if part.area]
 
 
+def segments(shape: Shape) -> tuple[NDArray[np.float64], NDArray[np.int_]]:
+    """The outline as [segment, end, axis] with the copper on the left, and each one's ring."""
+    rings = shapely.get_rings(np.array(polygons(shape), object))
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    return np.stack([corners[starts], corners[starts + 1]], axis=1), ring[starts]
+
+
 def without_holes(shape: Shape) -> list[shapely.Polygon]:
     """As single contours: each polygon is cut along y through a corner of each of its holes."""
     pieces = []

@@ -66,11 +66,6 @@ class Cover:
         added: Complex = h / e - _wave(1, self.k, kt2)[1]
         return added
 
-    def echo(self) -> complex:
-        """A lid's reflection at normal incidence, on the cover's outer face."""
-        e, h = chain(self.layers, self.k, 0.0)[:, 1, 0]
-        return complex((e - h) / (e + h))
-
     def slanted(self, incident: Drive) -> Drive:
         """The H that drives a lid, over the `transfer` at normal incidence.
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geometry.copper import PRECISION_MM, Shape, polygons
+from geometry.copper import PRECISION_MM, Shape, segments
 
 _FIRST_REACH_MM = 0.25
 
@@ -16,14 +16,11 @@ def narrowest(copper: Shape, outline: Shape, widest_mm: float = math.inf) -> dic
 
     Copper that reaches the `outline` goes on beyond it. The search may end at `widest_mm`.
     """
-    rings = [ring for polygon in polygons(copper) for ring in shapely.get_rings(polygon)]
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero(ring[1:] == ring[:-1])
-    edges = np.asarray(shapely.linestrings(np.stack([corners[starts], corners[starts + 1]], 1)))
-    inner = ~shapely.covers(outline.boundary.buffer(2 * PRECISION_MM), edges)
-    starts, edges = starts[inner], edges[inner]
-    last = np.bincount(ring)[ring] - 2  # how far a ring's last edge is from its first
-    along = corners[starts + 1] - corners[starts]
+    sides, ring = segments(copper)
+    edges = np.asarray(shapely.linestrings(sides))
+    places = np.flatnonzero(~shapely.covers(outline.boundary.buffer(2 * PRECISION_MM), edges))
+    edges, along = edges[places], sides[places, 1] - sides[places, 0]
+    last = np.bincount(ring)[ring] - 1  # how far a ring's last edge is from its first
     inwards = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
 
     found, tree = {"trace": math.inf, "space": math.inf}, shapely.STRtree(edges)
@@ -36,10 +33,9 @@ def narrowest(copper: Shape, outline: Shape, widest_mm: float = math.inf) -> dic
         across = ends[1::2] - ends[::2]
         width = np.linalg.norm(across, axis=1)
         # The two sides of a sharp tip meet too, but as neighbours on one ring.
-        first, second = starts[a], starts[b]
-        tip = (second - first == 1) | (
-            (ring[first] == ring[second]) & (second - first == last[first])
-        )
+        first, second = places[a], places[b]
+        apart = second - first
+        tip = (ring[first] == ring[second]) & ((apart == 1) | (apart == last[first]))
         for kind, side in (("trace", 1), ("space", -1)):
             into = np.minimum(side * _dot(inwards[a], across), -side * _dot(inwards[b], across))
             ours = (into > PRECISION_MM) | ((width < PRECISION_MM) & ~tip)

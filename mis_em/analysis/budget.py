@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Complex, Real
-from mis_em.analysis.goals import beam_directions
+from mis_em.analysis.goals import aimed_angles
 from mis_em.design.problem import Links
 from mis_em.fields.pattern import Pattern, to_direction
 from mis_em.fields.sky import Sky, to_ludwig
@@ -45,13 +45,11 @@ def mismatch_budget(
         closed = SheetStack(replace(scene, assembly=no_gaps), frequency)
     bare = apart.without_borders()
     closed = bare if closed is apart else closed.without_borders()
-    passes = [
-        [
-            closed.single_pass(offset, *sky.angles, touching=True),
-            *(each.single_pass(offset, *sky.angles) for each in (bare, apart)),
-        ]
-        for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report)
-    ]
+    passes = []
+    for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report):
+        solved = {stack: stack.single_pass(offset, *sky.angles) for stack in {bare, apart}}
+        touching = closed.single_pass(offset, *sky.angles, touching=True)
+        passes.append([touching, solved[bare], solved[apart]])
     whole = (predictions[model.name] for model in (SHEETS, FULL_WAVE) if model.name in predictions)
     stages = [
         (predictions.get(IDEAL.name) or thin.ideal(scene, sky)).fields[:, index],
@@ -67,7 +65,7 @@ def mismatch_budget(
     residuals = np.array([max(residual for _, residual in each) for each in passes])
     budget["budget_converged"] = "offset", residuals <= WORST_RESIDUAL
 
-    beams = beam_directions(sky, stages[0], scene.co_polar_axis)
+    beams = aimed_angles(scene)
     at_beams = np.array([_towards(sky, stage, np.degrees(beams)) for stage in grids])
     element = thin.element_pattern(scene.source, beams[:, 0], beams[:, 1], scene.pitch_mm)
     levels = decibels(np.abs([at_beams[0] / element, *at_beams]) ** 2)

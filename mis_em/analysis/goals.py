@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from mis_em.design.problem import Links
-from mis_em.fields.pattern import Pattern, to_angles, to_direction
+from mis_em.fields.pattern import to_angles, to_direction
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
@@ -24,7 +24,7 @@ from mis_em.results.store import nominal, to_pattern
 
 @dataclass(frozen=True, eq=False)
 class Goals:
-    """Each user's SNR at the planned offset. With no users, the gain at each ideal beam."""
+    """Each user's SNR at the planned offset. With no users, the gain at each offset's aim."""
 
     offsets: NDArray[np.int_]
     directions: Real
@@ -40,8 +40,7 @@ class Goals:
             directions = np.radians(sky.users_deg)
             unit = thin.paper_unit(scene, frequency, directions[:, 0])
             return cls(planned_offsets(scene, sky, links), directions, unit, links, axis)
-        ideal = thin.ideal(scene, sky).fields[:, scene.frequencies_ghz.index(frequency)]
-        beams, count = beam_directions(sky, ideal, axis), len(ideal)
+        beams, count = aimed_angles(scene), len(scene.poses)
         return cls(np.arange(count), beams, np.ones(count, complex), Links.equal(count, 1.0), axis)
 
     def receiver(self, goal: int, stack: SheetStack, patches: Sequence[Patch]) -> Complex:
@@ -65,7 +64,6 @@ class Goals:
         return self.levels_db(np.array(fields))
 
 
-def beam_directions(sky: Sky, fields: Complex, co_polar_axis: int) -> Real:
-    """[offset, 2]: theta and phi in radians of the peaks of `fields[offset, 2, direction]`."""
-    beams = (Pattern.of(sky, each, co_polar_axis).beam for each in fields)
-    return np.radians([to_angles(beam, sky.is_strip) for beam in beams])
+def aimed_angles(scene: Scene) -> Real:
+    """[offset, 2]: theta and phi in radians."""
+    return np.radians([to_angles(aim, scene.strip) for aim in thin.aims(scene)])

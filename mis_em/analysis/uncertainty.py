@@ -27,9 +27,8 @@ def intervals(point: xr.Dataset) -> dict[str, Real]:
     `point` is nominal results with Meep. The cases are the offsets, or for an SNR the users.
     """
     meep = point.sel(model=FULL_WAVE.name)
-    peak, (anywhere, at_aim) = 10 ** (meep.gain_dbi.values / 20), _field_errors(meep)
-    aimed = 10 ** (meep.get("aimed_gain_dbi", meep.gain_dbi).values / 20)
-    found = {"aimed_gain_dbi": _around(aimed, at_aim), "gain_dbi": _around(peak, anywhere)}
+    peak, anywhere = 10 ** (meep.gain_dbi.values / 20), _field_errors(meep)[0]
+    found = {"aimed_gain_dbi": _aimed_gain(meep), "gain_dbi": _around(peak, anywhere)}
     for name in ("side_lobe_db", "cross_polar_db"):
         lobe = peak * 10 ** (meep[name].fillna(-100).values / 20)
         found[name] = _around(lobe, anywhere) - found["gain_dbi"][[0, 2, 1]]
@@ -51,31 +50,48 @@ def intervals(point: xr.Dataset) -> dict[str, Real]:
 
 def uncertainty(point: xr.Dataset) -> xr.Dataset:
     """By offset, on the wider side. `field` is anywhere in the sky, over the co-polar beam."""
-    meep, bars = point.sel(model=FULL_WAVE.name, drop=True), intervals(point)
-    measured = point.check_level_db.notnull().all("check") if "check" in point.dims else False
-    pointing = (
-        np.abs(np.diff(bars["pointing_deg"][[1, 0, 2]], axis=0)).max(axis=0)
-        if "pointing_deg" in bars
-        else 90
-    )
+    meep = point.sel(model=FULL_WAVE.name, drop=True)
+    value, low, high = intervals(point).get("pointing_deg", (0, 0, 90))
     errors = xr.Dataset(
         {
-            "level_db": ("offset", bars["aimed_gain_dbi"][0] - bars["aimed_gain_dbi"][1]),
-            "pointing_deg": xr.zeros_like(meep.gain_dbi) + pointing,
+            "level_db": level_error_db(point),
+            "pointing_deg": xr.zeros_like(meep.gain_dbi) + np.maximum(value - low, high - value),
             "field": _field_errors(meep)[0] / 10 ** (meep.gain_dbi / 20),
-            "measured": xr.zeros_like(meep.converged) | measured,
+            "measured": measured(point),
         }
     )
-    if "snr" in point:
-        unbounded = xr.full_like(meep.snr, -20 * np.log10(_LEAST_SHARE))
-        errors["snr_db"] = meep.snr_error_db if has_error_bars(point) else unbounded
-    return errors
+    return errors.assign(snr_db=snr_error_db(point)) if "snr" in point else errors
+
+
+def level_error_db(point: xr.Dataset) -> xr.DataArray:
+    """By offset: how far the error could lower the gain at the aim."""
+    value, low, _ = _aimed_gain(point.sel(model=FULL_WAVE.name))
+    return xr.DataArray(value - low, {"offset": point.offset})
+
+
+def snr_error_db(point: xr.Dataset) -> xr.DataArray:
+    meep = point.sel(model=FULL_WAVE.name, drop=True)
+    if has_error_bars(meep):
+        return meep["snr_error_db"]
+    return xr.full_like(meep["snr"], -20 * np.log10(_LEAST_SHARE))
+
+
+def measured(point: xr.Dataset) -> xr.DataArray:
+    """By offset: whether `converge` has made all its checks."""
+    if "check" not in point.dims:
+        return xr.zeros_like(point["offset"], bool)
+    return point["check_level_db"].notnull().all("check")
 
 
 def unresolved(point: xr.Dataset) -> xr.DataArray:
     """[model, offset]: whether the level's mismatch is smaller than our own error."""
-    hidden: xr.DataArray = abs(point.level_difference_db) < uncertainty(point).level_db
+    hidden: xr.DataArray = abs(point.level_difference_db) < level_error_db(point)
     return hidden
+
+
+def _aimed_gain(meep: xr.Dataset) -> Real:
+    aimed = 10 ** (meep.get("aimed_gain_dbi", meep.gain_dbi).values / 20)
+    return _around(aimed, _field_errors(meep)[1])
 
 
 def _field_errors(meep: xr.Dataset) -> tuple[Real, Real]:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
-from mis_em.analysis.uncertainty import has_error_bars, intervals, uncertainty
+from mis_em.analysis.uncertainty import has_error_bars, intervals, measured
 from mis_em.models.registry import FULL_WAVE
 from mis_em.results.store import nominal
 
@@ -67,12 +67,12 @@ def verdict(results: xr.Dataset) -> Verdict:
 def _error_basis(point: xr.Dataset) -> str:
     if not has_error_bars(point):
         return "Its error is unknown: run this folder again."
-    measured = uncertainty(point).measured
+    checked = measured(point)
     return (
         "The error is that of ending the run, of the grid and of the boundary. `mis-em converge` "
-        f"has measured the last two at {int(measured.sum())} of {measured.size} offsets."
+        f"has measured the last two at {int(checked.sum())} of {checked.size} offsets."
         + " Elsewhere they are computed from the cells and the ring-down."
-        * (not measured.all())
+        * (not checked.all())
     )
 
 

@@ -80,7 +80,7 @@ def converge(
         results = results.assign(snr_bounds(results, setting, brief.links))
     done = [
         *json.loads(results.attrs.get("checks", "[]")),
-        (provenance()["command"], {check: keys for (check, _), keys in changes.items()}, chosen),
+        *((provenance()["command"], {c: keys}, [i]) for (c, i), keys in changes.items()),
     ]
     results.attrs["checks"] = json.dumps(done)
     save_results(labelled(results), folder)

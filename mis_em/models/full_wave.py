@@ -97,11 +97,9 @@ def _read_results(
             field, figure = _read(near, index, sky, power)
             fields.append(field)
             figures.append(figure | {"common_phase_error_deg": np.degrees(cells.phase)})
-            if near.patterns.size:
+            if near.patterns.size:  # Before version 3, the error has no bound.
                 error = field_errors(scene, near, index, cells, [aims[offset], *users])
                 errors.append(np.sqrt(sky.full_circle / power) * error)
-            else:  # Before version 3 the copper acted wider than drawn, and any error is possible.
-                errors.append(np.tile([0, np.abs(field).max(), 0], (2 + len(users), 1)))
             if frequency == scene.frequency_ghz:
                 details.append(_details(scene, near, index))
     shape = (-1, len(scene.frequencies_ghz))
@@ -110,23 +108,23 @@ def _read_results(
         {name: np.reshape([figure[name] for figure in figures], shape) for name in figures[0]},
         near.status["meep_version"],
         xr.concat(details, "offset", join="outer"),
-        np.reshape(errors, (*shape, *errors[0].shape)),
+        np.reshape(errors, (*shape, *errors[0].shape)) if errors else None,
     )
 
 
 def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex, dict[str, float]]:
     to_gain = np.sqrt(sky.full_circle / power)
     forward = to_gain * near.forward_field(index, *sky.angles)
+    given, transmitted = near.source_power(index) / power, sky.power(forward)
     if near.powers:
         returned, absorbed = (near.power(name, index) / power for name in ("returned", "absorbed"))
     else:  # Jobs before version 3 measured neither.
         returned = sky.power(to_gain * near.backward_field(index, *sky.angles))
-        absorbed = near.source_power(index) / power - returned - sky.power(forward)
-    entering = near.source_power(index) / power - returned
+        absorbed = given - returned - transmitted
     return forward, {
-        "reflected": 1 - entering,
+        "reflected": 1 - (given - returned),
         "absorbed": absorbed,
-        "unaccounted": entering - absorbed - sky.power(forward),
+        "unaccounted": given - returned - absorbed - transmitted,
         "truncation_error_db": float(near.errors_db[-1, index]),
         "watched_error_db": float(near.watched_errors_db[-1, index]),
         "travel_mm": near.status["travel_mm"],

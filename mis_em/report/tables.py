@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from mis_em.analysis.uncertainty import uncertainty, unresolved
+from mis_em.analysis.uncertainty import level_error_db, snr_error_db, unresolved
 from mis_em.analysis.verdict import Verdict
 from mis_em.fields.units import decibels
 from mis_em.models.assembly import Assembly
@@ -171,7 +171,7 @@ def _mismatch(point: xr.Dataset) -> Table:
     headers = [f"{m}\n{what}" for m in models for what in ("dB", "°", "corr.")]
     caption, error, hidden = "The level at that model's beam, pointing and correlation.", None, None
     if reference == FULL_WAVE.name:
-        error, hidden = uncertainty(point).level_db, unresolved(point)
+        error, hidden = level_error_db(point), unresolved(point)
         headers.append("our\nerror")
         caption += f" {UNRESOLVED} is unresolved: smaller than our own numerical error."
     table = _table(f"{reference} less each model", "shift\nmm", *headers, caption=caption)
@@ -242,7 +242,7 @@ def _tolerances(point: xr.Dataset) -> Table:
 
 def _users(point: xr.Dataset) -> Table:
     models = list(point.model.values)
-    errors = uncertainty(point).snr_db if FULL_WAVE.name in models else point.snr
+    errors = snr_error_db(point) if FULL_WAVE.name in models else point.snr
     crowded = point.sizes["offset"] * point.sizes["user"] > _MOST_ROWS
     table = _table(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),

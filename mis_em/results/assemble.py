@@ -42,7 +42,6 @@ def assemble(
 
     shifts, aims = shifts_mm(scene.poses)[:, 1], thin.aims(scene)
     results = _pattern_figures(sky, co, cross, aims).assign_coords(
-        cause=list(CAUSES),
         model=list(predictions),
         offset=np.arange(len(shifts)),
         frequency=list(scene.frequencies_ghz),
@@ -67,13 +66,10 @@ def assemble(
         ("theta", "phi"), np.transpose([to_angles(a, scene.strip) for a in aims]), strict=True
     ):
         results[f"aim_{name}_deg"] = "offset", angles
-    unknown = np.full((*unknown.shape, 2 + len(sky.users_deg), len(CAUSES)), np.nan)
-    errors = np.array([unknown if p.errors is None else p.errors for p in predictions.values()])
-    for spot, name in enumerate(("field_error", "aim_error")):
-        results[name] = (*_DIMS, "cause"), errors[..., spot, :]
     if sky.users_deg:
         results = results.merge(user_figures(scene, sky, links, users_co))
-        results["user_error"] = (*_DIMS, "user", "cause"), errors[..., 2:, :]
+    results = results.merge(_error_fields(list(predictions.values())))
+    if "user_error" in results:
         results = results.merge(snr_bounds(results, scene, links))
     return results.merge(_design_variables(scene.surfaces, scene.frequency_ghz)).assign_attrs(
         mode="strip" if scene.strip else "3d", co_polarisation="xy"[scene.co_polar_axis]
@@ -156,6 +152,20 @@ def _pattern_figures(
     return xr.Dataset(
         {n: (_DIMS, np.reshape([each[n] for each in ordered], co.shape[:3])) for n in ordered[0]}
     )
+
+
+def _error_fields(predictions: Sequence[Prediction]) -> xr.Dataset:
+    """Empty unless a model has computed its own error."""
+    known = next((p.errors for p in predictions if p.errors is not None), None)
+    if known is None:
+        return xr.Dataset()
+    errors = np.array([np.nan * known if p.errors is None else p.errors for p in predictions])
+    found = xr.Dataset(coords={"cause": list(CAUSES)})
+    for spot, name in enumerate(("field_error", "aim_error")):
+        found[name] = (*_DIMS, "cause"), errors[..., spot, :]
+    if (at_users := errors[..., 2:, :]).size:
+        found["user_error"] = (*_DIMS, "user", "cause"), at_users
+    return found
 
 
 def _named(surfaces: Sequence[Surface]) -> list[tuple[str, Surface]]:

@@ -50,7 +50,7 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "history_travel_mm": ("mm", "simulated time at each reading of the stop rule"),
     "history_error_db": ("dB", "Meep's watched error at each reading"),
     "budget_db": ("dB", "what each effect adds to the user's SNR in the paper's model"),
-    "beam_budget_db": ("dB", "what each effect adds to the gain at the ideal model's beam"),
+    "beam_budget_db": ("dB", "what each effect adds to the gain at the aim"),
     "trial_assembly": ("1", "each random stack's quantities, in the units that they are named in"),
     "trial_worst_db": ("dB", "each random stack's worst planned SNR, or with no users worst gain"),
     "budget_converged": ("1", "whether the budget's own solutions of the sheets model converged"),

@@ -40,7 +40,7 @@ class Branches(NamedTuple):
             if level in copper.resistances:
                 resistances = _on_links(copper.resistances[level][:-1, :-1])
                 conductances = np.nan_to_num(1 / resistances.clip(min=_LEAST_RESISTANCE))
-            patterns.append(_patterns(ladder.pixels, level % 2, ladder.bloch))
+            patterns.append(_patterns(ladder.pixels, level % 2))
             weights += [np.where(conductances, conductances, local), spread.ravel()]
             powers += [conductances == 0, np.full(spread.size, -1)]
         used = np.abs(np.concatenate(weights)) > 1e-9
@@ -52,9 +52,7 @@ class Branches(NamedTuple):
         return np.asarray(self.weights * ratio**self.powers)
 
     def matrix(self, weights: Complex) -> sparse.csr_array:
-        return sparse.csr_array(
-            self.patterns.conj().T @ sparse.diags_array(weights) @ self.patterns
-        )
+        return sparse.csr_array(self.patterns.T @ sparse.diags_array(weights) @ self.patterns)
 
 
 def _on_links(sites: Real) -> Real:
@@ -62,12 +60,12 @@ def _on_links(sites: Real) -> Real:
 
 
 @functools.lru_cache(16)
-def _patterns(pixels: int, in_step: int, bloch: tuple[float, float]) -> sparse.csr_array:
+def _patterns(pixels: int, in_step: int) -> sparse.csr_array:
     """Each link alone, and then the curl round each face, or in a step each node's divergence."""
     same = np.eye(pixels)
-    x, y = (sparse.csr_array(np.roll(same, 1, 1) * np.exp(1j * b) - same) for b in bloch)
-    x, y = sparse.kron(x, same, "csr"), sparse.kron(same, y, "csr")
-    spread = sparse.hstack([x.conj().T, y.conj().T] if in_step else [-y, x])
+    step = sparse.csr_array(np.roll(same, 1, 1) - same)
+    x, y = sparse.kron(step, same, "csr"), sparse.kron(same, step, "csr")
+    spread = sparse.hstack([x.T, y.T] if in_step else [-y, x])
     patterns = sparse.csr_array(sparse.vstack([sparse.eye_array(2 * pixels**2), spread]))
     patterns.eliminate_zeros()
     return patterns

@@ -24,13 +24,10 @@ def caught(copper: Shape, growth: float = 0.0) -> Shape:
     """Copper in pixels, with its edges moved out by `growth` and then by `CATCH`."""
     mitred = copper.buffer(growth + CATCH, join_style="mitre", mitre_limit=2)
     # Beside sharp tips, GEOS's mitres now and then fill a hole that round corners leave open.
-    rounded = polygons(copper.buffer(growth + CATCH, quad_segs=2))
-    holes = (shapely.Polygon(ring) for each in rounded for ring in each.interiors)
-    lost = [
-        hole - shapely.union_all([p for p in rounded if hole.contains(p)])
-        for hole in holes
-        if mitred.contains(hole)
-    ]
+    rounded = copper.buffer(growth + CATCH, quad_segs=2)
+    holes = [shapely.Polygon(ring) for each in polygons(rounded) for ring in each.interiors]
+    shapely.prepare(mitred)
+    lost = [hole - rounded for hole in holes if mitred.contains(hole)]
     return mitred - shapely.union_all(lost) if lost else mitred
 
 

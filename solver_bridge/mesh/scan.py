@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from geometry.arrays import Real
-from geometry.copper import Shape, polygons
+from geometry.copper import Shape, segments
 
 
 def reaches(shape: Shape, size: tuple[int, int]) -> Real:
@@ -15,10 +14,9 @@ def reaches(shape: Shape, size: tuple[int, int]) -> Real:
 
     It is at most 1, and NaN at a node that the shape does not cover.
     """
-    found = np.full((2, 2, *size), np.nan)
-    for axis, segments in enumerate(both := (_segments(shape), _segments(shape)[..., ::-1])):
-        ours = found[axis] if segments is both[0] else found[axis].swapaxes(1, 2)
-        _, line, along = _crossings(segments, ours.shape[2])
+    found, outline = np.full((2, 2, *size), np.nan), segments(shape)[0]
+    for ours, sides in ((found[0], outline), (found[1].swapaxes(1, 2), outline[..., ::-1])):
+        _, line, along = _crossings(sides, ours.shape[2])
         order = np.lexsort((along, line))
         (enter, leave), line = along[order].reshape(-1, 2).T, line[order][::2]
         run, node = _whole_numbers(enter, leave, ours.shape[1])
@@ -28,10 +26,10 @@ def reaches(shape: Shape, size: tuple[int, int]) -> Real:
 
 def areas(shape: Shape, size: tuple[int, int]) -> Real:
     """[x, y]: the covered share of each pixel, by Green's theorem."""
-    segments = _segments(shape)
+    sides = segments(shape)[0]
     for count in size[::-1]:
-        segments = _split(segments, count + 1)[..., ::-1]
-    (x, y), rise = segments.mean(axis=1).T, np.diff(segments[..., 1])[:, 0]
+        sides = _split(sides, count + 1)[..., ::-1]
+    (x, y), rise = sides.mean(axis=1).T, np.diff(sides[..., 1])[:, 0]
     inside = (y > 0) & (y < size[1]) & (x < size[0])
     (column, part), row = np.divmod(x[inside].clip(min=0), 1), y[inside].astype(int)
     steps = np.zeros((size[0] + 1, size[1]))
@@ -41,28 +39,20 @@ def areas(shape: Shape, size: tuple[int, int]) -> Real:
     return covered
 
 
-def _segments(shape: Shape) -> Real:
-    """[segment, end, axis], with the shape on the left."""
-    rings = shapely.get_rings(np.array(polygons(shape), object))
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero(ring[1:] == ring[:-1])
-    return np.stack([corners[starts], corners[starts + 1]], axis=1)
-
-
-def _crossings(segments: Real, lines: int) -> tuple[NDArray[np.int_], NDArray[np.int_], Real]:
+def _crossings(sides: Real, lines: int) -> tuple[NDArray[np.int_], NDArray[np.int_], Real]:
     """Each crossing of a line of whole y: its segment, that y, and its x."""
-    low, high = np.sort(segments[..., 1]).T
+    low, high = np.sort(sides[..., 1]).T
     which, line = _whole_numbers(low, high, lines)
-    (x0, y0), (x1, y1) = segments[which].transpose(1, 2, 0)
+    (x0, y0), (x1, y1) = sides[which].transpose(1, 2, 0)
     return which, line, x0 + (line - y0) * (x1 - x0) / (y1 - y0)
 
 
-def _split(segments: Real, lines: int) -> Real:
+def _split(sides: Real, lines: int) -> Real:
     """The same outline, cut at every line of whole y."""
-    which, y, x = _crossings(segments, lines)
-    owner = np.concatenate([np.arange(len(segments)).repeat(2), which])
-    points = np.concatenate([segments.reshape(-1, 2), np.column_stack([x, y])])
-    order = np.lexsort((np.abs(points - segments[owner, 0]).sum(axis=1), owner))
+    which, y, x = _crossings(sides, lines)
+    owner = np.concatenate([np.arange(len(sides)).repeat(2), which])
+    points = np.concatenate([sides.reshape(-1, 2), np.column_stack([x, y])])
+    order = np.lexsort((np.abs(points - sides[owner, 0]).sum(axis=1), owner))
     starts = np.flatnonzero(np.diff(owner[order]) == 0)
     return np.stack([points[order][starts], points[order][starts + 1]], axis=1)
 

@@ -127,6 +127,7 @@ def test_a_batch_is_collected_with_no_job_run_again(stored):
     assert json.loads(ours.attrs["nominal"]) == json.loads(theirs.attrs["nominal"])
     assert "simulated as 1 mm" in ours.attrs["notes"]
     assert (uncertainty(mis_em.nominal(ours)).level_db > 20).all()
+    assert "run this folder again" in mis_em.verdict(ours).error_basis
     for name in ("e_theta", "e_phi", "near_field", "reflected"):
         difference = abs(ours.sel(model="meep")[name] - theirs.sel(model="meep")[name]).max()
         assert difference < 0.005 * max(1, abs(theirs[name]).max()), name

@@ -93,6 +93,8 @@ class SheetStack:
         )
 
     def without_borders(self) -> SheetStack:
+        if not self._scene.assembly.border_mm:
+            return self
         bare = copy.copy(self)
         bare.lattices = [replace(each, border_mm=0.0) for each in self.lattices]
         for name in ("admittances", "_first_alone", "_others_alone"):
