@@ -1,12 +1,16 @@
-"""Time and memory against size, and what a second core gives, as Markdown tables."""
+"""Time and memory, as Markdown tables: `scaling.py [sizes] [corners] [cores] [band]`."""
 
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
+import tomli_w
 
 import mis_em
 from mis_em.models.full_wave import job_folders
@@ -46,6 +50,23 @@ def sizes(cache):
         )
 
 
+def corners(cache):
+    print("\n| Corners of each of 1,024 rings | Seconds to make the job |\n|---|---|")
+    for count in (8, 500):
+        angles = 4 * np.pi * (np.arange(count // 2) + 0.5) / count
+        unit, states = np.column_stack([np.cos(angles), np.sin(angles)]), []
+        for radius in (2.0, 2.3, 2.6):
+            outline, hole = ((3 + each * unit).tolist() for each in (radius, radius - 1.1))
+            layer = {"polygons": [{"outline": outline, "holes": [hole]}]}
+            states.append({"name": f"{radius}", "layers": [layer] * 2})
+        path = cache / f"{count}.toml"
+        path.write_text(tomli_w.dumps({"period_mm": 6.0, "states": states}))
+        study = moire(16, [6], grid_mm=0.5).changed(surfaces={"ms1_cell": path, "ms2_cell": path})
+        scene, started = build(as_brief(study), mis_em.Machine()).scene, time.perf_counter()
+        job_folders(scene, cache, "")
+        print(f"| {count} | {time.perf_counter() - started:.1f} |")
+
+
 def cores(cache):
     print("\n| Two offsets on | Seconds | Speed-up | Outside stepping |\n|---|---|---|---|")
     study, first = moire(8, [0, 6], max_travel_mm=600.0, tolerance_db=-100.0), None
@@ -76,6 +97,5 @@ def band(cache):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sizes(Path(scratch))
-        cores(Path(scratch))
-        band(Path(scratch))
+        for part in sys.argv[1:] or ("sizes", "corners", "cores", "band"):
+            globals()[part](Path(scratch))

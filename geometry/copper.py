@@ -43,7 +43,12 @@ class Copper:
 
     @cached_property
     def shape(self) -> Shape:
-        return merge(translate(shape, x, y) for shape, offsets in self.stamps for x, y in offsets)
+        copies = [translate(shape, x, y) for shape, offsets in self.stamps for x, y in offsets]
+        parts = shapely.get_parts(np.array(copies, object))
+        parts = shapely.set_precision(parts[shapely.area(parts) > 0], PRECISION_MM, "pointwise")
+        # A union is slow for many corners, and an island needs none.
+        alone = np.bincount(shapely.STRtree(parts).query(parts)[0], minlength=len(parts)) == 1
+        return shapely.MultiPolygon([*polygons(merge(parts[~alone])), *parts[alone]])
 
 
 def merge(shapes: Iterable[Shape]) -> Shape:
