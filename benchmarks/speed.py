@@ -2,12 +2,14 @@
 
 mis-em, a plain Meep script and openEMS run one offset of `runs/tiny-3d.toml` on the same cores,
 with the same padding and for the same simulated time. The copper is ideal, as the other two have
-it. Each tool's grid is refined until it gets there, or its list ends. The converged field is
-mis-em's on half its grid, in a longer run.
+it. Each tool's grid is refined until it gets there or its list ends, and a run of plain Meep is
+given up at 30 times mis-em's. The converged field is mis-em's on half its grid, in a longer run.
 """
 
 import json
+import os
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import asdict, replace
@@ -26,7 +28,7 @@ from solver_bridge import openems
 from solver_bridge.discovery import worker_environment
 from solver_bridge.mesh.pixels import merge_rectangles
 
-HERE = Path(__file__).parent
+HERE, PATIENCE = Path(__file__).parent, 30
 
 
 def ours(scene, beam, machine):
@@ -57,7 +59,10 @@ def plain(scene, beam, machine):
     meep, files = mis_em.find_meep(), (machine.cache / "plain.json", machine.cache / "plain.npy")
     files[0].write_text(json.dumps(spec))
     launch = [meep.launcher, "-np", str(machine.cores), meep.python, HERE / "plain_meep.py"]
-    subprocess.run([*launch, *files], env=worker_environment(), check=True, capture_output=True)
+    done = subprocess.run([*launch, *files], env=worker_environment(), capture_output=True)
+    if not files[1].exists():
+        print(done.stderr.decode(), file=sys.stderr)
+        return np.full(2, np.nan)
     return np.array(unit_vectors(*np.radians(beam))[1:]) @ np.load(files[1])
 
 
@@ -68,7 +73,7 @@ def in_openems(scene, beam, machine):
 
 TOOLS = {
     "mis-em": (lambda *arguments: ours(*arguments)[0], [0.5]),
-    "plain Meep": (plain, [0.5, 0.25]),
+    "plain Meep": (plain, [0.5, 0.25, 1 / 6]),
     "openEMS": (in_openems, [0.5, 0.25, 1 / 6, 0.125]),
 }
 
@@ -97,7 +102,9 @@ def main():
                 ratio = co_polar(run(replace(scene, numerics=numerics), beam, machine)) / converged
                 seconds = time.perf_counter() - started
             first, db, deg = first or seconds, 20 * np.log10(abs(ratio)), np.angle(ratio, deg=True)
-            figures = f"{db:+.2f} dB, {deg:+.1f}° | {seconds:.0f} | {seconds / first:.1f}×"
+            os.environ["MPIEXEC_TIMEOUT"] = str(round(PATIENCE * first))
+            error = "not finished" if np.isnan(db) else f"{db:+.2f} dB, {deg:+.1f}°"
+            figures = f"{error} | {seconds:.0f} | {seconds / first:.1f}×"
             print(f"| {tool} | {grid_mm:.3g} | {figures} |", flush=True)
             if abs(db) < 0.5 and abs(deg) < 5:
                 break
