@@ -105,6 +105,15 @@ def test_a_lossless_3d_stack_conserves_power():
     assert (prediction.figures["reflected"] < 0.9).all()
 
 
+def test_borders_take_few_more_steps_and_no_power(monkeypatch):
+    brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
+    scene = scattered(scene_of(brief.study))
+    scene = replace(scene, poses=scene.poses[:1])
+    assert abs(sheets.predict(lossless(scene), brief.sky).figures["absorbed"]) < 0.02
+    monkeypatch.setattr(krylov, "_MOST_STEPS", 500)  # Boards with no border take 160.
+    assert sheets.predict(scene, brief.sky).figures["residual_db"] < -40
+
+
 @pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
 def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
     """The solver leaves an error of `tolerance` in each field, so the step must move them more.

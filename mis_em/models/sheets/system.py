@@ -45,7 +45,14 @@ class System:
         ours = patterned[self._patterned][:, self._patterned]
         matched = sparse.identity(len(self._patterned)) * MATCHED
         self._reflect = splu(((ours + matched) / (2 * MATCHED)).astype(np.complex64).tocsc())
-        self._endless = _invert_endless(coupling, even, fields, np.unique(planes[self._patterned]))
+
+        covered, self._uncover = _borders(even.diagonal(), planes)
+        self._endless = _invert_endless(
+            coupling,
+            _average(coupling.grid, even, covered),
+            _average(coupling.grid, fields, covered),
+            np.unique(planes[self._patterned]),
+        )
         self.residual = 0.0
         """The largest relative residual of any solution so far."""
 
@@ -76,18 +83,29 @@ class System:
     def _precondition(self, drive: Complex) -> Complex:
         fields = self.coupling.grid.convolve(self._endless, drive, self.coupling.grid)
         fields[self._patterned] = self._reflect.solve(fields[self._patterned])
-        return fields
+        return np.asarray(self._uncover * fields)
+
+
+def _borders(admittances: Complex, planes: NDArray[np.int_]) -> tuple[NDArray[np.bool_], Complex]:
+    """Which samples are as on an endless board, and the factor for the field at the others.
+
+    A grating stops at the board's border. There, the current that an endless one would carry
+    drives a matched sheet. Without this, a border takes several times the steps.
+    """
+    by_plane = np.split(admittances, np.flatnonzero(np.diff(planes)) + 1)
+    endless = np.array([each[np.abs(each).argmax()] for each in by_plane])[planes]
+    covered = (np.abs(admittances) >= np.abs(endless) / 4) | (np.abs(endless) < MATCHED)
+    return covered, np.where(covered, 1, (endless + MATCHED) / (admittances + MATCHED))
 
 
 def _invert_endless(
-    coupling: Coupling, even: sparse.csr_array, fields: sparse.csr_array, matched: NDArray[np.int_]
+    coupling: Coupling, even: Complex, electric: Complex, matched: NDArray[np.int_]
 ) -> Complex:
     """[x, y, plane, plane]: the inverse for endless, lossy boards, which FFTs make diagonal."""
     planes, *size = coupling.grid.shape
     tangential = np.concatenate([[p.planes.axis < 2] * p.shape[0] for p in coupling.targets])
     loss = np.diag(_DAMPING * tangential + MATCHED * np.isin(range(planes), matched))
-    currents = _average(coupling.grid, even) + loss.astype(np.complex64)
-    electric = _average(coupling.grid, fields)
+    currents = even + loss.astype(np.complex64)
 
     # Fejér's window keeps the cut-off kernel passive.
     window = np.outer(*(1 - 2 * np.abs(fft.fftfreq(n)) for n in size)).astype(np.float32)
@@ -100,15 +118,15 @@ def _invert_endless(
     return inverse
 
 
-def _average(grid: Grid, matrix: sparse.csr_array) -> Complex:
-    """[x, y, plane, plane]: the FFT of the matrix's mean stencil."""
+def _average(grid: Grid, matrix: sparse.csr_array, rows: NDArray[np.bool_]) -> Complex:
+    """[x, y, plane, plane]: the FFT of the mean stencil of the matrix's `rows`."""
     entries, (planes, *size) = matrix.tocoo(), grid.shape
     (plane, x, y), (other, from_x, from_y) = (
         np.unravel_index(grid.places[index], grid.shape) for index in (entries.row, entries.col)
     )
     stencil = np.zeros((*size, planes, planes), np.complex64)
     where = (x - from_x) % size[0], (y - from_y) % size[1], plane, other
-    shares = entries.data / np.bincount(grid.plane_of_sample)[plane]
+    shares = entries.data * rows[entries.row] / np.bincount(grid.plane_of_sample, rows)[plane]
     np.add.at(stencil, where, shares.astype(np.complex64))
     spectrum: Complex = fft.fft2(stencil, axes=(0, 1), overwrite_x=True)
     return spectrum
