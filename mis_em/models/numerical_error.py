@@ -14,7 +14,7 @@ from mis_em.models.scene import Scene
 from solver_bridge.near_field import NearField
 
 _FIRST_PASS_MM = 135.0  # when the pulse's middle has crossed the stack, and half a reading more
-_SAFETY = 1.5  # Without it, the demo's worst error just fills its bar.
+_SAFETY = 1.4  # Chosen on `benchmarks/error_bars.py`, whose worst error fills its bar without it.
 _BOUNDARY = 0.005  # of the peak field, with an eighth of a wavelength of padding
 
 
