@@ -62,7 +62,6 @@ def test_plain_xarray_opens_the_file_with_nothing_dropped(tiny_run):
 
 @pytest.mark.parametrize("name", ["prototype-strip", "prototype-3d"])
 def test_the_stored_reference_runs_still_open_whole(tmp_path, name):
-    """These were written in version 1 of the formats of results and designs."""
     stored = mis_em.open_results(ROOT / "runs" / name)
     assert stored.sizes["offset"] == 9
     assert mis_em.write_report(stored, tmp_path).exists()
