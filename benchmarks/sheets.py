@@ -20,8 +20,13 @@ from mis_em.results.store import to_pattern
 from mis_em.study.load import as_brief
 
 
+def ranges(levels, alike):
+    return f"{min(levels):+.1f} to {max(levels):+.1f} | {min(alike):.2f} to {max(alike):.2f}"
+
+
 def row(folder):
-    brief, meep = as_brief(folder), mis_em.open_results(folder).sel(model="meep")
+    brief, stored = as_brief(folder), mis_em.nominal(mis_em.open_results(folder))
+    meep, ideal = stored.sel(model="meep"), stored.sel(model="ideal")
     scene = build(brief, mis_em.Machine()).scene
     # A large stack is timed at its widest shift alone.
     scene = replace(scene, poses=scene.poses[: 1 if np.prod(brief.sizes[0]) > 400 else None])
@@ -31,22 +36,19 @@ def row(folder):
     found = [
         compare(
             Pattern.of(sky, field, scene.co_polar_axis),
-            to_pattern(mis_em.nominal(meep).isel(offset=offset)),
+            to_pattern(meep.isel(offset=offset)),
         )
         for offset, field in enumerate(fields)
     ]
     levels, alike = ([each[n] for each in found] for n in ("level_difference_db", "correlation"))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return (
-        f"| {brief.study.name} | {min(levels):+.1f} to {max(levels):+.1f} "
-        f"| {min(alike):.2f} to {max(alike):.2f} | {seconds:.2f} | {peak_gb:.1f} |"
-    )
+    both = ranges(levels, alike), ranges(ideal.level_difference_db.values, ideal.correlation.values)
+    return f"| `{brief.study.name}` | {' | '.join(both)} | {seconds:.2f} | {peak_gb:.1f} |"
 
 
 if __name__ == "__main__":
-    print(
-        "| Study | Meep less sheets, dB | Correlation | Seconds | Peak GB |\n|---|---|---|---|---|"
-    )
+    columns = " | ".join(f"Meep less `{name}`, dB | Correlation" for name in ("sheets", "ideal"))
+    print(f"| Study | {columns} | Seconds | Peak GB |\n" + "|---" * 7 + "|")
     with threadpool_limits(1):
         for folder in sys.argv[1:]:
             print(row(folder), flush=True)
