@@ -19,7 +19,7 @@ def converge(
         str | None, Option(help="Such as 0,2. Default: the one with the largest mismatch.")
     ] = None,
     checks: Annotated[str, Option(help="grid, boundary, or both.")] = "grid,boundary",
-    finer: Annotated[int, Option(help="How much finer the grid is. 2 costs 12 times.")] = 2,
+    finer: Annotated[int, Option(help="How much finer the grid is. 2 costs tenfold.")] = 2,
 ) -> None:
     """Rerun offsets on a finer grid and with more padding, and store the errors."""
     from mis_em.cli.display import showing_progress

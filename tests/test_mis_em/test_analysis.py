@@ -107,7 +107,7 @@ def test_converge_measures_both_errors_on_the_same_copper(tmp_path):
     assert after.e_theta.equals(before.e_theta)
     grid, boundary = after.check_field.values.ravel()
     assert 0.02 < grid < 0.2
-    assert after.common_phase_error_deg.max() < 8  # With no correction of the edges, it is 45°.
+    assert after.common_phase_error_deg.max() < 8  # Uncorrected edges give tens of degrees.
     assert 0 < boundary < 0.005
     estimated, measured = (each.field_error.sel(model="meep").squeeze() for each in (before, after))
     assert measured.sel(cause="truncation") == estimated.sel(cause="truncation")
