@@ -6,6 +6,7 @@ it. Each tool's grid is refined until it gets there or its list ends, and a run 
 given up at 30 times mis-em's. The converged field is mis-em's on half its grid, in a longer run.
 """
 
+import errno
 import json
 import os
 import subprocess
@@ -60,9 +61,10 @@ def plain(scene, beam, machine):
     files[0].write_text(json.dumps(spec))
     launch = [meep.launcher, "-np", str(machine.cores), meep.python, HERE / "plain_meep.py"]
     done = subprocess.run([*launch, *files], env=worker_environment(), capture_output=True)
-    if not files[1].exists():
-        print(done.stderr.decode(), file=sys.stderr)
+    if done.returncode == errno.ETIMEDOUT:
         return np.full(2, np.nan)
+    if done.returncode:  # A crash is no lower bound.
+        sys.exit(f"Plain Meep failed:\n{done.stderr.decode()}")
     return np.array(unit_vectors(*np.radians(beam))[1:]) @ np.load(files[1])
 
 
