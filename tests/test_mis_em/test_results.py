@@ -1,5 +1,6 @@
 """Figures of patterns, the results file, sweeps, and what a run leaves."""
 
+import hashlib
 import json
 import os
 
@@ -68,6 +69,12 @@ def test_the_stored_reference_runs_still_open_whole(tmp_path, name):
     again = mis_em.run(ROOT / "runs" / name, models=["ideal"])
     assert again.ms2_copper.equals(stored.ms2_copper)
     assert np.allclose(again.gain_dbi[0], stored.gain_dbi.sel(model="ideal"), atol=0.01)
+
+
+def test_the_3d_prototype_keeps_the_copper_of_the_first_release():
+    stored = mis_em.open_results(ROOT / "runs" / "prototype-3d")
+    pixels = np.packbits([stored.ms1_copper, stored.ms2_copper])
+    assert hashlib.sha256(pixels).hexdigest().startswith("c43901d9b394fe65")  # as at ad20141
 
 
 def test_a_damaged_or_newer_file_is_refused(tiny_run):
