@@ -4,6 +4,8 @@ mis-em, a plain Meep script and openEMS run one offset of `runs/tiny-3d.toml` on
 with the same padding and for the same simulated time. The copper is ideal, as the other two have
 it. Each tool's grid is refined until it gets there or its list ends, and a run of plain Meep is
 given up at 30 times mis-em's. The converged field is mis-em's on half its grid, in a longer run.
+
+`speed.py "plain Meep"` or `speed.py openEMS` runs one peer alone.
 """
 
 import errno
@@ -76,7 +78,7 @@ def in_openems(scene, beam, machine):
 TOOLS = {
     "mis-em": (lambda *arguments: ours(*arguments)[0], [0.5]),
     "plain Meep": (plain, [0.5, 0.25, 1 / 6]),
-    "openEMS": (in_openems, [0.5, 0.25, 1 / 6, 0.125]),
+    "openEMS": (in_openems, [0.5, 0.25, 1 / 6, 1 / 8, 1 / 12]),
 }
 
 
@@ -96,7 +98,8 @@ def main():
         "| Tool | Step at the edges, mm | Error | Seconds | Against mis-em |\n|---|---|---|---|---|"
     )
     first = None
-    for tool, (run, grids_mm) in TOOLS.items():
+    for tool in ["mis-em", *(sys.argv[1:] or list(TOOLS)[1:])]:
+        run, grids_mm = TOOLS[tool]
         for grid_mm in grids_mm:
             numerics = replace(scene.numerics, grid_mm=grid_mm, max_travel_mm=travel_mm)
             with tempfile.TemporaryDirectory() as scratch:

@@ -103,12 +103,17 @@ def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[st
             [shape.bounds, low, high, layer.permittivity, layer.loss_tangent, _holes(shape)]
             for shape, low, high, layer in slabs
         ],
-        "sheets": [[z, _contours(shape)] for z, shape in sheets],
+        "sheets": [[z, _contours(shape, step)] for z, shape in sheets],
     }
 
 
-def _contours(shape: Shape) -> list[list[list[float]]]:
-    return [np.transpose(piece.exterior.coords[:-1]).tolist() for piece in without_holes(shape)]
+def _contours(shape: Shape, step: float) -> list[list[list[float]]]:
+    """Shrunk by a hair. Edges that face both ways share two lines, and lie midway between them.
+
+    openEMS samples the field across the edge just there, and would make it a spike of metal.
+    """
+    pieces = without_holes(shape.buffer(-step / 1000, join_style="mitre"))
+    return [np.transpose(piece.exterior.coords[:-1]).tolist() for piece in pieces]
 
 
 def _holes(laminate: Shape) -> list[list[float]]:
