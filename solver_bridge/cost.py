@@ -14,8 +14,8 @@ from solver_bridge.worker.spec import Spec
 
 # Measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
 _BYTES_PER_RANK = 110e6
-_BYTES_PER_VOXEL = 190.0
-_BYTES_PER_PML_VOXEL = 260.0
+_BYTES_PER_VOXEL = 200.0
+_BYTES_PER_PML_VOXEL = 270.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
 _BYTES_PER_HEAT_SAMPLE = 3 * 16
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time

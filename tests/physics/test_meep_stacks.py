@@ -18,6 +18,7 @@ from mis_em.fields.pattern import Pattern
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
+from solver_bridge import openems
 
 SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
 
@@ -140,6 +141,20 @@ def test_openems_agrees_with_meep_on_a_finite_stack(tmp_path):
     assert abs(found["level_difference_db"]) < 0.3
     assert found["pointing_error_deg"] < 2
     assert found["correlation"] > 0.99
+
+
+def test_openems_takes_no_sample_on_an_edge_for_metal():
+    """The arrows' steps face both ways, so they lie midway between its lines."""
+    scene = scene_of(study(fabrication={"copper": "ideal"}))
+    stack = scene.stacks()[0]
+    job = openems._describe(stack, scene.frequency_ghz, scene.numerics)
+    x, y, _ = map(np.array, job["lines"])
+    samples = shapely.points(*np.meshgrid((x[1:] + x[:-1]) / 2, y)).ravel()
+    placed, _, copper = stack.copper[-1]
+    on_edges = samples[shapely.dwithin(samples, placed.pose.place(copper.shape).boundary, 1e-9)]
+    drawn = shapely.union_all([shapely.Polygon(np.transpose(c)) for c in job["sheets"][-1][1]])
+    assert on_edges.size > 10
+    assert not shapely.dwithin(on_edges, drawn, 1e-9).any()
 
 
 def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
