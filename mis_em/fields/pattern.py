@@ -73,23 +73,26 @@ class Pattern:
         step = float(np.diff(u).max())
         peaks &= np.hypot(u, v) <= 1 + step
         lobes: list[tuple[float, Direction]] = []
-        for i in np.argsort(-size[peaks], kind="stable")[:24]:
-            top = self._climb((u[peaks][i], v[peaks][i]), step)
+        strongest = np.argsort(-size[peaks], kind="stable")[:24]
+        for top in self._climb(np.array([u[peaks], v[peaks]])[:, strongest], step):
             if all(np.hypot(*np.subtract(top, other)) > 2 * step for _, other in lobes):
                 lobes.append((self.gain_db(top), top))
         return sorted(lobes, key=lambda lobe: -round(lobe[0], 4)) or [(-300.0, (0.0, 0.0))]
 
-    def _climb(self, start: Direction, step: float) -> Direction:
+    def _climb(self, starts: Real, step: float) -> list[Direction]:
+        """From each of [uv, start] to its maximum, all at once."""
         around = np.array([0, -1, -0.5, 0.5, 1])
-        du, dv = (a.ravel() for a in np.meshgrid(around, [0] if self.sky.is_strip else around))
+        moves = np.reshape(np.meshgrid(around, [0] if self.sky.is_strip else around), (2, 1, -1))
+        tops, steps = starts.copy(), np.full(starts.shape[1], step)
         for _ in range(200):
-            u, v = start[0] + step * du, start[1] + step * dv
-            u, v = np.array([u, v]) / np.maximum(1, np.hypot(u, v))
-            best = np.abs(self.co_polar_at(u, v)).argmax()
-            start = float(u[best]), float(v[best])
-            if best == 0 and (step := step / 4) < 1e-5:
+            if not (going := np.flatnonzero(steps >= 1e-5)).size:
                 break
-        return start
+            tried = tops[:, going, None] + steps[going, None] * moves
+            tried /= np.maximum(1, np.hypot(*tried))
+            best = np.abs(self.co_polar_at(*tried)).argmax(axis=1)
+            tops[:, going] = tried[:, np.arange(going.size), best]
+            steps[going[best == 0]] /= 4
+        return [(u, v) for u, v in tops.T.tolist()]
 
     @property
     def beam(self) -> Direction:
