@@ -3,7 +3,9 @@ PYTHON ?= python3
 
 .PHONY: setup demo test lint
 
+# Without Meep, the doctor says what to install, and the fast models still run.
 setup: $(VENV)/.ready
+	$(VENV)/bin/mis-em doctor --install || true
 
 $(VENV)/.ready: pyproject.toml scripts/setup.sh
 	PYTHON="$(PYTHON)" sh scripts/setup.sh $(VENV)
@@ -13,10 +15,10 @@ demo: setup
 	$(VENV)/bin/mis-em run runs/demo.toml --out runs/out/demo
 
 test: setup
-	sh scripts/test-tools.sh
+	sh scripts/test-tools.sh $(VENV)
 	$(VENV)/bin/pytest
 
-lint: setup
+lint: $(VENV)/.ready
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy

@@ -42,16 +42,16 @@ if TYPE_CHECKING:
     from mis_em.exchange.patterns import compare as compare
     from mis_em.exchange.patterns import read_patterns as read_patterns
     from mis_em.exchange.patterns import save_pattern as save_pattern
+    from mis_em.pipeline.folder import open_results as open_results
     from mis_em.report.page import write_report as write_report
     from mis_em.report.terminal import print_summary as print_summary
     from mis_em.results.store import nominal as nominal
-    from mis_em.results.store import open_results as open_results
     from mis_em.study.load import load_study as load_study
     from mis_em.study.load import make_study as make_study
     from mis_em.study.schema import Study as Study
     from solver_bridge.discovery import find_meep as find_meep
     from solver_bridge.machine import Machine as Machine
-    from solver_bridge.slurm import Cluster as Cluster
+    from solver_bridge.slurm.cluster import Cluster as Cluster
 
 __version__ = VERSION
 
@@ -83,14 +83,14 @@ _HOMES = {
     "write_report": "mis_em.report.page",
     "print_summary": "mis_em.report.terminal",
     "nominal": "mis_em.results.store",
-    "open_results": "mis_em.results.store",
+    "open_results": "mis_em.pipeline.folder",
     "load_study": "mis_em.study.load",
     "make_study": "mis_em.study.load",
     "Study": "mis_em.study.schema",
     "find_meep": "solver_bridge.discovery",
     "SolverError": "mis_em.errors",
     "Machine": "solver_bridge.machine",
-    "Cluster": "solver_bridge.slurm",
+    "Cluster": "solver_bridge.slurm.cluster",
 }
 __all__ = list(_HOMES)
 

@@ -1,16 +1,19 @@
 #!/bin/sh
-# Make a virtual environment with mis-em in it, and install Meep if none is found.
+# Make a virtual environment with mis-em in it.
 set -eu
 venv=$1
 python=${PYTHON:-python3}
-apt_install() { sh "$(dirname "$0")/apt-install.sh" "$@"; }
+serves() { "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 10))' 2> /dev/null; }
 
-"$python" -c 'import ensurepip' 2> /dev/null || apt_install python3 python3-venv
-[ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-"$venv/bin/python" -m pip install --quiet --editable '.[dev]'
-
-if ! "$venv/bin/mis-em" doctor > /dev/null; then
-    apt_install python3-meep-openmpi python3-scipy python3-matplotlib python3-h5py \
-        python3-mpi4py openmpi-bin || true
+if [ ! -x "$venv/bin/pip" ]; then
+    serves || python=$(sh "$(dirname "$0")/conda-python.sh" 3.12) || {
+        python=/usr/bin/python3
+        sh "$(dirname "$0")/apt-install.sh" python3 python3-venv || true
+    }
+    if ! serves; then
+        echo "Install Python 3.10 or later with its venv module, or micromamba, and try again." >&2
+        exit 1
+    fi
+    "$python" -m venv "$venv"
 fi
-"$venv/bin/mis-em" doctor
+"$venv/bin/python" -m pip install --quiet --editable '.[dev]'

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import fcntl
 import functools
 import hashlib
 import io
 import json
 import os
+import re
 import shutil
 import zipfile
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from solver_bridge.job import Job
 from solver_bridge.near_field import NearField
 from solver_bridge.symmetry import half_turn_sign, half_turned, is_flipped
 from solver_bridge.worker import files
+from solver_bridge.worker.files import is_finished as is_finished
 from solver_bridge.worker.spec import Spec
 
 VARIABLE = "MIS_EM_CACHE"
@@ -39,10 +40,10 @@ class JobFolder:
     label: str
 
     @classmethod
-    def of(cls, job: Job, cache: Path, meep_version: str, label: str) -> JobFolder:
-        digest = hashlib.sha256(f"{meep_version} {job.spec.to_json()}".encode())
+    def of(cls, job: Job, cache: Path, meep_version: str | None, label: str) -> JobFolder:
+        digest = hashlib.sha256(job.spec.to_json().encode())
         digest.update(job.current.tobytes() + worker_program() + b"".join(job.images))
-        return cls(job, cache.absolute() / "jobs" / digest.hexdigest()[:24], label)
+        return cls(job, _place(cache, digest.hexdigest()[:24], meep_version), label)
 
     @property
     def log(self) -> Path:
@@ -68,28 +69,42 @@ class JobFolder:
             scratch.write_bytes(worker_program())
 
     def claim(self) -> IO[bytes] | None:
-        """A lock that lasts until it is closed or we die; None if another run holds it."""
+        """A lock on preparing and launching it; None if another run or a worker has the job."""
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = (self.path / "lock").open("ab")
+        return None if is_running(self.path) else files.take_lock(self.path / "lock")
+
+    @property
+    def checkpoint_ranks(self) -> int | None:
+        """Only so many ranks can carry on from its checkpoint."""
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            lock.close()
+            index = json.loads((self.path / files.CHECKPOINT / files.CHECKPOINT_INDEX).read_text())
+            return int(index["status"]["ranks"])
+        except (OSError, ValueError, LookupError, TypeError):
             return None
-        except OSError:
-            pass  # Some cluster file systems have no locks. At worst a job then runs twice.
-        return lock
 
 
-def is_finished(folder: Path) -> bool:
-    """Whether a whole result is there. Its checksums expose a truncated or damaged one."""
-    try:
-        if not ((folder / files.SPEC).is_file() and (folder / files.CURRENT).is_file()):
-            return False
-        with zipfile.ZipFile(folder / files.NEAR_FIELD) as archive:
-            return archive.testzip() is None and "status.npy" in archive.namelist()
-    except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
+def _place(cache: Path, digest: str, meep_version: str | None) -> Path:
+    """A cache holds only jobs whose Meep is known. A batch may learn it from the result."""
+    version = "-" + re.sub(r"[^\w.]", "_", meep_version) if meep_version else ""
+    return cache.absolute() / "jobs" / f"{digest}{version}"
+
+
+def is_running(folder: Path) -> bool:
+    if not (folder / files.LOCK).exists():
         return False
+    try:
+        if lock := files.take_lock(folder / files.LOCK):
+            lock.close()
+    except PermissionError:  # another user's folder
+        return False
+    return lock is None
+
+
+def keep_result(folder: Path, cache: Path) -> str:
+    """Copy a batch's result into a cache under the Meep that really made it, and return that."""
+    version: str = NearField.load(folder).status["meep_version"]
+    copy_result(folder, _place(cache, folder.name.partition("-")[0], version))
+    return version
 
 
 def copy_result(folder: Path, onto: Path) -> None:

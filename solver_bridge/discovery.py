@@ -5,23 +5,29 @@ from __future__ import annotations
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from solver_bridge.errors import MeepNotFoundError
 
 VARIABLE = "MIS_EM_MEEP_PYTHON"
+CONDA_PACKAGE = "pymeep=*=mpi_mpich_*"
+DEBIAN_PACKAGES = (
+    *("python3-meep-openmpi", "python3-scipy", "python3-matplotlib", "python3-h5py"),
+    *("python3-mpi4py", "openmpi-bin"),
+)
 HOW_TO_INSTALL = (
-    "On Debian or Ubuntu: sudo apt-get install python3-meep-openmpi python3-scipy "
-    "python3-matplotlib python3-h5py python3-mpi4py openmpi-bin\n"
-    "With conda: conda create -n meep -c conda-forge 'pymeep=*=mpi_mpich_*', "
-    f"then set {VARIABLE} to that environment's python.\n"
+    "`mis-em doctor --install` gets it: with micromamba, mamba or conda, which need no root, "
+    f"or else with `sudo apt-get install {' '.join(DEBIAN_PACKAGES)}`.\n"
+    f"For a Meep of your own, set {VARIABLE} to its python.\n"
     "Do not `pip install meep`: that is an unrelated program."
 )
-PROBE = (
+_PROBE = (
     "import json, meep; meep.Simulation; "
     "print('mis-em:' + json.dumps([meep.__version__, bool(meep.with_mpi())]))"
 )
@@ -49,51 +55,62 @@ class Meep:
     launcher: str | None
 
 
-def worker_environment() -> dict[str, str]:
-    return MPI_DEFAULTS | dict(os.environ) | ONE_THREAD
+def worker_environment(ours: Mapping[str, str] = os.environ) -> dict[str, str]:
+    return MPI_DEFAULTS | dict(ours) | ONE_THREAD
+
+
+def installed_python() -> Path:
+    """That of the conda environment which `doctor --install` makes."""
+    home = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
+    return home / "mis-em/meep/bin/python"
 
 
 def find_meep(python: str | None = None) -> Meep:
-    """Try `python` or the variable if either is given; else this Python, then the system's."""
-    chosen = python or os.environ.get(VARIABLE)
-    candidates = [chosen] if chosen else [sys.executable, "/usr/bin/python3", "python3"]
-    reasons = []
-    for candidate in dict.fromkeys(shutil.which(name) or name for name in candidates):
-        found = _probe(candidate)
+    """Try `python` or the variable if given; else this Python, the system's and the installed."""
+    found = search(python)
+    if isinstance(found, Meep):
+        return found
+    raise MeepNotFoundError("\n".join(["Meep was not found. Tried:", *found, HOW_TO_INSTALL]))
+
+
+def search(python: str | None, shell: Mapping[str, str] | None = None) -> Meep | list[str]:
+    """The installation, or why each Python has none. In another `shell`, its own comes first."""
+    chosen, reasons = python or (shell or os.environ).get(VARIABLE), []
+    names = [*["python3"] * bool(shell), sys.executable, "/usr/bin/python3", "python3"]
+    names += [str(installed_python())] * installed_python().exists()
+    path = shell.get("PATH") if shell else None
+    located = (shutil.which(name, path=path) or name for name in ([chosen] if chosen else names))
+    for candidate in dict.fromkeys(located):
+        found = _probe(candidate, tuple(shell.items()) if shell else ())
         if isinstance(found, Meep):
             return found
         reasons.append(f"  {candidate}: {found}")
-    raise MeepNotFoundError("\n".join(["Meep was not found. Tried:", *reasons, HOW_TO_INSTALL]))
+    return reasons
 
 
-def read_probe(output: str) -> tuple[str, bool] | None:
-    """Meep's version and whether it has MPI, from what `PROBE` printed."""
-    for line in output.splitlines():
-        if line.startswith("mis-em:"):
-            version, with_mpi = json.loads(line.removeprefix("mis-em:"))
-            return version, with_mpi
-    return None
+def forget() -> None:
+    _probe.cache_clear()
 
 
 @functools.cache
-def _probe(python: str) -> Meep | str:
-    """The installation, or why there is none."""
+def _probe(python: str, shell: tuple[tuple[str, str], ...]) -> Meep | str:
+    environment = worker_environment(dict(shell) or os.environ)
     try:
         done = subprocess.run(
-            [python, "-c", PROBE],
+            [python, "-c", _PROBE],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             errors="replace",
-            env=worker_environment(),
+            env=environment,
             timeout=120,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
-    if (found := read_probe(done.stdout)) is None:
+    if not (answer := re.search(r"(?m)^mis-em:(.*)", done.stdout)):
         return (done.stderr.strip().splitlines() or ["it printed no version"])[-1]
-    version, with_mpi = found
+    version, with_mpi = json.loads(answer[1])
     # A conda environment's launcher stands beside its Python, and no other would work.
-    path = os.pathsep.join([str(Path(python).parent), os.environ.get("PATH", "")])
+    path = os.pathsep.join([str(Path(python).parent), environment.get("PATH", "")])
     launcher = shutil.which("mpirun", path=path) if with_mpi else None
-    return Meep(str(Path(python).absolute()), version, launcher)
+    return Meep(str(Path(python).absolute()), version, launcher and str(Path(launcher).absolute()))

@@ -47,7 +47,7 @@ def run_locally(
     if meep.launcher is None and (machine.ranks or 1) > 1:
         raise SolverError(f"the Meep in {meep.python} has no MPI launcher, so it runs on one rank")
     slots, shares = machine.share_out([folder.job.spec for folder in waiting])
-    ranks = {f: n if meep.launcher else 1 for f, n in zip(waiting, shares, strict=True)}
+    ranks = {f: _ranks(f, n, meep, machine) for f, n in zip(waiting, shares, strict=True)}
     running: list[_Worker] = []
     failures: list[str] = []
     try:
@@ -74,6 +74,14 @@ def run_locally(
     record_speed(machine.cache, everything)
     if failures:
         raise SolverError("\n".join([*failures, "Finished jobs are kept: run again to carry on."]))
+
+
+def _ranks(folder: JobFolder, share: int, meep: Meep, machine: Machine) -> int:
+    """A job that was cut off keeps its ranks, or it would have to start again."""
+    if not meep.launcher:
+        return 1
+    earlier = folder.checkpoint_ranks
+    return earlier if earlier and earlier <= machine.cores and not machine.ranks else share
 
 
 def _claim(waiting: list[JobFolder]) -> dict[JobFolder, IO[bytes]]:

@@ -42,6 +42,9 @@ def private_cache(tmp_path_factory):
         shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
         patch.setenv("MIS_EM_CACHE", str(shared / "cache"))
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        # On a login node, no test may reach the real cluster.
+        (base / "slurm.conf").touch()
+        patch.setenv("SLURM_CONF", str(base / "slurm.conf"))
         if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and len(CORES) <= 2:
             # With a core each, no test's MPI ranks have to wait for the other's.
             os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})

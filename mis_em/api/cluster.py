@@ -2,132 +2,140 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
-from mis_em.api.run import save_run
-from mis_em.errors import InputError, SolverError
+from mis_em.api.keeping import locked, new_earlier_folder, replacing_run, write_run
+from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.models import full_wave
 from mis_em.models.registry import CELLS, FULL_WAVE
 from mis_em.pipeline.build import build_sweep
 from mis_em.pipeline.folder import save_design
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.pipeline.submission import DESIGN, MANIFEST, Submission, scene_key
-from mis_em.progress import Reporter, silent
+from mis_em.pipeline.tasks import Task, read_tasks
+from mis_em.progress import Reporter, silent, warn
+from mis_em.results.design_file import load_design
 from mis_em.study.load import as_brief
-from mis_em.study.resolve import resolve
+from mis_em.study.resolve import Brief, resolve
 from mis_em.study.schema import Optimised, Study
 from mis_em.study.section import validate
 from mis_em.text import make_folder
-from solver_bridge import slurm
-from solver_bridge.cache import copy_result, is_finished, read_progress, share_twins
+from solver_bridge.cache import JobFolder, copy_result, keep_result, share_twins
+from solver_bridge.discovery import Meep
 from solver_bridge.machine import Machine
-from solver_bridge.worker import files
-
-
-@dataclass(frozen=True)
-class Task:
-    """`state` is finished, missing (never sent, failed or cancelled), or as Slurm names it."""
-
-    label: str
-    folder: Path
-    slurm_id: str | None
-    state: str
-
-    @property
-    def detail(self) -> str:
-        if self.state == "missing":
-            log = self.folder / files.LOG
-            return f"log: {log}" if log.exists() else ""
-        progress = read_progress(self.folder)
-        return f"error {progress['error_db']:.0f} dB" if progress else ""
+from solver_bridge.slurm import client
+from solver_bridge.slurm.cluster import Cluster
+from solver_bridge.slurm.reasons import forget_attempt
+from solver_bridge.slurm.script import Script, write_scripts
 
 
 def submit(
     study: Study | str | Path,
     out: str | Path,
-    cluster: slurm.Cluster | None = None,
+    cluster: Cluster | None = None,
     *,
     send: bool = True,
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> list[Task]:
-    """Write the job folders and a script in `out`, and return the tasks that the script runs.
+    """Write the job folders and scripts in `out`, and return the tasks that the scripts run.
 
-    Those are the jobs that are neither finished nor queued. With `send`, it is submitted.
+    Those are the jobs that are neither finished nor queued. With `send`, they are submitted.
     """
-    out, cluster, machine = Path(out).absolute(), cluster or slurm.Cluster(), machine or Machine()
+    out, cluster, machine = Path(out).absolute(), cluster or Cluster(), machine or Machine()
+    cluster = replace(cluster, meep_python=cluster.meep_python or machine.meep_python)
     if faults := cluster.faults():
         raise InputError("\n".join(faults))
     brief = as_brief(study)
     choose_models(brief, [FULL_WAVE.name])
     chosen, _ = choose_models(brief, None)
     make_folder(out)
-    known = {task.folder: task for task in status(out)} if (out / MANIFEST).exists() else {}
-    if known and _has_same_design(Submission.load(out), brief.study):
-        brief = resolve(brief.study, out / DESIGN)
-    builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
-    python, version = cluster.find_meep()
-    origins, tasks, missing = {}, {}, []
-    for built in builds:
-        folders = full_wave.job_folders(built.scene, out, version or "unknown")
-        for folder in folders:
-            copy_result(machine.cache / "jobs" / folder.path.name, folder.path)
-        shared = share_twins(folders)
-        origins[scene_key(built.scene)] = [(path.name, sign) for path, sign in shared]
-        for folder, origin in zip(folders, shared, strict=True):
-            if origin.folder != folder.path or folder.path in tasks:
-                continue
-            state = "finished" if folder.is_finished() else "missing"
-            task = known.get(folder.path) or Task(folder.label, folder.path, None, state)
-            tasks[folder.path] = task
-            if task.state == "missing" and state == "missing":
-                folder.prepare()
-                missing.append(task)
+    meep = _probe(cluster)
+    with locked(out):
+        earlier = Submission.load(out) if (out / MANIFEST).exists() else Submission({}, "", [])
+        known = {task.folder: task for task in read_tasks(out, earlier, must_ask=send)}
+        brief = _with_submitted_design(brief, earlier, out) if known else brief
+        builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
+        # A probe that fails only now and then must not give the same jobs other names.
+        version = earlier.meep_version if known and not meep.version else meep.version
+        version = "" if known and not earlier.meep_version else version
 
-    def record(tasks: Iterable[Task]) -> None:
-        entries = [
-            {"label": t.label, "folder": t.folder.name, "slurm_id": t.slurm_id} for t in tasks
-        ]
-        keys = brief.study.model_dump(mode="json")
-        Submission(keys, version or "unknown", entries, origins).save(out)
+        origins, jobs = {}, dict[Path, JobFolder]()
+        for built in builds:
+            folders = full_wave.job_folders(built.scene, out, version)
+            for folder in folders if version else ():
+                copy_result(machine.cache / "jobs" / folder.path.name, folder.path)
+            shared = share_twins(folders)
+            origins[scene_key(built.scene)] = [(path.name, sign) for path, sign in shared]
+            jobs |= {f.path: f for f, o in zip(folders, shared, strict=True) if o.folder == f.path}
+        under_way = {path for path, task in known.items() if task.state != "missing"}
+        missing = [j for j in jobs.values() if j.path not in under_way and not j.is_finished()]
+        if under_way - jobs.keys():
+            _set_aside(out)
 
-    save_design(brief.study, builds[brief.nominal_index], out / DESIGN)
-    record(tasks.values())
-    if not missing:
-        (out / slurm.SCRIPT).unlink(missing_ok=True)
-        return []
-    script = slurm.write_script(out, [task.folder for task in missing], cluster, python)
-    if send:
-        array = slurm.submit_script(script)
-        missing = [
-            replace(t, slurm_id=f"{array}_{i}", state="pending") for i, t in enumerate(missing)
-        ]
-        record((tasks | {task.folder: task for task in missing}).values())
-    return missing
+        nominal = builds[brief.nominal_index]
+        record = replace(
+            earlier.listing(jobs.values(), anew=missing),
+            study=brief.study.model_dump(mode="json"),
+            meep_version=version,
+            origins=origins,
+            design=nominal.design.id,
+        )
+        for job in missing:
+            job.prepare()
+            forget_attempt(job.path)
+        scripts = write_scripts(out, missing, cluster, meep, client.limits(cluster))
+        record = record.with_scripts(scripts, cluster.clusters)
+        save_design(brief.study, nominal, out / DESIGN)
+        record.save(out)
+        ids = _send(scripts, record, out) if send else {}
+    state = "pending" if send else "missing"
+    return [Task(job.label, job.path, ids.get(job.path.name), state) for job in missing]
+
+
+def _probe(cluster: Cluster) -> Meep:
+    """With no version if it cannot be found from here: the compute nodes may still have it."""
+    try:
+        meep = cluster.probe()
+    except MeepNotFoundError as error:
+        warn(
+            f"The probe for Meep failed, so the script calls {cluster.unprobed_python} untried, "
+            f"and no result is taken from the cache.\n{error}"
+        )
+        return Meep(cluster.unprobed_python, "", None)
+    if cluster.ranks > 1 and not meep.launcher and "srun" not in cluster.launcher:
+        warn(f"The Meep in {meep.python} has no MPI launcher here, so its ranks may not start.")
+    return meep
+
+
+def _set_aside(out: Path) -> None:
+    """The jobs stay where their tasks expect them."""
+    earlier = new_earlier_folder(out)
+    for name in filter(lambda name: (out / name).exists(), (DESIGN, MANIFEST)):
+        shutil.copyfile(out / name, earlier / name)
+    (earlier / "jobs").symlink_to("../../jobs")
+    warn(f"Moved the earlier submission to {earlier}, which `status` and `collect` still take.")
+
+
+def _send(scripts: Sequence[Script], record: Submission, out: Path) -> dict[str, str]:
+    """Each job's task, by the name of its folder."""
+    ids: dict[str, str] = {}
+    for script in scripts:
+        array, cluster = client.send(script.path, script.flags)
+        sent = {folder.name: f"{array}_{i}" for i, folder in enumerate(script.folders)}
+        (record := record.sent(sent, cluster)).save(out)
+        ids |= sent
+    return ids
 
 
 def status(out: str | Path) -> list[Task]:
     out = Path(out).absolute()
-    entries = Submission.load(out).tasks
-    folders = [out / "jobs" / entry["folder"] for entry in entries]
-    awaited = any(
-        e["slurm_id"] and not is_finished(f) for e, f in zip(entries, folders, strict=True)
-    )
-    # The queue is read first: a task that ends in between then counts as finished, not missing.
-    active = slurm.active_tasks() if awaited else {}
-    return [
-        Task(
-            entry["label"],
-            folder,
-            entry["slurm_id"],
-            "finished" if is_finished(folder) else active.get(entry["slurm_id"], "missing"),
-        )
-        for entry, folder in zip(entries, folders, strict=True)
-    ]
+    return read_tasks(out, Submission.load(out))
 
 
 def collect(
@@ -143,28 +151,41 @@ def collect(
     brief = submission.as_simulated(resolve(validate(Study, submission.study), out / DESIGN))
     if not brief.stored:
         raise InputError(f"{out} has lost its {DESIGN}: submit it again")
+    if submission.design not in (None, brief.stored.id):
+        raise InputError(f"{out / DESIGN} is not the design that was submitted: submit it again")
     chosen, notes = choose_models(brief, None)
     builds, origins = build_sweep(brief, machine, report, measure_cells=CELLS in chosen), {}
     for built in builds:
         if not (found := submission.find_origins(out, built.scene)):
             raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
         origins[built.scene] = found
-        for origin in found:
-            copy_result(origin.folder, machine.cache / "jobs" / origin.folder.name)
+    folders = {origin.folder for found in origins.values() for origin in found}
+    if len(versions := {keep_result(folder, machine.cache) for folder in folders}) > 1:
+        notes.append(f"These jobs ran on several Meeps: {', '.join(sorted(versions))}.")
     reader = full_wave.reader(origins, machine, report)
     predictors = {
         model.name: reader if model is FULL_WAVE else model.start(list(origins), machine, report)
         for model in chosen
     }
     results = predict(brief, builds, predictors, notes, report)
-    save_run(results, brief.study, builds[brief.nominal_index], out)
+    with replacing_run(out) as new:
+        write_run(results, brief.study, builds[brief.nominal_index], new)
     return results
 
 
-def _has_same_design(earlier: Submission, study: Study) -> bool:
+def _with_submitted_design(brief: Brief, earlier: Submission, out: Path) -> Brief:
     """Another login node may round differently, and so optimise its way to other copper."""
-    if not isinstance(study.design, Optimised) or study.design.stored:
-        return False
-    others = {"name", "sweep", "requirements", "tolerances"}
-    before = validate(Study, earlier.study)
-    return before.model_dump(exclude=others) == study.model_dump(exclude=others)
+    study, others = brief.study, {"name", "sweep", "requirements", "tolerances"}
+    if (
+        not isinstance(study.design, Optimised)
+        or study.design.stored
+        or not (out / DESIGN).exists()
+    ):
+        return brief
+    before, design = validate(Study, earlier.study), load_design(out / DESIGN)
+    same_keys = before.model_dump(exclude=others) == study.model_dump(exclude=others)
+    same_cells = [each.fingerprint for each in design.layouts] == [
+        family.fingerprint for family in brief.families
+    ]
+    is_same = same_keys and same_cells and earlier.design in (None, design.id)
+    return resolve(study, out / DESIGN) if is_same else brief

@@ -11,17 +11,21 @@ import numpy as np
 import xarray as xr
 
 from mis_em.analysis.reruns import CHECKS, stricter, with_errors
+from mis_em.api.keeping import replacing_run
 from mis_em.errors import InputError
 from mis_em.models import full_wave
 from mis_em.models.registry import FULL_WAVE
 from mis_em.pipeline.build import build
+from mis_em.pipeline.folder import open_results, simulated_study
 from mis_em.progress import Reporter, silent
 from mis_em.provenance import provenance
+from mis_em.results import design_file
 from mis_em.results.assemble import assemble
 from mis_em.results.snr import snr_bounds
-from mis_em.results.store import nominal, open_results, save_results, to_assembly
+from mis_em.results.store import nominal, save_results, to_assembly
 from mis_em.results.variables import labelled
-from mis_em.study.load import as_brief
+from mis_em.study.load import AS_BUILT, as_brief
+from mis_em.text import read_bytes
 from solver_bridge.machine import Machine
 
 
@@ -41,7 +45,11 @@ def converge(
     from mis_em.report.page import write_report
 
     folder, machine = Path(folder), machine or Machine()
-    results, brief = open_results(folder), as_brief(folder)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file: give the folder of a run")
+    results = open_results(folder)
+    brief = as_brief(simulated_study(folder, results))
+    beside = {name: read_bytes(folder / name) for name in (design_file.FILE_NAME, AS_BUILT)}
     point = nominal(results)
     if FULL_WAVE.name not in point.model:
         raise InputError(f"{folder} holds no Meep results to check. Run it with the meep model.")
@@ -83,6 +91,9 @@ def converge(
         *((provenance()["command"], {c: keys}, [i]) for (c, i), keys in changes.items()),
     ]
     results.attrs["checks"] = json.dumps(done)
-    save_results(labelled(results), folder)
-    write_report(results, folder)
+    with replacing_run(folder) as new:
+        for name, contents in beside.items():
+            (new / name).write_bytes(contents)
+        save_results(labelled(results), new)
+        write_report(results, new)
     return results

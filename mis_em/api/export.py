@@ -11,12 +11,12 @@ from geometry.copper import rectangle, size_mm
 from geometry.fabrication.panel import Panel
 from mis_em.errors import InputError
 from mis_em.exchange.boards import check_widths, fabrication_sheet, write_board
-from mis_em.models.assembly import Assembly
 from mis_em.models.scene import Scene
-from mis_em.pipeline.build import build, build_notes
+from mis_em.pipeline.build import Build, build, build_notes
+from mis_em.pipeline.folder import REFINEMENT, open_results
 from mis_em.progress import Reporter, silent
-from mis_em.results.store import open_results, to_assembly
-from mis_em.study.load import as_brief
+from mis_em.results import store
+from mis_em.study.load import AS_BUILT, as_brief
 from mis_em.study.schema import Study
 from solver_bridge.machine import Machine
 
@@ -45,13 +45,15 @@ def export(
     limits = {"trace": rules.min_trace_mm, "space": rules.min_space_mm}
     widths = {name: check_widths(name, panel, limits) for name, panel in panels.items()}
     notes, gap = _notes(scene) + build_notes(brief, built), scene.assembly.gaps[0]
-    if not isinstance(study, Study) and Path(study).is_dir():
-        notes += _notes_on_results(Path(study), scene.assembly)
+    given = [] if isinstance(study, Study) else [Path(study)]
+    runs = [path.parent if path.name == AS_BUILT else path for path in given] + [Path(out)]
+    for folder in dict.fromkeys(path.resolve() for path in runs if path.is_dir()):
+        notes += _notes_on_results(folder, built)
     for (name, panel), stack_up in zip(panels.items(), scene.assembly.stack_ups, strict=True):
         sheet = fabrication_sheet(
             name, brief.study.name, panel, stack_up, scene.assembly.foil, gap, widths[name]
         )
-        write_board(name, panel, [*sheet, *notes], Path(out))
+        write_board(name, panel, [*sheet, f"Design: {built.design.id}", *notes], Path(out))
     return notes
 
 
@@ -64,12 +66,17 @@ def _repeated(strip: Scene, height_mm: float | None) -> Scene:
     return replace(strip, apertures=apertures).with_states(states)
 
 
-def _notes_on_results(folder: Path, ordered: Assembly) -> list[str]:
+def _notes_on_results(folder: Path, built: Build) -> list[str]:
     """A folder's study may have been edited, and version 1 rounded the boards that it simulated."""
-    try:
-        simulated = to_assembly(open_results(folder))
-    except InputError:
+    if not any((folder / name).exists() for name in (store.FILE_NAME, REFINEMENT)):
         return []
+    try:
+        results = open_results(folder)
+    except InputError as error:
+        return [f"These boards may not have been simulated: {error}"]
+    if not built.design.made(results):
+        return [f"These boards were not simulated: the results in {folder.name} are for others."]
+    simulated, ordered = store.to_assembly(results), built.scene.assembly
     if simulated == ordered:
         return []
     others = [f"{n} = {v:g}" for n, v in simulated.values.items() if v != ordered.values[n]]

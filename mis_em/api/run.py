@@ -7,15 +7,14 @@ from pathlib import Path
 
 import xarray as xr
 
+from mis_em.api.keeping import replacing_run, write_run
 from mis_em.cells.library import CellLibrary
 from mis_em.errors import MeepNotFoundError
 from mis_em.models.registry import CELLS, FULL_WAVE
-from mis_em.pipeline.build import Build, build_sweep, find_libraries
-from mis_em.pipeline.folder import save_as_built
+from mis_em.pipeline.build import build_sweep, find_libraries
 from mis_em.pipeline.planning import Plan, check_fits, estimate
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.progress import Reporter, silent
-from mis_em.results.store import save_results
 from mis_em.study.load import as_brief
 from mis_em.study.schema import Study
 from mis_em.text import make_folder
@@ -33,7 +32,8 @@ def run(
 ) -> xr.Dataset:
     """Design, build and predict `study`. With `out`, leave the results and the report there.
 
-    By default every model runs that can, and a note names those that cannot.
+    By default every model runs that can, and a note names those that cannot. Results in `out`
+    that these would replace move to `out`/earlier.
     """
     brief, machine = as_brief(study), machine or Machine()
     chosen, notes = choose_models(brief, models)
@@ -57,16 +57,9 @@ def run(
     predictors = {model.name: model.start(scenes, machine, report) for model in chosen}
     results = predict(brief, builds, predictors, notes, report)
     if out is not None:
-        save_run(results, brief.study, builds[brief.nominal_index], Path(out))
+        with replacing_run(Path(out)) as new:
+            write_run(results, brief.study, builds[brief.nominal_index], new)
     return results
-
-
-def save_run(results: xr.Dataset, study: Study, built: Build, out: Path) -> None:
-    from mis_em.report.page import write_report
-
-    save_results(results, out)
-    save_as_built(study, built, out)
-    write_report(results, out)
 
 
 def plan(study: Study | str | Path, machine: Machine | None = None) -> Plan:

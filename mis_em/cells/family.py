@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import shapely
@@ -13,8 +12,10 @@ import shapely
 from geometry.arrays import Bitmap
 from geometry.copper import PRECISION_MM, Copper, Shape, rectangle
 from geometry.fabrication.rules import narrowest
+from mis_em.formats.touchstone import Network
 from solver_bridge.mesh.pixels import is_multiple, rasterise
 
+OF_TABLES = "tables-"
 _PICTURE_PIXELS = 32
 _PIXELS_OFF_THE_GRID = 1.5
 
@@ -34,7 +35,7 @@ class CellFamily:
     shapes: tuple[tuple[Shape, ...], ...]
     origin: str = ""
     """The built-in family or the cell file that it came from, by name."""
-    tables: tuple[Path, ...] = ()
+    tables: tuple[Network, ...] = ()
     """Each state's response from another solver, if the user gave them."""
     is_drawn: bool = True
     """False if there are only the tables, and `shapes` are blank."""
@@ -56,7 +57,16 @@ class CellFamily:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for families with equal copper."""
+        """Equal for families with equal copper or, if they have none, equal tables."""
+        if self.is_drawn:
+            return self.copper_fingerprint
+        digest = hashlib.sha256(repr((self.period_mm, self.layers)).encode())
+        for table in self.tables:
+            digest.update(table.band_ghz.tobytes() + (table.s.round(5) + 0j).tobytes())
+        return OF_TABLES + digest.hexdigest()[:16]
+
+    @cached_property
+    def copper_fingerprint(self) -> str:
         if self.pixel_mm is None:
             outlines = shapely.to_wkt(shapely.normalize(np.array(self.shapes))).tolist()
             return hashlib.sha256(repr((self.period_mm, outlines)).encode()).hexdigest()[:16]
@@ -81,6 +91,14 @@ class CellFamily:
         corners = shapely.get_coordinates(shapes).ravel().tolist()
         on_grid = self.pixel_mm == width or all(is_multiple(x, width) for x in (*corners, period))
         return width if on_grid else width / _PIXELS_OFF_THE_GRID
+
+    @property
+    def notes(self) -> list[str]:
+        changes = [change for table in self.tables for change in table.changes]
+        return [
+            f"Of the tables of {self.origin}, {changes.count(change)} were {change}."
+            for change in dict.fromkeys(changes)
+        ]
 
     @property
     def _distinct(self) -> set[Shape]:

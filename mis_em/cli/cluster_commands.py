@@ -18,7 +18,9 @@ def submit(
     out: Annotated[Path, Option(help="A folder that the compute nodes can see.")],
     ranks: Annotated[int, Option(min=1, help="MPI ranks for each offset.")] = 1,
     nodes: Annotated[int, Option(min=1, help="Nodes for each offset.")] = 1,
-    time: Annotated[str | None, Option(help="Slurm's time limit for each offset.")] = None,
+    time: Annotated[
+        str | None, Option(help="Slurm's time limit for each offset. Default: an estimate.")
+    ] = None,
     partition: Annotated[str | None, Option(help="The Slurm partition.")] = None,
     account: Annotated[str | None, Option(help="The Slurm account.")] = None,
     launcher: Annotated[str, Option(help="mpirun or srun, with any options.")] = "mpirun",
@@ -36,6 +38,7 @@ def submit(
 ) -> None:
     """Send a study's missing offsets to Slurm, as a job array."""
     from mis_em.cli.display import showing_progress
+    from solver_bridge.slurm.script import scripts_in
 
     loaded = mis_em.load_study(study)
     cluster = mis_em.Cluster(
@@ -49,13 +52,16 @@ def submit(
     if not tasks:
         print("Nothing to submit: every job is finished or in the queue.")
     elif write_only:
-        print(f"Wrote {out / 'submit.sh'} for {len(tasks)} jobs. Submit it from that folder.")
+        scripts = ", ".join(map(str, scripts_in(out)))
+        print(f"Wrote {scripts} for {len(tasks)} jobs. Send each with sbatch from that folder.")
     else:
-        print(f"Submitted {len(tasks)} jobs: {', '.join(str(task.slurm_id) for task in tasks)}")
+        ids = [str(task.slurm_id) for task in tasks]
+        shown = ", ".join(ids) if len(ids) < 10 else f"{ids[0]} to {ids[-1]}"
+        print(f"Submitted {len(ids)} jobs: {shown}")
 
 
 def status(folder: Submitted) -> None:
-    """List the jobs of a submitted study."""
+    """List the jobs of a submitted study, and why they wait or have stopped."""
     tasks = mis_em.status(folder)
     for task in tasks:
         print(f"{task.label:22} {task.slurm_id or '':12} {task.state:9} {task.detail}".rstrip())

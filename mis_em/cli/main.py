@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -61,11 +62,20 @@ def _program(
     """Design a movable intelligent surface, and learn what the real stack will do."""
 
 
+class _Warnings(logging.Handler):
+    """With the results' own warnings, unless that would spoil JSON."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        stream = sys.stderr if "--json" in sys.argv else sys.stdout
+        print(f"Warning: {record.getMessage()}", file=stream)
+
+
 def main() -> None:
     """Exit with 2 on bad input, and 1 on any other failure."""
     # Leave as after Ctrl-C, which stops the workers.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    logging.getLogger("mis_em").addHandler(_Warnings())
     try:
         app()
     except (InputError, TooLargeError) as error:

@@ -78,16 +78,22 @@ def plan(
         print(f"Warning: this does not fit here: {cost.refusal}")
 
 
-def doctor(meep_python: options.MeepPython = None) -> None:
+def doctor(
+    meep_python: options.MeepPython = None,
+    install: Annotated[
+        bool, typer.Option("--install", help="If none is found, get conda-forge's or Debian's.")
+    ] = False,
+) -> None:
     """Say which Meep was found, or how to get one."""
     from mis_em.errors import MeepNotFoundError
+    from solver_bridge.install import find_or_install
 
     machine = options.machine()
     print(f"mis-em   {mis_em.__version__}")
     print(f"machine  {machine.cores} cores, {machine.memory_bytes / 1e9:.1f} GB free")
     print(f"cache    {machine.cache}")
     try:
-        meep = mis_em.find_meep(meep_python)
+        meep = (find_or_install if install else mis_em.find_meep)(meep_python)
     except MeepNotFoundError as error:
         print(f"{error}\nWithout Meep, the fast models still run.")
         raise typer.Exit(1) from None

@@ -13,3 +13,5 @@ class Phases:
     """For an optimised design, the position that serves each user."""
     history: tuple[float, ...] = ()
     """The optimiser's worst SNR after each of its rounds."""
+    notes: tuple[str, ...] = ()
+    """What had to be assumed."""

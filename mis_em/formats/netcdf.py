@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 
 import xarray as xr
@@ -23,10 +24,11 @@ def save_dataset(dataset: xr.Dataset, path: Path, version: int) -> None:
         if variable.size > 1000 and variable.dtype.kind in "biuf"
     }
     # Built in memory, because HDF5 does not recover from a disk that fills under it.
-    contents = plain.drop_encoding().to_netcdf(engine="h5netcdf", encoding=compressed)
+    contents = io.BytesIO()
+    plain.drop_encoding().to_netcdf(contents, engine="h5netcdf", encoding=compressed)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch:
-        scratch.write_bytes(contents)
+        scratch.write_bytes(contents.getbuffer())
 
 
 def load_dataset(path: Path, kind: str, newest_version: int) -> xr.Dataset:

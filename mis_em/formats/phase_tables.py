@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +17,123 @@ from mis_em.errors import InputError
 from mis_em.formats.delimited import read_table
 from mis_em.text import read_bytes, read_text
 
+_DEGREES_IN = {"deg": 1.0, "rad": 180 / np.pi, "cycles": 360.0}
+# A unit after a number belongs to that number, as in "beam at 20 deg".
+_A_UNIT = r"(?<![a-z])(?<!\d)(?<!\d[ _-])(?:{})(?![a-z])"
+_TITLES = {
+    "deg": _A_UNIT.format("degs?|degrees?|grad|°"),
+    "rad": _A_UNIT.format("rads?|radians?"),
+    "cycles": _A_UNIT.format("cycles?|turns"),
+    "multiples of π": r"((units?|multiples) of |[a-z)] ?/ ?)(pi|π)(?![a-z])",
+}
+_OF_STATES = r"(?<![a-z])(states?|bits?|levels|codes?)(?![a-z])"
+_NEARLY_FLAT_DEG, _SUSPECT_DEG = 20, 90
+_MOST_UNCOUNTED_STATES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    path: Path
+    values: NDArray[Any]
+    title: str
+
 
 def read_phases(path: Path, size: tuple[int, int], unit: str | None) -> Complex:
-    """Unit phasors [row, column]. With no `unit`, real numbers are degrees."""
+    return read_phase_tables([(path, size)], unit)[0][0]
+
+
+def read_phase_tables(
+    files: Sequence[tuple[Path, tuple[int, int]]], unit: str | None, states: int | None = None
+) -> tuple[tuple[Complex, ...], list[str]]:
+    """Each file's unit phasors [row, column], and notes on what had to be assumed."""
+    tables, notes, phasors = [_read(*each) for each in files], [], []
+    units = [_unit(table, "states" if states else unit) for table in tables]
+    numbered = [table for table, each in zip(tables, units, strict=True) if each == "states"]
+    for table, its_unit in zip(tables, units, strict=True):
+        if its_unit == "complex":
+            _refuse(table.path, table.values == 0, "is zero, which has no phase")
+            phasors.append((table.values / np.abs(table.values)).astype(complex))
+            continue
+        _refuse(table.path, np.iscomplex(table.values), 'is complex: set design.unit = "complex"')
+        values, name = table.values.real.astype(float), table.path.name
+        if its_unit == "states":
+            _refuse(table.path, values % 1 != 0, "is not a whole number, as a state's must be")
+            count = _count_states(numbered, states or _counted_in(table.title))
+            step_deg = 360 / count
+            notes += [f"{name} is read as {count} states, {step_deg:.4g}° apart."] * (not states)
+        else:
+            step_deg = _DEGREES_IN[its_unit or "deg"]
+        if not its_unit and 0 < np.ptp(values) < _SUSPECT_DEG:
+            notes.append(
+                f"{name} is read as degrees, though it spans only {np.ptp(values):.3g}°. "
+                "design.unit says which unit it is in."
+            )
+        if unit and (titled := _titled(table)) and unit not in titled:
+            notes.append(f'{name} is read as design.unit = "{unit}", though its title differs.')
+        phasors.append(np.exp(1j * np.radians(values * step_deg)))
+    return tuple(phasors), notes
+
+
+def _read(path: Path, size: tuple[int, int]) -> _Table:
     readers = {".npy": _read_npy, ".mat": _read_mat}
-    table = np.atleast_2d(readers.get(path.suffix.lower(), _read_delimited)(path))
-    if table.shape != size:
-        hint = " It looks transposed: rows run along y." if table.shape[::-1] == size else ""
+    values, title = readers.get(path.suffix.lower(), _read_delimited)(path)
+    if (values := np.atleast_2d(values)).shape != size:
+        hint = " It looks transposed: rows run along y." if values.shape[::-1] == size else ""
         raise InputError(
-            f"{path} holds {'×'.join(map(str, table.shape))} values, and the surface has "
+            f"{path} holds {'×'.join(map(str, values.shape))} values, and the surface has "
             f"{size[0]} rows and {size[1]} columns.{hint}"
         )
-    _refuse(path, ~np.isfinite(table), "has no finite value")
-    if unit == "complex" or (unit is None and np.iscomplex(table).any()):
-        _refuse(path, table == 0, "is zero, which has no phase")
-        phasors: Complex = (table / np.abs(table)).astype(complex)
-        return phasors
-    _refuse(path, np.iscomplex(table), 'is complex: set design.unit = "complex"')
-    angles = table.real.astype(float)
-    if unit != "rad" and 1 < np.abs(angles).max() <= 2 * np.pi + 0.01:
+    _refuse(path, ~np.isfinite(values), "has no finite value")
+    return _Table(path, values, title.lower())
+
+
+def _unit(table: _Table, key: str | None) -> str | None:
+    """By the key, or else the title. None stands for degrees that nothing confirms."""
+    if key or np.iscomplex(table.values).any():
+        return key or "complex"
+    titled, spread = _titled(table), np.ptp(table.values.real.astype(float))
+    if len(titled) > 1 or "multiples of π" in titled:
         raise InputError(
-            f"{path}: no phase is above 2π, so these look like radians. If so, set "
-            'design.unit = "rad". If they are degrees, add 360 to one of them.'
+            f"{table.path}: its title speaks of {' and of '.join(titled)}. "
+            'Set design.unit = "deg", "rad" or "cycles".'
         )
-    return np.asarray(np.exp(1j * (angles if unit == "rad" else np.radians(angles))), complex)
+    if not titled and 0 < spread < _NEARLY_FLAT_DEG:
+        raise InputError(
+            f"{table.path} spans only {spread:.3g}, which in degrees is nearly flat. Are these "
+            'radians, cycles or state numbers? Set design.unit = "rad", "cycles", "states" or '
+            '"deg", or give the file a title such as Phase (rad).'
+        )
+    return titled[0] if titled else None
+
+
+def _titled(table: _Table) -> list[str]:
+    units = [unit for unit, form in _TITLES.items() if re.search(form, table.title)]
+    # "2-bit phases" may head a table of 0, 90, 180 and 270.
+    values, most = table.values.real, _counted_in(table.title) or _MOST_UNCOUNTED_STATES
+    numbers = (values % 1 == 0).all() and values.min() >= 0 and values.max() <= most
+    return units or ["states"] * bool(numbers and re.search(_OF_STATES, table.title))
+
+
+def _counted_in(title: str) -> int | None:
+    if bits := re.search(r"(?<![\d.])([1-8])[ _-]?bits?(?![a-z])", title):
+        return int(2 ** int(bits[1]))
+    count = re.search(r"(?<![\d.])(\d{1,3})[ _-](states?|levels)(?![a-z])", title)
+    return int(count[1]) if count and int(count[1]) > 1 else None
+
+
+def _count_states(tables: Sequence[_Table], stated: int | None) -> int:
+    """Unless it is stated, the tables together must use every state of some number of bits."""
+    varying = [table.values.real for table in tables if np.ptp(table.values.real.astype(float))]
+    used = np.unique(np.concatenate([each.ravel() for each in varying] or [np.zeros(1)]))
+    span, names = int(np.ptp(used.astype(float))) + 1, " and ".join(t.path.name for t in tables)
+    if stated and span > stated:
+        raise InputError(f"{names}: {used[0]:g} to {used[-1]:g} are more than {stated} states")
+    if not stated and (span.bit_count() > 1 or len(used) < span):
+        raise InputError(
+            f"{names}: {len(used)} state numbers from {used[0]:g} to {used[-1]:g} do not tell how "
+            "many states share the circle. Set design.states."
+        )
+    return stated or max(2, span)
 
 
 def _refuse(path: Path, faulty: NDArray[np.bool_], fault: str) -> None:
@@ -46,7 +142,7 @@ def _refuse(path: Path, faulty: NDArray[np.bool_], fault: str) -> None:
         raise InputError(f"{path}: row {row}, column {column} {fault}")
 
 
-def _read_npy(path: Path) -> NDArray[Any]:
+def _read_npy(path: Path) -> tuple[NDArray[Any], str]:
     raw = read_bytes(path)
     try:
         table = np.load(io.BytesIO(raw), allow_pickle=False)
@@ -54,10 +150,11 @@ def _read_npy(path: Path) -> NDArray[Any]:
         table = None
     if not isinstance(table, np.ndarray) or table.dtype.kind not in "iufc":
         raise InputError(f"{path} is not a .npy array of numbers")
-    return table
+    return table, ""
 
 
-def _read_mat(path: Path) -> NDArray[Any]:
+def _read_mat(path: Path) -> tuple[NDArray[Any], str]:
+    """The variable's name is its title."""
     from scipy.io import loadmat
 
     raw = read_bytes(path)
@@ -72,8 +169,11 @@ def _read_mat(path: Path) -> NDArray[Any]:
     }
     if len(numeric) != 1:
         raise InputError(f"{path} must hold one numeric array; it has {list(numeric) or 'none'}")
-    return next(iter(numeric.values()))
+    ((name, values),) = numeric.items()
+    return values, re.sub(r"\d_", " ", name)
 
 
-def _read_delimited(path: Path) -> NDArray[Any]:
-    return read_table(path, read_text(path)).values
+def _read_delimited(path: Path) -> tuple[NDArray[Any], str]:
+    table = read_table(path, read_text(path))
+    title = "\n".join([*map(" ".join, table.headings), *table.comments])
+    return table.values, re.sub(r"(?i)\b(ms|surface) ?\d", r"\1", title)

@@ -1,6 +1,5 @@
 """A cell's S-parameters as a Touchstone file.
 
-Ports 1 and 2 are x and y on the front face, and 3 and 4 are x and y on the back face.
 A two-port file is front and back, and stands for a cell that treats x and y alike.
 """
 
@@ -10,46 +9,109 @@ import io
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import skrf
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
+from mis_em.formats.ports import OUR_ORDER, named_ports, to_ports
 from mis_em.text import read_text, write_text
 
 _FREE_SPACE_OHMS = 376.730313
+_ROUNDING = 0.002  # 377 and 120π stand for free space too.
 _MOST_GAIN = 1.1
 
 
-def read_touchstone(path: Path, needed_ghz: Sequence[float]) -> tuple[Real, Complex]:
-    """The frequencies in GHz, and S as [frequency, 4, 4]."""
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`s[frequency, 4, 4]` in our order of ports, referred to free space."""
+
+    path: Path
+    band_ghz: Real
+    s: Complex
+    changes: tuple[str, ...]
+    """What was done to the file's numbers."""
+
+    def check_covers(self, needed_ghz: Sequence[float]) -> None:
+        if needed_ghz[0] < self.band_ghz[0] or needed_ghz[-1] > self.band_ghz[-1]:
+            raise InputError(
+                f"{self.path} covers {self.band_ghz[0]:g} to {self.band_ghz[-1]:g} GHz, and the "
+                f"study needs {needed_ghz[0]:g} to {needed_ghz[-1]:g}"
+            )
+
+
+def read_touchstone(
+    path: Path, ports: Sequence[str] | None = None, impedance_ohm: float | None = None
+) -> Network:
+    """`ports` and `impedance_ohm` override what the file says."""
+    text = read_text(path)
+    band, s, ohms = _parse(path, text)
+    if impedance_ohm:
+        ohms = np.full(ohms.shape, impedance_ohm, complex)
+    elif re.search(r"(?im)^\s*!.*\b(not re-?|un-?)normali[sz]ed", text) or not ohms.any():
+        ohms = np.full(ohms.shape, _FREE_SPACE_OHMS, complex)  # CST writes R 0 for this.
+    changes = []
+    if not (ohms.real > 0).all():
+        raise InputError(f"{path} has a port with no resistance. Is that mode evanescent?")
+    if not np.allclose(ohms, _FREE_SPACE_OHMS, rtol=_ROUNDING):
+        s, span = _in_free_space(s, ohms), {f"{each:.4g}" for each in ohms[[0, -1]].real.ravel()}
+        changes.append(
+            f"renormalised from {' and '.join(sorted(span))} Ω to free space. If they were "
+            "referred to free space already, set impedance_ohm = 376.73 in the cell file"
+        )
+    try:
+        order = to_ports(ports, s.shape[1]) if ports else named_ports(text, s.shape[1])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    places = np.argsort([OUR_ORDER[s.shape[1]].index(port) for port in order])
+    if order != OUR_ORDER[s.shape[1]]:
+        why = "as the key ports says" if ports else "by their names. The key ports overrides that"
+        changes.append(f"reordered: their ports are taken as {', '.join(order)}, {why}")
+    s = s[:, places][:, :, places]
+    return Network(
+        path, band, np.asarray(np.kron(s, np.eye(4 // len(order))), complex), tuple(changes)
+    )
+
+
+def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
+    """The frequencies in GHz, S, and each port's reference impedance at each frequency."""
+    import skrf
+
     # skrf.Network(path) would first try the file as a pickle, and so run code from it.
-    text = io.StringIO(re.sub(r"(?<=\d),(?=\d)", ".", read_text(path)))
-    text.name = path.name.lower()
+    stream = io.StringIO(re.sub(r"(?<=\d),(?=\d)", ".", text))
+    stream.name = path.name.lower().removesuffix(".gz")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            hertz, s = skrf.io.Touchstone(text).get_sparameter_arrays()
+            file = skrf.io.Touchstone(stream)
+        hertz, s = file.get_sparameter_arrays()
+        ohms = np.broadcast_to(np.asarray(file.z0, complex), s.shape[:2])
     except Exception as error:  # scikit-rf raises many kinds for a damaged file.
         raise InputError(f"{path} is not a readable .s2p or .s4p file: {error}") from None
     band = np.round(hertz / 1e9, 9)
-    if not len(band) or s.shape[1] not in (2, 4) or not np.isfinite(s).all():
+    if not len(band) or s.shape[1] not in OUR_ORDER or not np.isfinite(s).all():
         raise InputError(f"{path} must hold finite S-parameters of 2 or 4 ports")
     if (np.diff(band) <= 0).any():
         raise InputError(f"{path}: its frequencies must rise")
-    if needed_ghz[0] < band[0] or needed_ghz[-1] > band[-1]:
-        raise InputError(
-            f"{path} covers {band[0]:g} to {band[-1]:g} GHz, and the study needs "
-            f"{needed_ghz[0]:g} to {needed_ghz[-1]:g}"
-        )
     if np.abs(s).max() > _MOST_GAIN:
         raise InputError(f"{path} has |S| = {np.abs(s).max():.3g}. Is its RI, MA or DB line right?")
-    return band, s if s.shape[1] == 4 else np.kron(s, np.eye(2))
+    return band, s, ohms
+
+
+def _in_free_space(s: Complex, ohms: Complex) -> Complex:
+    """Not by way of Z, as scikit-rf goes: a cell that passes everything has none."""
+    step = (_FREE_SPACE_OHMS - ohms) / (_FREE_SPACE_OHMS + ohms)
+    scale, steps = np.sqrt(1 - step**2), step[:, :, None] * np.eye(s.shape[1])
+    moved = (s - steps) @ np.linalg.inv(np.eye(s.shape[1]) - steps @ s)
+    return np.asarray(moved * scale[:, None, :] / scale[:, :, None])
 
 
 def write_touchstone(path: Path, band_ghz: Real, s: Complex, thickness_mm: float) -> None:
+    import skrf
+
     network = skrf.Network(f=band_ghz * 1e9, f_unit="Hz", s=s, z0=_FREE_SPACE_OHMS, name="cell")
-    network.comments = f" Ports: front x, front y, back x, back y; {thickness_mm:g} mm apart."
+    network.comments = f" The faces are {thickness_mm:g} mm apart."
+    network.port_names = list(OUR_ORDER[4])
     write_text(path, network.write_touchstone(return_string=True, skrf_comment=False))

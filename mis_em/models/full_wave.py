@@ -67,7 +67,7 @@ def job_outlines(setting: Setting) -> list[Spec]:
     ]
 
 
-def job_folders(scene: Scene, cache: Path, meep_version: str) -> list[JobFolder]:
+def job_folders(scene: Scene, cache: Path, meep_version: str | None) -> list[JobFolder]:
     """One for each offset and group of frequencies, in that order."""
     folders = []
     for stack, (u, v) in zip(scene.stacks(), thin.aims(scene), strict=True):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from mis_em.cells.characterise import Cells, find_library
+from mis_em.cells.family import OF_TABLES
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
 from mis_em.cells.surface import Surface
@@ -17,6 +20,7 @@ from mis_em.errors import InputError
 from mis_em.models.scene import Scene
 from mis_em.pipeline.phases import design_phases, keeps_to_states
 from mis_em.progress import Reporter, silent
+from mis_em.results.design_file import Layout, StoredDesign
 from mis_em.study.resolve import Brief
 from solver_bridge.machine import Machine
 
@@ -25,6 +29,12 @@ from solver_bridge.machine import Machine
 class Build:
     phases: Phases
     scene: Scene
+    designed_with: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def design(self) -> StoredDesign:
+        return StoredDesign.of(self.phases, self.scene.surfaces, self.designed_with)
 
 
 def find_libraries(
@@ -55,7 +65,7 @@ def build(
     phases = phases or design_phases(brief, (available[0], available[1]))
 
     surfaces: list[Surface] = []
-    lit_in_y = False
+    lit_in_y, notes = False, []
     for i, (family, library) in enumerate(zip(brief.families, libraries, strict=True)):
         turns, wanted = library.turns_polarisation(frequency), phases.wanted[i]
         if stored:
@@ -70,7 +80,26 @@ def build(
             states = np.kron(chosen, np.ones(brief.cells_per_element, int))
         surfaces.append(Surface(family, library, wanted, states, common_deg, lit_in_y))
         lit_in_y ^= turns
-    return Build(phases, brief.setting.with_surfaces(surfaces))
+        if stored and not family.is_drawn and layout.fingerprint != family.fingerprint:
+            notes += _check_tables(surfaces[-1], layout, frequency, f"surfaces.ms{i + 1}_cell")
+    keys = stored.designed_with if stored else brief.study.design.model_dump(mode="json")
+    return Build(phases, brief.setting.with_surfaces(surfaces), keys, tuple(notes))
+
+
+def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: str) -> list[str]:
+    """A design holds for other tables, such as those of a wider band, if they choose its states."""
+    aimed = surface.wanted_of_cells * np.exp(1j * np.radians(surface.common_phase_deg))
+    chosen, _ = map_phases(aimed, surface.library.states(frequency_ghz), free_common_phase=False)
+    if np.array_equal(chosen, surface.states):
+        return []
+    fault = f"would choose other states from the tables of {surface.family.origin}"
+    # An earlier release kept no fingerprint of tables, and may have misread these very ones.
+    if layout.fingerprint.startswith(OF_TABLES) or layout.origin != surface.family.origin:
+        raise InputError(
+            f"design.stored was made for another {key}: its phases {fault}. "
+            "Remove design.stored to design anew."
+        )
+    return [f"The stored design {fault}. Remove design.stored to design anew."]
 
 
 def build_sweep(
@@ -89,14 +118,15 @@ def build_sweep(
         if measure_cells and not same_boards:
             pairs = zip(surfaces, find_libraries(there, machine, report), strict=True)
             surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
-        builds.append(Build(phases, there.setting.with_surfaces(surfaces)))
+        builds.append(replace(nominal, scene=there.setting.with_surfaces(surfaces)))
     return builds
 
 
 def build_notes(brief: Brief, built: Build) -> list[str]:
     """What the user should know about this copper."""
     frequency, surfaces, (ms1, ms2) = built.scene.frequency_ghz, built.scene.surfaces, brief.sizes
-    notes = [*brief.notes, *(note for each in surfaces for note in each.library.notes(frequency))]
+    notes = [*brief.notes, *built.phases.notes, *built.notes]
+    notes += [note for each in surfaces for note in each.library.notes(frequency)]
     uncovers = np.less(ms2, ms1).any() or getattr(brief.study.design, "overhang", 0)
     if uncovers and surfaces[1].library.turns_polarisation(frequency):
         notes.append(

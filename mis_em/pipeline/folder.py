@@ -1,21 +1,93 @@
-"""What a run leaves in its folder, beside the report."""
+"""A run's folder: its design, the study that builds it again, and the results that are for it."""
 
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+import xarray as xr
+
+from mis_em.errors import InputError
 from mis_em.pipeline.build import Build
-from mis_em.results import design_file
-from mis_em.study.load import AS_BUILT, save_study
+from mis_em.progress import warn
+from mis_em.results import design_file, store
+from mis_em.study.load import AS_BUILT, load_study, save_study
 from mis_em.study.schema import Study
+from mis_em.study.section import read_toml, validate
+
+REFINEMENT, STAGES = "refinement.json", ("before", "after")
 
 
 def save_design(study: Study, built: Build, path: Path) -> None:
-    design_file.save_design(built.phases, built.scene.surfaces, study.model_dump(mode="json"), path)
+    design_file.save_design(built.design, study.model_dump(mode="json"), path)
 
 
 def save_as_built(study: Study, built: Build, out: Path) -> None:
     """The design, and a study that builds it again: with these, any command takes `out`."""
     save_design(study, built, out / design_file.FILE_NAME)
-    frozen = study.changed(
-        design={"stored": Path(design_file.FILE_NAME)}, sweep={"redesign": False}
+    save_study(_frozen(study, Path(design_file.FILE_NAME)), out / AS_BUILT)
+
+
+def _frozen(study: Study, design: Path) -> Study:
+    return study.changed(design={"stored": design}, sweep={"redesign": False})
+
+
+def open_results(path: str | Path) -> xr.Dataset:
+    """Load a run's folder, or its results file, with the fields as complex numbers.
+
+    A folder's results must be for its design. The file itself always opens.
+    """
+    path = Path(path)
+    if not path.is_dir():
+        results = store.load_results(path)
+        if path.name == store.FILE_NAME and not design_file.belongs_in(results, path.parent):
+            warn(f"{path} is not for the {design_file.FILE_NAME} beside it.")
+        return results
+    # An earlier release left a refinement's results in its stages alone.
+    stages = [path / name for name in STAGES if (path / REFINEMENT).exists()]
+    files = [folder / store.FILE_NAME for folder in (path, *stages)]
+    for file in list(filter(Path.exists, files)) or files[:1]:
+        if design_file.belongs_in(results := store.load_results(file), path):
+            if edited := ", ".join(_edited_keys(path, results)):
+                warn(
+                    f"{path / AS_BUILT} was edited after the run, and these results are not for "
+                    f"its {edited}. Run the folder again."
+                )
+            return results
+    raise InputError(
+        f"the results in {path} are for another design than its {design_file.FILE_NAME}. Run the "
+        f"folder again, or open {store.FILE_NAME} itself."
     )
-    save_study(frozen, out / AS_BUILT)
+
+
+def simulated_study(folder: Path, results: xr.Dataset) -> Study:
+    """That of the results, whatever was edited since, with its files where the folder has them."""
+    surfaces = load_study(folder).surfaces
+    cells = {"ms1_cell": surfaces.ms1_cell, "ms2_cell": surfaces.ms2_cell}
+    ran = validate(Study, json.loads(results.attrs["study"]))
+    return _frozen(ran.changed(surfaces=cells), folder / design_file.FILE_NAME)
+
+
+def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
+    try:
+        now = validate(Study, read_toml(folder / AS_BUILT))
+        ran = validate(Study, json.loads(results.attrs["study"]))
+    except InputError:  # Whatever needs that file says what is wrong with it.
+        return []
+    ran = _frozen(ran, Path(design_file.FILE_NAME))
+    if (folder / REFINEMENT).exists():  # A refinement keeps these keys, and does not run them.
+        ran = ran.changed(
+            tolerances=now.tolerances, sweep=dict(now.sweep, shifts_mm=ran.sweep.shifts_mm)
+        )
+    first, second = (dict(_flat(each.model_dump(exclude={"name"}))) for each in (ran, now))
+    return sorted(key for key in first | second if first.get(key) != second.get(key))
+
+
+def _flat(keys: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{path}{name}.")
+        else:  # A folder may move, with its files.
+            yield path + name, Path(value).name if name.endswith(("_cell", "_file")) else value

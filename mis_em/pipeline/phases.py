@@ -8,7 +8,7 @@ from geometry.arrays import Complex
 from mis_em.design.moire import moire_pair
 from mis_em.design.phases import Phases
 from mis_em.design.problem import Problem
-from mis_em.formats.phase_tables import read_phases
+from mis_em.formats.phase_tables import read_phase_tables
 from mis_em.models import thin
 from mis_em.study.resolve import Brief
 from mis_em.study.schema import FromFiles, Moire, Optimised
@@ -22,8 +22,9 @@ def design_phases(brief: Brief, cell_states: tuple[Complex, Complex] | None = No
     """`cell_states` holds each surface's real transmissions, if the design must keep to them."""
     method, setting, (ms1, ms2) = brief.study.design, brief.setting, brief.sizes
     if isinstance(method, FromFiles):
-        files = zip((method.ms1_file, method.ms2_file), brief.sizes, strict=True)
-        return Phases(tuple(read_phases(path, size, method.unit) for path, size in files))
+        files = list(zip((method.ms1_file, method.ms2_file), brief.sizes, strict=True))
+        wanted, notes = read_phase_tables(files, method.unit, method.states)
+        return Phases(wanted, notes=tuple(notes))
     if isinstance(method, Moire):
         first, second = moire_pair(
             ms1, ms2, setting.pitch_mm, setting.source.k, method.steer_deg, method.at_shift_mm

@@ -82,4 +82,5 @@ def predict(
     caveats = (MODELS[name].caveat(each.scene) for name in predictors for each in builds)
     on_copper = (note for each in designed for note in build_notes(brief, each))
     notes = list(dict.fromkeys([*notes, *on_copper, *filter(None, caveats)]))
-    return assemble.describe(results, scene, brief.study.model_dump_json(), notes, version)
+    results = assemble.describe(results, scene, brief.study.model_dump_json(), notes, version)
+    return results.assign_attrs(design=nominal.design.id)

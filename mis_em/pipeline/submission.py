@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,35 +16,66 @@ from mis_em.errors import InputError
 from mis_em.models.scene import Scene
 from mis_em.study.resolve import Brief
 from mis_em.text import write_text
-from solver_bridge.cache import Origin
+from solver_bridge.cache import JobFolder, Origin
+from solver_bridge.slurm.script import Script
 from solver_bridge.symmetry import half_turn_sign
 from solver_bridge.worker import files
 
 MANIFEST, DESIGN = "submission.json", "submitted-design.json"
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
 class Submission:
     study: dict[str, Any]
     meep_version: str
+    """Empty if it could not be probed."""
     tasks: list[dict[str, Any]]
     origins: dict[str, list[tuple[str, int]]] | None = None
     """By `scene_key`, each job's folder and half-turn sign. Version 1 has none."""
     format_version: int = _FORMAT_VERSION
+    design: str | None = None
+    arrays: dict[str, list[str]] = field(default_factory=dict)
+    """By each script's tag, the folders of its tasks. It tells them however they were sent."""
+    clusters: list[str] = field(default_factory=lambda: [""])
+    """All that tasks may be on, where "" is the login node's own."""
 
     @classmethod
     def load(cls, out: Path) -> Submission:
         try:
             stored = json.loads((out / MANIFEST).read_text())
             if stored["format_version"] <= _FORMAT_VERSION:
-                return cls(**stored)
-        except (OSError, ValueError, KeyError, TypeError):
+                return cls(
+                    **stored | {"meep_version": stored["meep_version"].replace("unknown", "")}
+                )
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{out} holds no readable {MANIFEST} from `mis-em submit`") from None
         raise InputError(f"{out} was submitted by a newer mis-em. Upgrade this one.")
 
     def save(self, out: Path) -> None:
         write_text(out / MANIFEST, json.dumps(asdict(self)))
+
+    def listing(self, jobs: Iterable[JobFolder], anew: Collection[JobFolder]) -> Submission:
+        """These jobs, each with the task that it was sent as, unless it is to be sent `anew`."""
+        kept = {task["folder"]: task for task in self.tasks}
+        for job in anew:
+            kept.pop(job.path.name, None)
+        unsent = ({"label": job.label, "folder": job.path.name, "slurm_id": None} for job in jobs)
+        tasks = [kept.get(str(task["folder"]), task) for task in unsent]
+        return replace(self, tasks=tasks, format_version=_FORMAT_VERSION)
+
+    def with_scripts(self, scripts: Sequence[Script], clusters: Sequence[str]) -> Submission:
+        arrays = {script.tag: [folder.name for folder in script.folders] for script in scripts}
+        every = list(dict.fromkeys([*self.clusters, *clusters]))
+        return replace(self, arrays=self.arrays | arrays, clusters=every)
+
+    def sent(self, ids: Mapping[str, str], cluster: str) -> Submission:
+        tasks = [
+            task | {"slurm_id": ids[name], "cluster": cluster} if name in ids else task
+            for task in self.tasks
+            for name in [task["folder"]]
+        ]
+        return replace(self, tasks=tasks).with_scripts([], [cluster])
 
     def as_simulated(self, brief: Brief) -> Brief:
         """Version 2 had ideal copper and no borders.

@@ -17,15 +17,30 @@ from matplotlib.figure import Figure
 
 from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.analysis.verdict import Verdict, verdict
+from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report import analysis_plots, hardware_plots, pattern_plots
 from mis_em.report.tables import stack_up_table, tables, verdict_table, warnings
+from mis_em.results.design_file import belongs_in
 from mis_em.results.store import nominal, to_assembly
+from mis_em.results.variables import VARIABLES
 from mis_em.text import make_folder, replacing, write_text
 
 PAGE, SUMMARY = "report.html", "summary.json"
 _SUMMARY_VERSION = 1
 _MOST_PANELS = 12
+_PICTURES = {  # What draws each, and whether it has a panel for each offset.
+    "patterns": (pattern_plots.patterns, True),
+    "uv-maps": (pattern_plots.uv_maps, True),
+    "near-field": (pattern_plots.near_field, True),
+    "budget": (analysis_plots.budget, False),
+    "convergence": (analysis_plots.convergence, True),
+    "tolerances": (analysis_plots.tolerances, False),
+    "phases": (hardware_plots.phases, False),
+    "copper": (hardware_plots.copper, False),
+    "stack-up": (hardware_plots.stack_up, False),
+    "library": (hardware_plots.library, False),
+}
 _SUMMARISED = (
     *("gain_dbi", "beam_theta_deg", "beam_phi_deg", "beamwidth_deg", "side_lobe_db"),
     *("cross_polar_db", "transmitted", "reflected", "absorbed", "truncation_error_db"),
@@ -37,6 +52,8 @@ _SUMMARISED = (
 def write_report(results: xr.Dataset, folder: str | Path) -> Path:
     """Write the pictures, the summary and the page in `folder`, and return the page's path."""
     make_folder(folder := Path(folder))
+    if not belongs_in(results, folder):
+        raise InputError(f"{folder} holds another design, so this report does not belong there")
     pictures = {}
     for name, figure in _figures(results):
         if figure is None:
@@ -69,23 +86,26 @@ def write_report(results: xr.Dataset, folder: str | Path) -> Path:
     return folder / PAGE
 
 
+def report_files(folder: Path) -> list[str]:
+    """The names that a report in `folder` may have taken."""
+    sweeps = (path.name for path in folder.glob("sweep-*.png"))
+    swept = (name for name in sweeps if name[len("sweep-") : -len(".png")] in VARIABLES)
+    return [PAGE, SUMMARY, *(f"{name}.png" for name in _PICTURES), *swept]
+
+
 def _figures(results: xr.Dataset) -> Iterator[tuple[str, Figure | None]]:
     point = nominal(results)
     count = min(point.sizes["offset"], _MOST_PANELS)
     few = point.isel(offset=np.linspace(0, point.sizes["offset"] - 1, count).round().astype(int))
-    for name, draw, data, wanted in (
-        ("patterns", pattern_plots.patterns, few, True),
-        ("uv-maps", pattern_plots.uv_maps, few, point.attrs["mode"] == "3d"),
-        ("near-field", pattern_plots.near_field, few, "near_field" in point),
-        ("budget", analysis_plots.budget, point, "term" in point.dims),
-        ("convergence", analysis_plots.convergence, few, "history_error_db" in point),
-        ("tolerances", analysis_plots.tolerances, point, "trial" in point.dims),
-        ("phases", hardware_plots.phases, point, True),
-        ("copper", hardware_plots.copper, point, True),
-        ("stack-up", hardware_plots.stack_up, point, True),
-        ("library", hardware_plots.library, point, True),
-    ):
-        yield name, draw(data) if wanted else None
+    wanted = {
+        "uv-maps": point.attrs["mode"] == "3d",
+        "near-field": "near_field" in point,
+        "budget": "term" in point.dims,
+        "convergence": "history_error_db" in point,
+        "tolerances": "trial" in point.dims,
+    }
+    for name, (draw, by_offset) in _PICTURES.items():
+        yield name, draw(few if by_offset else point) if wanted.get(name, True) else None
     for name in ("frequency", *json.loads(results.attrs["nominal"])):
         swept = results.sizes.get(name, 0) > 1
         yield f"sweep-{name}", analysis_plots.sweep(results, name) if swept else None
@@ -135,7 +155,7 @@ def _summary(results: xr.Dataset, judged: Verdict) -> dict[str, Any]:
         n: _plain(point[n]) for n in (*shared, "term", "budget_db", "beam_budget_db") if n in point
     }
     summary |= {name: json.loads(point.attrs[name]) for name in ("study", "versions")}
-    return summary | {name: point.attrs[name] for name in ("command", "created")}
+    return summary | {name: point.attrs.get(name) for name in ("design", "command", "created")}
 
 
 def _plain(variable: xr.DataArray) -> object:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+import xarray as xr
 from numpy.typing import NDArray
 
 from mis_em.cells.drawing import to_shape
@@ -17,7 +19,9 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.surface import Surface
 from mis_em.design.phases import Phases
 from mis_em.errors import InputError
+from mis_em.progress import warn
 from mis_em.provenance import provenance
+from mis_em.results.store import nominal
 from mis_em.text import read_text, write_text
 
 FORMAT, FORMAT_VERSION = "mis-em design", 3
@@ -37,36 +41,87 @@ class Layout:
     common_phase_deg: float
     family: CellFamily | None
     lit_in_y: bool | None
+    origin: str
+    """The name of the built-in family or of the cell file."""
 
 
 @dataclass(frozen=True, eq=False)
 class StoredDesign:
     phases: Phases
     layouts: tuple[Layout, ...]
+    designed_with: Mapping[str, Any]
+    """The keys of the method, for the record."""
+
+    @classmethod
+    def of(
+        cls, phases: Phases, surfaces: Sequence[Surface], designed_with: Mapping[str, Any]
+    ) -> StoredDesign:
+        layouts = tuple(
+            Layout(
+                *(s.family.fingerprint, s.states, s.common_phase_deg),
+                *(s.family if s.family.is_drawn else None, s.lit_in_y, s.family.origin),
+            )
+            for s in surfaces
+        )
+        return cls(phases, layouts, designed_with)
+
+    @property
+    def id(self) -> str:
+        """Every file that is for this design carries it."""
+        parts = [
+            (each.fingerprint, each.states.tolist(), bool(each.lit_in_y), (wanted + 0j).tolist())
+            for each, wanted in zip(self.layouts, self.phases.wanted, strict=True)
+        ]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+    def made(self, results: xr.Dataset) -> bool:
+        """Results of an earlier release carry no id, and are told by their states and phases."""
+        if "design" in results.attrs:
+            return bool(results.attrs["design"] == self.id)
+        point = nominal(results)
+        return all(
+            np.array_equal(point[f"ms{i}_state"], layout.states)
+            and np.allclose(
+                np.exp(1j * np.radians(point[f"ms{i}_phase_deg"].values)), wanted / np.abs(wanted)
+            )
+            for i, (layout, wanted) in enumerate(
+                zip(self.layouts, self.phases.wanted, strict=True), start=1
+            )
+        )
 
 
-def save_design(
-    phases: Phases, surfaces: Sequence[Surface], study: Mapping[str, Any], path: Path
-) -> None:
+def belongs_in(results: xr.Dataset, folder: Path) -> bool:
+    """Unless the folder holds a design that did not make these results."""
+    try:
+        return not (folder / FILE_NAME).exists() or load_design(folder / FILE_NAME).made(results)
+    except InputError as error:
+        warn(f"{error}, so it cannot be checked against the results.")
+        return True
+
+
+def save_design(design: StoredDesign, study: Mapping[str, Any], path: Path) -> None:
     """The `study` is only for the record."""
     stored = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
+        "design": design.id,
         **provenance(),
         "study": study,
-        "served_from": phases.served_from,
-        "history": phases.history,
+        "designed_with": design.designed_with,
+        "served_from": design.phases.served_from,
+        "history": design.phases.history,
+        "notes": design.phases.notes,
         "surfaces": [
             {
-                "wanted_re": surface.wanted.real.tolist(),
-                "wanted_im": surface.wanted.imag.tolist(),
-                "fingerprint": surface.family.fingerprint,
-                "states": surface.states.tolist(),
-                "common_phase_deg": surface.common_phase_deg,
-                "lit_in_y": surface.lit_in_y,
-                "family": _record(surface.family) if surface.family.is_drawn else None,
+                "wanted_re": wanted.real.tolist(),
+                "wanted_im": wanted.imag.tolist(),
+                "fingerprint": layout.fingerprint,
+                "states": layout.states.tolist(),
+                "common_phase_deg": layout.common_phase_deg,
+                "lit_in_y": layout.lit_in_y,
+                "family": layout.family and _record(layout.family),
             }
-            for surface in surfaces
+            for layout, wanted in zip(design.layouts, design.phases.wanted, strict=True)
         ],
     }
     write_text(path, json.dumps(stored))
@@ -80,13 +135,16 @@ def load_design(path: Path) -> StoredDesign:
             raise KeyError("format")
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a newer mis-em. Upgrade this one.")
-        wanted, layouts = zip(*map(_read_surface, stored["surfaces"]), strict=True)
-        phases = Phases(wanted, tuple(stored["served_from"]), tuple(stored["history"]))
+        study = stored["study"]
+        origins = (study["surfaces"][f"ms{i + 1}_cell"] for i in range(len(stored["surfaces"])))
+        wanted, layouts = zip(*map(_read_surface, stored["surfaces"], origins), strict=True)
+        lists = stored["served_from"], stored["history"], stored.get("notes", ())
+        keys = dict(stored.get("designed_with") or study["design"], stored=None)
+        return StoredDesign(Phases(wanted, *map(tuple, lists)), layouts, keys)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, ArithmeticError, shapely.errors.ShapelyError):
         raise InputError(f"{path} is damaged, or is not a design from mis-em") from None
-    return StoredDesign(phases, layouts)
 
 
 def _record(family: CellFamily) -> dict[str, Any]:
@@ -100,7 +158,7 @@ def _record(family: CellFamily) -> dict[str, Any]:
     }
 
 
-def _read_surface(stored: dict[str, Any]) -> tuple[Any, Layout]:
+def _read_surface(stored: dict[str, Any], cells: str) -> tuple[Any, Layout]:
     wanted = np.array(stored["wanted_re"], float) + 1j * np.array(stored["wanted_im"], float)
     if not np.isfinite(wanted).all():
         raise ValueError("a phase is missing")
@@ -108,7 +166,8 @@ def _read_surface(stored: dict[str, Any]) -> tuple[Any, Layout]:
     if family and family.fingerprint != stored["fingerprint"]:
         raise ValueError("the copper was edited")
     states, common_deg = np.array(stored["states"], int), float(stored["common_phase_deg"])
-    return wanted, Layout(stored["fingerprint"], states, common_deg, family, stored.get("lit_in_y"))
+    rest = family, stored.get("lit_in_y"), Path(cells).name
+    return wanted, Layout(str(stored["fingerprint"]), states, common_deg, *rest)
 
 
 def _read_family(stored: dict[str, Any]) -> CellFamily:

@@ -22,10 +22,8 @@ def save_results(results: xr.Dataset, folder: Path) -> None:
     save_dataset(results, folder / FILE_NAME, FORMAT_VERSION)
 
 
-def open_results(path: str | Path) -> xr.Dataset:
-    """Load a run's folder, or its results file, with the fields as complex numbers."""
-    path = Path(path)
-    results = load_dataset(path / FILE_NAME if path.is_dir() else path, FORMAT, FORMAT_VERSION)
+def load_results(path: Path) -> xr.Dataset:
+    results = load_dataset(path, FORMAT, FORMAT_VERSION)
     if results.attrs["format_version"] == 1:  # One laminate served both boards.
         values = json.loads(results.attrs["nominal"])
         laminate = Dielectric(*(values[name] for name in OF_A_DIELECTRIC))

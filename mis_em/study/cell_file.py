@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from pydantic import Discriminator, Field, Tag
 from mis_em.cells.drawing import Outline, circle, draw
 from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
+from mis_em.formats.touchstone import read_touchstone
 from mis_em.study.section import Section, key, number, read_toml, validate
 from solver_bridge.mesh.pixels import to_pixels
 
@@ -68,6 +70,12 @@ class CellFile(Section):
     copper_layers: int = number(
         3, "for states with no layers: sets how far apart the ports are", ge=1, le=16
     )
+    ports: tuple[str, ...] | None = key(
+        None, 'the tables\' order, such as "front y"; by default as they name them', max_length=4
+    )
+    impedance_ohm: Annotated[float, Field(strict=True, gt=0, le=1e6)] | None = key(
+        None, "what the tables are referred to; by default what they say"
+    )
     states: tuple[State, ...] = key(..., "up to 256", min_length=1, max_length=256)
 
 
@@ -79,14 +87,26 @@ def read_family(path: Path, pixel_mm: float | None = None) -> CellFamily:
         raise InputError(
             f"{path.name!r} is neither a built-in cell (rotator, preserver) nor a file: {path}"
         ) from None
-    return _read(path, pixel_mm, stamp.st_mtime_ns, stamp.st_size)
+    file, family = _read(path, pixel_mm, stamp.st_mtime_ns, stamp.st_size)
+    # The tables may have changed while the cell file has not.
+    tables = tuple(
+        read_touchstone(_beside(path, state.touchstone), file.ports, file.impedance_ohm)
+        for state in file.states
+        if state.touchstone
+    )
+    return replace(family, tables=tables) if tables else family
+
+
+def _beside(path: Path, named: Path) -> Path:
+    return path.parent / str(named).replace("\\", "/")
 
 
 @functools.lru_cache(8)
-def _read(path: Path, pixel_mm: float | None, *_: int) -> CellFamily:
+def _read(path: Path, pixel_mm: float | None, *_: int) -> tuple[CellFile, CellFamily]:
     keys = read_toml(path)
     try:
-        return _family(validate(CellFile, {"pixel_mm": pixel_mm} | keys), path)
+        file = validate(CellFile, {"pixel_mm": pixel_mm} | keys)
+        return file, _family(file, path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -100,7 +120,9 @@ def _family(file: CellFile, path: Path) -> CellFamily:
         and not 0 < to_pixels(file.period_mm, file.pixel_mm, "period_mm") <= _MOST_PIXELS_A_SIDE
     ):
         raise InputError(f"a cell may be 1 to {_MOST_PIXELS_A_SIDE} pixels a side")
-    tables = tuple(path.parent / state.touchstone for state in file.states if state.touchstone)
+    tables = [state for state in file.states if state.touchstone]
+    if not tables and (file.ports or file.impedance_ohm):
+        raise InputError("ports and impedance_ohm are for states with a touchstone file")
     if 0 < len(tables) < len(names):
         raise InputError("give a touchstone file for every state, or for none")
     counts = {len(state.layers) for state in file.states}
@@ -121,4 +143,4 @@ def _family(file: CellFile, path: Path) -> CellFamily:
         except InputError as error:
             raise InputError(f"state {state.name!r}: {error}") from None
     name, sizes = file.name or path.stem, (file.period_mm, file.pixel_mm)
-    return CellFamily(name, *sizes, names, tuple(shapes), path.name, tables, counts != {0})
+    return CellFamily(name, *sizes, names, tuple(shapes), path.name, is_drawn=counts != {0})

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mis_em.cells.built_in import BUILT_IN
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import OF_TABLES, CellFamily
 from mis_em.errors import InputError
 from mis_em.results.design_file import Layout
 from mis_em.study.cell_file import read_family
@@ -47,6 +48,9 @@ def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily,
         return kept, [
             f"{kept.origin} cannot be read, so the design's own copy of its cells is used."
         ]
+    known = np.isin(layout.states, range(len(family.states))).all()
+    if known and not family.is_drawn and _is_of_tables(layout, family):
+        return family, []  # Whether they are the same shows once the phases are mapped on them.
     if family.fingerprint != layout.fingerprint:
         with contextlib.suppress(InputError):
             family = named_family(name, _FORMER_PIXEL_MM)
@@ -60,3 +64,9 @@ def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily,
     if family.fingerprint != layout.fingerprint or not known:
         raise InputError(mismatch)
     return family, notes
+
+
+def _is_of_tables(layout: Layout, family: CellFamily) -> bool:
+    """An earlier release gave every family of tables the fingerprint of blank copper."""
+    blanks = family, replace(family, pixel_mm=family.pixel_mm or _FORMER_PIXEL_MM)
+    return layout.fingerprint.startswith((OF_TABLES, *(b.copper_fingerprint for b in blanks)))

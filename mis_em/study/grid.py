@@ -10,7 +10,7 @@ from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.assembly import Assembly
-from mis_em.study.schema import Solver, Study
+from mis_em.study.schema import Study
 from solver_bridge.mesh.resolution import pixels_needed
 
 _FEWEST_PIXELS_A_WAVELENGTH, _FEWEST_PIXELS_A_CELL = 10, 4
@@ -19,10 +19,7 @@ _FEWEST_PIXELS_A_WAVELENGTH, _FEWEST_PIXELS_A_CELL = 10, 4
 def with_grid(
     study: Study, families: Sequence[CellFamily], assembly: Assembly
 ) -> tuple[Study, list[str]]:
-    """With a `solver.grid_mm` that divides the cells, and notes on it.
-
-    A grid that we chose does not count as given, so a changed study gets its own.
-    """
+    """With a `solver.grid_mm` that divides the cells, and notes on it."""
     period, keys = families[0].period_mm, study.solver
     wavelength, notes = _wavelength_mm(study, assembly), []
     drawn = min(families, key=lambda family: family.feature_mm)
@@ -47,8 +44,7 @@ def with_grid(
             "hold, so no figure can be trusted. "
             + (remedy if feature_mm > 0.01 else "It is all but closed: widen it.")
         )
-    solver = Solver.model_construct(keys.model_fields_set, **{**dict(keys), "grid_mm": grid_mm})
-    return study.model_copy(update={"solver": solver}), notes
+    return study.on_grid(grid_mm), notes
 
 
 def _wavelength_mm(study: Study, assembly: Assembly) -> float:

@@ -27,12 +27,7 @@ def load_study(path: str | Path) -> Study:
     path = Path(path)
     path = path / AS_BUILT if path.is_dir() else path
     keys: dict[str, Any] = {"name": path.stem.encode(errors="replace").decode()} | read_toml(path)
-    for section, names in _PATHS.items():
-        table = keys.get(section)
-        for name in names if isinstance(table, dict) else ():
-            value = keys[section].get(name)
-            if isinstance(value, str) and value not in (*BUILT_IN, "auto"):
-                keys[section][name] = str(path.absolute().parent / value.replace("\\", "/"))
+    _anchor(keys, path.absolute().parent)
     try:
         return make_study(keys)
     except InputError as error:
@@ -51,4 +46,18 @@ def as_brief(study: Study | str | Path) -> Brief:
 
 
 def save_study(study: Study, path: Path) -> None:
-    write_text(path, tomli_w.dumps(study.model_dump(mode="json", exclude_none=True)))
+    """Its design lies beside it. Its other files get their full paths, as it may lie elsewhere."""
+    keys = study.model_dump(mode="json", exclude_none=True)
+    stored = {"stored": keys["design"]["stored"]} if study.design.stored else {}
+    _anchor(keys, Path.cwd())
+    keys["design"] |= stored
+    write_text(path, tomli_w.dumps(keys))
+
+
+def _anchor(keys: dict[str, Any], folder: Path) -> None:
+    for section, names in _PATHS.items():
+        table = keys.get(section)
+        for name in names if isinstance(table, dict) else ():
+            value = keys[section].get(name)
+            if isinstance(value, str) and value not in (*BUILT_IN, "auto"):
+                keys[section][name] = str(folder / value.replace("\\", "/"))

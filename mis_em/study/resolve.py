@@ -23,7 +23,7 @@ from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.models.assembly import Assembly
 from mis_em.models.scene import Setting
 from mis_em.results.design_file import StoredDesign, load_design
-from mis_em.study import rules
+from mis_em.study import idle_keys, rules
 from mis_em.study.families import family_names, named_family, stored_family
 from mis_em.study.grid import with_grid
 from mis_em.study.schema import FeedSource, Moire, Optimised, Study, User
@@ -95,9 +95,11 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         ):
             raise InputError(f"{path} was made for another surfaces.{name} or pitch_mm")
 
-    moves = study.design if isinstance(study.design, Optimised) else Optimised()
-    overhang = 0 if strip else moves.overhang, moves.overhang
-    corners = corner_positions(*sizes, moves.move, moves.step, overhang)
+    notes += [*(note for family in families for note in family.notes), *idle_keys.idle_notes(study)]
+    if stored and path:
+        study, on_keys = idle_keys.as_designed(study, stored, path)
+        notes += on_keys
+    corners = _corners(study.design, sizes, strip)
     boards = (
         to_stack_up(study.substrate, n, f.layers) for n, f in zip(names, families, strict=True)
     )
@@ -114,7 +116,7 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         axes["frequency"] = study.frequencies_ghz
     rules.check_values(study, period_mm, shifts, assembly, axes)
 
-    users = _users(study)
+    users, on_users = _users(study)
     setting = Setting(
         apertures=tuple(rectangle(*(period_mm * each[::-1])) for each in cells),
         strip=strip,
@@ -135,13 +137,13 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         cells_per_element=per_element,
         families=families,
         stored=stored,
-        corners=corners,
+        corners=_corners(idle_keys.designed_with(stored), sizes, strip) if stored else corners,
         sky=Sky.of(wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip),
         links=_links(users, study.link.iota),
         axes=axes,
         redesign=study.sweep.redesign,
         scatter=_scatter(study),
-        notes=(*notes, *on_grid, *rules.material_notes(assembly)),
+        notes=tuple(dict.fromkeys([*notes, *on_grid, *on_users, *rules.material_notes(assembly)])),
     )
 
 
@@ -157,6 +159,12 @@ def _families(
         for (surface, name), layout in zip(names.items(), stored.layouts, strict=True)
     ]
     return tuple(family for family, _ in found), [note for _, notes in found for note in notes]
+
+
+def _corners(method: object, sizes: tuple[Size, Size], strip: bool) -> Corners:
+    moves = method if isinstance(method, Optimised) else Optimised()
+    overhang = 0 if strip else moves.overhang, moves.overhang
+    return corner_positions(*sizes, moves.move, moves.step, overhang)
 
 
 def _shifts_mm(study: Study, corners: Corners) -> list[Shift]:
@@ -181,14 +189,17 @@ def _source(study: Study) -> Source:
     return PlaneWave(k, (u, v), width if strip else width * height)
 
 
-def _users(study: Study) -> list[User]:
+def _users(study: Study) -> tuple[list[User], list[str]]:
     """The users, in the directions that the patterns use. A strip keeps only their u_x."""
     listed = study.design.users
     if isinstance(listed, int):
         listed = tuple(User(theta_deg=t, phi_deg=p) for t, p in paper_directions(listed))
     if study.mode == "3d":
-        return list(listed)
-    return [user.model_copy(update={"theta_deg": _in_xz(user), "phi_deg": 0.0}) for user in listed]
+        return list(listed), []
+    placed = [
+        user.model_copy(update={"theta_deg": _in_xz(user), "phi_deg": 0.0}) for user in listed
+    ]
+    return placed, idle_keys.moved_users(listed, placed)
 
 
 def _in_xz(user: User) -> float:

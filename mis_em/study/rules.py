@@ -12,7 +12,14 @@ from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.assembly import Assembly
-from mis_em.study.schema import MOST_OFFSETS, MOST_SWEEP_POINTS, FeedSource, Optimised, Study
+from mis_em.study.schema import (
+    MOST_OFFSETS,
+    MOST_SWEEP_POINTS,
+    FeedSource,
+    FromFiles,
+    Optimised,
+    Study,
+)
 from solver_bridge.mesh.pixels import is_multiple
 
 _WIDEST_BAND = 0.3
@@ -103,6 +110,8 @@ def _check_design(study: Study) -> None:
             f"surfaces.ms2 = {list(surfaces.ms2)} does not fit within ms1 = {list(surfaces.ms1)}. "
             "A larger MS 2 needs a moire or file design, and sweep.shifts_mm."
         )
+    if isinstance(design, FromFiles) and design.states and design.unit not in (None, "states"):
+        raise InputError(f'design.states is for state numbers, not design.unit = "{design.unit}"')
     if not isinstance(design, Optimised):
         return
     if not design.users:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
@@ -39,10 +39,6 @@ class Surfaces(Section):
     ms1_cell: str = key("rotator", "rotator, preserver, or the path of your own cell file")
     ms2_cell: str = key("auto", "the same, or auto: the rotator only if MS 2 covers all of MS 1")
 
-    def with_keys(self, keys: Mapping[str, Any]) -> Section:
-        named = {"gap_fill": validate(Filling, keys["gap_fill"])} if keys.get("gap_fill") else {}
-        return super().with_keys({**keys, **named})
-
 
 class User(Section):
     theta_deg: float = number(..., "from +z", gt=-90, lt=90)
@@ -65,6 +61,14 @@ _USERS = "a count, spread as in the paper, or a list of tables with theta_deg"
 
 class AnyDesign(Section):
     stored: Path | None = key(None, "a design.json to take the phases and cells from, as they are")
+
+    def with_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Another method takes over only the keys that all have."""
+        ours = super().with_keys({"method": dict(self)["method"]})
+        methods = get_args(type(self).model_fields["method"].annotation)
+        if str(keys.get("method", ours["method"])).lower() not in methods:
+            ours = {name: ours[name] for name in ("stored", "users") if name in ours}
+        return ours | dict(keys)
 
 
 class Optimised(AnyDesign):
@@ -93,8 +97,11 @@ class FromFiles(AnyDesign):
     users: Users = key(0, _USERS)
     ms1_file: Path = key(..., "CSV, TSV, .npy or .mat, with a row for each row of elements")
     ms2_file: Path = key(..., "the same for MS 2")
-    unit: Literal["deg", "rad", "complex"] | None = key(
-        None, "deg, rad or complex; by default real numbers are degrees"
+    unit: Literal["deg", "rad", "cycles", "states", "complex"] | None = key(
+        None, "deg, rad, cycles, states or complex; by default the title's, or else degrees"
+    )
+    states: Annotated[int, Field(strict=True, ge=2, le=256)] | None = key(
+        None, "how many states share the circle, if the tables do not use them all"
     )
 
 
@@ -254,8 +261,32 @@ class Study(Section):
         return sorted({self.frequency_ghz, *self.sweep.frequencies_ghz})
 
     def changed(self, **keys: Any) -> Study:
-        """A copy with other keys, unchecked: `study.changed(solver={"grid_mm": 0.25})`."""
+        """A copy with other keys: `study.changed(solver={"grid_mm": 0.25})`.
+
+        Each key is checked now. They are checked against each other when the study is used, so
+        that changes can follow one another.
+        """
+        keys = _plain(keys)
         for name, value in keys.items():
-            if isinstance(value, dict):
-                keys[name] = getattr(self, name).with_keys(value)
-        return self.model_copy(update=keys)
+            if isinstance(old := dict(self).get(name), Section) and isinstance(value, dict):
+                other_kind = name == "source" and value.get("kind") not in (None, self.source.kind)
+                keys[name] = value if other_kind else old.with_keys(value)
+        study = validate(Study, dict(self) | keys)
+        if "grid_mm" in study.solver.model_fields_set:
+            return study
+        return study.on_grid(self.solver.grid_mm)
+
+    def on_grid(self, grid_mm: float) -> Study:
+        """A grid that we chose does not count as given, so a changed study gets its own."""
+        keys = self.solver
+        solver = Solver.model_construct(keys.model_fields_set, **{**dict(keys), "grid_mm": grid_mm})
+        return self.model_copy(update={"solver": solver})
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's, which alone are strict numbers."""
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -23,8 +23,9 @@ else:
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    def with_keys(self, keys: Mapping[str, Any]) -> Section:
-        return self.model_copy(update=keys)
+    def with_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Its given keys and these, to be validated."""
+        return {name: getattr(self, name) for name in self.model_fields_set} | dict(keys)
 
 
 Keys = TypeVar("Keys", bound=Section)

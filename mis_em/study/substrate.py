@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from geometry.materials import find_material
 from geometry.stack_up import Dielectric, Role, StackUp
 from mis_em.errors import InputError
-from mis_em.study.section import Section, key, validate
+from mis_em.study.section import Section, key
 
 COPPER, SUBSTRATE = "copper", "substrate"
 _VALUES = ("permittivity", "loss_tangent")
@@ -41,9 +41,9 @@ class _Named(Section):
                 return keys | {n: getattr(material, n) for n in _VALUES if keys.get(n) is None}
         return keys
 
-    def with_keys(self, keys: Mapping[str, Any]) -> Section:
+    def with_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         stale = _VALUES if keys.get(self._name_key) else ()
-        return validate(type(self), self.model_dump(exclude=set(stale)) | dict(keys))
+        return {name: value for name, value in self if name not in stale} | dict(keys)
 
 
 class Filling(_Named):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import uuid
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 SPEC = "job.json"
 CURRENT = "current.npy"
@@ -15,6 +18,8 @@ PROGRAM = "worker.pyz"
 PROGRESS = "progress.json"
 NEAR_FIELD = "near_field.npz"
 LOG = "worker.log"
+LOCK = "worker.lock"
+CHECKPOINT, CHECKPOINT_INDEX = "checkpoint", "index.json"
 
 
 @contextmanager
@@ -29,3 +34,27 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def take_lock(path: Path) -> IO[bytes] | None:
+    """A lock that lasts until it is closed or we die; None if another process holds it."""
+    lock = path.open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        return None
+    except OSError:
+        pass  # Some cluster file systems have no locks. At worst a job then runs twice.
+    return lock
+
+
+def is_finished(folder: Path) -> bool:
+    """Whether a whole result is there. Its checksums expose a truncated or damaged one."""
+    try:
+        if not ((folder / SPEC).is_file() and (folder / CURRENT).is_file()):
+            return False
+        with zipfile.ZipFile(folder / NEAR_FIELD) as archive:
+            return archive.testzip() is None and "status.npy" in archive.namelist()
+    except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False

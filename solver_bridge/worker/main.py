@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import os
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from . import files, simulation
+from .checkpoint import Checkpoints
 from .convergence import CHECK_EVERY_MM, Convergence
 from .medium import Medium
 from .spec import Spec
+
+_SLICE_MM = 5.0  # between two chances of a checkpoint
 
 
 def main() -> None:
@@ -29,10 +33,29 @@ def main() -> None:
             f"{arguments.ranks} ranks were launched, but Meep sees {simulation.ranks()}: "
             "the launcher does not belong to the MPI that Meep was built with"
         )
-    if arguments.follow_stdin and simulation.is_first_rank():
+    if arguments.follow_stdin and not simulation.rank():
         threading.Thread(target=_exit_with_parent, daemon=True).start()
     for folder in arguments.folders:
-        _run(folder)
+        lock = None if simulation.rank() else _lock(folder)
+        with lock or contextlib.nullcontext():
+            if simulation.agree(lock is None):
+                _say(f"Another worker is running {folder.absolute().name}.")
+            elif not simulation.agree(bool(lock) and files.is_finished(folder)):
+                _run(folder)
+
+
+def _lock(folder: Path) -> IO[bytes] | None:
+    """Whoever only looks whether the job is running holds the lock for a moment."""
+    for _ in range(20):
+        if lock := files.take_lock(folder / files.LOCK):
+            return lock
+        time.sleep(0.1)
+    return None
+
+
+def _say(text: str) -> None:
+    if not simulation.rank():
+        print(text, flush=True)
 
 
 def _exit_with_parent() -> None:
@@ -48,20 +71,30 @@ def _run(folder: Path) -> None:
     current = np.load(folder / files.CURRENT).astype(complex)
     meep = simulation.Simulation(Medium.load(spec, folder / files.MEDIUM), current)
     convergence = Convergence(spec, current)
-    status: dict[str, Any] = {
-        "meep_version": simulation.meep_version(),
-        "ranks": simulation.ranks(),
-        "setup_seconds": time.monotonic() - started,
-        "stepping_seconds": 0.0,
-    }
+    checkpoints = Checkpoints(folder, spec, meep, convergence)
+    status: dict[str, Any] = checkpoints.restore(
+        {
+            "meep_version": simulation.meep_version(),
+            "ranks": simulation.ranks(),
+            "setup_seconds": time.monotonic() - started,
+            "stepping_seconds": 0.0,
+        }
+    )
+    if meep.steps:
+        started -= status["stepping_seconds"]
+        _say(f"Resumed from the checkpoint at {meep.time_mm:.0f} mm.")
 
-    # The first reading waits for the pulse to end.
-    check_mm = CHECK_EVERY_MM * np.ceil(meep.pulse_mm / CHECK_EVERY_MM)
     finished = False
     while not finished:
-        stepping_since = time.monotonic()
-        meep.step_until(max(meep.pulse_mm, min(check_mm, spec.max_travel_mm)))
-        status["stepping_seconds"] += time.monotonic() - stepping_since
+        # The first reading waits for the pulse to end.
+        reading = np.ceil(meep.pulse_mm / CHECK_EVERY_MM) + len(convergence.times_mm)
+        until_mm = max(meep.pulse_mm, min(reading * CHECK_EVERY_MM, spec.max_travel_mm))
+        while meep.time_mm < until_mm:
+            if checkpoints.is_due():
+                checkpoints.save(status)
+            stepping_since = time.monotonic()
+            meep.step_until(min(until_mm, meep.time_mm + _SLICE_MM))
+            status["stepping_seconds"] += time.monotonic() - stepping_since
         error_db = convergence.record(meep.time_mm, meep.monitors.fields(spec.probed)).max()
         status |= {
             "travel_mm": meep.time_mm,
@@ -71,15 +104,14 @@ def _run(folder: Path) -> None:
         finished = simulation.agree(
             error_db <= spec.tolerance_db or meep.time_mm >= spec.max_travel_mm
         )
-        check_mm += CHECK_EVERY_MM
-        if simulation.is_first_rank():
+        if not simulation.rank():
             with files.replacing(folder / files.PROGRESS, durable=False) as scratch:
                 scratch.write_text(json.dumps(status))
 
     arrays = meep.monitors.fields(range(len(spec.frequencies_ghz)))
     absorbed, returned = meep.monitors.powers()
     status["seconds"] = time.monotonic() - started
-    if simulation.is_first_rank():
+    if not simulation.rank():
         with files.replacing(folder / files.NEAR_FIELD) as scratch:
             np.savez(
                 scratch,
@@ -92,3 +124,4 @@ def _run(folder: Path) -> None:
                 absorbed=absorbed,
                 returned=returned,
             )
+        checkpoints.discard()

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, Any
 
+import meep as mp
 import numpy as np
 
 from .coefficients import E, H, vector
@@ -19,10 +21,13 @@ class Monitors:
         self._medium, self._spec, self._pulse = medium, (spec := medium.spec), pulse
         self._every = every = range(len(spec.frequencies_ghz))
 
+        self._all: list[_Monitor] = []
+
         def add(
             components: list[int], points: Sequence[Any], kept: Sequence[int] = every
         ) -> _Monitor:
-            return _Monitor(meep, pulse, spec.courant, components, points, kept)
+            self._all.append(_Monitor(meep, pulse, spec.courant, components, points, kept))
+            return self._all[-1]
 
         self._hood = [
             add(
@@ -72,6 +77,24 @@ class Monitors:
         carried = np.cos(np.pi * band)  # E and H lie half a pixel apart.
         return np.interp(band, band[probed], absorbed) / carried, returned / carried
 
+    @property
+    def size_bytes(self) -> int:
+        return sum(monitor.size_bytes for monitor in self._all)
+
+    def dump(self, file: IO[bytes]) -> None:
+        """This rank's sums. Meep's own dump holds one monitor's alone, in single precision."""
+        for monitor in self._all:
+            sums = monitor.sums()
+            ours = np.flatnonzero(sums)
+            first, last = (ours[0], ours[-1]) if ours.size else (0, -1)
+            np.save(file, [first, len(sums) - 1 - last])
+            np.save(file, sums[first : last + 1])
+
+    def load(self, file: IO[bytes]) -> None:
+        for monitor in self._all:
+            zeros = np.load(file)
+            monitor.set_sums(np.pad(np.load(file), zeros))
+
     def _solid_sites(self, axis: int, level: int) -> list[Any]:
         x, y = (2 * np.arange(*self._spec.solid[a::3]) + (1 if a == axis else 2) for a in (0, 1))
         return [x, y, np.array([level])]
@@ -91,6 +114,7 @@ class _Monitor:
     ) -> None:
         self._meep, self._components, self._spectrum = meep, components, pulse.spectrum[list(kept)]
         self._shape = [len(points[axis]) for axis in (1, 2, 0)]
+        self.size_bytes = 16 * math.prod(self._shape) * len(components) * len(kept)
         self._transform = meep.add_dft_fields(
             components,
             pulse.frequencies[list(kept)],
@@ -99,6 +123,13 @@ class _Monitor:
             yee_grid=len(components) == 1,
             decimation_factor=max(1, int(1 / (pulse.sample_rate * courant))),
         )
+
+    def sums(self) -> Complex:
+        """In Meep's order, with zeros for those of other ranks."""
+        return np.asarray(self._meep.get_dft_data(self._transform.chunks))
+
+    def set_sums(self, sums: Complex) -> None:
+        mp._load_dft_data(self._transform.chunks, sums)
 
     def read(self, indices: Sequence[int]) -> Complex:
         """[frequency, component, x, y, z]."""

@@ -5,6 +5,7 @@ Meep's unit of length is one pixel here, so every site lies on a whole or half n
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import meep as mp
@@ -26,13 +27,17 @@ def ranks() -> int:
     return int(mp.count_processors())
 
 
-def is_first_rank() -> bool:
-    return bool(mp.am_master())
+def rank() -> int:
+    return int(mp.my_rank())
 
 
 def agree(decision: bool) -> bool:
     """The first rank's decision. Ranks on unlike processors may round differently."""
     return bool(mp.broadcast(0, int(decision)))
+
+
+def everywhere(holds: bool) -> bool:
+    return not mp.max_to_all(int(not holds))
 
 
 class Simulation:
@@ -74,6 +79,25 @@ class Simulation:
     @property
     def pulse_mm(self) -> float:
         return self._pulse.length * self._spec.grid_mm
+
+    @property
+    def steps(self) -> int:
+        return int(self._meep.fields.t)
+
+    def dump(self, path: Path) -> None:
+        """This rank's fields, and beside them its running transforms."""
+        self._meep.fields.dump(str(path), False)
+        with path.with_suffix(".npy").open("wb") as file:
+            self.monitors.dump(file)
+
+    def load(self, path: Path) -> None:
+        # Meep parts H from B in its first step. Loaded before that, one overwrites the other.
+        self._meep.fields.step()
+        self._meep.fields.load(str(path), False)
+        # Loading moves some arrays. The fields are real already; this makes Meep relink them.
+        self._meep.fields.use_real_fields()
+        with path.with_suffix(".npy").open("rb") as file:
+            self.monitors.load(file)
 
     def step_until(self, time_mm: float) -> None:
         while self.time_mm < time_mm:

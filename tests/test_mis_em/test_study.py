@@ -1,17 +1,12 @@
-"""Studies and the files that they name."""
+"""Studies, and what is said of their keys."""
 
 import numpy as np
 import pytest
-import scipy.io
-from support import TINY, cli, merged, write_study
+from support import TINY, cli, merged, study, write_study
 
 import mis_em
-from mis_em.formats.phase_tables import read_phases
 from mis_em.study.load import as_brief
 from mis_em.study.template import commented_study, example_names
-
-PHASES = np.array([[10.5, -20, 300], [0, 45.25, 180]])
-CLEAN = "10.5,-20,300\n0,45.25,180\n"
 
 
 @pytest.mark.parametrize(
@@ -110,53 +105,44 @@ def test_init_never_overwrites(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"),
+    ("keys", "message"),
     [
-        (CLEAN, "utf-8-sig"),
-        (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
-        (CLEAN.replace(",", ";").replace(".", ","), "cp1252"),
-        ("Phasen für MS 1\n\nA;B;C\n10,5;-20;300;\n;;;\n0;45,25;180;\n", "cp1252"),
-        (CLEAN.replace("-20", "(20)"), "ascii"),
-        ("# in degrees\n 10.5  −20  300\n 0  45.25  1.8E2", "utf-8"),
-        ('"10,5","-20","300"\r"0","45,25","180"', "ascii"),
+        ({"surfaces": {"gap_mm": -1}}, "surfaces.gap_mm = -1"),
+        ({"solver": {"grid": 0.25}}, "Did you mean grid_mm"),
+        ({"frequency": 10.0}, "Did you mean frequency_ghz"),
+        ({"design": {"seed": 1}}, "unknown key design.seed"),
+        ({"substrate": {"laminate": "RO40"}}, "substrate.laminate"),
     ],
 )
-def test_a_phase_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
-    (tmp_path / "P.CSV").write_bytes(text.encode(encoding))
-    assert np.allclose(
-        read_phases(tmp_path / "P.CSV", (2, 3), None), np.exp(1j * np.radians(PHASES))
-    )
+def test_a_changed_key_is_checked(keys, message):
+    with pytest.raises(mis_em.InputError, match=message):
+        study().changed(**keys)
 
 
-def test_phases_in_every_format_and_unit(tmp_path):
-    wanted = np.exp(1j * np.radians(PHASES))
-    np.save(tmp_path / "rad.npy", np.radians(PHASES))
-    scipy.io.savemat(tmp_path / "complex.mat", {"w": 0.5 * wanted})
-    rows = (",".join(f"{w.real:.9f}{w.imag:+.9f}i" for w in row) for row in wanted)
-    (tmp_path / "complex.csv").write_text("\n".join(rows))
-    for name, unit in (("rad.npy", "rad"), ("complex.mat", None), ("complex.csv", "complex")):
-        assert np.allclose(read_phases(tmp_path / name, (2, 3), unit), wanted)
+def test_a_changed_study_is_the_one_that_was_made_so():
+    users = [{"theta_deg": np.float32(20)}]
+    changed = study().changed(surfaces={"ms1": np.array([1, 2])}, design={"users": users})
+    changed = changed.changed(surfaces={"ms2": [1, 2]}, source={"kind": "feed"})
+    sizes = {"ms1": [1, 2], "ms2": [1, 2]}
+    design = {"users": [{"theta_deg": 20}]}
+    assert changed == study(surfaces=sizes, design=design, source={"kind": "feed"})
+    optimised = changed.changed(design={"method": "max-min", "bits": 2}).design
+    assert (optimised.bits, optimised.users) == (2, changed.design.users)
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("keys", "note"),
     [
-        ("10,20\n30,40\n50,60", "transposed"),
-        ("0.1,3.1,6.2\n1,2,3", "radians"),
-        ("10,,30\n40,50,60", "row 1, column 2"),
-        ("10,20,30\n40,NaN,60", "row 2, column 2"),
-        ("#DIV/0!,20,30\n40,50,60", "line 1"),
-        ("10,20,30\n40,50,", "line 2"),
-        ("10,20,30\n40,x,60", "'x' is not a number"),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 60}]}}, "φ = 60° to θ = 14.5°"),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 0.3}]}}, "user 0 from"),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 0.1}]}}, None),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 180}]}}, None),
+        ({"design": {"users": [{"theta_deg": 0, "direct_phase_deg": 9}]}}, "without direct_db"),
+        ({"fabrication": {"copper": "ideal", "roughness_mm": 0.01}}, "roughness_mm has no effect"),
+        ({"design": {"users": 0}, "link": {"antennas": 4}}, "link.antennas has no effect"),
+        ({"sweep": {"gap_mm": [2.0], "redesign": True}}, "sweep.redesign has no effect"),
     ],
 )
-def test_an_ambiguous_or_incomplete_table_names_the_cause(tmp_path, text, message):
-    (tmp_path / "p.csv").write_text(text)
-    with pytest.raises(mis_em.InputError, match=message):
-        read_phases(tmp_path / "p.csv", (2, 3), "deg")
-
-
-def test_a_pickled_array_is_refused(tmp_path):
-    np.save(tmp_path / "p.npy", np.array([[{}]], object), allow_pickle=True)
-    with pytest.raises(mis_em.InputError, match="array of numbers"):
-        read_phases(tmp_path / "p.npy", (1, 1), "deg")
+def test_an_input_that_is_moved_or_idle_is_named(keys, note):
+    notes = as_brief(study(**keys)).notes
+    assert [note in each for each in notes] == [True] if note else not notes

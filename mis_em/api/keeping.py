@@ -1,0 +1,137 @@
+"""A new run takes a folder all at once, and what it would lose moves to `earlier`."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import itertools
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mis_em.errors import InputError
+from mis_em.pipeline.build import Build
+from mis_em.pipeline.folder import REFINEMENT, STAGES, save_as_built
+from mis_em.progress import warn
+from mis_em.results import design_file, store
+from mis_em.study.load import AS_BUILT
+from mis_em.study.schema import Study
+
+_COMPUTED = ("e_theta", "e_phi", "user_field", "trial_worst_db", "check_field", "check_level_db")
+_ROUNDING = 1e-5
+
+
+def write_run(results: xr.Dataset, study: Study, built: Build, into: Path) -> None:
+    from mis_em.report.page import write_report
+
+    store.save_results(results, into)
+    save_as_built(study, built, into)
+    write_report(results, into)
+
+
+@contextlib.contextmanager
+def replacing_run(out: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose files take the place of `out`'s if the block succeeds."""
+    with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as scratch:
+        yield (new := Path(scratch))
+        with locked(out):
+            _swap(new, out)
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Against another command on the same folder, where the file system has locks."""
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
+
+
+def new_earlier_folder(out: Path) -> Path:
+    """They are numbered from 1, the oldest first."""
+    (earlier := out / "earlier").mkdir(exist_ok=True)
+    taken = (int(path.name) for path in earlier.iterdir() if path.name.isdecimal())
+    (folder := earlier / str(max(taken, default=0) + 1)).mkdir()
+    return folder
+
+
+def _swap(new: Path, out: Path) -> None:
+    same_boards = _same_boards(out, new)
+    refines = (new / REFINEMENT).exists()
+    runs, others = [Path()], list[Path]()
+    if refines or (not same_boards and (out / REFINEMENT).exists()):
+        runs, others = [Path(), *map(Path, STAGES)], [Path(REFINEMENT)]
+    if not same_boards:
+        others += [Path("compare.png"), *_board_files(out)]
+    leaving = [*others, *(run / name for run in runs for name in _run_files(out / run))]
+    leaving = [path for path in leaving if (out / path).exists()]
+
+    if not same_boards or not all(_holds_all_of(new / run, out / run) for run in runs):
+        earlier = new_earlier_folder(out)
+        for path in leaving:
+            _move(out / path, earlier / path)
+        warn(f"Moved the earlier run in {out} to {earlier}, as this one would have replaced it.")
+    arriving = [path.relative_to(new) for path in new.rglob("*") if path.is_file()]
+    for path in set(leaving) - set(arriving):
+        (out / path).unlink(missing_ok=True)
+    for path in sorted(arriving, key=lambda path: path.name != design_file.FILE_NAME):
+        _move(new / path, out / path)
+    for folder in {path.parent for path in leaving} - {Path()}:
+        with contextlib.suppress(OSError):
+            (out / folder).rmdir()
+
+
+def _move(path: Path, onto: Path) -> None:
+    onto.parent.mkdir(exist_ok=True)
+    path.replace(onto)
+
+
+def _run_files(folder: Path) -> list[str]:
+    """The verdict first, so that it never outlasts its design."""
+    from mis_em.report.page import report_files
+
+    return [*report_files(folder), store.FILE_NAME, AS_BUILT, design_file.FILE_NAME]
+
+
+def _board_files(out: Path) -> list[Path]:
+    """Of an export into the run's own folder."""
+    boards = (sheet.parent for sheet in out.glob("ms[0-9]/ms[0-9]-stack-up.txt"))
+    files = itertools.chain.from_iterable(board.glob(f"{board.name}-*") for board in boards)
+    return [path.relative_to(out) for path in files]
+
+
+def _same_boards(old: Path, new: Path) -> bool:
+    try:
+        designs = [folder / design_file.FILE_NAME for folder in (old, new)]
+        if designs[0].exists() and len({design_file.load_design(d).id for d in designs}) > 1:
+            return False
+        results = [folder / store.FILE_NAME for folder in (old, new)]
+        return not results[0].exists() or (
+            len({store.to_assembly(store.load_results(path)) for path in results}) == 1
+        )
+    except InputError:  # What is damaged, or from a newer release, is kept.
+        return False
+
+
+def _holds_all_of(new: Path, old: Path) -> bool:
+    if not (old / store.FILE_NAME).exists():
+        return True
+    try:
+        ours, theirs = (store.load_results(folder / store.FILE_NAME) for folder in (new, old))
+    except InputError:
+        return False
+    for name in filter(theirs.__contains__, _COMPUTED):
+        if name not in ours or ours[name].dims != theirs[name].dims:
+            return False
+        again, known = ours[name].reindex_like(theirs[name]).values, theirs[name].notnull().values
+        before = theirs[name].values[known]
+        if not np.allclose(again[known], before, 0, _ROUNDING * np.abs(before).max(initial=0)):
+            return False
+    return True

@@ -1,0 +1,71 @@
+"""Which face and polarisation each port of a Touchstone file is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from mis_em.errors import InputError
+
+OUR_ORDER = {2: ("front", "back"), 4: ("front x", "front y", "back x", "back y")}
+_NAMED = r"(?im)^\s*!\s*(?:touchstone\s+)?port\s*\[?\s*(\d+)\s*\]?\s*[=:]\s*(\S.*)"
+# The first that fits wins. Solvers list the TE mode first, and at φ = 0 that is y.
+_POLARISATIONS = (
+    r"(?<![a-z])e?(?:(?P<x>x)|y)(?![a-z])",
+    r"(?<![a-z])t(?:(?P<x>m)|e)(?![a-z])",
+    r"(?:mode\W*|:\s*|\()(?:(?P<x>2)|1)\b",
+)
+_MODE = r"(?<![a-z])(e?[xy]|t[em][\W_0]*)(?![a-z])|(mode\W*|:\s*|\()\d+\b"
+_FACES = {"front": r"front|in|input|incident", "back": r"back|rear|out|output"}
+
+
+def to_ports(given: Sequence[str], count: int) -> tuple[str, ...]:
+    """Of the key, where nothing is left to custom."""
+    ports = tuple(" ".join(re.findall("[a-z]+", name.lower())) for name in given)
+    if sorted(ports) != sorted(OUR_ORDER[count]):
+        raise InputError(
+            f"ports = {list(given)}: should name each of {list(OUR_ORDER[count])} once"
+        )
+    return ports
+
+
+def named_ports(text: str, count: int) -> tuple[str, ...]:
+    """By the names in the file's comments. With none that tell, the order is ours."""
+    listed = {int(number): name.strip() for number, name in re.findall(_NAMED, text)}
+    if sorted(listed) != list(range(1, count + 1)):
+        return OUR_ORDER[count]
+    names = [listed[number].lower() for number in sorted(listed)]
+    places = [re.sub(r"[\W_]+", " ", re.sub(_MODE, "", name)).strip() for name in names]
+    faces, axes = [_face(place) for place in places], [_polarisation(name) for name in names]
+    if not all(faces) and len(set(places)) == 2:  # Unless one is named, the first is the front.
+        named = dict(zip(faces, places, strict=True))
+        front = named.get("front") or next(each for each in places if each != named.get("back"))
+        faces = ["front" if place == front else "back" for place in places]
+    ports: tuple[str, ...]
+    if count == 2:
+        ports = () if set(axes) == {"x", "y"} else tuple(faces) if all(faces) else OUR_ORDER[2]
+    elif all(faces) and not any(axes):
+        ports = tuple(f"{face} {'xy'[faces[:i].count(face) % 2]}" for i, face in enumerate(faces))
+    elif all(faces) or set(axes) == {"x", "y"}:
+        sides = ["back" if axis in axes[:i] else "front" for i, axis in enumerate(axes)]
+        ports = tuple(f"{f} {a}" for f, a in zip(faces if all(faces) else sides, axes, strict=True))
+    else:
+        ports = OUR_ORDER[4]
+    if sorted(ports) != sorted(OUR_ORDER[count]):
+        needed = "x and y on each of two faces" if count == 4 else "one polarisation on two faces"
+        raise InputError(
+            f"its ports are named {', '.join(listed.values())}, and a cell needs {needed}. "
+            f"If they are that, list them in the cell file, as in ports = {list(OUR_ORDER[count])}"
+        )
+    return ports
+
+
+def _face(place: str) -> str:
+    words = re.findall("[a-z]+", place)
+    fitting = [face for face, form in _FACES.items() if any(re.fullmatch(form, w) for w in words)]
+    return fitting[0] if len(fitting) == 1 else ""
+
+
+def _polarisation(name: str) -> str | None:
+    found = next(filter(None, (re.search(form, name) for form in _POLARISATIONS)), None)
+    return found and ("x" if found["x"] else "y")

@@ -1,0 +1,112 @@
+"""Notes on keys that have no effect, or not the one that they seem to have."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from geometry.stack_up import OF_A_DIELECTRIC
+from mis_em.errors import InputError
+from mis_em.fields.compare import angle_deg
+from mis_em.fields.pattern import to_direction
+from mis_em.formats.phase_tables import read_phase_tables
+from mis_em.results.design_file import StoredDesign
+from mis_em.study.schema import FromFiles, Moire, Optimised, Study, User
+from mis_em.study.section import Section, validate
+
+_LEAST_MOVE_DEG, _MOST_LISTED = 0.1, 6
+_OF_THE_PHASES = ("method", "seed", "effort", "bits", "cell_states", "steer_deg")
+_ALSO_OF_THE_SHIFTS = ("move", "step", "overhang", "at_shift_mm")
+
+
+def designed_with(stored: StoredDesign) -> Optimised | Moire | FromFiles | None:
+    try:
+        return validate(Study, {"design": stored.designed_with}).design
+    except InputError:
+        return None
+
+
+def as_designed(study: Study, stored: StoredDesign, path: Path) -> tuple[Study, list[str]]:
+    """With the keys that really made the stored phases, and notes on those that it had instead."""
+    asked, made = study.design, designed_with(stored)
+    if made is None:
+        return study, []
+    alike = type(asked) is type(made)
+    names = [*_OF_THE_PHASES, *_ALSO_OF_THE_SHIFTS] if alike else ["method"]
+    others = {n: v for n, v in made if n in names and v != getattr(asked, n)}
+    faults = [
+        f"design.{name} = {json.dumps(getattr(asked, name))} does not change them: they were made "
+        f"with {json.dumps(value).replace('null', 'none')}"
+        for name, value in others.items()
+        if name in asked.model_fields_set
+    ]
+    if isinstance(made, Optimised) and asked.users != made.users:
+        faults.append("They were optimised for other design.users")
+    if isinstance(asked, FromFiles) and not _gives(asked, stored):
+        faults.append("design.ms1_file, ms2_file and unit now give others")
+    if alike:
+        inert = _OF_THE_PHASES + _ALSO_OF_THE_SHIFTS[-1:] * bool(study.sweep.shifts_mm)
+        true = asked.model_copy(update={n: v for n, v in others.items() if n in inert})
+        study = study.model_copy(update={"design": true})
+    advice = "Remove design.stored to design anew."
+    note = ". ".join([f"The phases and cells are those of {path.name}", *faults, advice])
+    return study, [note] * bool(faults)
+
+
+def _gives(files: FromFiles, stored: StoredDesign) -> bool:
+    """Files that cannot be read are not needed."""
+    paths, wanted = (files.ms1_file, files.ms2_file), stored.phases.wanted
+    with contextlib.suppress(InputError):
+        sized = [(path, (len(w), w.shape[1])) for path, w in zip(paths, wanted, strict=True)]
+        return all(map(np.allclose, read_phase_tables(sized, files.unit, files.states)[0], wanted))
+    return True
+
+
+def moved_users(asked: Sequence[User], placed: Sequence[User]) -> list[str]:
+    moves = []
+    for number, pair in enumerate(zip(asked, placed, strict=True)):
+        a, b = (
+            (float(u), float(v)) for u, v in (to_direction(e.theta_deg, e.phi_deg) for e in pair)
+        )
+        if angle_deg(a, b) > _LEAST_MOVE_DEG:
+            moves.append(
+                f"user {number} from θ = {pair[0].theta_deg:.4g}°, φ = {pair[0].phi_deg:.4g}° "
+                f"to θ = {pair[1].theta_deg:.1f}°"
+            )
+    rest = [f"and {len(moves) - _MOST_LISTED} more"] * (len(moves) > _MOST_LISTED)
+    note = "A strip radiates in the xz plane alone, so users are moved there at the same u_x: "
+    return [note + "; ".join(moves[:_MOST_LISTED] + rest) + "."] * bool(moves)
+
+
+def idle_notes(study: Study) -> list[str]:
+    return [
+        f"{path}.{name} has no effect {when}."
+        for path, section, names, when in _idle(study)
+        for name in names
+        if getattr(section, name) != type(section).model_fields[name].default
+    ]
+
+
+def _idle(study: Study) -> Iterator[tuple[str, Section, Sequence[str], str]]:
+    design, made, sweep = study.design, study.fabrication, study.sweep
+    if made.copper == "ideal":
+        of_real = "copper_thickness_mm", "conductivity_s_m", "roughness_mm"
+        yield "fabrication", made, of_real, 'with copper = "ideal"'
+    if study.mode == "3d":
+        yield "fabrication", made, ["strip_height_mm"], "in 3D"
+    if design.method == "algorithm-1":
+        yield "design", design, ["effort"], "on algorithm-1"
+    if not design.users:
+        yield "link", study.link, list(dict(study.link)), "without design.users"
+    for i, user in enumerate(design.users if isinstance(design.users, tuple) else ()):
+        if user.direct_db is None:
+            names = "direct_phase_deg", "direct_alignment"
+            yield f"design.users[{i}]", user, names, "without direct_db"
+    if not (study.surfaces.gap_mm or any(sweep.gap_mm)):
+        yield "surfaces", study.surfaces, ["gap_fill"], "with no gap"
+    if not any(getattr(sweep, name) for name in ("frequencies_ghz", *OF_A_DIELECTRIC)):
+        yield "sweep", sweep, ["redesign"], "unless the frequency or the laminate is swept"

@@ -1,0 +1,1 @@
+"""Job folders as Slurm job arrays."""

@@ -1,0 +1,107 @@
+"""What the user asks of a cluster."""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from solver_bridge import discovery
+from solver_bridge.errors import MeepNotFoundError
+
+_NAME = r"[\w.,@+-]+"
+_TIME = r"(\d+-)?\d+(:\d+){0,2}"
+# sbatch reads quotes in its directives, but not as a shell would: a value may hold none itself.
+_OPTION = r"""--([a-z-]+)(?:=(['"]?)([^'"\\\x00-\x1f\x7f]+)\2)?"""
+_LAUNCHER = r"(\S*/)?(mpirun|mpiexec|srun)( +[^\s'\"\\]+)*"
+_SETUP_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """What each task of the array asks for. `setup` lines run in its shell before Meep."""
+
+    ranks: int = 1
+    nodes: int = 1
+    time: str | None = None
+    partition: str | None = None
+    account: str | None = None
+    launcher: str = "mpirun"
+    setup: Sequence[str] = ()
+    sbatch: Sequence[str] = ()
+    meep_python: str | None = None
+
+    def faults(self) -> list[str]:
+        checks = [
+            ("time", self.time, _TIME, "such as 90 or 2:00:00"),
+            ("partition", self.partition, _NAME, "a plain name"),
+            ("account", self.account, _NAME, "a plain name"),
+            ("launcher", self.launcher, _LAUNCHER, "mpirun or srun"),
+            *(("sbatch", option, _OPTION, "such as --mem=8G") for option in self.sbatch),
+        ]
+        faults = [
+            f"{key} = {value!r}: should be {example}"
+            for key, value, form, example in checks
+            if value is not None and not re.fullmatch(form, value)
+        ]
+        if not 1 <= self.nodes <= self.ranks:
+            faults.append(f"nodes = {self.nodes}: should be from 1 to ranks = {self.ranks}")
+        return faults
+
+    @property
+    def options(self) -> dict[str, str | None]:
+        """By sbatch's long names. One that takes no value has None."""
+        named = {"time": self.time, "partition": self.partition, "account": self.account}
+        others = filter(None, (re.fullmatch(_OPTION, option) for option in self.sbatch))
+        options: dict[str, str | None] = {"ntasks": str(self.ranks), "nodes": str(self.nodes)}
+        options |= {name: value for name, value in named.items() if value}
+        return options | {found[1]: found[3] for found in others}
+
+    def chosen(self, option: str, *variables: str) -> str | None:
+        """By a flag, or else by one of sbatch's variables."""
+        return self.options.get(option) or next(filter(None, map(os.environ.get, variables)), None)
+
+    @property
+    def clusters(self) -> list[str]:
+        """Empty for the login node's own."""
+        names = self.chosen("clusters", "SBATCH_CLUSTERS", "SLURM_CLUSTERS")
+        return names.split(",") if names else []
+
+    def probe(self) -> discovery.Meep:
+        """The Meep that `doctor` finds here, after the `setup` lines."""
+        if not self.setup:
+            return discovery.find_meep(self.meep_python)
+        try:
+            done = subprocess.run(
+                ["bash", "-lc", "\n".join([*self.setup, r"printf '\0'; env -0"])],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="surrogateescape",
+                timeout=_SETUP_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise MeepNotFoundError("The setup lines did not end.") from None
+        pairs = (entry.partition("=") for entry in done.stdout.split("\0")[1:-1])
+        environment = {name: value for name, _, value in pairs}
+        said = [f"  the setup lines: {line}" for line in done.stderr.strip().splitlines()[-1:]]
+        if not environment:
+            raise MeepNotFoundError("\n".join(["The setup lines ended their shell.", *said]))
+        found = discovery.search(self.meep_python, environment)
+        if isinstance(found, discovery.Meep):
+            return found
+        raise MeepNotFoundError("\n".join(["Meep was not found. Tried:", *said, *found]))
+
+    @property
+    def unprobed_python(self) -> str:
+        return self.meep_python or os.environ.get(discovery.VARIABLE) or "python3"
+
+    def find_meep(self) -> tuple[str, str | None]:
+        """The Python that the tasks will run, and its Meep's version if that shows from here."""
+        try:
+            meep = self.probe()
+        except MeepNotFoundError:
+            return self.unprobed_python, None
+        return meep.python, meep.version
