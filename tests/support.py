@@ -20,6 +20,7 @@ from mis_em.pipeline.build import build
 from mis_em.study.load import as_brief
 from solver_bridge import openems
 from solver_bridge.cache import JobFolder
+from solver_bridge.discovery import installed_python
 from solver_bridge.job import Numerics, build_job
 from solver_bridge.layered import unit_wave
 from solver_bridge.local import run_locally
@@ -111,6 +112,14 @@ def need_openems():
         openems.check_installed("/usr/bin/python3")
     except mis_em.SolverError:
         pytest.skip("needs Debian's python3-openems")
+
+
+def need_meep(source):
+    python = {"Debian": "/usr/bin/python3", "conda-forge": installed_python()}[source]
+    try:
+        return mis_em.find_meep(str(python))
+    except mis_em.SolverError:
+        pytest.skip(f"needs {source}'s Meep")
 
 
 def wait_for(condition, seconds=120):

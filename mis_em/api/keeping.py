@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
+import functools
 import itertools
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from mis_em.study.schema import Study
 
 _COMPUTED = ("e_theta", "e_phi", "user_field", "trial_worst_db", "check_field", "check_level_db")
 _ROUNDING = 1e-5
+Loader = Callable[[Path], xr.Dataset]
 
 
 def write_run(results: xr.Dataset, study: Study, built: Build, into: Path) -> None:
@@ -63,7 +65,8 @@ def new_earlier_folder(out: Path) -> Path:
 
 
 def _swap(new: Path, out: Path) -> None:
-    same_boards = _same_boards(out, new)
+    load = functools.cache(lambda folder: store.load_results(folder / store.FILE_NAME))
+    same_boards = _same_boards(out, new, load)
     refines = (new / REFINEMENT).exists()
     runs, others = [Path()], list[Path]()
     if refines or (not same_boards and (out / REFINEMENT).exists()):
@@ -73,7 +76,7 @@ def _swap(new: Path, out: Path) -> None:
     leaving = [*others, *(run / name for run in runs for name in _run_files(out / run))]
     leaving = [path for path in leaving if (out / path).exists()]
 
-    if not same_boards or not all(_holds_all_of(new / run, out / run) for run in runs):
+    if not same_boards or not all(_holds_all_of(new / run, out / run, load) for run in runs):
         earlier = new_earlier_folder(out)
         for path in leaving:
             _move(out / path, earlier / path)
@@ -107,24 +110,22 @@ def _board_files(out: Path) -> list[Path]:
     return [path.relative_to(out) for path in files]
 
 
-def _same_boards(old: Path, new: Path) -> bool:
+def _same_boards(old: Path, new: Path, load: Loader) -> bool:
     try:
         designs = [folder / design_file.FILE_NAME for folder in (old, new)]
         if designs[0].exists() and len({design_file.load_design(d).id for d in designs}) > 1:
             return False
-        results = [folder / store.FILE_NAME for folder in (old, new)]
-        return not results[0].exists() or (
-            len({store.to_assembly(store.load_results(path)) for path in results}) == 1
-        )
+        has_results = (old / store.FILE_NAME).exists()
+        return not has_results or store.to_assembly(load(old)) == store.to_assembly(load(new))
     except InputError:  # What is damaged, or from a newer release, is kept.
         return False
 
 
-def _holds_all_of(new: Path, old: Path) -> bool:
+def _holds_all_of(new: Path, old: Path, load: Loader) -> bool:
     if not (old / store.FILE_NAME).exists():
         return True
     try:
-        ours, theirs = (store.load_results(folder / store.FILE_NAME) for folder in (new, old))
+        ours, theirs = load(new), load(old)
     except InputError:
         return False
     for name in filter(theirs.__contains__, _COMPUTED):

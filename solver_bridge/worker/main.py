@@ -82,7 +82,10 @@ def _run(folder: Path) -> None:
     )
     if meep.steps:
         started -= status["stepping_seconds"]
-        _say(f"Resumed from the checkpoint at {meep.time_mm:.0f} mm.")
+    start = (
+        f"resumed from the checkpoint at {meep.time_mm:.0f} mm" if meep.steps else "from the start"
+    )
+    _say(f"Simulating {folder.absolute().name}, {start}.")
 
     finished = False
     while not finished:

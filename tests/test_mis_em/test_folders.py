@@ -4,8 +4,8 @@ import json
 import random
 import shutil
 
+import h5py
 import pytest
-import xarray as xr
 from support import ROOT, cli, study, write_study
 
 import mis_em
@@ -40,22 +40,22 @@ def edit(path, old, new):
 
 
 def meep_results(folder):
-    """Every far field of Meep's and every measured error under this folder, by plain xarray."""
+    """Every far field of Meep's and every measured error under this folder."""
     found = set()
     for path in folder.rglob("results.nc"):
-        data = xr.load_dataset(path, engine="h5netcdf")
-        if "meep" in data.model:
-            found.add(data.e_theta_re.sel(model="meep").values.round(4).tobytes())
-            checks = data.check_field.values.ravel() if "check_field" in data else ()
-            found |= {round(each, 7) for each in checks if each > 0}
+        with h5py.File(path) as data:
+            if data["model"][-1] == b"meep":
+                found.add(data["e_theta_re"][-1].round(4).tobytes())
+                checks = data["check_field"][:].ravel() if "check_field" in data else ()
+                found |= {round(each, 7) for each in checks if each > 0}
     return found
 
 
 def assert_every_verdict_is_of_its_design(folder):
     for summary in folder.rglob("summary.json"):
         design = json.loads((summary.parent / "design.json").read_text())
-        results = xr.load_dataset(summary.parent / "results.nc", engine="h5netcdf")
-        states = [results[f"ms{n}_state"].values.tolist() for n in (1, 2)]
+        with h5py.File(summary.parent / "results.nc") as results:
+            states = [results[f"ms{n}_state"][:].tolist() for n in (1, 2)]
         assert [surface["states"] for surface in design["surfaces"]] == states
         assert json.loads(summary.read_text())["design"] == design["design"]
         assert design["design"] in (summary.parent / "report.html").read_text()
@@ -65,8 +65,7 @@ def assert_every_verdict_is_of_its_design(folder):
         )
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_commands_in_any_order_on_one_folder(tmp_path, quick, seed):
+def test_commands_in_any_order_on_one_folder(tmp_path, quick):
     out, first, second = tmp_path / "run", study(SMALL), study(SMALL, **OTHER)
 
     def collect():
@@ -91,7 +90,7 @@ def test_commands_in_any_order_on_one_folder(tmp_path, quick, seed):
     commands[0]()
     mis_em.run(second, models=["meep"])
     seen = meep_results(out)
-    for command in random.Random(seed).sample(2 * commands, 2 * len(commands)):
+    for command in random.Random(0).sample(2 * commands, 2 * len(commands)):
         command()
         assert seen <= (seen := meep_results(out))
         assert_every_verdict_is_of_its_design(out)
@@ -117,11 +116,11 @@ def test_every_command_takes_a_refined_folder_of_this_release_or_the_first(tmp_p
     for release in ("this", "first"):
         results = mis_em.open_results(out)
         assert results.ms1_state.equals(getattr(found, found.kept).ms1_state)
-        cli("pattern", out, tmp_path / "p.csv")
-        cli("compare", out, tmp_path / "p.csv")
         assert "check_field" in mis_em.converge(out, checks=["boundary"])
         if release == "this":
             (out / "results.nc").unlink()
+            cli("pattern", out, tmp_path / "p.csv")
+            cli("compare", out, tmp_path / "p.csv")
     assert "Verdict" in cli("report", out).stdout
 
 

@@ -9,9 +9,10 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import cli, wait_for, write_study
+from support import cli, need_meep, study, wait_for, write_study
 
 import mis_em
+from solver_bridge.slurm.reasons import why_stopped
 
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 CONFIGURATION = """
@@ -31,10 +32,15 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
 ReturnToService=2
+MaxArraySize=2
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=1
+JobAcctGatherParams=OverMemoryKill
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2
-PartitionName=main Nodes={host} Default=YES State=UP
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000 Features=a,b
+PartitionName=main Nodes={host} Default=YES State=UP MaxTime=1:00:00
+PartitionName=quiet Nodes={host} Hidden=YES State=DOWN MaxTime=3
 """
 
 
@@ -105,6 +111,111 @@ def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(
     collected, local = mis_em.open_results(out), mis_em.open_results(tiny_run)
     assert abs(collected.e_theta - local.e_theta).max() < 1e-3 * abs(local.e_theta).max()
     assert (out / "report.html").exists()
+
+
+SHORT = {"sweep": {"shifts_mm": [[0, 0]]}, "solver": {"max_travel_mm": 200.0}}
+
+
+def submit(folder, send=True, keys=SHORT, **cluster):
+    machine = mis_em.Machine(cache=folder / "cache")
+    return mis_em.submit(
+        study(**keys), folder, mis_em.Cluster(**cluster), send=send, machine=machine
+    )
+
+
+def queue(fields):
+    command = ["squeue", "--all", "--array", "--noheader", f"--format={fields}"]
+    return subprocess.check_output(command, text=True).splitlines()
+
+
+def test_a_queued_job_is_found_however_it_was_sent(slurm, tmp_path, monkeypatch):
+    """Three jobs, where an array holds two, wait in a hidden partition that is down."""
+    keys = SHORT | {"sweep": {"shifts_mm": [[0, 0], [3, 0], [6, 0]]}}
+    options = {"partition": "quiet", "sbatch": ["--constraint=a|b", "--mail-user='n[01-04] #'"]}
+    assert len(submit(tmp_path, False, keys, **options)) == 3
+    subprocess.run(["sbatch", "--job-name=mine", "submit.sh"], cwd=tmp_path, check=True)
+    with monkeypatch.context() as patch:
+        for name, value in (("SQUEUE_PARTITION", "main"), ("SBATCH_PARTITION", "main")):
+            patch.setenv(name, value)
+        assert [task.state for task in mis_em.status(tmp_path)] == ["pending"] * 2 + ["missing"]
+        assert len(submit(tmp_path, True, keys, **options)) == 1
+        assert submit(tmp_path, True, keys, **options) == []
+        wait_for(lambda: "PartitionDown" in mis_em.status(tmp_path)[0].detail)
+    assert queue("%P %f %l") == ["quiet a|b 3:00"] * 3
+    assert all(300 < int(asked.rstrip("M")) < 1000 for asked in queue("%m"))
+
+    other = keys | {"surfaces": {"gap_mm": 2.0}}
+    assert len({task.slurm_id[:-2] for task in submit(tmp_path, True, other, **options)}) == 2
+    assert [task.state for task in mis_em.status(tmp_path / "earlier/1")] == ["pending"] * 3
+
+
+def test_status_names_the_end_and_the_log_and_srun_starts_condas_ranks(slurm, tmp_path):
+    def ended():
+        (task,) = mis_em.status(tmp_path)
+        return task if task.state in ("missing", "finished") else None
+
+    endless = SHORT | {"solver": {"tolerance_db": -120.0}}
+    submit(tmp_path, keys=endless, sbatch=["--mem=20M"])
+    assert "ran out of memory" in wait_for(ended).detail
+    assert "memory" in ended().log.read_text().lower()
+    python = need_meep("conda-forge").python
+    submit(tmp_path, ranks=2, launcher="srun --mpi=pmi2", meep_python=python)
+    assert wait_for(ended).state == "finished"
+
+
+def test_slurms_log_tells_a_time_limit_once_slurm_has_forgotten(tmp_path):
+    """The line is Slurm 22.05's. Its shortest limit would keep a test waiting for over a minute."""
+    line = (
+        "slurmstepd: error: *** JOB 7 ON n1 CANCELLED AT 2026-01-05T10:00:00 DUE TO TIME LIMIT ***"
+    )
+    (log := tmp_path / "slurm-7_0.log").write_text(line)
+    (tmp_path / "slurm-log").write_text(f"{log}\n")
+    assert why_stopped(tmp_path, None) == ("ran out of time: submit again, and it resumes", log)
+
+
+def test_a_task_on_another_cluster_is_looked_for_there(tmp_path, monkeypatch):
+    """Real clusters need a database between them, so these two programs stand in."""
+    listing = (
+        'case "$*" in *--clusters=far*) echo "CLUSTER: far"; echo "9|0|PENDING|Priority|x";; esac'
+    )
+    for name, text in (("sbatch", "echo '9;far'"), ("squeue", listing)):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{PATH}")
+    assert submit(tmp_path)[0].slurm_id == "9_0"
+    assert mis_em.status(tmp_path)[0].detail == "Priority: other jobs are ahead of it"
+    assert submit(tmp_path) == []
+
+
+@pytest.mark.parametrize("source", ["Debian", "conda-forge"])
+def test_two_ranks_run_on_either_meep_with_its_own_launcher(tmp_path, monkeypatch, source):
+    """The script starts twice at once, as if it had been sent twice."""
+    meep = need_meep(source)
+    monkeypatch.setenv("MIS_EM_MEEP_PYTHON", meep.python)
+    (task,) = submit(tmp_path, False, ranks=2, setup=["export SET_UP=1"])
+    assert f"{Path(meep.python).parent}/mpirun -n 2" in (tmp_path / "submit.sh").read_text()
+    bare = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path), "SLURM_ARRAY_TASK_ID": "0"}
+    both = [subprocess.Popen(["bash", "submit.sh"], cwd=tmp_path, env=bare) for _ in range(2)]
+    assert [each.wait() for each in both] == [0, 0]
+    assert (task.folder / "worker.log").read_text().count("Simulating") == 1
+
+    collected = mis_em.collect(tmp_path, mis_em.Machine(cache=tmp_path / "cache")).e_theta[-1]
+    monkeypatch.delenv("MIS_EM_MEEP_PYTHON")
+    local = mis_em.run(study(**SHORT), models=["meep"]).e_theta[0]
+    assert abs(collected - local).max() < 1e-5 * abs(local).max()
+
+
+def test_a_failed_probe_is_said_and_the_result_is_cached_under_its_real_meep(tmp_path, caplog):
+    (task,) = submit(tmp_path, False, meep_python=str(tmp_path / "python"))
+    assert "The probe for Meep failed" in caplog.text
+    meep = mis_em.find_meep()
+    (tmp_path / "python").symlink_to(meep.python)  # as on the compute nodes
+    assert submit(tmp_path, False, meep_python=meep.python)[0].folder == task.folder
+    environment = os.environ | {"SLURM_ARRAY_TASK_ID": "0"}
+    subprocess.run(["bash", "submit.sh"], cwd=tmp_path, env=environment, check=True)
+    machine = mis_em.Machine(cache=tmp_path / "cache")
+    mis_em.collect(tmp_path, machine)
+    assert mis_em.submit(study(**SHORT), tmp_path / "again", send=False, machine=machine) == []
 
 
 def test_the_script_alone_runs_a_job_with_only_meep_and_the_folder(tmp_path):
