@@ -15,6 +15,7 @@ from mis_em.cli import (
     cluster_commands,
     design_commands,
     file_commands,
+    pattern_commands,
     run_commands,
 )
 from mis_em.errors import InputError, MisEmError, TooLargeError
@@ -34,8 +35,8 @@ for command in (
     analysis_commands.crosscheck,
     analysis_commands.refine,
     file_commands.export,
-    file_commands.pattern,
-    file_commands.compare,
+    pattern_commands.pattern,
+    pattern_commands.compare,
     run_commands.doctor,
     design_commands.optimize,
     design_commands.cells,

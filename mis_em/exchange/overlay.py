@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
+from mis_em.exchange.coverage import check_plane, left_out, other_polarisation, shared_samples
 from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg, correlation
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.units import decibels
-from mis_em.formats.outside_pattern import OutsidePattern, Scale
+from mis_em.formats.patterns.axes import JITTER_DEG
+from mis_em.formats.patterns.outside import OutsidePattern, Scale
 from mis_em.results.store import to_pattern
 
 _WORST_DETUNING = 0.01
@@ -20,7 +22,11 @@ _WORST_DETUNING = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """The outside pattern's co-polar field and each model's, in the same directions."""
+    """The outside pattern's co-polar field and each model's, in the same directions.
+
+    `columns` says which of the file's took each role, and `rows_used` counts those of its `rows`
+    that were compared.
+    """
 
     u: Real
     v: Real
@@ -29,11 +35,15 @@ class Overlay:
     figures: dict[str, dict[str, float | None]]
     scale: Scale
     notes: list[str]
+    columns: dict[str, str] = field(default_factory=dict)
+    rows: int = 0
+    rows_used: int = 0
+    frequency_ghz: float | None = None
 
 
 def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
     """`point` holds one offset and frequency. Only directions that both sides have are compared."""
-    notes, strip = [outside.note] if outside.note else [], point.attrs["mode"] == "strip"
+    notes, strip = outside.note.splitlines(), point.attrs["mode"] == "strip"
     theirs, ours = outside.frequency_ghz, point.frequency.item()
     if theirs and abs(theirs / ours - 1) > _WORST_DETUNING:
         notes.append(f"The file is for {theirs:g} GHz, and the results are for {ours:g} GHz.")
@@ -41,46 +51,51 @@ def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
         notes.append("A strip's gain is two-dimensional. For a finite antenna's dBi, normalise.")
     if not point.converged.all():
         notes.append("The run did not converge at this offset.")
-    outside = _shared_samples(outside, strip)
+    axis = "xy".index(point.attrs["co_polarisation"])
+    check_plane(outside, axis)
+    shared = shared_samples(outside, strip)
+    whole, outside = outside, outside.taking(shared)
+    unlike = other_polarisation(outside, axis)
+    notes = (unlike or left_out(whole, shared, axis)) + notes
     u, v = to_direction(outside.theta_deg, outside.phi_deg)
-    co, weights = outside.co_polar("xy".index(point.attrs["co_polarisation"])), _weights(outside)
-    if not np.abs(co).max() > 0:
-        raise InputError("the pattern has no co-polar field in front of the surface")
+    co, weights = outside.co_polar(axis), _weights(outside)
+    if not np.abs(co).max() > 1e-12 * np.abs(outside.fields).max():
+        cause = ": all of its power is in the other polarisation" * bool(unlike)
+        raise InputError(f"the pattern has no co-polar field in front of the surface{cause}")
     if outside.scale == "relative":
         co = co / np.abs(co).max()
     models, figures = {}, {}
     for model in map(str, point.model.values):
         one = point.sel(model=model)
-        field = to_pattern(one).co_polar_at(u, v)
-        unit = {"relative": np.abs(field).max(), "directivity": one.transmitted.item() ** 0.5}
-        models[model] = field = field / unit.get(outside.scale, 1)
-        beam = int(np.abs(field).argmax())
-        level = decibels(np.abs(co[beam]) ** 2) - decibels(np.abs(field[beam]) ** 2)
+        ours_co = to_pattern(one).co_polar_at(u, v)
+        unit = {"relative": np.abs(ours_co).max(), "directivity": one.transmitted.item() ** 0.5}
+        models[model] = ours_co = ours_co / unit.get(outside.scale, 1)
+        beam = int(np.abs(ours_co).argmax())
+        level = decibels(np.abs(co[beam]) ** 2) - decibels(np.abs(ours_co[beam]) ** 2)
         figures[model] = {
             "level_difference_db": None if outside.scale == "relative" else float(level),
             "pointing_error_deg": _pointing_error_deg(u, v, np.abs(co), beam),
-            "correlation": correlation(field, co, weights) if outside.has_phase else None,
-            "magnitude_correlation": correlation(np.abs(field) + 0j, np.abs(co) + 0j, weights),
+            "correlation": correlation(ours_co, co, weights) if outside.has_phase else None,
+            "magnitude_correlation": correlation(np.abs(ours_co) + 0j, np.abs(co) + 0j, weights),
         }
-    return Overlay(u, v, co, models, figures, outside.scale, notes)
+    source = outside.source
+    used = len(u) if source.lines is None else np.unique(source.lines).size
+    read = source.columns, source.rows, used, theirs
+    return Overlay(u, v, co, models, figures, outside.scale, notes, *read)
 
 
-def _shared_samples(outside: OutsidePattern, strip: bool) -> OutsidePattern:
-    u, v = to_direction(outside.theta_deg, outside.phi_deg)
-    ahead = np.cos(np.radians(outside.theta_deg)) > -1e-9
-    shared = np.flatnonzero(ahead & (np.abs(v) < 1e-6) if strip else ahead)
-    _, first = np.unique(np.round([u[shared], v[shared]], 9) + 0.0, axis=1, return_index=True)
-    if len(first) < 3:
-        where = "in the xz plane, where a strip radiates" if strip else "in front of the surface"
-        raise InputError(f"the pattern has fewer than three directions {where}")
-    return outside.taking(shared[first])
+def is_one_cut(u: Real, v: Real) -> bool:
+    """Whether the directions lie in one plane through broadside, but for jitter."""
+    far = np.hypot(u, v).argmax()
+    across = np.abs(u * v[far] - v * u[far]) / np.hypot(u[far], v[far])
+    return bool((across <= np.hypot(u, v) * np.radians(2 * JITTER_DEG) + 1e-9).all())
 
 
 def _weights(outside: OutsidePattern) -> Real:
     """The angle that each sample stands for: along a single cut, or over the sphere."""
     u, v = to_direction(outside.theta_deg, outside.phi_deg)
-    if np.linalg.matrix_rank([u, v], tol=1e-4) > 1:
-        return np.hypot(u, v)
+    if not is_one_cut(u, v):
+        return np.hypot(u, v) if outside.solid_angle is None else outside.solid_angle
     far = np.hypot(u, v).argmax()
     angles = np.arcsin(np.clip((u * u[far] + v * v[far]) / np.hypot(u, v)[far], -1, 1))
     weights = np.empty(len(angles))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,36 +12,42 @@ import xarray as xr
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
 from mis_em.exchange.overlay import Overlay, overlay
-from mis_em.formats import csv_patterns, solver_patterns
-from mis_em.formats.outside_pattern import OutsidePattern
+from mis_em.formats.patterns import cst, grasp, sources, table
+from mis_em.formats.patterns.outside import OutsidePattern
+from mis_em.formats.patterns.reader import read_file
 from mis_em.results.store import nominal
-from mis_em.text import make_folder, read_text, write_text
+from mis_em.text import make_folder, write_text
 
-_READERS = {
-    ".ffs": solver_patterns.read_ffs,
-    ".ffd": solver_patterns.read_ffd,
-    ".cut": solver_patterns.read_cut,
-}
 _WRITERS: dict[str, Callable[[Real, Real, Complex, float, float], list[str]]] = {
-    ".ffs": solver_patterns.write_ffs,
-    ".txt": solver_patterns.write_cst,
-    ".ffd": solver_patterns.write_ffd,
-    ".cut": solver_patterns.write_cut,
-    ".csv": csv_patterns.write_csv,
+    ".ffs": sources.write_ffs,
+    ".txt": cst.write_cst,
+    ".ffd": sources.write_ffd,
+    ".cut": grasp.write_cut,
+    ".csv": table.write_csv,
 }
 
 
-def read_patterns(path: str | Path, phi_deg: float = 0.0) -> list[OutsidePattern]:
-    """One for each frequency in the file. A single cut with no phi lies at `phi_deg`."""
-    path = Path(path)
-    text, suffix = read_text(path), Path(path.name.lower().removesuffix(".gz")).suffix
-    reader = _READERS.get(suffix) or (solver_patterns.cst_header(text) and solver_patterns.read_cst)
-    if not reader:
-        return csv_patterns.read_csv(path, text, phi_deg)
-    try:
-        return reader(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def read_patterns(
+    path: str | Path,
+    phi_deg: float = 0.0,
+    *,
+    columns: Mapping[str, str | int | None] | None = None,
+    where: Mapping[str, str | float] | None = None,
+    zero_deg: float = 0.0,
+    sheet: str | None = None,
+) -> list[OutsidePattern]:
+    """One for each frequency in the file. A single cut with no phi lies at `phi_deg`.
+
+    `columns` gives roles such as theta or level to columns, by name or by number from 1, and None
+    leaves a role empty. `where` keeps the rows in which columns have these values. `zero_deg` is
+    the turntable's reading at broadside, and `sheet` names a workbook's sheet.
+    """
+    for name, angle in (("phi_deg", phi_deg), ("zero_deg", zero_deg)):
+        if not np.isfinite(angle):
+            raise InputError(f"{name} = {angle} is no angle")
+    return read_file(
+        Path(path), table.Options(phi_deg, zero_deg, columns or {}, where or {}), sheet
+    )
 
 
 def compare(
@@ -53,22 +59,37 @@ def compare(
     phi_deg: float = 0.0,
     block: int | None = None,
     normalise: bool = False,
+    columns: Mapping[str, str | int | None] | None = None,
+    where: Mapping[str, str | float] | None = None,
+    zero_deg: float = 0.0,
+    sheet: str | None = None,
 ) -> Overlay:
-    """Lay a file's pattern over every model at one offset. `block` picks among its frequencies."""
-    point, patterns = select(results, offset, frequency_ghz), read_patterns(path, phi_deg)
+    """Lay a file's pattern over every model at one offset. `block` picks among its frequencies.
+
+    The file is read as in `read_patterns`.
+    """
+    point = select(results, offset, frequency_ghz)
+    patterns = read_patterns(
+        path, phi_deg, columns=columns, where=where, zero_deg=zero_deg, sheet=sheet
+    )
     if block is None:
-        if len(patterns) > 1 and patterns[0].frequency_ghz is None:
-            raise InputError(
-                f"{path} holds {len(patterns)} unlabelled frequencies. Choose one with --block."
-            )
-        block = int(
-            np.argmin([abs((p.frequency_ghz or 0) - point.frequency.item()) for p in patterns])
-        )
+        block = _nearest_block(path, patterns, point.frequency.item())
     if not 0 <= block < len(patterns):
         raise InputError(f"block = {block}: {path} has blocks 0 to {len(patterns) - 1}")
     return overlay(
         point, replace(patterns[block], scale="relative") if normalise else patterns[block]
     )
+
+
+def _nearest_block(path: str | Path, patterns: list[OutsidePattern], ghz: float) -> int:
+    nearest = min((p.frequency_ghz for p in patterns), key=lambda each: abs((each or 0) - ghz))
+    first, *others = [i for i, pattern in enumerate(patterns) if pattern.frequency_ghz == nearest]
+    if others:
+        held = f"{len(patterns)} unlabelled frequencies"
+        if nearest is not None:
+            held = f"blocks {', '.join(map(str, [first, *others]))} at {nearest:g} GHz"
+        raise InputError(f"{path} holds {held}. Choose one with --block.")
+    return first
 
 
 def save_pattern(

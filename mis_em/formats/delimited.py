@@ -11,6 +11,8 @@ import numpy as np
 
 from geometry.arrays import Complex
 from mis_em.errors import InputError
+from mis_em.formats.workbook import read_workbook
+from mis_em.text import read_text
 
 # A spreadsheet's #N/A or #DIV/0! is a faulty value, and no comment.
 _COMMENT = re.compile(
@@ -28,9 +30,29 @@ class Table:
     comments: list[str]
 
 
-def read_table(path: Path, text: str, *, words_are_nan: bool = False) -> Table:
+def read_table_text(path: Path, sheet: str | None = None) -> str:
+    """A text file, or a workbook's sheet: the one that is named, or its only table."""
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return read_workbook(path, sheet)
+    if path.suffix.lower() in (".xlsb", ".ods", ".numbers"):
+        raise InputError(f"{path}: save it as .xlsx or as CSV")
+    if sheet is not None:
+        raise InputError(f"{path} is no .xlsx workbook, so it has no sheet {sheet!r}")
+    try:
+        return read_text(path)
+    except InputError as error:
+        # Instruments give this ending to text too.
+        advice = ". Save it as .xlsx or as CSV." * (path.suffix.lower() == ".xls")
+        raise InputError(f"{error}{advice}") from None
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line.lstrip()))
+
+
+def read_table(path: Path, text: str) -> Table:
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    lines = {number: line for number, line in numbered if not _COMMENT.match(line.lstrip())}
+    lines = {number: line for number, line in numbered if not is_comment(line)}
     delimiter = _delimiter([line for line in list(lines.values())[-3:] if re.search(r"\d", line)])
     rows: dict[int, list[complex | None]] = {}
     headings = []
@@ -39,8 +61,6 @@ def read_table(path: Path, text: str, *, words_are_nan: bool = False) -> Table:
         values = [to_number(field) if field else complex("nan") for field in fields]
         if not rows and _is_heading(fields, values):
             headings.append(fields)
-        elif words_are_nan:
-            rows[number] = [complex("nan") if value is None else value for value in values]
         elif None in values:
             word = fields[values.index(None)]
             raise InputError(f"{path}, line {number}: {word[:40]!r} is not a number")

@@ -1,0 +1,141 @@
+"""Commands that exchange far fields with chambers and other solvers."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import mis_em
+from mis_em.cli import options
+from mis_em.errors import InputError
+
+if TYPE_CHECKING:
+    from mis_em.exchange.overlay import Overlay
+
+Frequency = Annotated[float | None, Option(help="One of the run's. Default: the design's.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ROLE=NAME",
+        help="Give a role (theta, phi, azimuth, elevation, level, phase, frequency, ...) to a "
+        "column, by name or number. With no NAME, the role stays empty. May be repeated.",
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Keep the rows where a column has this value."),
+]
+
+
+def pattern(
+    folder: options.RunFolder,
+    file: Annotated[Path, Argument(help="Ends in .ffs, .txt (CST ASCII), .ffd, .cut or .csv.")],
+    offset: options.Offset = 0,
+    model: Annotated[str | None, Option(help="Default: the run's most faithful.")] = None,
+    frequency_ghz: Frequency = None,
+) -> None:
+    """Write one far field for another tool."""
+    from mis_em.report.pattern_plots import title
+
+    results = mis_em.open_results(folder)
+    one = mis_em.save_pattern(results, file, offset, model=model, frequency_ghz=frequency_ghz)
+    print(f"Wrote {one.model.item()} at {title(one)} to {file}")
+    if results.attrs["mode"] == "strip":
+        print("Warning: a strip has only the xz plane, and its gain is two-dimensional.")
+
+
+def compare(
+    folder: options.RunFolder,
+    file: Annotated[Path, Argument(help="A .ffs, .ffd, .ffe, .cut, CST ASCII, CSV or .xlsx.")],
+    offset: options.Offset = 0,
+    frequency_ghz: Frequency = None,
+    phi: Annotated[float, Option(min=-360, max=360, help="The plane of a single cut.")] = 0.0,
+    block: Annotated[int | None, Option(help="Which of the file's frequencies, from 0.")] = None,
+    normalise: Annotated[bool, Option("--normalise", help="Compare the shapes alone.")] = False,
+    plot: Annotated[Path | None, Option(help="The PNG. Default: DIR/compare.png.")] = None,
+    as_json: options.Json = False,
+    column: Columns = None,
+    where: Where = None,
+    zero: Annotated[
+        float, Option(min=-360, max=360, help="The turntable's reading at broadside.")
+    ] = 0.0,
+    sheet: Annotated[str | None, Option(help="Which sheet of a workbook.")] = None,
+) -> None:
+    """Lay a measured or outside pattern over one offset."""
+    from mis_em.exchange.patterns import select
+    from mis_em.report.pattern_plots import overlaid, title
+    from mis_em.report.tables import Table
+    from mis_em.report.terminal import print_table
+
+    results = mis_em.open_results(folder)
+    both = mis_em.compare(
+        results,
+        file,
+        offset,
+        frequency_ghz=frequency_ghz,
+        phi_deg=phi,
+        block=block,
+        normalise=normalise,
+        columns=_pairs("--column", column),
+        where=_pairs("--where", where),
+        zero_deg=zero,
+        sheet=sheet,
+    )
+    point = select(results, offset, frequency_ghz)
+    plot = plot or (folder if folder.is_dir() else folder.parent) / "compare.png"
+    overlaid(point, both, file.name).savefig(plot, format="png", dpi=100)
+    if as_json:
+        print(json.dumps(_as_json(both)))
+        return
+    _print_reading(both)
+    headers = ["model", "level dB", "pointing °", "correlation", "of magnitudes"]
+    table = Table(
+        f"The file less each model at {title(point)}, in {len(both.u)} directions", headers
+    )
+    table.caption = "A level needs an absolute scale, and a correlation needs phase."
+    for model, figures in both.figures.items():
+        table.add_row(
+            model, *("n/a" if v is None else f"{round(v, 2) + 0:.2f}" for v in figures.values())
+        )
+    print_table(table)
+    for note in both.notes:
+        print(f"Warning: {note}")
+    print(f"The plot is {plot}")
+
+
+def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for each in given or []:
+        key, sign, value = (part.strip() for part in each.partition("="))
+        if not (key and sign):
+            raise InputError(f"{flag} {each!r} lacks a name and its =, as in {flag} phi=2")
+        if key in pairs:
+            raise InputError(f"{flag} gives {key!r} twice")
+        pairs[key] = value
+    return pairs
+
+
+def _as_json(both: Overlay) -> dict[str, object]:
+    return {
+        "models": both.figures,
+        "scale": both.scale,
+        "warnings": both.notes,
+        "columns": both.columns,
+        "rows": both.rows,
+        "rows_used": both.rows_used,
+        "directions": len(both.u),
+        "file_frequency_ghz": both.frequency_ghz,
+    }
+
+
+def _print_reading(both: Overlay) -> None:
+    scales = {"gain": "absolute gain", "directivity": "directivity", "relative": "relative levels"}
+    at = f" at {both.frequency_ghz:g} GHz" if both.frequency_ghz else ""
+    print(f"Used {both.rows_used} of the file's {both.rows} rows, as {scales[both.scale]}{at}.")
+    width = max(map(len, both.columns), default=0)
+    for role, name in both.columns.items():
+        print(f"  {role:{width}}  {name[:200]!r}")  # Quoted, so that it cannot steer the terminal.
+    print()
