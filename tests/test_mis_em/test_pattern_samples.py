@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from support import cli
+from typer.testing import CliRunner
 
 import mis_em
+from mis_em.cli.main import app
 from mis_em.formats.delimited import read_table, read_table_text
 from mis_em.report.pattern_plots import overlaid
 
@@ -182,14 +183,17 @@ def test_two_requests_at_one_frequency_need_a_choice(strip, tmp_path):
 
 
 def test_the_command_says_what_it_read(folder):
-    path = SAMPLES / "broadside-90.csv"
-    found = json.loads(cli("compare", folder, path, "--json", "--column", "level=2").stdout)
+    def shown(*arguments):
+        return CliRunner().invoke(app, ["compare", *map(str, [folder, *arguments])]).stdout
+
+    found = json.loads(shown(SAMPLES / "broadside-90.csv", "--json", "--column", "level=2"))
     assert found["columns"] == {"theta": "Angle (deg)", "level": "Gain (dBi)"}
     assert (found["rows_used"], found["rows"], found["directions"]) == (7, 13, 7)
-    (path := folder / "p.csv").write_text("Angle,Gain\x1b[2J [red] dBi\n80,1\n90,3\n100,2\n270,0")
-    shown = cli("compare", folder, path, "--zero", 90).stdout
-    assert "Used 3 of the file's 4 rows" in shown
-    assert r"level  'Gain\x1b[2J [red] dBi'" in shown
+    rows = "80,1,a\n90,3,a\n100,2,a\n90,0,b"
+    (path := folder / "p.csv").write_text(f"Angle,Gain\x1b[2J [red] dBi,run\n{rows}")
+    text = shown(path, "--zero", 90, "--where", "run=a")
+    assert "Used 3 of the file's 4 rows" in text
+    assert r"level  'Gain\x1b[2J [red] dBi'" in text
 
 
 def test_a_grid_is_drawn_as_maps_too(cube):

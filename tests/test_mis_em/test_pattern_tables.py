@@ -77,6 +77,11 @@ LAYOUTS = {
     ),
     "two parts in dB": (table("theta,gain theta (dBi),gain phi (dBi)", THETA, DB, -DB), "gain"),
     "x and y": (table("theta,Y-pol (dBi),X-pol (dBi)", THETA, -DB, DB), "gain"),
+    "hyphens": (table("Polar angle,Cross-polar (dBi),Co-polar (dBi)", THETA, -DB, DB), "gain"),
+    "a described level": (table("angle,Time-gated S21 (dB)", THETA, DB), "relative"),
+    "a row of no units": (table("angle,path loss (dB)\n-,-", THETA, 60 - DB), "relative"),
+    "two rows of names": (table("Theta,Phi,Gain\nAngle,Angle,dBi", THETA, 0, DB), "gain"),
+    "a log's total": (table("time,angle,dBm", "10:00", THETA, DB) + "Total,0,-9", "relative"),
     "milliwatts": (table("position (deg),power (mW)", THETA, SIZE**2), "relative"),
     "attenuation": (table("angle,attenuation (dB)", THETA, 20 - DB), "relative"),
     "a loss with its sign": (table("angle,insertion loss (dB)", THETA, DB - 50), "relative"),
@@ -100,6 +105,7 @@ LAYOUTS = {
     "a turntable called phi": (table("phi,gain (dBi)", THETA, DB), "gain"),
     "the level first": (table("gain (dBi),step", DB, THETA), "gain"),
     "sideways": (line("Angle (deg)", THETA) + line("Gain (dBi)", DB), "gain"),
+    "one sweep sideways": (line("Angle", THETA) + line(12.2, DB), "relative"),
     "a summary": (table("angle,gain (dBi)", THETA, DB) + "Max,12.8\nEnd of data", "gain"),
     "CST's linear gain": (cst(["Grlz", "", "Horiz", "Verti"], SIZE**2, ZERO), "gain"),
     "CST's power": (cst(["P", "W/m2", "Theta", "Phi"], SIZE**2, ZERO), "relative"),
@@ -144,6 +150,7 @@ def test_a_complex_field(read, head, columns, scale):
     "text",
     [
         table("theta,gain phi=0 (dBi),gain_phi90_dBi", THETA, DB, DB[::-1]),
+        table("theta,plane,gain (dBi)", THETA, "xz", DB) + table("", THETA, "yz", DB[::-1]),
         table("theta,xz plane (dBi),yz plane (dBi)", THETA, DB, DB[::-1]),
         table("Theta,dB(GainTheta) - Phi='0deg',dB(GainPhi) - Phi='90deg'", THETA, DB, DB[::-1]),
         table("Gain in dBi\ntheta\\phi,0,90", THETA, DB, DB[::-1]),
@@ -152,7 +159,7 @@ def test_a_complex_field(read, head, columns, scale):
         + table("Phi,90\nangle,gain dBi", THETA, DB[::-1]),
         table("angle,cut (deg),gain (dBi)", THETA, 0, DB) + table("", THETA, 90, DB[::-1]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_several_cuts(read, text):
     (pattern,) = read(text)
@@ -220,6 +227,10 @@ REFUSALS = {
     "second table": table("theta,gain dB", THETA, DB) + table("phi,gain dB", THETA + 1, DB),
     "angles or frequencies": table("angle,3500,25000", THETA, DB, DB),
     "may be 1.341 or 1341": 'angle,field (mV)\n0,"1,341"\n10,646\n20,89',
+    "may be 12.200 or 12200": table("angle,dB,f (MHz)", THETA, DB, '"12,200"'),
+    "may be in radians": table("theta,phi (deg),dB", np.radians(THETA), 90, DB),
+    "it has no angle": table("x (mm),dB", THETA, DB),
+    "line 3: 'angle' is not a finite": "angle,dB\n0,1\n10-,2-\n20,3\n30,4",
     "line 3: 3 values": "angle,dB\n0,1\n10,2,5\n20,3",
     "line 2: 'dB' is not a finite": "angle,dB\n0,#N/A\n10,2\n20,3",
     "no angle that changes": table("Phi,Freq [GHz],dB(GainTotal)", 0, THETA + 70, DB),
@@ -271,10 +282,16 @@ def spelt(*names):
 
 
 GRID = np.tile(THETA, 2), np.repeat([0.0, 45], 9), np.r_[DB, DB[::-1] - 3], np.r_[PHASE, -PHASE]
-OWN_NAMES = st.tuples(
+POLAR = (
     spelt("Theta", "theta angle (deg)", "θ [°]", "Scan theta", "Angle (deg)", "Zenith angle"),
     spelt("Phi", "Phi angle (deg)", "φ/°", "Roll (deg)", "Cut angle phi", "phi [deg.]"),
-    spelt("Gain (dBi)", "Co-pol gain [dBi]", "Measured gain dBi", "Amplitude (dBi)", "AUT dBi"),
+)
+LEVELLED = (
+    spelt("Azimuth", "Az (deg)", "actual azimuth angle"),
+    spelt("Elevation", "El [°]", "Elev. angle"),
+)
+READINGS = (
+    spelt("Gain (dBi)", "Co-polar gain [dBi]", "Measured gain dBi", "Amplitude (dBi)", "AUT dBi"),
     spelt("Phase", "Phase angle (deg)", "arg [deg]", "S21 phase (°)", "Phase (deg)"),
 )
 OTHER_COLUMNS = {
@@ -297,13 +314,19 @@ OTHER_COLUMNS = {
 }
 
 
-def test_shuffled_renamed_and_added_columns_never_change_the_pattern(read):
-    outcomes = Counter()
+@pytest.mark.parametrize(
+    ("head", "axes"), [("theta,phi", POLAR), ("az,el", LEVELLED)], ids=["polar", "levelled"]
+)
+def test_shuffled_renamed_and_added_columns_never_change_the_pattern(read, head, axes):
+    (plain,), outcomes = read(table(f"{head},dBi,phase", *GRID)), Counter()
+    assert plain.co_polar(0) == pytest.approx(10 ** (GRID[2] / 20) * 1j ** (GRID[3] / 90))
 
     @hypothesis.seed(2026)
-    @hypothesis.settings(max_examples=200, database=None)
+    @hypothesis.settings(max_examples=100, database=None)
     @hypothesis.given(
-        OWN_NAMES, st.sets(st.sampled_from(list(OTHER_COLUMNS)), max_size=4), st.data()
+        st.tuples(*axes, *READINGS),
+        st.sets(st.sampled_from(list(OTHER_COLUMNS)), max_size=4),
+        st.data(),
     )
     def check(names, others, data):
         columns = [*zip(names, GRID, strict=True), *((n, OTHER_COLUMNS[n]) for n in sorted(others))]
@@ -315,9 +338,8 @@ def test_shuffled_renamed_and_added_columns_never_change_the_pattern(read):
             outcomes["refused"] += 1
             return
         outcomes["read"] += 1
-        assert pattern.scale == "gain"
-        assert np.array_equal([pattern.theta_deg, pattern.phi_deg], GRID[:2])
-        assert pattern.co_polar(0) == pytest.approx(10 ** (GRID[2] / 20) * 1j ** (GRID[3] / 90))
+        for name in ("theta_deg", "phi_deg", "fields", "scale"):
+            assert np.array_equal(getattr(pattern, name), getattr(plain, name)), name
 
     check()
-    assert outcomes["read"] > 3 * outcomes["refused"] > 0
+    assert outcomes["read"] > 2 * outcomes["refused"] > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -10,12 +11,13 @@ import numpy as np
 
 from mis_em.errors import InputError
 from mis_em.formats.delimited import is_comment, split, to_number
+from mis_em.formats.patterns.names import DECIBELS, READINGS
 from mis_em.formats.patterns.sheet import Column
 
 _NUMBER = re.compile(r"""["']?[-+(]?(\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?[°)]?["']?""", re.I)
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?(deg|°|rad|db[imd]?|[kmg]?hz|m?v)\.?", re.I)
 _SPACED_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+')
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -54,23 +56,22 @@ def to_column(name: str, place: int, cells: list[str], values: list[float | None
     first = _WITH_UNIT.fullmatch(cells[0])
     units = [(m[2] if (m := _WITH_UNIT.fullmatch(c)) else "").lower() for c in cells]
     numbers[[unit not in ("", "°", units[0]) for unit in units]] = np.nan
+    numbers[np.abs(numbers) > 1e30] = np.nan  # An instrument's way to say that it has no value.
     column = Column.of(label, numbers, f"{name} ({first[2]})" if first else name or "?", cells)
-    if column.role not in ("", "unrelated"):
-        _refuse_grouping(label, cells)
+    if column.role in ("frequency", *READINGS) and not column.name.has(*DECIBELS, "deg", "ghz"):
+        _refuse_grouping(label, cells, is_frequency=column.name.has("mhz", "khz"))
     return column
 
 
-def _refuse_grouping(label: str, cells: list[str]) -> None:
-    """Among numbers such as 646 and 89, the comma of 1,341 is hardly decimal."""
-    whole = [cell for cell in cells if cell.lstrip("+-").isdigit()]
-    if any(len(cell.lstrip("+-")) == 3 for cell in whole):
-        others = [cell for cell in cells if not cell.lstrip("+-").isdigit()]
-        if others and all(map(_GROUPED.fullmatch, others)):
-            one = others[0]
-            raise InputError(
-                f"{one!r} in {label[:80]!r} may be {one.replace(',', '.')} or "
-                f"{re.sub('[.,]', '', one)}. Save it with no mark between thousands."
-            )
+def _refuse_grouping(label: str, cells: list[str], *, is_frequency: bool) -> None:
+    """Beside 646, the comma of 1,341 is hardly decimal. Nor is that of 12,200 MHz."""
+    marked = [cell for cell in cells if not cell.lstrip("+-").isdigit()]
+    has_hundreds = any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells)
+    if marked and (has_hundreds or is_frequency) and all(map(_GROUPED.fullmatch, marked)):
+        raise InputError(
+            f"{marked[0]!r} in {label[:80]!r} may be {marked[0].replace(',', '.')} or "
+            f"{re.sub('[.,]', '', marked[0])}. Save it with no mark between thousands."
+        )
 
 
 def _delimiters(line: str) -> list[str | None]:
@@ -95,6 +96,7 @@ def _value(cell: str) -> float | None:
     try:
         return None if "_" in cell else float(cell)
     except ValueError:
+        cell = unicodedata.normalize("NFKC", cell)
         with_unit = _WITH_UNIT.fullmatch(cell)
         value = to_number(with_unit[1] if with_unit else cell)
         return None if value is None else np.nan if value.imag else value.real

@@ -36,13 +36,14 @@ def degrees(sheet: Sheet, column: Column, *, may_be_small: bool = False) -> Real
 
 def read_directions(sheet: Sheet, phi_deg: float, zero_deg: float) -> Directions:
     """A cut with no plane lies at `phi_deg`. The swept axis reads `zero_deg` at broadside."""
-    columns = {column.role: column for column in sheet.having(*AXES)}
+    columns = {axis: column for axis in AXES for column in sheet.having(axis)}
     in_degrees = any(
         column.name.has("deg") or np.abs(column.numbers).max() >= 7 for column in columns.values()
     ) and not any(column.name.has("rad") for column in columns.values())
     angles = {}
     for axis, column in columns.items():
-        values = degrees(sheet, column, may_be_small=in_degrees and len(columns) > 1)
+        is_second = axis != next(iter(columns)) or not moves(column.numbers)
+        values = degrees(sheet, column, may_be_small=in_degrees and is_second)
         if np.abs(values).max() > 1080:
             raise InputError(f"{listed([column])} reaches {np.abs(values).max():g}°: no angle")
         angles[axis] = steadied(values)

@@ -15,6 +15,7 @@ PARTS = ("co", "cross", "x", "y", "circular", "theta", "phi")
 DECIBELS = {"dbi", "dbd", "db", "db10", "db20"}
 LEVEL_UNITS = DECIBELS | {"linear", "watt", "volt", "millivolt", "microvolt"}
 ANGLE_UNITS = {"deg", "rad"}
+UNITS = {*LEVEL_UNITS, *ANGLE_UNITS, *GHZ}
 POWERS = {"gain", "directivity", "power", "watt"}
 FIELDS = {"field", "re_field", "s21"}
 _QUANTITIES = POWERS | FIELDS | {"amplitude", "level", "loss"}
@@ -55,9 +56,11 @@ _SPELLINGS = {
     # Often beside the measurement, though it can be the measurement.
     "aside": "commanded|cmd|target|set|setpoint|nominal|requested|tx|transmit|source|input|ref"
     "|reference|steer|steering|beam|incidence|incident",
-    "unrelated": "err|error|std|stdev|sigma|uncertainty|noise|floor|temp|temperature|celsius"
-    "|humidity|s11|s22|vswr|return|reflection|cable|axial|ar|ratio|xpd|efficiency|rcs|time|date"
-    "|timestamp|index|bandwidth|beamwidth|[ri]f?bw|span|speed|distance",
+    "unrelated": "err|error|std|stdev|sigma|uncertainty|noise|floor|celsius|s11|s22|vswr|axial|ar"
+    "|ratio|xpd|efficiency|rcs|bandwidth|beamwidth|[ri]f?bw",
+    # Another quantity, unless it only describes a gain, as in `time-gated S21`.
+    "circumstance": "temp|temperature|humidity|return|reflection|cable|time|date|timestamp|index"
+    "|samples?|span|speed|distance|length",
     "deg": "deg|degs|degrees?|grad|grados|度",
     "rad": "rad|radians?",
     "dbi": "dbic?|dbil",
@@ -67,7 +70,7 @@ _SPELLINGS = {
     "volt": "volts?",
     "millivolt": "mv",
     "microvolt": "[uμ]v",
-    "filler": "measured|meas|actual|rx|received?|antenna|aut|path|value|in|of|at",
+    "filler": "measured|meas|actual|rx|received?|antenna|aut|path|polar|value|in|of|at",
     **{word: word for word in ("dbd", "db10", "db20", *GHZ)},
 }
 _WORD = re.compile("|".join(f"(?P<{word}>{form})" for word, form in _SPELLINGS.items()))
@@ -76,6 +79,9 @@ _REWRITES = {
     r"[φϕ]": " phi ",
     r"(°|\bdeg\.?) ?[cf]\b": " celsius ",
     r"°": " deg ",
+    r"[(\[][cm]?m[)\]]": " length ",
+    r"relative to (an )?isotrop": " ",
+    r"\bd b": "db",
     r"(?<=[(\[])v(/m)?(?=[)\]])": "volt",
     r"(?<=[(\[])w(/m\^?2)?(?=[)\]])": "watt",
     r"(?<![a-z])([xy])[\W_]*pol": r"\1pol",
@@ -112,7 +118,8 @@ class Name:
         is_angle = self.has("angle", *ANGLE_UNITS) and not self.has(*DECIBELS)
         axis = next((axis for axis in AXES if self.has(axis)), "")
         tests = {
-            "unrelated": self.has("unrelated"),
+            "unrelated": self.has("unrelated")
+            or (self.has("circumstance") and not self.has("gain", "directivity", "s21", "dbi")),
             "phase": self.has("phase") or (is_angle and self.has(*FIELDS)),
             "real": self.has("real") and not self.has("gain"),
             "imaginary": self.has("imaginary"),
@@ -151,10 +158,15 @@ def _spaced(text: str) -> str:
 def _words(run: str) -> list[str]:
     """A run such as `gaindbi` counts only if known words make up all of it."""
     pieces = _glued(run) or _glued(run.rstrip("0123456789"))
-    # Short words alone, or a last e, spell too much by chance: core, pole.
-    if len(pieces) == 1 or (pieces and max(len(p[0]) for p in pieces) > 2 and pieces[-1][0] != "e"):
+    if len(pieces) == 1 or (pieces and not _is_chance(pieces)):
         return [str(piece.lastgroup) for piece in pieces]
     return [] if run.isdigit() else ["unknown"]
+
+
+def _is_chance(pieces: tuple[re.Match[str], ...]) -> bool:
+    """Short words spell too much by accident: core, pole."""
+    is_short = max(len(piece[0]) for piece in pieces) < 3
+    return is_short or pieces[-1][0] in ("e", "ar")
 
 
 @lru_cache(4096)

@@ -44,8 +44,10 @@ class NumberLines:
                 "numbers. The file is cut short, damaged, or of another format."
             )
         self._start, self._next = self._next, self._next + len(rows)
-        if not (finite := np.isfinite(rows).all(axis=1)).all():
-            raise InputError(f"line {self.taken[0, finite.argmin()]}: a value is not finite")
+        if not (finite := (np.abs(rows) < 1e30).all(axis=1)).all():
+            raise InputError(
+                f"line {self.taken[0, finite.argmin()]}: a value is not a finite number"
+            )
         return np.array(rows)
 
     def rest(self, width: int) -> Real:

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mis_em.errors import InputError
-from mis_em.formats.patterns.names import ANGLE_UNITS, AXES, LEVEL_UNITS, READINGS, parse
-from mis_em.formats.patterns.settings import GHZ
+from mis_em.formats.patterns.names import AXES, LEVEL_UNITS, READINGS, UNITS, parse
 from mis_em.formats.patterns.sheet import Column, Sheet, listed
 
 Choices = Mapping[str, str | int | None]
@@ -28,7 +27,7 @@ def role_name(column: Column) -> str:
 
 def assigned(sheet: Sheet, choices: Choices) -> Sheet:
     """Names give the roles, the user's choices replace them, and two columns need no names."""
-    columns = _with_parts([c if c.numbers.size else _as_text(c) for c in sheet.columns])
+    columns = _with_parts([_by_content(column) for column in sheet.columns])
     sheet, picks = replace(sheet, columns=columns), {}
     for key, wanted in choices.items():
         if key not in _ROLES:
@@ -65,10 +64,22 @@ def only(candidates: list[Column], tolerance: float = 0) -> Column | None:
 
 def evenly_stepped(column: Column) -> bool:
     steps = np.diff(np.unique(column.numbers))
-    return len(steps) > 1 and bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.75)
+    return len(steps) > 1 and bool(np.mean(np.isclose(steps, np.median(steps), 0.1, 0)) > 0.75)
 
 
-def _as_text(column: Column) -> Column:
+def _by_content(column: Column) -> Column:
+    """A column of cuts may hold planes, and a column of text polarisations."""
+    is_cut = column.role == "phi" or (not column.role and column.name.has("plane"))
+    if column.numbers.size:
+        # Planes are round angles, and a count of cuts is not.
+        return replace(column, role="phi") if is_cut and not (column.numbers % 15).any() else column
+    if is_cut:
+        planes = {
+            cell: dict(parse(f"{cell} plane").settings).get("phi") for cell in {*column.cells}
+        }
+        if None not in planes.values():
+            values = np.array([planes[cell] for cell in column.cells])
+            return replace(column, role="phi", values=values)
     parts = {parse(cell).part for cell in set(column.cells[:200])}
     tells = parts == {"co", "cross"} or (column.role == "polarisation" and all(parts))
     return replace(column, role="polarisation" if tells else "unrelated")
@@ -89,13 +100,14 @@ def _with_parts(columns: list[Column]) -> list[Column]:
 def _picked(sheet: Sheet, wanted: str, role: str, part: str) -> tuple[Column, Column]:
     """`wanted` may end in a unit, as in `3:dBi`."""
     label, _, suffix = wanted.rpartition(":")
-    units = {*LEVEL_UNITS, *ANGLE_UNITS, *GHZ}
     words = parse(suffix).words
-    has_unit = label and words & units and words <= units | {"power", "amplitude", "loss"}
+    has_unit = label and words & UNITS and words <= UNITS | {"power", "amplitude", "loss"}
     column = sheet.find(label if has_unit else wanted)
     name = column.name
+    if role != "polarisation" and not column.numbers.size:
+        raise InputError(f"{listed([column])} holds no numbers, so it cannot be {role}")
     if has_unit:
-        name = replace(name, words=name.words - units | words)
+        name = replace(name, words=name.words - UNITS | words)
     return column, replace(column, name=name, role=role, part=part, chosen=True)
 
 
@@ -129,4 +141,6 @@ def _pair(columns: list[Column]) -> list[Column]:
     if first.role in READINGS or second.role in (*AXES, "angle"):
         first, second = second, first
     roles = {first: first.role or "angle", second: second.role or "level"}
+    if second.role == "polarisation":  # as in `H-pol`
+        roles[second] = "level"
     return [replace(column, role=roles.get(column, column.role)) for column in columns]

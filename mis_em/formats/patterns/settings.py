@@ -12,7 +12,7 @@ _START = r"(?<![^\W_])"
 _AXES = {"phi": "phi|φ", "theta": "theta|θ", "azimuth": "azimuth|az", "elevation": "elevation|el"}
 _UNIT = r"[tgmk]?hz|deg(?:rees?)?|°|rad(?:ians?)?"
 _VALUE = (
-    r"(?P<value>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![.,]?\d)"
+    r"(?P<value>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![.,]?\d| ?[cm]?m\b)"
     rf"(?:[\s_]*[(\[]?(?P<unit>{_UNIT})(?![a-z])[)\]]?)?"
 )
 _RANGE = r"\s*(?:to\b|bis\b|\.\.|…|[-–:~/&,]|and\b)\s*[-+]?\d"

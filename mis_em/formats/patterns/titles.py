@@ -57,12 +57,14 @@ def _fixes(key: str, present: set[str]) -> bool:
 def _general_words(text: str) -> set[str]:
     """Without the units of numbers: `Horn: 15 dBi` says nothing about the table's."""
     name = parse(re.sub(r"(?<![A-Za-z\d])[\d.,]+ ?[A-Za-z°]+", " ", text))
-    if name.has("aside", "unrelated") or re.search(r"\] *[:=]? *[-\d]|\) *[:=]? *[-\d]", text):
+    if name.has("aside", "unrelated", "circumstance") or re.search(
+        r"\] *[:=]? *[-\d]|\) *[:=]? *[-\d]", text
+    ):
         return set()
     words = set(name.words) - {"co", "cross", "xpol"}
     if not name.has("amplitude", "power", "gain", "level") and "unit" not in name.stem:
         words -= {"linear"}  # A polarisation or a sweep can be linear too.
-    said = re.search(r"(?i)pol", text) and name.part in ("co", "cross")
+    said = "pol" in text.lower() and not re.search(r"\d *dB", text) and name.part in ("co", "cross")
     both = name.has("co") and name.has("cross", "xpol")
     return words | ({"co", "cross"} if both else {name.part} if said else set())
 
