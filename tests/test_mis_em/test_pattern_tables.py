@@ -82,6 +82,7 @@ LAYOUTS = {
     "a row of no units": (table("angle,path loss (dB)\n-,-", THETA, 60 - DB), "relative"),
     "two rows of names": (table("Theta,Phi,Gain\nAngle,Angle,dBi", THETA, 0, DB), "gain"),
     "a log's total": (table("time,angle,dBm", "10:00", THETA, DB) + "Total,0,-9", "relative"),
+    "a level named after its sweep": (table("angle,Phi cut (dB)", THETA, DB), "relative"),
     "milliwatts": (table("position (deg),power (mW)", THETA, SIZE**2), "relative"),
     "attenuation": (table("angle,attenuation (dB)", THETA, 20 - DB), "relative"),
     "a loss with its sign": (table("angle,insertion loss (dB)", THETA, DB - 50), "relative"),
@@ -121,6 +122,7 @@ def test_a_layout_gives_the_cut(read, name):
     assert pattern.scale == scale
     assert pattern.theta_deg == pytest.approx(THETA)
     assert not pattern.phi_deg.any()
+    assert pattern.polarisation is None
     assert size * (SIZE.max() / size.max() if scale == "relative" else 1) == pytest.approx(SIZE)
 
 
@@ -231,6 +233,7 @@ REFUSALS = {
     "may be in radians": table("theta,phi (deg),dB", np.radians(THETA), 90, DB),
     "it has no angle": table("x (mm),dB", THETA, DB),
     "line 3: 'angle' is not a finite": "angle,dB\n0,1\n10-,2-\n20,3\n30,4",
+    "line 2: 'phi' is not a finite": "phi,theta,dB\nn/a,0,1\n0,10,2\n0,20,3",
     "line 3: 3 values": "angle,dB\n0,1\n10,2,5\n20,3",
     "line 2: 'dB' is not a finite": "angle,dB\n0,#N/A\n10,2\n20,3",
     "no angle that changes": table("Phi,Freq [GHz],dB(GainTotal)", 0, THETA + 70, DB),
@@ -261,6 +264,21 @@ def test_options_settle_what_a_file_leaves_open(read):
     ):
         with pytest.raises(mis_em.InputError, match=cause):
             read(text, columns=wrong)
+
+
+def test_a_choice_takes_every_cut_of_its_quantity(read):
+    names = [f"dB(Gain{part}) [] - Phi='{phi}deg'" for part in "XY" for phi in (0, 90)]
+    text = table(",".join(["Theta", *names]), THETA, -DB, -DB, DB, DB)
+    (pattern,) = read(text, columns={"level": "GainY"})
+    assert pattern.phi_deg.tolist() == [0] * 9 + [90] * 9
+    assert np.abs(pattern.fields[0]) == pytest.approx([*SIZE, *SIZE])
+
+
+def test_tables_side_by_side_are_read_one_at_a_time(read):
+    text = "az;dB;;el;dB\n0;-1;;-9;-4\n10;-2;;0;-5;7\n20;-3;;9;-6\n30;-4"
+    (second,) = read(text, columns={"level": 5, "azimuth": None}, phi_deg=90)
+    assert second.theta_deg.tolist() == [-9, 0, 9]
+    assert 20 * np.log10(np.abs(second.fields[0])) == pytest.approx([-4, -5, -6])
 
 
 @pytest.mark.parametrize("text", ["", "7", "1 2 3 4", "0 10 2 45 1 1 2", "Frequency 12"])

@@ -43,7 +43,9 @@ def _extended(header: Header, above: list[Line], place: int) -> Header:
     if below and (units := _units(below[0])):
         return Header(_joined(names, units), header.lines + below)
     words = [parse(cell) for line in upper for cell in line.cells]
-    if len(words) == len(names) > 2 and all(each.role and not each.settings for each in words):
+    is_faulty_row = any(re.match(r"\W?\d", name) for name in names)
+    fits = len(words) == len(names) > 2 and not is_faulty_row
+    if fits and all(each.role and not each.settings for each in words):
         return Header(_joined(upper[0].cells, names), upper + header.lines)
     return header
 

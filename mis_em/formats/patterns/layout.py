@@ -29,7 +29,8 @@ def read_sheet(text: str) -> Sheet:
     header = find_header(lines[:start], shape, delimiter)
     rows = _rows(lines, start, header, shape)
     width = max(len(header.names), len(lines[start].cells))
-    _refuse_ragged(rows, width if delimiter else len(lines[start].cells), exact=not delimiter)
+    if delimiter in (",", None):  # These also occur inside a value, and then shift the rest.
+        _refuse_ragged(rows, width if delimiter else len(lines[start].cells), exact=not delimiter)
     taken, repeats = {row.number for row in rows}, [line.cells for line in header.lines]
     captions = [line for line in lines if line.number not in taken and line.cells not in repeats]
     for line in captions:
@@ -79,8 +80,8 @@ def _is_row(line: Line, shape: tuple[int, ...]) -> bool:
     first, cells = line.cells[0], _padded(line.cells, shape[-1] + 1)
     if set(shape).isdisjoint(line.numeric):
         return all(re.match(r"\W?\d", cells[place]) for place in shape)
-    is_setting = parse(first).role in (*AXES, "frequency") or parse(first).settings
-    return not (_SUMMARY.match(first) or (is_setting and shape[0] == 0))
+    is_setting = parse(first).role in (*AXES, "frequency") or parse(line.text).settings
+    return not (_SUMMARY.match(first) or (is_setting and shape[0] == 0 and 0 not in line.numeric))
 
 
 def _refuse_ragged(rows: list[Line], width: int, *, exact: bool) -> None:

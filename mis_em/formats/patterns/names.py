@@ -79,6 +79,8 @@ _REWRITES = {
     r"[φϕ]": " phi ",
     r"(°|\bdeg\.?) ?[cf]\b": " celsius ",
     r"°": " deg ",
+    # These say what was swept, and not which polarisation.
+    r"\bvs\.? +(theta|phi)|(theta|phi)[ _-]+(cut|sweep)(?=.*db)": " ",
     r"[(\[][cm]?m[)\]]": " length ",
     r"relative to (an )?isotrop": " ",
     r"\bd b": "db",

@@ -28,7 +28,7 @@ def role_name(column: Column) -> str:
 def assigned(sheet: Sheet, choices: Choices) -> Sheet:
     """Names give the roles, the user's choices replace them, and two columns need no names."""
     columns = _with_parts([_by_content(column) for column in sheet.columns])
-    sheet, picks = replace(sheet, columns=columns), {}
+    sheet, picks = replace(sheet, columns=columns), dict[Column, Column]()
     for key, wanted in choices.items():
         if key not in _ROLES:
             raise InputError(
@@ -36,10 +36,10 @@ def assigned(sheet: Sheet, choices: Choices) -> Sheet:
                 "reading, such as cross_level or theta_real."
             )
         if wanted not in (None, ""):
-            old, new = _picked(sheet, str(wanted), *_ROLES[key])
-            if old in picks:
-                raise InputError(f"{listed([old])} cannot take two roles")
-            picks[old] = new
+            new = _picked(sheet, str(wanted), *_ROLES[key])
+            if twice := new.keys() & picks.keys():
+                raise InputError(f"{listed(twice)} cannot take two roles")
+            picks |= new
     columns = [picks.get(column) or _left_over(column, choices, picks) for column in columns]
     return replace(sheet, columns=_pair([_doubted(column, columns) for column in columns]))
 
@@ -97,31 +97,32 @@ def _with_parts(columns: list[Column]) -> list[Column]:
     return columns
 
 
-def _picked(sheet: Sheet, wanted: str, role: str, part: str) -> tuple[Column, Column]:
+def _picked(sheet: Sheet, wanted: str, role: str, part: str) -> dict[Column, Column]:
     """`wanted` may end in a unit, as in `3:dBi`."""
     label, _, suffix = wanted.rpartition(":")
     words = parse(suffix).words
     has_unit = label and words & UNITS and words <= UNITS | {"power", "amplitude", "loss"}
-    column = sheet.find(label if has_unit else wanted)
-    name = column.name
-    if role != "polarisation" and not column.numbers.size:
-        raise InputError(f"{listed([column])} holds no numbers, so it cannot be {role}")
-    if has_unit:
-        name = replace(name, words=name.words - UNITS | words)
-    return column, replace(column, name=name, role=role, part=part, chosen=True)
+    picks = {}
+    for column in sheet.find(label if has_unit else wanted):
+        if role != "polarisation" and not column.numbers.size:
+            raise InputError(f"{listed([column])} holds no numbers, so it cannot be {role}")
+        name = column.name
+        name = replace(name, words=name.words - UNITS | words) if has_unit else name
+        picks[column] = replace(column, name=name, role=role, part=part, chosen=True)
+    return picks
 
 
 def _left_over(column: Column, choices: Choices, picks: dict[Column, Column]) -> Column:
     """A choice displaces its rivals, and takes the phase of its own polarisation with it."""
-    if role_name(column) in choices and column.role != "phase":
-        return replace(column, role="unrelated")
-    own = [old for old, new in picks.items() if new.part == "co" and new.role != "phase"]
-    if column.role == "phase" and role_name(column) not in choices:
-        if own and (column.part, column.name.settings) == (own[0].part, own[0].name.settings):
-            return replace(column, part="co", role="unrelated" if "phase" in choices else "phase")
-        return replace(column, role="unrelated") if own and column.part else column
-    is_rival = own and column.role in READINGS and column.part != "cross"
-    return replace(column, role="unrelated") if is_rival or column.role == "phase" else column
+    levels = [old for old, new in picks.items() if new.part == "co" and new.role != "phase"]
+    if column.role == "phase" and "phase" not in choices:
+        kind = column.part, column.name.settings
+        if any(kind == (level.part, level.name.settings) for level in levels):
+            return replace(column, part="co")
+        if not column.part:
+            return column
+    is_rival = levels and column.role in READINGS and column.part != "cross"
+    return replace(column, role="unrelated") if is_rival or role_name(column) in choices else column
 
 
 def _doubted(column: Column, columns: list[Column]) -> Column:

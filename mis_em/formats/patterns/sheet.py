@@ -66,26 +66,30 @@ class Sheet:
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 
-    def find(self, wanted: str) -> Column:
-        """By its name, by a part of its name that no other has, or by its number from 1."""
+    def find(self, wanted: str) -> list[Column]:
+        """By its name, by a part of its name that no other has, or by its number from 1.
+
+        Columns that differ only in their angle or frequency count as one.
+        """
         key, columns = _squeezed(wanted), self.columns
         found = (
             [column for column in columns if _squeezed(column.label) == key]
             or [column for place, column in enumerate(columns, 1) if str(place) == key]
             or [column for column in columns if key in _squeezed(column.label)]
         )
-        if len(found) != 1:
+        stems, settings = {c.name.stem for c in found}, {c.name.settings for c in found}
+        if len(stems) != 1 or len(settings) != len(found):
             raise InputError(
                 f"{wanted!r} fits {len(found) or 'none'} of its columns, {listed(columns)}. "
                 "Give one's name, or its number from 1."
             )
-        return found[0]
+        return found
 
     def where(self, wanted: Mapping[str, str | float]) -> Sheet:
         """Only the rows in which these columns have these values."""
         sheet = self
         for name, value in wanted.items():
-            column, number = sheet.find(name), to_number(str(value))
+            column, number = sheet.find(name)[0], to_number(str(value))
             same = np.array([_squeezed(cell) == _squeezed(str(value)) for cell in column.cells])
             if number is not None:
                 same |= np.isclose(column.values, number, rtol=1e-9)
