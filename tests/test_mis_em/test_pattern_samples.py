@@ -54,27 +54,17 @@ def warned(both, words):
     return any(words in note for note in both.notes)
 
 
-@pytest.mark.parametrize(
-    ("name", "scale", "has_phase", "rows"),
-    [
-        ("plain.csv", "gain", False, 13),
-        ("theta-angle-phi-angle.csv", "gain", False, 13),
-        ("mag-angle.csv", "relative", True, 13),
-        ("path-loss.csv", "relative", False, 13),
-        ("polarisation-rows.csv", "gain", False, 26),
-        ("cst-copol.txt", "gain", True, 13),
-        ("hfss-linear.csv", "gain", False, 13),
-        ("timestamp-first.csv", "relative", False, 13),
-        ("hfss-two-cuts.csv", "gain", False, 13),
-        ("hfss-re-im.csv", "gain", True, 13),
-        ("feko.ffe", "gain", True, 13),
-        ("az-el-grid.csv", "gain", False, 26),
-    ],
-)
-def test_the_same_beam_in_every_layout(strip, name, scale, has_phase, rows):
-    both = mis_em.compare(strip, SAMPLES / name)
-    assert_plain(both, scale)
-    assert (both.rows_used, both.rows) == (13, rows)
+RELATIVE = ["mag-angle.csv", "path-loss.csv", "timestamp-first.csv"]
+WITH_PHASE = ["mag-angle.csv", "cst-copol.txt", "hfss-re-im.csv", "feko.ffe"]
+HALF_USED = ["polarisation-rows.csv", "az-el-grid.csv"]
+OTHERS = ["plain.csv", "theta-angle-phi-angle.csv", "hfss-linear.csv", "hfss-two-cuts.csv"]
+
+
+@pytest.mark.parametrize("name", sorted({*RELATIVE, *WITH_PHASE, *HALF_USED, *OTHERS}))
+def test_the_same_beam_in_every_layout(strip, name):
+    both, has_phase = mis_em.compare(strip, SAMPLES / name), name in WITH_PHASE
+    assert_plain(both, "relative" if name in RELATIVE else "gain")
+    assert (both.rows_used, both.rows) == (13, 26 if name in HALF_USED else 13)
     assert not warned(both, "left out")
     assert not warned(both, "other polarisation")
     figures = both.figures["cells"]

@@ -89,13 +89,14 @@ def _azimuth_elevation(
 ) -> Directions:
     """Azimuth turns from +z towards the plane `phi_deg`, and elevation rises out of that plane."""
     azimuth, elevation = written[0] - zero_deg, (written[1] + 180) % 360 - 180
-    if moves(azimuth) and np.allclose(written[0], written[1], 0, 0.2):
+    is_chosen, steps = all(column.chosen for column in columns), np.sign(np.diff(written))
+    if (np.abs(steps.mean(axis=1)) == 1).all() and not is_chosen:
         raise InputError(
-            f"{listed(columns)} are equal, so these are two cuts side by side. "
-            "Leave one out, as in --column elevation=."
+            f"{listed(columns)} both change in every row, as two cuts side by side would. "
+            "Leave one out, as in --column elevation=, or name both with --column."
         )
     is_polar = np.ptp(azimuth) > 180 and elevation.min() >= 0 and elevation.max() > 45
-    if (is_polar or np.abs(elevation).max() > 90.2) and not all(c.chosen for c in columns):
+    if (is_polar or np.abs(elevation).max() > 90.2) and not is_chosen:
         raise InputError(
             f"{listed(columns)} may count from broadside, or be phi and theta. Give --column "
             "azimuth=NAME --column elevation=NAME for the first, or --column phi=NAME "

@@ -81,7 +81,8 @@ def _is_row(line: Line, shape: tuple[int, ...]) -> bool:
     if set(shape).isdisjoint(line.numeric):
         return all(re.match(r"\W?\d", cells[place]) for place in shape)
     is_setting = parse(first).role in (*AXES, "frequency") or parse(line.text).settings
-    return not (_SUMMARY.match(first) or (is_setting and shape[0] == 0 and 0 not in line.numeric))
+    is_title = shape[0] == 0 and (0 not in line.numeric or len(line.cells) == 1)
+    return not (_SUMMARY.match(first) or (is_setting and is_title))
 
 
 def _refuse_ragged(rows: list[Line], width: int, *, exact: bool) -> None:

@@ -101,8 +101,11 @@ class Sheet:
     def finite(self, column: Column) -> Real:
         faulty = ~np.isfinite(column.values) & ~column.absent
         if faulty.any():
-            line = self.lines[0, faulty.argmax()]
-            raise InputError(f"line {line}: {listed([column])} is not a finite real number")
+            row = faulty.argmax()
+            fault = f"line {self.lines[0, row]}: {listed([column])} is not a finite real number"
+            if faulty[row:].all() and len(faulty) - row > 2:
+                fault += f". If it ends there, in a table of its own, give --column {column.role}="
+            raise InputError(fault)
         return column.values
 
 
