@@ -1,4 +1,4 @@
-"""The user's own phase tables: delimited text, .npy or .mat."""
+"""The user's own phase tables: delimited text, .xlsx, .npy or .mat."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex
 from mis_em.errors import InputError
-from mis_em.formats.delimited import read_table
-from mis_em.text import read_bytes, read_text
+from mis_em.formats.delimited import read_table, read_table_text
+from mis_em.text import read_bytes
 
 _DEGREES_IN = {"deg": 1.0, "rad": 180 / np.pi, "cycles": 360.0}
 # A unit after a number belongs to that number, as in "beam at 20 deg".
@@ -174,6 +174,6 @@ def _read_mat(path: Path) -> tuple[NDArray[Any], str]:
 
 
 def _read_delimited(path: Path) -> tuple[NDArray[Any], str]:
-    table = read_table(path, read_text(path))
+    table = read_table(path, read_table_text(path))
     title = "\n".join([*map(" ".join, table.headings), *table.comments])
     return table.values, re.sub(r"(?i)\b(ms|surface) ?\d", r"\1", title)

@@ -95,7 +95,7 @@ class Moire(AnyDesign):
 class FromFiles(AnyDesign):
     method: Literal["file"] = key(..., "your own phase tables")
     users: Users = key(0, _USERS)
-    ms1_file: Path = key(..., "CSV, TSV, .npy or .mat, with a row for each row of elements")
+    ms1_file: Path = key(..., "CSV, TSV, .xlsx, .npy or .mat, with a row for each row of elements")
     ms2_file: Path = key(..., "the same for MS 2")
     unit: Literal["deg", "rad", "cycles", "states", "complex"] | None = key(
         None, "deg, rad, cycles, states or complex; by default the title's, or else degrees"

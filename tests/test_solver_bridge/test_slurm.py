@@ -33,9 +33,13 @@ TaskPlugin=task/none
 MpiDefault=none
 ReturnToService=2
 MaxArraySize=2
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
 JobAcctGatherType=jobacct_gather/linux
 JobAcctGatherFrequency=1
 JobAcctGatherParams=OverMemoryKill
+HealthCheckProgram=/bin/true
+HealthCheckInterval=1
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000 Features=a,b
@@ -86,6 +90,7 @@ def slurm(monkeypatch):
             wait_for(lambda: "idle" in subprocess.getoutput("sinfo --noheader"))
             yield
             subprocess.run(["scancel", "--me"], check=True)
+            wait_for(lambda: not queue("%i"))  # or its step daemon would stay
         finally:
             for daemon in daemons[::-1]:
                 daemon.terminate()
