@@ -5,7 +5,9 @@ from __future__ import annotations
 import io
 from pathlib import Path
 
+import h5netcdf
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from mis_em.errors import InputError
 from mis_em.text import replacing
@@ -24,8 +26,9 @@ def save_dataset(dataset: xr.Dataset, path: Path, version: int) -> None:
         if variable.size > 1000 and variable.dtype.kind in "biuf"
     }
     # Built in memory, because HDF5 does not recover from a disk that fills under it.
-    contents = io.BytesIO()
-    plain.drop_encoding().to_netcdf(contents, engine="h5netcdf", encoding=compressed)
+    # `to_netcdf` writes netCDF-3 there in the last xarray for Python 3.10.
+    with h5netcdf.File(contents := io.BytesIO(), "w") as file:
+        plain.drop_encoding().dump_to_store(H5NetCDFStore(file, mode="w"), encoding=compressed)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch:
         scratch.write_bytes(contents.getbuffer())

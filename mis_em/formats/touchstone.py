@@ -77,7 +77,7 @@ def read_touchstone(
 
 def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
     """The frequencies in GHz, S, and each port's reference impedance at each frequency."""
-    import skrf
+    from skrf.io.touchstone import Touchstone
 
     # skrf.Network(path) would first try the file as a pickle, and so run code from it.
     stream = io.StringIO(re.sub(r"(?<=\d),(?=\d)", ".", text))
@@ -85,7 +85,7 @@ def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            file = skrf.io.Touchstone(stream)
+            file = Touchstone(stream)
         hertz, s = file.get_sparameter_arrays()
         ohms = np.broadcast_to(np.asarray(file.z0, complex), s.shape[:2])
     except Exception as error:  # scikit-rf raises many kinds for a damaged file.

@@ -49,7 +49,7 @@ def _count(row: list[object]) -> int:
 
 def _read_sheets(path: Path) -> dict[str, _Cells]:
     """The visible ones. A formula gives the value that was saved with it."""
-    import openpyxl  # type: ignore[import-untyped, unused-ignore]
+    import openpyxl
 
     raw, sheets = io.BytesIO(read_bytes(path)), {}
     try:
