@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
+import filecmp
 import functools
 import itertools
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -35,13 +36,22 @@ def write_run(results: xr.Dataset, study: Study, built: Build, into: Path) -> No
     write_report(results, into)
 
 
+def replacing_run(out: Path) -> contextlib.AbstractContextManager[Path]:
+    """Yield an empty folder, whose run takes the place of `out`'s if the block succeeds."""
+    return _staged(out, _swap_run)
+
+
+def replacing_files(out: Path) -> contextlib.AbstractContextManager[Path]:
+    """The same for files that stand alone. One that differs may have been edited, and is kept."""
+    return _staged(out, _swap_files)
+
+
 @contextlib.contextmanager
-def replacing_run(out: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files take the place of `out`'s if the block succeeds."""
+def _staged(out: Path, swap: Callable[[Path, Path], None]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as scratch:
         yield (new := Path(scratch))
         with locked(out):
-            _swap(new, out)
+            swap(new, out)
 
 
 @contextlib.contextmanager
@@ -64,24 +74,30 @@ def new_earlier_folder(out: Path) -> Path:
     return folder
 
 
-def _swap(new: Path, out: Path) -> None:
+def _swap_files(new: Path, out: Path) -> None:
+    arriving = _files_in(new)
+    taken = (path for path in arriving if (out / path).is_file())
+    if leaving := [path for path in taken if not filecmp.cmp(out / path, new / path, False)]:
+        _keep(leaving, out, "files")
+    for path in arriving:
+        _move(new / path, out / path)
+
+
+def _swap_run(new: Path, out: Path) -> None:
     load = functools.cache(lambda folder: store.load_results(folder / store.FILE_NAME))
     same_boards = _same_boards(out, new, load)
     refines = (new / REFINEMENT).exists()
     runs, others = [Path()], list[Path]()
     if refines or (not same_boards and (out / REFINEMENT).exists()):
         runs, others = [Path(), *map(Path, STAGES)], [Path(REFINEMENT)]
-    if not same_boards:
-        others += [Path("compare.png"), *_board_files(out)]
+    loses = not same_boards or not all(_holds_all_of(new / run, out / run, load) for run in runs)
+    others += [Path("compare.png")] * loses + ([] if same_boards else _board_files(out))
     leaving = [*others, *(run / name for run in runs for name in _run_files(out / run))]
     leaving = [path for path in leaving if (out / path).exists()]
 
-    if not same_boards or not all(_holds_all_of(new / run, out / run, load) for run in runs):
-        earlier = new_earlier_folder(out)
-        for path in leaving:
-            _move(out / path, earlier / path)
-        warn(f"Moved the earlier run in {out} to {earlier}, as this one would have replaced it.")
-    arriving = [path.relative_to(new) for path in new.rglob("*") if path.is_file()]
+    if loses:
+        _keep(leaving, out, "run")
+    arriving = _files_in(new)
     for path in set(leaving) - set(arriving):
         (out / path).unlink(missing_ok=True)
     for path in sorted(arriving, key=lambda path: path.name != design_file.FILE_NAME):
@@ -89,6 +105,17 @@ def _swap(new: Path, out: Path) -> None:
     for folder in {path.parent for path in leaving} - {Path()}:
         with contextlib.suppress(OSError):
             (out / folder).rmdir()
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
+
+
+def _keep(paths: Sequence[Path], out: Path, what: str) -> None:
+    earlier = new_earlier_folder(out)
+    for path in paths:
+        _move(out / path, earlier / path)
+    warn(f"Moved the earlier {what} in {out} to {earlier}, so that nothing is lost.")
 
 
 def _move(path: Path, onto: Path) -> None:

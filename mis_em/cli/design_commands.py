@@ -100,18 +100,21 @@ def cells(
         first = listed.setdefault(family.name, (family, library))[1]
         if not first.data.equals(library.data):
             listed[f"{family.name} of MS 2"] = family, library
-    for name, (family, library) in listed.items():
+    for name, (_, library) in listed.items():
         print(f"{name} at {frequency:g} GHz\n     state      dB   phase °")
         for label, state in zip(library.data.state.values, library.states(frequency), strict=True):
             print(f"{label:>10} {20 * np.log10(abs(state)):7.2f} {np.angle(state, deg=True):9.1f}")
         print("widest gap {:.1f}°, weakest state {:.2f} dB\n".format(*library.coverage(frequency)))
         notes += library.notes(frequency)
-        if out:
-            from mis_em.exchange.cells import write_family
+    if out:
+        from mis_em.api.keeping import replacing_files
+        from mis_em.exchange.cells import write_family
 
-            plain = re.sub(r"[^\w-]", "_", name)
-            library.save(out / f"{plain}.nc")
-            write_family(family, library, out / plain)
+        with replacing_files(out) as new:
+            for name, (family, library) in listed.items():
+                plain = re.sub(r"[^\w-]", "_", name)
+                library.save(new / f"{plain}.nc")
+                write_family(family, library, new / plain)
     for note in notes:
         print(f"Warning: {note}")
 

@@ -12,6 +12,7 @@ from mis_em.errors import SolverError
 from mis_em.pipeline.submission import Submission
 from solver_bridge.cache import is_finished, is_running, read_progress
 from solver_bridge.slurm import client, reasons
+from solver_bridge.slurm.cluster import Cluster
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def read_tasks(out: Path, submission: Submission, *, must_ask: bool = False) -> 
     awaited = [entry for folder, entry in entries.items() if not is_finished(folder)]
     # The queue is read first: a task that ends in between then counts as finished, not missing.
     try:
-        queue = client.our_tasks(submission.clusters) if awaited else []
+        queue = client.our_tasks([*submission.clusters, *Cluster().clusters]) if awaited else []
     except SolverError:
         if must_ask or any(entry["slurm_id"] for entry in awaited):
             raise
