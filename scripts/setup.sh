@@ -3,7 +3,9 @@
 set -eu
 venv=$1
 python=${PYTHON:-python3}
-serves() { "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 10))' 2> /dev/null; }
+serves() {
+    "$python" -c 'import ensurepip, sys; ensurepip.version(); assert sys.version_info >= (3, 10)' 2> /dev/null
+}
 
 if [ ! -x "$venv/bin/pip" ]; then
     serves || python=$(sh "$(dirname "$0")/conda-python.sh" 3.12) || {
