@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from mis_em.cells.characterise import Cells, find_library
-from mis_em.cells.family import OF_TABLES
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
 from mis_em.cells.surface import Surface
@@ -94,7 +93,7 @@ def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: s
         return []
     fault = f"would choose other states from the tables of {surface.family.origin}"
     # An earlier release kept no fingerprint of tables, and may have misread these very ones.
-    if layout.fingerprint.startswith(OF_TABLES) or layout.origin != surface.family.origin:
+    if layout.is_of_tables or layout.origin != surface.family.origin:
         raise InputError(
             f"design.stored was made for another {key}: its phases {fault}. "
             "Remove design.stored to design anew."

@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mis_em.cells.drawing import to_shape
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import OF_TABLES, CellFamily
 from mis_em.cells.surface import Surface
 from mis_em.design.phases import Phases
 from mis_em.errors import InputError
@@ -43,6 +43,10 @@ class Layout:
     lit_in_y: bool | None
     origin: str
     """The name of the built-in family or of the cell file."""
+
+    @property
+    def is_of_tables(self) -> bool:
+        return self.fingerprint.startswith(OF_TABLES)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mis_em.cells.built_in import BUILT_IN
-from mis_em.cells.family import OF_TABLES, CellFamily
+from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.results.design_file import Layout
 from mis_em.study.cell_file import read_family
@@ -48,25 +47,19 @@ def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily,
         return kept, [
             f"{kept.origin} cannot be read, so the design's own copy of its cells is used."
         ]
-    known = np.isin(layout.states, range(len(family.states))).all()
-    if known and not family.is_drawn and _is_of_tables(layout, family):
-        return family, []  # Whether they are the same shows once the phases are mapped on them.
-    if family.fingerprint != layout.fingerprint:
+    if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
         with contextlib.suppress(InputError):
             family = named_family(name, _FORMER_PIXEL_MM)
     notes = []
-    if kept and family.fingerprint != layout.fingerprint:
+    if kept and family.copper_fingerprint != layout.fingerprint:
         family = kept
         notes = [
             f"{kept.origin} has changed. The stored design keeps the cells that it was made with."
         ]
     known = np.isin(layout.states, range(len(family.states))).all()
-    if family.fingerprint != layout.fingerprint or not known:
+    # Whether tables are the same shows once the phases are mapped on them. An earlier release gave
+    # them all the fingerprint of blank copper.
+    fits = layout.is_of_tables and not family.is_drawn
+    if not known or not (fits or family.copper_fingerprint == layout.fingerprint):
         raise InputError(mismatch)
     return family, notes
-
-
-def _is_of_tables(layout: Layout, family: CellFamily) -> bool:
-    """An earlier release gave every family of tables the fingerprint of blank copper."""
-    blanks = family, replace(family, pixel_mm=family.pixel_mm or _FORMER_PIXEL_MM)
-    return layout.fingerprint.startswith((OF_TABLES, *(b.copper_fingerprint for b in blanks)))
