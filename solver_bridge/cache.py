@@ -95,7 +95,7 @@ def is_running(folder: Path) -> bool:
     try:
         if lock := files.take_lock(folder / files.LOCK):
             lock.close()
-    except PermissionError:  # another user's folder
+    except OSError:  # a folder that is not ours to write in
         return False
     return lock is None
 

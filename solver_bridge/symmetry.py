@@ -48,7 +48,9 @@ def mirrors(medium: Medium, current: NDArray[np.complex64]) -> tuple[int, int]:
 def is_flipped(first: Medium, second: Medium, axes: tuple[int, ...]) -> bool:
     pairs = sorted(set(zip(first.spec.levels, second.spec.levels, strict=True)))
     images = ((np.flip(first.image(a), axes), second.image(b)) for a, b in pairs)
-    return all(np.allclose(*pair, rtol=1e-4) for pair in images)
+    # Metal is infinite, and NumPy 1 finds no complex infinity close to itself.
+    finite = (np.nan_to_num(pair, posinf=1e30) for pair in images)
+    return all(np.allclose(ours, theirs, rtol=1e-4) for ours, theirs in finite)
 
 
 def _sign(image: NDArray[np.complex64], current: NDArray[np.complex64]) -> int:

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import hypothesis
 import pytest
-from support import GENTLE, TINY
+from support import CORES, GENTLE, TINY
 from threadpoolctl import threadpool_limits
 
 import mis_em
 
-CORES = sorted(os.sched_getaffinity(0))
 hypothesis.settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None)
 hypothesis.settings.load_profile("quick")
 

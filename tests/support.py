@@ -1,5 +1,6 @@
 """Small studies, and ways to run things, that many tests share."""
 
+import os
 import subprocess
 import sys
 import time
@@ -27,6 +28,7 @@ from solver_bridge.local import run_locally
 from solver_bridge.worker.radiation import wavenumber
 
 ROOT = Path(__file__).parents[1]
+CORES = sorted(os.sched_getaffinity(0))
 GHZ = 12.2
 K = wavenumber(GHZ)
 COMMAND = [sys.executable, "-m", "mis_em"]

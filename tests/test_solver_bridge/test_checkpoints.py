@@ -1,8 +1,10 @@
 """A job that is cut off carries on, and gives the very fields of an unbroken run."""
 
 import contextlib
+import io
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import psutil
@@ -11,12 +13,28 @@ from support import need_meep, scene_of, study
 
 import mis_em
 from mis_em.models import full_wave
+from solver_bridge import cache
 from solver_bridge.local import run_locally
 
 KEYS = {
     "sweep": {"shifts_mm": [[6, 0]]},
-    "solver": {"tolerance_db": -100.0, "max_travel_mm": 600.0},
+    "solver": {"tolerance_db": -100.0, "max_travel_mm": 400.0},
 }
+
+
+@pytest.fixture(autouse=True)
+def frequent_checkpoints(monkeypatch):
+    """The real rule waits for longer on a slow disk, perhaps for longer than this job."""
+    settings = (
+        "from worker import checkpoint as c\nc._STEPPING_PER_WRITING = c._SHORTEST_SECONDS = 0\n"
+    )
+    with zipfile.ZipFile(io.BytesIO(cache.worker_program())) as real:
+        modules = {name: real.read(name) for name in real.namelist()}
+    modules["__main__.py"] = settings.encode() + modules["__main__.py"]
+    with zipfile.ZipFile(program := io.BytesIO(), "w") as changed:
+        for name, source in modules.items():
+            changed.writestr(name, source)
+    monkeypatch.setattr(cache, "worker_program", program.getvalue)
 
 
 def stored(folder):
@@ -25,7 +43,7 @@ def stored(folder):
     return json.loads(str(arrays.pop("status"))), arrays
 
 
-@pytest.mark.parametrize(("source", "ranks"), [("Debian", 1), ("conda-forge", 2)])
+@pytest.mark.parametrize(("source", "ranks"), [("Debian", 2), ("conda-forge", 1)])
 def test_a_killed_job_resumes_to_the_unbroken_result(tmp_path, source, ranks):
     meep, scene = need_meep(source), scene_of(study(**KEYS))
     killed, damaged = (full_wave.job_folders(scene, tmp_path / n, meep.version)[0] for n in "ab")
@@ -51,7 +69,7 @@ def test_a_killed_job_resumes_to_the_unbroken_result(tmp_path, source, ranks):
         run_locally([folder], meep, mis_em.Machine(cores=2, cache=tmp_path))
         assert not (folder.path / "checkpoint").exists()
     (resumed, ours), (unbroken, theirs) = stored(killed), stored(damaged)
-    assert 200 <= resumed["resumed_at_mm"] < 600
+    assert 200 <= resumed["resumed_at_mm"] < 400
     assert resumed["ranks"] == ranks
     assert "resumed_at_mm" not in unbroken
     assert all(np.array_equal(ours[name], theirs[name]) for name in theirs)

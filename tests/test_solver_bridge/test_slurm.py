@@ -1,5 +1,6 @@
 """Against a real one-node Slurm, which the test starts on 127.0.0.1 and stops."""
 
+import functools
 import getpass
 import os
 import shutil
@@ -9,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import cli, need_meep, study, wait_for, write_study
+from support import CORES, cli, need_meep, study, wait_for, write_study
 
 import mis_em
 from solver_bridge.slurm.reasons import why_stopped
@@ -154,7 +155,7 @@ def test_a_queued_job_is_found_however_it_was_sent(slurm, tmp_path, monkeypatch)
     assert [task.state for task in mis_em.status(tmp_path / "earlier/1")] == ["pending"] * 3
 
 
-def test_status_names_the_end_and_the_log_and_srun_starts_condas_ranks(slurm, tmp_path):
+def test_status_names_the_end_and_the_log_and_srun_starts_the_ranks(slurm, tmp_path):
     def ended():
         (task,) = mis_em.status(tmp_path)
         return task if task.state in ("missing", "finished") else None
@@ -163,8 +164,8 @@ def test_status_names_the_end_and_the_log_and_srun_starts_condas_ranks(slurm, tm
     submit(tmp_path, keys=endless, sbatch=["--mem=20M"])
     assert "ran out of memory" in wait_for(ended).detail
     assert "memory" in ended().log.read_text().lower()
-    python = need_meep("conda-forge").python
-    submit(tmp_path, ranks=2, launcher="srun --mpi=pmi2", meep_python=python)
+    python = need_meep("Debian").python
+    submit(tmp_path, ranks=2, launcher="srun --mpi=pmix", meep_python=python)
     assert wait_for(ended).state == "finished"
 
 
@@ -200,7 +201,10 @@ def test_two_ranks_run_on_either_meep_with_its_own_launcher(tmp_path, monkeypatc
     (task,) = submit(tmp_path, False, ranks=2, setup=["export SET_UP=1"])
     assert f"{Path(meep.python).parent}/mpirun -n 2" in (tmp_path / "submit.sh").read_text()
     bare = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path), "SLURM_ARRAY_TASK_ID": "0"}
-    both = [subprocess.Popen(["bash", "submit.sh"], cwd=tmp_path, env=bare) for _ in range(2)]
+    # MPICH's ranks crawl on the one core that each of pytest's workers keeps to.
+    unpinned = functools.partial(os.sched_setaffinity, 0, CORES)
+    options = {"cwd": tmp_path, "env": bare, "preexec_fn": unpinned}
+    both = [subprocess.Popen(["bash", "submit.sh"], **options) for _ in range(2)]
     assert [each.wait() for each in both] == [0, 0]
     assert (task.folder / "worker.log").read_text().count("Simulating") == 1
 
