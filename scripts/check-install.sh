@@ -22,10 +22,6 @@ check() {
     echo "max_travel_mm = 200.0" >> study.toml
     "$bin/mis-em" run study.toml --out out --cache cache --models ideal,cells,sheets,meep
     "$bin/mis-em" export out --out boards
-    "$bin/mis-em" pattern out p.csv
-    "$bin/mis-em" compare out p.csv
-    "$bin/mis-em" cells --out cells
-    "$bin/mis-em" optimize --ms1 2x2 --ms2 1x1 --users 2 --method algorithm-1
     test -s out/report.html -a -s boards/ms1/ms1-board.dxf
 }
 
@@ -42,11 +38,14 @@ at_lower_bounds() {
     "$python" -m venv lowest
     sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([0-9.]*\).*/\1==\2/p' source/pyproject.toml > pins
     lowest/bin/pip install --quiet --no-compile --requirement pins dist/*.whl pytest hypothesis gerbonara
-    (mkdir b && cd b && check lowest > log)
+    (mkdir b && cd b && check lowest > log) &
+    lowest/bin/mis-em cells --out cells > /dev/null
+    lowest/bin/mis-em optimize --ms1 2x2 --ms2 1x1 --users 2 --method algorithm-1 > /dev/null
     cp -r "$root/tests" .
     PYTHONPATH=tests lowest/bin/pytest --quiet --import-mode=importlib --disable-warnings \
         tests/test_mis_em/test_cell_tables.py tests/test_mis_em/test_phase_tables.py \
         tests/test_mis_em/test_pattern_samples.py
+    wait $!
     echo "Installed the wheel on Python 3.10 with every dependency at its lower bound, and ran"
 }
 

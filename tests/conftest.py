@@ -64,6 +64,12 @@ def tiny_run(_tiny_run, tmp_path):
     return shutil.copytree(_tiny_run, tmp_path / "run")
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """They take most of the time that a small run needs to fill its folder."""
+    monkeypatch.setattr("mis_em.report.page._figures", lambda _: ())
+
+
 @pytest.fixture(scope="session")
 def gentle(private_cache):
     return mis_em.run(mis_em.make_study(GENTLE))

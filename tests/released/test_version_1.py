@@ -118,7 +118,7 @@ def test_a_design_runs_again_with_the_same_copper(stored, name, models):
     assert abs(again.e_theta - before.e_theta).sel(same).max() < 0.005 * abs(before.e_theta).max()
 
 
-def test_a_batch_is_collected_with_no_job_run_again(stored):
+def test_a_batch_is_collected_with_no_job_run_again(stored, no_pictures):
     assert "2 of 2 finished" in cli("status", stored / "batch").stdout
     no_meep = mis_em.Machine(cache=stored / "cache", meep_python="/bin/false")
     ours = mis_em.collect(stored / "batch", no_meep)

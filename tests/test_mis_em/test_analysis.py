@@ -149,7 +149,7 @@ def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path):
     assert np.allclose(mis_em.run(out).snr, after.snr, rtol=1e-3)
 
 
-def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch):
+def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch, no_pictures):
     def spoil(scene, *_):
         first, second = (surface.states for surface in scene.surfaces)
         return scene.with_states([np.where(np.arange(6) < 3, (first + 12) % 24, first), second])

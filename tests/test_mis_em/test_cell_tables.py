@@ -137,7 +137,7 @@ def test_two_modes_of_one_face_are_no_cell(tmp_path):
         read_touchstone(tmp_path / "a.s2p")
 
 
-def test_a_stored_design_is_never_applied_to_other_tables(tmp_path):
+def test_a_stored_design_is_never_applied_to_other_tables(tmp_path, no_pictures):
     first, stored = family(tmp_path), tmp_path / "run/design.json"
     snr_db, _ = run(first, stored.parent)
     other = family(tmp_path, step=-1j, name="other", stored=stored)

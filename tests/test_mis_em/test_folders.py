@@ -10,7 +10,6 @@ from support import ROOT, cli, study, write_study
 
 import mis_em
 from mis_em.api import refine as refining
-from mis_em.report import page
 
 SMALL = {
     "surfaces": {"ms1": [1, 2], "ms2": [1, 2], "pitch_mm": 6.0},
@@ -24,14 +23,13 @@ OTHER = {"design": {"steer_deg": -40.0}}
 
 
 @pytest.fixture
-def quick(monkeypatch):
-    """Pictures and the search for better cells take most of the time, and are not the point."""
+def quick(monkeypatch, no_pictures):
+    """The search for better cells takes long, and is not the point."""
 
     def mend(scene, *_):
         return scene.with_states([0 * surface.states + 3 for surface in scene.surfaces])
 
     monkeypatch.setattr(refining, "descend", mend)
-    monkeypatch.setattr(page, "_figures", lambda _: ())
 
 
 def edit(path, old, new):
@@ -97,7 +95,7 @@ def test_commands_in_any_order_on_one_folder(tmp_path, quick):
     assert len(seen) >= 3
 
 
-def test_a_used_folder_keeps_what_the_new_run_lacks_and_says_so(tiny_run, tmp_path):
+def test_a_used_folder_keeps_what_the_new_run_lacks_and_says_so(tiny_run, tmp_path, quick):
     before, path = mis_em.open_results(tiny_run), write_study(tmp_path / "s.toml")
     (tiny_run / "notes.png").write_text("mine")
     printed = cli("run", path, "--out", tiny_run, "--models", "ideal").stdout

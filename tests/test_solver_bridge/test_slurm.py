@@ -15,6 +15,7 @@ from support import CORES, cli, need_meep, study, wait_for, write_study
 import mis_em
 from solver_bridge.slurm.reasons import why_stopped
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 CONFIGURATION = """
 ClusterName=test
