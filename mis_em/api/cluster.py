@@ -62,8 +62,8 @@ def submit(
         brief = _with_submitted_design(brief, earlier, out) if known else brief
         builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
         # A probe that fails only now and then must not give the same jobs other names.
-        version = earlier.meep_version if known and not meep.version else meep.version
-        version = "" if known and not earlier.meep_version else version
+        unsure = known and not (meep.version and earlier.meep_version)
+        version = earlier.meep_version if unsure else meep.version
 
         origins, jobs = {}, dict[Path, JobFolder]()
         for built in builds:

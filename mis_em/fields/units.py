@@ -5,7 +5,9 @@ import numpy as np
 from geometry.arrays import Real
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, unit_vectors, wavenumber
 
-__all__ = ["LIGHT_MM_GHZ", "decibels", "unit_vectors", "wavenumber"]
+__all__ = ["FREE_SPACE_OHMS", "LIGHT_MM_GHZ", "decibels", "unit_vectors", "wavenumber"]
+
+FREE_SPACE_OHMS = 376.730313
 
 
 def decibels(power: Real | float) -> Real:

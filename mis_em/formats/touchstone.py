@@ -16,10 +16,10 @@ import numpy as np
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
+from mis_em.fields.units import FREE_SPACE_OHMS
 from mis_em.formats.ports import OUR_ORDER, named_ports, to_ports
 from mis_em.text import read_text, write_text
 
-_FREE_SPACE_OHMS = 376.730313
 _ROUNDING = 0.002  # 377 and 120π stand for free space too.
 _MOST_GAIN = 1.1
 
@@ -51,11 +51,11 @@ def read_touchstone(
     if impedance_ohm:
         ohms = np.full(ohms.shape, impedance_ohm, complex)
     elif re.search(r"(?im)^\s*!.*\b(not re-?|un-?)normali[sz]ed", text) or not ohms.any():
-        ohms = np.full(ohms.shape, _FREE_SPACE_OHMS, complex)  # CST writes R 0 for this.
+        ohms = np.full(ohms.shape, FREE_SPACE_OHMS, complex)  # CST writes R 0 for this.
     changes = []
     if not (ohms.real > 0).all():
         raise InputError(f"{path} has a port with no resistance. Is that mode evanescent?")
-    if not np.allclose(ohms, _FREE_SPACE_OHMS, rtol=_ROUNDING):
+    if not np.allclose(ohms, FREE_SPACE_OHMS, rtol=_ROUNDING):
         s, span = _in_free_space(s, ohms), {f"{each:.4g}" for each in ohms[[0, -1]].real.ravel()}
         changes.append(
             f"renormalised from {' and '.join(sorted(span))} Ω to free space. If they were "
@@ -102,7 +102,7 @@ def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
 
 def _in_free_space(s: Complex, ohms: Complex) -> Complex:
     """Not by way of Z, as scikit-rf goes: a cell that passes everything has none."""
-    step = (_FREE_SPACE_OHMS - ohms) / (_FREE_SPACE_OHMS + ohms)
+    step = (FREE_SPACE_OHMS - ohms) / (FREE_SPACE_OHMS + ohms)
     scale, steps = np.sqrt(1 - step**2), step[:, :, None] * np.eye(s.shape[1])
     moved = (s - steps) @ np.linalg.inv(np.eye(s.shape[1]) - steps @ s)
     return np.asarray(moved * scale[:, None, :] / scale[:, :, None])
@@ -111,7 +111,7 @@ def _in_free_space(s: Complex, ohms: Complex) -> Complex:
 def write_touchstone(path: Path, band_ghz: Real, s: Complex, thickness_mm: float) -> None:
     import skrf
 
-    network = skrf.Network(f=band_ghz * 1e9, f_unit="Hz", s=s, z0=_FREE_SPACE_OHMS, name="cell")
+    network = skrf.Network(f=band_ghz * 1e9, f_unit="Hz", s=s, z0=FREE_SPACE_OHMS, name="cell")
     network.comments = f" The faces are {thickness_mm:g} mm apart."
     network.port_names = list(OUR_ORDER[4])
     write_text(path, network.write_touchstone(return_string=True, skrf_comment=False))

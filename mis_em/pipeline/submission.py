@@ -71,9 +71,10 @@ class Submission:
 
     def sent(self, ids: Mapping[str, str], cluster: str) -> Submission:
         tasks = [
-            task | {"slurm_id": ids[name], "cluster": cluster} if name in ids else task
+            task | {"slurm_id": ids[task["folder"]], "cluster": cluster}
+            if task["folder"] in ids
+            else task
             for task in self.tasks
-            for name in [task["folder"]]
         ]
         return replace(self, tasks=tasks).with_scripts([], [cluster])
 

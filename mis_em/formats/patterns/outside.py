@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from mis_em.fields.sky import to_ludwig
+from mis_em.fields.units import FREE_SPACE_OHMS
 
 Scale = Literal["gain", "directivity", "relative"]
 
 # Peak r E in volts for a gain of 1 and one watt.
-VOLTS = (376.730313 / (2 * np.pi)) ** 0.5
+VOLTS = (FREE_SPACE_OHMS / (2 * np.pi)) ** 0.5
 
 
 @dataclass(frozen=True, eq=False)
