@@ -23,6 +23,17 @@ class _Wave(ABC):
     def magnetic_field(self, x: Real, y: Real) -> Complex:
         return self.fields(x, y)[1:]
 
+    @property
+    def polarisation(self) -> Complex:
+        """The unit vector of E along x and y, on the source's own axis."""
+        return np.array([1, 0], complex)
+
+    @property
+    def is_mostly_y(self) -> bool:
+        """If so, MS 1's cells are mirrored in the line x = y to accept it."""
+        x, y = np.abs(self.polarisation)
+        return bool(y > x + 1e-9)
+
 
 @dataclass(frozen=True)
 class PlaneWave(_Wave):
@@ -35,6 +46,11 @@ class PlaneWave(_Wave):
     @property
     def power(self) -> float:
         return float(self.area * np.sqrt(1 - self.tilt[0] ** 2 - self.tilt[1] ** 2))
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether a half turn about z maps it onto itself, but for its sign."""
+        return not any(self.tilt)
 
     def designed_for(self, k: float) -> PlaneWave:
         return replace(self, k=k)
@@ -61,6 +77,10 @@ class Feed(_Wave):
     strip: bool
     slots_mm: float = 0.0
     tilt: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def is_centred(self) -> bool:
+        return not any(self.position_mm[:2])
 
     def designed_for(self, k: float) -> Feed:
         """A third of a wavelength is about the length of a half-wave patch on PTFE."""

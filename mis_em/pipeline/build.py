@@ -64,7 +64,7 @@ def build(
     phases = phases or design_phases(brief, (available[0], available[1]))
 
     surfaces: list[Surface] = []
-    lit_in_y, notes = False, []
+    lit_in_y, notes = brief.setting.source.is_mostly_y, []
     for i, (family, library) in enumerate(zip(brief.families, libraries, strict=True)):
         turns, wanted = library.turns_polarisation(frequency), phases.wanted[i]
         if stored:

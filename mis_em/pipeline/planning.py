@@ -9,7 +9,6 @@ from pathlib import Path
 from mis_em.cells.built_in import BUILT_IN
 from mis_em.cells.characterise import stored_library
 from mis_em.errors import InputError, TooLargeError
-from mis_em.fields.sources import Feed
 from mis_em.models import full_wave
 from mis_em.models.registry import MODELS
 from mis_em.study.resolve import Brief
@@ -86,12 +85,11 @@ def _cells_to_measure(brief: Brief, cache: Path) -> int:
 
 def _without_twins(brief: Brief) -> Brief:
     """The offsets that a half turn will not give. Only the plan assumes this; a run checks it."""
-    setting, source = brief.setting, brief.setting.source
-    centred = not any(source.position_mm[:2] if isinstance(source, Feed) else source.tilt)
+    setting = brief.setting
     built_in = all(family.origin in BUILT_IN for family in brief.families)
     aligned = not any(name.startswith("misalignment") for name in brief.axes)
     moire = isinstance(brief.study.design, Moire) and not brief.stored
-    if not (centred and built_in and aligned and moire):
+    if not (setting.source.is_centred and built_in and aligned and moire):
         return brief
     by_shift = {poses[1][:2]: poses for poses in setting.poses}
     kept = (p for (x, y), p in by_shift.items() if (-x, -y) not in by_shift or (x, y) >= (0, 0))

@@ -16,7 +16,11 @@ from mis_em.study.section import read_toml, validate
 from mis_em.text import write_text
 
 AS_BUILT = "as-built.toml"
-_PATHS = {"design": ("stored", "ms1_file", "ms2_file"), "surfaces": ("ms1_cell", "ms2_cell")}
+_PATHS = {
+    "design": ("stored", "ms1_file", "ms2_file"),
+    "surfaces": ("ms1_cell", "ms2_cell"),
+    "source": ("pattern_file",),
+}
 
 
 def load_study(path: str | Path) -> Study:

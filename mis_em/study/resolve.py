@@ -18,7 +18,6 @@ from mis_em.design.problem import Links
 from mis_em.errors import InputError
 from mis_em.fields.pattern import Direction, to_direction
 from mis_em.fields.sky import Sky
-from mis_em.fields.sources import Feed, PlaneWave, Source
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.models.assembly import Assembly
 from mis_em.models.scene import Setting
@@ -26,7 +25,8 @@ from mis_em.results.design_file import StoredDesign, load_design
 from mis_em.study import idle_keys, rules
 from mis_em.study.families import family_names, named_family, stored_family
 from mis_em.study.grid import with_grid
-from mis_em.study.schema import FeedSource, Moire, Optimised, Study, User
+from mis_em.study.schema import Moire, Optimised, Study, User
+from mis_em.study.source import to_source
 from mis_em.study.substrate import to_gap, to_stack_up
 
 Shift = tuple[float, float]
@@ -117,13 +117,16 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
     rules.check_values(study, period_mm, shifts, assembly, axes)
 
     users, on_users = _users(study)
+    height, width = (count * surfaces.pitch_mm for count in surfaces.ms1)
     setting = Setting(
         apertures=tuple(rectangle(*(period_mm * each[::-1])) for each in cells),
         strip=strip,
         pitch_mm=surfaces.pitch_mm,
         assembly=assembly,
         poses=tuple((Pose(), Pose(x, y)) for x, y in shifts),
-        source=_source(study),
+        source=to_source(
+            study.source, wavenumber(study.frequency_ghz), (width, height), strip=strip
+        ),
         frequency_ghz=study.frequency_ghz,
         frequencies_ghz=tuple(study.frequencies_ghz),
         numerics=study.solver.numerics,
@@ -177,16 +180,6 @@ def _shifts_mm(study: Study, corners: Corners) -> list[Shift]:
         return [(round(step * grid, 9), 0.0) for step in sorted(steps)]
     shifts = to_shifts(corners, surfaces.ms1, surfaces.ms2) * surfaces.pitch_mm
     return [(x, y) for x, y in shifts.tolist()]
-
-
-def _source(study: Study) -> Source:
-    k, source, strip = wavenumber(study.frequency_ghz), study.source, study.mode == "strip"
-    if isinstance(source, FeedSource):
-        return Feed(k, (*source.offset_mm, -source.distance_mm), strip).designed_for(k)
-    theta, phi = np.radians([source.theta_deg, source.phi_deg])
-    u, v = np.round(np.sin(theta) * np.array([np.cos(phi), np.sin(phi)]), 15).tolist()
-    height, width = (count * study.surfaces.pitch_mm for count in study.surfaces.ms1)
-    return PlaneWave(k, (u, v), width if strip else width * height)
 
 
 def _users(study: Study) -> tuple[list[User], list[str]]:

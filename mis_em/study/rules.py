@@ -15,11 +15,11 @@ from mis_em.models.assembly import Assembly
 from mis_em.study.schema import (
     MOST_OFFSETS,
     MOST_SWEEP_POINTS,
-    FeedSource,
     FromFiles,
     Optimised,
     Study,
 )
+from mis_em.study.source import STRIP_ADVICE
 from solver_bridge.mesh.pixels import is_multiple
 
 _WIDEST_BAND = 0.3
@@ -84,21 +84,15 @@ def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
 def _check_strip(study: Study) -> None:
     if study.mode != "strip":
         return
-    advice = 'a strip is endless along y. Otherwise set solver.mode = "3d".'
     for key in ("ms1", "ms2"):
         if (size := getattr(study.surfaces, key))[0] != 1:
-            raise InputError(f"surfaces.{key} = {list(size)} must have one row: {advice}")
+            raise InputError(f"surfaces.{key} = {list(size)} must have one row: {STRIP_ADVICE}")
     if any(y for _, y in study.sweep.shifts_mm or ()):
-        raise InputError(f"sweep.shifts_mm must have y = 0: {advice}")
+        raise InputError(f"sweep.shifts_mm must have y = 0: {STRIP_ADVICE}")
     if any(study.sweep.misalignment_y_mm):
-        raise InputError(f"sweep.misalignment_y_mm must be empty: {advice}")
+        raise InputError(f"sweep.misalignment_y_mm must be empty: {STRIP_ADVICE}")
     if isinstance(study.design, Optimised) and study.design.move == "y":
-        raise InputError(f'design.move must not be "y": {advice}')
-    if isinstance(source := study.source, FeedSource):
-        if source.offset_mm[1]:
-            raise InputError(f"source.offset_mm must have y = 0: {advice}")
-    elif source.theta_deg and source.phi_deg % 180:
-        raise InputError(f"source.phi_deg must be 0 or 180: {advice}")
+        raise InputError(f'design.move must not be "y": {STRIP_ADVICE}')
 
 
 def _check_design(study: Study) -> None:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, 
 
 from geometry.foil import Foil
 from mis_em.study.section import Section, key, number, validate
+from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
 from mis_em.study.substrate import Filling, LossTangent, Permittivity, Substrate, Thickness
 from solver_bridge.job import Numerics
 
@@ -21,10 +22,8 @@ MOST_SWEEP_POINTS = 500
 _NARROWEST_BORDER_MM = 3
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
-Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
 Frequency = Annotated[float, Field(strict=True, ge=0.1, le=300)]
 Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
-Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
 Gap = Annotated[float, Field(strict=True, ge=0, le=200)]
 Misalignment = Annotated[float, Field(strict=True, ge=-50, le=50)]
 Spread = Annotated[float, Field(strict=True, ge=0, le=50)]
@@ -115,18 +114,6 @@ class Link(Section):
     def iota(self) -> float:
         """P L / sigma^2 (eq. 7), with the path gain through one element."""
         return self.antennas * 10 ** ((self.power_dbm + self.path_gain_db - self.noise_dbm) / 10)
-
-
-class PlaneWaveSource(Section):
-    kind: Literal["plane-wave"] = key("plane-wave", "polarised along x")
-    theta_deg: float = number(0.0, "the direction it travels in, from +z", ge=-80, le=80)
-    phi_deg: Angle = key(0.0, "and from +x towards +y")
-
-
-class FeedSource(Section):
-    kind: Literal["feed"] = key(..., "a patch antenna behind MS 1")
-    distance_mm: float = number(30.0, "from MS 1", ge=2, le=100_000)
-    offset_mm: tuple[Position, Position] = key((0.0, 0.0), "x and y from MS 1's centre")
 
 
 def _swept(meaning: str) -> Any:

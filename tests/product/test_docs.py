@@ -46,7 +46,7 @@ def test_the_tutorial_runs(tmp_path):
 
 
 def test_the_cell_file_of_the_manual_loads(tmp_path):
-    ((_, title, code),) = blocks(PAGES[ROOT / "docs/formats.md"])
+    ((_, title, code),) = blocks(PAGES[ROOT / "docs/own-cells.md"])
     (tmp_path / title).write_text(code)
     assert read_family(tmp_path / title).states == ("square", "diamond", "ring")
 
