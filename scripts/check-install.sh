@@ -37,14 +37,14 @@ at_lower_bounds() {
         echo python3.10 || sh "$root/scripts/conda-python.sh" 3.10)
     "$python" -m venv lowest
     sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([0-9.]*\).*/\1==\2/p' source/pyproject.toml > pins
-    lowest/bin/pip install --quiet --no-compile --requirement pins dist/*.whl pytest hypothesis gerbonara
+    lowest/bin/pip install --quiet --no-compile --requirement pins dist/*.whl pytest hypothesis
     (mkdir b && cd b && check lowest > log) &
     lowest/bin/mis-em cells --out cells > /dev/null
     lowest/bin/mis-em optimize --ms1 2x2 --ms2 1x1 --users 2 --method algorithm-1 > /dev/null
     cp -r "$root/tests" .
     PYTHONPATH=tests lowest/bin/pytest --quiet --import-mode=importlib --disable-warnings \
         tests/test_mis_em/test_cell_tables.py tests/test_mis_em/test_phase_tables.py \
-        tests/test_mis_em/test_pattern_samples.py
+        tests/test_mis_em/test_pattern_samples.py tests/test_mis_em/test_artwork.py
     wait $!
     echo "Installed the wheel on Python 3.10 with every dependency at its lower bound, and ran"
 }

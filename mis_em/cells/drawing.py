@@ -1,19 +1,20 @@
 """A cell's shapes become the copper that is both simulated and exported."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.affinity import rotate, scale, translate
 
 from geometry.arrays import Bitmap
-from geometry.copper import Shape, merge, polygons
+from geometry.copper import PRECISION_MM, Shape, merge, polygons
 from mis_em.errors import InputError
+from mis_em.formats.artwork.curves import Point
 from solver_bridge.mesh.pixels import is_multiple, merge_rectangles, rasterise, to_pixels
 
-Point = tuple[float, float]
-_CHORDS = 32  # to a quarter of a circle, which they miss by 0.03% of its radius
+Rectangle = tuple[float, float, float, float]
 
 
 class Outline(NamedTuple):
@@ -23,47 +24,97 @@ class Outline(NamedTuple):
     holes: Sequence[Sequence[Point]] = ()
 
 
-def circle(x: float, y: float, radius: float) -> list[Point]:
-    angles = np.arange(4 * _CHORDS) * math.pi / (2 * _CHORDS)
-    return list(zip(x + radius * np.cos(angles), y + radius * np.sin(angles), strict=True))
+@dataclass(frozen=True)
+class Canvas:
+    """A cell to draw in. Every `Shape` is from its lowest corner."""
+
+    period_mm: float
+    pixel_mm: float | None = None
+    low_mm: float = 0.0
+    """That corner's x and y, in the coordinates of rectangles and outlines."""
+    crops: bool = False
+    """Whether copper outside the cell is cut off, or refused."""
+
+    @property
+    def cell(self) -> Shape:
+        return shapely.box(0, 0, self.period_mm, self.period_mm)
+
+    def turned(self, shape: Shape, angle_deg: float, *, mirror: bool) -> Shape:
+        centre = (self.period_mm / 2, self.period_mm / 2)
+        return rotate(scale(shape, -1 if mirror else 1, origin=centre), angle_deg, centre)
+
+    def within(self, shape: Shape) -> Shape:
+        if not self.crops and shape.area and not self.cell.buffer(2 * PRECISION_MM).covers(shape):
+            raise InputError(
+                f"its copper leaves the cell, which spans {_span(self.low_mm, self.period_mm)}. "
+                "With crop = true it is cut off at the edge."
+            )
+        return merge(polygons(shape & self.cell))
+
+    def finished(self, shape: Shape, *, inverted: bool) -> Shape:
+        """On the pixels, if there are any. An opening takes those that its copper would."""
+        if self.pixel_mm:
+            outlines = [
+                Outline(_corners(each.exterior), [_corners(hole) for hole in each.interiors])
+                for each in polygons(shape)
+            ]
+            shape = draw((), outlines, self.period_mm, self.pixel_mm)
+        return merge(polygons(self.cell - shape)) if inverted else shape
 
 
 def draw(
-    rectangles: Sequence[Sequence[float]],
+    rectangles: Sequence[Rectangle],
     outlines: Sequence[Outline],
     period_mm: float,
     pixel_mm: float | None,
+    low_mm: float = 0,
 ) -> Shape:
     """One layer of a cell. With `pixel_mm`, an outline takes the pixels whose centres it holds."""
-    for x0, y0, x1, y1 in rectangles:
-        if not (0 <= x0 < x1 <= period_mm and 0 <= y0 < y1 <= period_mm):
+    low, high, span = low_mm - 1e-9, low_mm + period_mm + 1e-9, _span(low_mm, period_mm)
+    for edges in rectangles:
+        if min(edges) < low or max(edges) > high:
+            raise InputError(f"the rectangle {list(edges)} must lie from {span}")
+        if pixel_mm and (off := [c for c in edges if not is_multiple(c - low_mm, pixel_mm)]):
             raise InputError(
-                f"the rectangle {[x0, y0, x1, y1]} must be [x0, y0, x1, y1] with x0 < x1 and "
-                f"y0 < y1, all from 0 to {period_mm:g} mm"
-            )
-        if pixel_mm and (off := [c for c in (x0, y0, x1, y1) if not is_multiple(c, pixel_mm)]):
-            raise InputError(
-                f"a rectangle's edge ({off[0]:g} mm) is not a multiple of {pixel_mm:g} mm. "
-                "With no pixel_mm, every shape is exact."
+                f"a rectangle's edge ({off[0] - low_mm:g} mm from the cell's) is not a multiple "
+                f"of {pixel_mm:g} mm. With no pixel_mm, every shape is exact."
             )
     for outline in outlines:
-        if np.min(outline.corners) < -1e-9 or np.max(outline.corners) > period_mm + 1e-9:
-            raise InputError(
-                f"a polygon or circle leaves the cell, which spans 0 to {period_mm:g} mm"
-            )
-    boxes = [shapely.box(x0, y0, x1, y1) for x0, y0, x1, y1 in rectangles]
+        if np.min(outline.corners) < low or np.max(outline.corners) > high:
+            raise InputError(f"a polygon or circle leaves the cell, which spans {span}")
     if pixel_mm is None:
-        return merge([*boxes, *map(_exact, outlines)])
+        return united(rectangles, outlines, low_mm)
     size = to_pixels(period_mm, pixel_mm, "period_mm")
-    copper = rasterise(merge(boxes), pixel_mm, size)
+    copper = rasterise(united(rectangles, (), low_mm), pixel_mm, size)
     for corners, holes in outlines:
         outer, *inner = (
-            _inside(np.divide(each, pixel_mm).tolist(), size) for each in (corners, *holes)
+            _inside((np.subtract(each, low_mm) / pixel_mm).tolist(), size)
+            for each in (corners, *holes)
         )
         if not (inside := outer & ~np.any(inner, axis=0)).any():
             raise InputError(f"a polygon is too thin for {pixel_mm:g} mm pixels")
         copper |= inside
     return to_shape(copper, pixel_mm)
+
+
+def united(rectangles: Sequence[Rectangle], outlines: Sequence[Outline], low_mm: float) -> Shape:
+    """Exactly, wherever they lie."""
+    for x0, y0, x1, y1 in rectangles:
+        if not (x0 < x1 and y0 < y1):
+            raise InputError(
+                f"the rectangle {[x0, y0, x1, y1]} must be [x0, y0, x1, y1] with x0 < x1 and "
+                "y0 < y1"
+            )
+    shapes = [*(shapely.box(*each) for each in rectangles), *map(_exact, outlines)]
+    return merge(translate(each, -low_mm, -low_mm) for each in shapes)
+
+
+def _span(low_mm: float, period_mm: float) -> str:
+    return f"{low_mm:g} to {low_mm + period_mm:g} mm"
+
+
+def _corners(ring: shapely.LinearRing) -> list[Point]:
+    return [(x, y) for x, y in ring.coords[:-1]]
 
 
 def _exact(outline: Outline) -> Shape:

@@ -3,62 +3,43 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
-from mis_em.cells.drawing import Outline, circle, draw
+from geometry.copper import Shape
+from mis_em.cells.drawing import Canvas
 from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.formats.touchstone import read_touchstone
+from mis_em.study.cell_drawings import AnyOutline, Drawings, DrawnOutline, beside, is_dxf
+from mis_em.study.cell_layers import Layer
+from mis_em.study.expressions import FUNCTIONS, Values
+from mis_em.study.parameters import MOST_STATES, Parameter, Range, combinations, values_of
 from mis_em.study.section import Section, key, number, read_toml, validate
+from mis_em.text import read_bytes
 from solver_bridge.mesh.pixels import to_pixels
 
 _MOST_PIXELS_A_SIDE = 240
-Length = Annotated[float, Field(strict=True, ge=-1000, le=1000)]
-Corners = Annotated[tuple[tuple[Length, Length], ...], Field(min_length=3, max_length=10_000)]
-Radius = Annotated[float, Field(strict=True, gt=0, le=1000)]
-
-
-class Polygon(Section):
-    outline: Corners = key(..., "a list of [x, y]")
-    holes: tuple[Corners, ...] = key((), "each such a list")
-
-
-AnyPolygon = Annotated[
-    Annotated[Corners, Tag("=list")] | Annotated[Polygon, Tag("=table")],
-    Discriminator(lambda value: "=table" if isinstance(value, dict | Polygon) else "=list"),
-]
-
-
-class Layer(Section):
-    rectangles: tuple[tuple[Length, Length, Length, Length], ...] = key(
-        (), "each [x0, y0, x1, y1] in mm from the cell's lowest corner"
-    )
-    polygons: tuple[AnyPolygon, ...] = key((), "each a list of [x, y], or a table with holes")
-    circles: tuple[tuple[Length, Length, Radius], ...] = key((), "each [x, y, radius]")
-    rings: tuple[tuple[Length, Length, Radius, Radius], ...] = key(
-        (), "each [x, y, inner radius, outer radius]"
-    )
-
-    @property
-    def outlines(self) -> list[Outline]:
-        return [
-            *(
-                Outline(p.outline, p.holes) if isinstance(p, Polygon) else Outline(p)
-                for p in self.polygons
-            ),
-            *(Outline(circle(*each)) for each in self.circles),
-            *(Outline(circle(x, y, max(r)), [circle(x, y, min(r))]) for x, y, *r in self.rings),
-        ]
+_MOST_LAYERS = 16
 
 
 class State(Section):
-    name: str = key(..., "unique in the family", min_length=1, max_length=100)
-    layers: tuple[Layer, ...] = key((), "in the order that the wave meets them", max_length=16)
+    name: str = key("", "unique in the family; needed unless parameters name it", max_length=100)
+    layers: tuple[Layer, ...] = key((), "in the order that the wave meets them")
+    outline: AnyOutline | None = key(None, "in place of the file's `outline`")
     touchstone: Path | None = key(None, "its response from another solver, used in place of ours")
+
+    @property
+    def layer_count(self) -> int:
+        return sum(layer.repeat for layer in self.layers)
+
+    @property
+    def names(self) -> set[str]:
+        return {name for layer in self.layers for name in layer.names}
 
 
 class CellFile(Section):
@@ -67,8 +48,18 @@ class CellFile(Section):
     pixel_mm: Annotated[float, Field(strict=True, ge=0.01)] | None = key(
         None, "draws every shape as a staircase of this size; by default they are exact"
     )
+    origin: Literal["corner", "centre", "center"] | None = key(
+        None, 'x = y = 0 is the cell\'s lowest "corner" or its "centre"; for shapes, the corner'
+    )
+    outline: AnyOutline | None = key(
+        None, "the cell's square in the drawings: [x0, y0, x1, y1] in mm, a file, or a table"
+    )
+    dxf_unit: Literal["mm", "cm", "m", "um", "inch", "mil"] | None = key(
+        None, "mm, cm, m, um, inch or mil; by default what each DXF file says"
+    )
+    crop: bool = number(False, "cuts off copper outside the cell, which is otherwise refused")
     copper_layers: int = number(
-        3, "for states with no layers: sets how far apart the ports are", ge=1, le=16
+        3, "for states with no layers: sets how far apart the ports are", ge=1, le=_MOST_LAYERS
     )
     ports: tuple[str, ...] | None = key(
         None, 'the tables\' order, such as "front y"; by default as they name them', max_length=4
@@ -76,45 +67,119 @@ class CellFile(Section):
     impedance_ohm: Annotated[float, Field(strict=True, gt=0, le=1e6)] | None = key(
         None, "what the tables are referred to; by default what they say"
     )
-    states: tuple[State, ...] = key(..., "up to 256", min_length=1, max_length=256)
+    parameters: dict[str, Parameter] = key({}, "each a range, a list of values, or one value")
+    states: tuple[State, ...] = key(
+        ..., "up to 256, with those that parameters make", min_length=1, max_length=MOST_STATES
+    )
+
+    @property
+    def drawings(self) -> set[Path]:
+        outlines = (self.outline, *(state.outline for state in self.states))
+        named = [each.file if isinstance(each, DrawnOutline) else each for each in outlines]
+        named += [layer.file for state in self.states for layer in state.layers]
+        return {each for each in named if isinstance(each, Path)}
 
 
 def read_family(path: Path, pixel_mm: float | None = None) -> CellFamily:
     """`pixel_mm` is for a file that gives none."""
     try:
-        stamp = path.stat()
+        path.stat()
     except (OSError, ValueError):
         raise InputError(
-            f"{path.name!r} is neither a built-in cell (rotator, preserver) nor a file: {path}"
+            f"{path.name!r} is neither a built-in cell (rotator, preserver, isotropic) "
+            f"nor a file: {path}"
         ) from None
-    file, family = _read(path, pixel_mm, stamp.st_mtime_ns, stamp.st_size)
+    digest = _digest(path)
+    file = _keys(path, pixel_mm, digest)
+    try:
+        drawings = (_digest(beside(path, named)) for named in sorted(file.drawings))
+        family = _family(path, pixel_mm, digest, *drawings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     # The tables may have changed while the cell file has not.
     tables = tuple(
-        read_touchstone(_beside(path, state.touchstone), file.ports, file.impedance_ohm)
+        read_touchstone(beside(path, state.touchstone), file.ports, file.impedance_ohm)
         for state in file.states
         if state.touchstone
     )
     return replace(family, tables=tables) if tables else family
 
 
-def _beside(path: Path, named: Path) -> Path:
-    return path.parent / str(named).replace("\\", "/")
+def _digest(path: Path) -> bytes:
+    """For the caches. An edit may leave a file's size and time as they were."""
+    return hashlib.sha256(read_bytes(path)).digest()
 
 
 @functools.lru_cache(8)
-def _read(path: Path, pixel_mm: float | None, *_: int) -> tuple[CellFile, CellFamily]:
+def _keys(path: Path, pixel_mm: float | None, _: bytes) -> CellFile:
     keys = read_toml(path)
+    parameters, place = keys.get("parameters"), ""
     try:
-        file = validate(CellFile, {"pixel_mm": pixel_mm} | keys)
-        return file, _family(file, path)
+        # Each range comes first, so that a fault in it is told with its name.
+        for name, parameter in parameters.items() if isinstance(parameters, dict) else ():
+            if isinstance(parameter, dict):
+                place = f"parameters.{name}: "
+                validate(Range, parameter)
+        place = ""
+        return validate(CellFile, {"pixel_mm": pixel_mm} | keys)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {place}{error}") from None
 
 
-def _family(file: CellFile, path: Path) -> CellFamily:
-    names = tuple(state.name for state in file.states)
+@functools.lru_cache(8)
+def _family(path: Path, pixel_mm: float | None, digest: bytes, *_: bytes) -> CellFamily:
+    file = _keys(path, pixel_mm, digest)
+    _check(file)
+    variants = _variants(file)
+    low_mm = 0 if file.origin in (None, "corner") else -file.period_mm / 2
+    canvas = Canvas(file.period_mm, file.pixel_mm, low_mm, file.crop)
+    drawings = Drawings(path, canvas, file.origin, file.dxf_unit)
+    corners = drawings.corners([(s.layers, s.outline or file.outline) for s in file.states])
+    shapes: dict[str, tuple[Shape, ...]] = {}
+    for state, corner, named_values in zip(file.states, corners, variants, strict=True):
+        layers = state.layers or [Layer(repeat=file.copper_layers)]
+        name = named_values[0][0]
+        try:
+            drawn = [drawings.copper(layer, corner) for layer in layers]
+            for name, values in named_values:
+                shapes[name] = tuple(
+                    copy
+                    for layer, copper in zip(layers, drawn, strict=True)
+                    for copy in [layer.copper(values, canvas, copper)] * layer.repeat
+                )
+        except InputError as error:
+            raise InputError(f"state {name!r}: {error}") from None
+    head = file.name or path.stem, file.period_mm, file.pixel_mm
+    is_drawn = bool(file.states[0].layers)
+    return CellFamily(*head, tuple(shapes), tuple(shapes.values()), path.name, is_drawn=is_drawn)
+
+
+def _variants(file: CellFile) -> list[list[tuple[str, Values]]]:
+    """For each of the file's states, the names and values of those that it stands for."""
+    values = values_of(file.parameters, file.period_mm)
+    variants = []
+    for i, state in enumerate(file.states):
+        choices = combinations(values, state.names)
+        if len(choices) > 1 and state.touchstone:
+            raise InputError(f"states[{i}] varies with a parameter, so no one touchstone file fits")
+        if len(choices) == 1 and not state.name and not state.names:
+            raise InputError(f"states[{i}].name is missing")
+        variants.append(
+            [(" ".join(filter(None, (state.name, label))) or str(i), v) for label, v in choices]
+        )
+    used = {name for state in file.states for name in state.names}
+    idle = [name for name, each in values.items() if len(each) > 1 and name not in used]
+    if idle and used <= {*values, *FUNCTIONS}:  # A misspelt name is the better thing to report.
+        raise InputError(f"no state uses the parameter {idle[0]}")
+    names = [name for each in variants for name, _ in each]
+    if len(names) > MOST_STATES:
+        raise InputError(f"there are {len(names)} states in all, and the limit is {MOST_STATES}")
     if len(set(names)) < len(names):
         raise InputError(f"two states are named {max(names, key=names.count)!r}")
+    return variants
+
+
+def _check(file: CellFile) -> None:
     if (
         file.pixel_mm
         and not 0 < to_pixels(file.period_mm, file.pixel_mm, "period_mm") <= _MOST_PIXELS_A_SIDE
@@ -123,24 +188,20 @@ def _family(file: CellFile, path: Path) -> CellFamily:
     tables = [state for state in file.states if state.touchstone]
     if not tables and (file.ports or file.impedance_ohm):
         raise InputError("ports and impedance_ohm are for states with a touchstone file")
-    if 0 < len(tables) < len(names):
+    if 0 < len(tables) < len(file.states):
         raise InputError("give a touchstone file for every state, or for none")
-    counts = {len(state.layers) for state in file.states}
+    counts = {state.layer_count for state in file.states}
     if len(counts) > 1 or counts == {1} or (counts == {0} and not tables):
         raise InputError(
             "every state needs the same number of layers, and at least two. A bare face is {}."
         )
-    shapes = []
-    for state in file.states:
-        layers = state.layers or [Layer()] * file.copper_layers
-        try:
-            shapes.append(
-                tuple(
-                    draw(one.rectangles, one.outlines, file.period_mm, file.pixel_mm)
-                    for one in layers
-                )
-            )
-        except InputError as error:
-            raise InputError(f"state {state.name!r}: {error}") from None
-    name, sizes = file.name or path.stem, (file.period_mm, file.pixel_mm)
-    return CellFamily(name, *sizes, names, tuple(shapes), path.name, is_drawn=counts != {0})
+    if max(counts) > _MOST_LAYERS:
+        raise InputError(f"a cell may have up to {_MOST_LAYERS} layers")
+    layers = [layer for state in file.states for layer in state.layers]
+    if any(
+        (one.dxf_layer or one.dxf_edge) and not (one.file and is_dxf(one.file)) for one in layers
+    ):
+        raise InputError("dxf_layer and dxf_edge are for a layer whose file is a .dxf")
+    has_outline = file.outline or any(state.outline for state in file.states)
+    if (has_outline or file.dxf_unit) and not any(layer.file for layer in layers):
+        raise InputError("outline and dxf_unit are for layers with a file")

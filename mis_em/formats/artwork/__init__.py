@@ -1,0 +1,1 @@
+"""Readers of drawn copper: DXF and Gerber."""

@@ -1,0 +1,154 @@
+"""One layer of a DXF file."""
+
+from __future__ import annotations
+
+import io
+import logging
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from ezdxf.document import Drawing
+from ezdxf.lldxf.encoding import decode_dxf_unicode
+from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf.math import Matrix44
+from shapely.affinity import affine_transform
+
+from geometry.copper import Shape, polygons
+from mis_em.errors import InputError
+from mis_em.formats.artwork.artwork import Artwork
+from mis_em.formats.artwork.dxf_entities import trace
+from mis_em.formats.artwork.loops import closed_contours
+from mis_em.text import read_bytes, read_text
+
+_INSUNITS_MM = {
+    1: 25.4,
+    2: 304.8,
+    4: 1.0,
+    5: 10.0,
+    6: 1e3,
+    8: 25.4e-6,
+    9: 0.0254,
+    12: 1e-6,
+    13: 1e-3,
+}
+_NEVER_COPPER = ("POINT", "VIEWPORT", "ATTDEF")
+_MOST_ENTITIES = 20_000
+_FLAT_MM = 1e-4
+
+# It logs each oddity of a file's tables, which would reach the terminal.
+logging.getLogger("ezdxf").addHandler(logging.NullHandler())
+
+
+class _Placed(NamedTuple):
+    entity: Any
+    layer: str
+    to_mm: Matrix44
+
+
+def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None) -> Artwork:
+    """`layer` may be left out if there is only one. `unit_mm` overrides the file's unit."""
+    raw = read_bytes(path)
+    text = None if raw.startswith(b"AutoCAD Binary DXF") else read_text(path).strip() + "\n"
+    try:
+        document = (
+            Drawing.read(io.StringIO(text)) if text else Drawing.load(binary_tags_loader(raw))
+        )
+        # ezdxf gives a file with no header a default one, in metres.
+        if not unit_mm and (b"$INSUNITS" in raw or "$INSUNITS" in (text or "")):
+            unit_mm = _INSUNITS_MM.get(document.units)
+        placed = []
+        for each in _exploded(document.modelspace(), "0", Matrix44.scale(unit_mm or 1.0)):
+            placed.append(each)
+            if len(placed) > _MOST_ENTITIES:
+                raise InputError(f"it has over {_MOST_ENTITIES:,} entities. Export one cell.")
+        return _artwork(_on_layer(placed, layer), has_unit=unit_mm is not None)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path.name}: a block holds itself") from None
+    except Exception as error:  # ezdxf meets a damaged file with errors of many kinds.
+        reason = " ".join(str(error).split())[:200] or "it ends early"
+        raise InputError(f"{path.name} is not a valid DXF file: {reason}") from None
+
+
+def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Iterator[_Placed]:
+    """Through every block. ezdxf's own way skips what it cannot scale."""
+    for entity in entities:
+        layer = decode_dxf_unicode(_attribute(entity, "layer", "0"))
+        layer = inherited if layer == "0" else layer
+        if _attribute(entity, "invisible", 0):
+            continue
+        yield _Placed(entity, layer, to_mm)
+        if entity.dxftype() != "INSERT":
+            continue
+        block = entity.block()
+        if block is None or block.block.is_xref:
+            raise InputError(f"the block {entity.dxf.name} is not in the file. Bind or explode it.")
+        if entity.has_extension_dict and "ACAD_FILTER" in entity.get_extension_dict():
+            raise InputError(f"the block {entity.dxf.name} is clipped. Explode and trim it.")
+        yield from _exploded((a for a in entity.attribs if not a.is_invisible), layer, to_mm)
+        for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
+            yield from _exploded(block, layer, copy.matrix44() * to_mm)
+
+
+def _attribute(entity: Any, name: str, default: Any) -> Any:
+    """An entity of a kind that ezdxf does not know has none."""
+    return entity.dxf.get(name, default) if entity.dxf.is_supported(name) else default
+
+
+def _on_layer(placed: list[_Placed], layer: str | None) -> list[_Placed]:
+    drawn = [each for each in placed if each.entity.dxftype() not in (*_NEVER_COPPER, "INSERT")]
+    names = sorted({each.layer.casefold(): each.layer for each in drawn}.values())
+    if not names:
+        raise InputError("nothing is drawn in its model space. A bare face is {}.")
+    if layer is None and len(names) > 1:
+        raise InputError(f"choose one of its layers with dxf_layer: {', '.join(names)}")
+    chosen = [each for each in drawn if each.layer.casefold() == (layer or names[0]).casefold()]
+    if not chosen:
+        raise InputError(
+            f"nothing is drawn on the layer {layer!r}, only on {', '.join(names)}. "
+            "A bare face is {}."
+        )
+    return chosen
+
+
+def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
+    lines: list[tuple[str, Shape]] = []
+    fills, corners = [], []
+    for entity, _, to_mm in placed:
+        traced = trace(entity)
+        paths = [np.array([v.xyz for v in to_mm.transform_vertices(p)]) for p in traced.lines if p]
+        corners += paths
+        if traced.fill is None:
+            lines += [(entity.dxftype(), shapely.LineString(p[:, :2])) for p in paths if len(p) > 1]
+        elif traced.fill.area:
+            (a, d, *_), (b, e, *_), _, (x, y, *_) = to_mm.rows()
+            fills += polygons(affine_transform(traced.fill, (a, b, d, e, x, y)))
+    low, high = np.concatenate(corners).min(axis=0), np.concatenate(corners).max(axis=0)
+    if not np.isfinite([low, high]).all():
+        raise InputError("a coordinate is not a finite number")
+    if high[2] - low[2] > _FLAT_MM:
+        raise InputError(
+            f"the layer {placed[0].layer} is not flat: z runs from {low[2]:g} to {high[2]:g} mm. "
+            "Export each copper layer as a 2D drawing in the xy plane."
+        )
+    contours = _without_edges(closed_contours(lines), fills)
+    return Artwork((*low[:2], *high[:2]), tuple(fills), contours, has_unit=has_unit)
+
+
+def _without_edges(contours: list[Shape], fills: list[shapely.Polygon]) -> tuple[Shape, ...]:
+    """A hatch usually comes with the contours that bound it, and says which side is copper."""
+    edges = shapely.STRtree(
+        [shapely.Polygon(ring) for ring in shapely.get_rings(np.array(fills, object))]
+    )
+    return tuple(
+        contour
+        for contour in contours
+        if not any(
+            (contour ^ edge).area < 2e-3 * contour.area
+            for edge in edges.geometries[edges.query(contour)]
+        )
+    )

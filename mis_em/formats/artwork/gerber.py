@@ -1,0 +1,149 @@
+"""A Gerber file's image."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from gerbonara import apertures
+from gerbonara.graphic_objects import Arc, Flash, Region
+from gerbonara.rs274x import GerberFile, GerberParser
+from gerbonara.utils import UnknownStatementWarning
+from shapely.affinity import scale, translate
+
+from geometry.copper import Shape, polygons
+from mis_em.errors import InputError
+from mis_em.formats.artwork.artwork import Artwork
+from mis_em.formats.artwork.curves import SIDES, Point, arc, disc, enclosed
+from mis_em.formats.artwork.gerber_apertures import aperture_shape, painted
+from mis_em.formats.artwork.gerber_commands import commands
+from mis_em.text import read_text
+
+_UNITS_MM = {"MOMM": 1.0, "MOIN": 25.4}
+_REPEAT = re.compile(r"SR(?:X(\d+))?(?:Y(\d+))?(?:I([+-]?[\d.]+))?(?:J([+-]?[\d.]+))?")
+_NOT_COPPER = re.compile(r"TF\.FileFunction,(Soldermask|Paste|Legend|Profile|(Non)?Plated)", re.I)
+_MOST_OBJECTS = 20_000
+
+
+class _Mark(NamedTuple):
+    is_dark: bool
+    shape: Shape
+    middle: Shape
+
+
+def read_gerber(path: Path, *, is_outline: bool = False) -> Artwork:
+    text = read_text(path)
+    try:
+        return _artwork(commands(text), is_outline=is_outline)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except Exception as error:  # gerbonara meets a damaged file with errors of many kinds.
+        reason = re.sub(r"^<unknown>:\d+ ", "", str(error))[:200]
+        raise InputError(f"{path.name} is not a valid Gerber file: {reason}") from None
+
+
+def _artwork(listed: list[str], *, is_outline: bool) -> Artwork:
+    if not is_outline and (other := next(filter(None, map(_NOT_COPPER.match, listed)), None)):
+        raise InputError(f"it says that it is a {other[1]} layer, and not copper")
+    units = [unit_mm for name, unit_mm in _UNITS_MM.items() if name in listed]
+    if len(units) != 1:
+        raise InputError("it must state one unit, as %MOMM*% or %MOIN*%")
+    negatives = {"ipneg", "tf.filepolarity,negative"} & {command.lower() for command in listed}
+    if len(negatives) > 1:
+        raise InputError("it is negative twice, by %IPNEG and by .FilePolarity. Export a positive.")
+    marks = list(_marks(listed))
+    image, middles = (
+        scale(each, units[0], units[0], origin=(0, 0))
+        for each in (
+            painted((mark.is_dark, mark.shape) for mark in marks),
+            shapely.GeometryCollection([mark.middle for mark in marks if mark.is_dark]),
+        )
+    )
+    bounds = None if middles.is_empty else middles.bounds
+    return Artwork(bounds, tuple(polygons(image)), is_negative=bool(negatives))
+
+
+def _marks(listed: list[str]) -> Iterator[_Mark]:
+    """In the file's own unit. Blocks are repeated here, as gerbonara draws them only once."""
+    parser = GerberParser(file := GerberFile())
+    _parse(parser, ["MOMM"])
+    starts = [i for i, command in enumerate(listed) if command.startswith("SR")]
+    count = 0
+    for start, end in itertools.pairwise([-1, *starts, len(listed)]):
+        if not (repeat := _REPEAT.fullmatch(listed[start] if start >= 0 else "SR")):
+            raise InputError(f"cannot read %{listed[start]}")
+        columns, rows = (int(each or 1) or 1 for each in repeat.groups()[:2])
+        step_x, step_y = (float(each or 0) for each in repeat.groups()[2:])
+        file.objects.clear()
+        _parse(parser, listed[start + 1 : end])
+        if (count := count + columns * rows * len(file.objects)) > _MOST_OBJECTS:
+            raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Export one cell.")
+        block = [_Mark(each.polarity_dark, *_shape_and_middle(each)) for each in file.objects]
+        for column, row in np.ndindex(columns, rows) if block else ():
+            for is_dark, *shapes in block:
+                yield _Mark(is_dark, *(translate(s, column * step_x, row * step_y) for s in shapes))
+    if parser.current_region is not None:
+        raise InputError("a region is never ended by G37")
+
+
+def _parse(parser: Any, listed: list[str]) -> None:
+    kept = (command for command in listed if not command.startswith(("MOIN", "IPNEG", "TF")))
+    text = "".join(f"{c}*\n" if c[0] in "DGXYIJ" or c == "M02" else f"%{c}*%\n" for c in kept)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of deprecated forms
+        warnings.simplefilter("error", UnknownStatementWarning)
+        parser.parse(text)
+
+
+def _shape_and_middle(drawn: Any) -> tuple[Shape, Shape]:
+    if isinstance(drawn, Region):
+        corners = drawn.outline[:1]
+        for ends, bend in zip(itertools.pairwise(drawn.outline), drawn.arc_centers, strict=True):
+            corners += _arc(*ends, bend[1], clockwise=bend[0])[1:] if bend else ends[1:]
+        return (area := enclosed(corners)), area
+    pen = _pen(drawn.aperture)
+    if isinstance(drawn, Flash):
+        return (area := translate(pen, drawn.x, drawn.y)), area
+    path = [drawn.p1, drawn.p2]
+    if isinstance(drawn, Arc):
+        path = _arc(drawn.p1, drawn.p2, drawn.center, clockwise=drawn.clockwise)
+    middle = shapely.LineString(path)
+    # KiCad can plot the board's edge on every layer, and says so.
+    if dict(drawn.aperture.attrs).get(".AperFunction") == ("Profile",):
+        return shapely.Polygon(), middle
+    if isinstance(drawn.aperture, apertures.CircleAperture):
+        width = drawn.aperture.diameter
+        if isinstance(drawn, Arc):
+            return _bent_track(path, drawn.center, width), middle
+        return middle.buffer(width / 2, SIDES // 4), middle
+    stamps = [translate(pen, *point) for point in path]
+    sweeps = (shapely.GeometryCollection(pair).convex_hull for pair in itertools.pairwise(stamps))
+    return shapely.union_all(list(sweeps)), middle
+
+
+_pen = functools.lru_cache(256)(aperture_shape)
+
+
+def _arc(start: Point, end: Point, centre: Point, *, clockwise: bool) -> list[Point]:
+    if not math.isclose(
+        math.dist(start, centre), math.dist(end, centre), rel_tol=0.1, abs_tol=2e-3
+    ):
+        raise InputError(f"the arc from {start} to {end} has no centre at {centre}")
+    return arc(start, end, centre, clockwise=clockwise)
+
+
+def _bent_track(path: list[Point], centre: Point, width: float) -> Shape:
+    """A buffer would first smooth the path, by a hundredth of the width."""
+    spokes = np.subtract(path, centre)
+    radii = np.hypot(*spokes.T)[:, None].clip(1e-12)
+    outer, inner = (centre + spokes / radii * (radii + d).clip(0) for d in (width / 2, -width / 2))
+    band = enclosed([*outer, *inner[::-1]])
+    return shapely.union_all([band, disc(width, *path[0]), disc(width, *path[-1])])
