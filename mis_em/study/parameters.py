@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import keyword
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, create_model
 
 from mis_em.errors import InputError
-from mis_em.study.expressions import FUNCTIONS, Number, Values, evaluate
+from mis_em.study.expressions import FUNCTIONS, Number, Values, evaluate, names_in
 from mis_em.study.section import Section, key
 
 MOST_STATES = 256
@@ -56,8 +57,7 @@ def values_of(parameters: Mapping[str, Parameter], period_mm: float) -> dict[str
                     if name.isidentifier()
                     else "a name is letters, digits and _"
                 )
-            constants = {known: each[0] for known, each in found.items() if len(each) == 1}
-            found[name] = _values(parameter, constants)
+            found[name] = _values(parameter, functools.partial(_constant, earlier=found))
         except InputError as error:
             raise InputError(f"parameters.{name}: {error}") from None
     return found
@@ -79,16 +79,25 @@ def combinations(
     ]
 
 
-def _values(parameter: Parameter, constants: Values) -> list[float]:
+def _constant(term: float | str, earlier: Mapping[str, list[float]]) -> float:
+    for name in names_in(term) if isinstance(term, str) else ():
+        if len(earlier.get(name, ())) > 1:
+            raise InputError(
+                f"it cannot follow {name}, which varies. Write {term!r} in the layers."
+            )
+    return evaluate(term, {name: each[0] for name, each in earlier.items()})
+
+
+def _values(parameter: Parameter, constant: Callable[[float | str], float]) -> list[float]:
     if not isinstance(parameter, Range):
         terms = parameter if isinstance(parameter, tuple) else [parameter]
-        return [evaluate(term, constants) for term in terms]
-    first, last = (evaluate(getattr(parameter, end), constants) for end in ("from", "to"))
+        return [constant(term) for term in terms]
+    first, last = (constant(getattr(parameter, end)) for end in ("from", "to"))
     count: float | None = parameter.count
     if (count is None) == (parameter.step is None):
         raise InputError("give either count or step")
     if count is None:
-        if not (step := abs(evaluate(parameter.step or 0, constants))):
+        if not (step := abs(constant(parameter.step or 0))):
             raise InputError("step must not be 0")
         count = np.floor(abs(last - first) / step + 1e-6) + 1
         last = first + math.copysign(step, last - first) * (count - 1)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import ezdxf
 import pytest
 import typer
 from support import ROOT
@@ -45,10 +46,19 @@ def test_the_tutorial_runs(tmp_path):
     assert (tmp_path / "boards/ms2/ms2-L5.gbr").exists()
 
 
-def test_the_cell_file_of_the_manual_loads(tmp_path):
-    ((_, title, code),) = blocks(PAGES[ROOT / "docs/own-cells.md"])
-    (tmp_path / title).write_text(code)
-    assert read_family(tmp_path / title).states == ("square", "diamond", "ring")
+def test_the_cell_files_of_the_manual_load(tmp_path):
+    drawing = ezdxf.new(units=4)
+    drawing.modelspace().add_circle((0, 0), 2, {"layer": "TOP"})
+    drawing.saveas(tmp_path / "cross.dxf")
+    edge = "%ADD10C,0.1*%D10*X0Y0D02*X60000D01*Y60000D01*"
+    for name, body in (("F_Cu", ""), ("B_Cu", ""), ("Edge_Cuts", edge)):
+        (tmp_path / f"loop-{name}.gbr").write_text(f"%FSLAX24Y24*%%MOMM*%{body}M02*")
+    states = []
+    for _, title, code in blocks(PAGES[ROOT / "docs/own-cells.md"]):
+        (tmp_path / title).write_text(code)
+        states.append(read_family(tmp_path / title).states)
+    assert states[0] == ("square", "diamond", "ring")
+    assert [len(each) for each in states[1:]] == [15, 16, 2]
 
 
 def test_every_command_shown_has_those_options():

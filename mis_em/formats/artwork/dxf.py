@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from ezdxf.document import Drawing
+from ezdxf.entities.dxfentity import DXFTagStorage
 from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.lldxf.tagger import binary_tags_loader
 from ezdxf.math import Matrix44
@@ -37,6 +38,7 @@ _INSUNITS_MM = {
 _NEVER_COPPER = ("POINT", "VIEWPORT", "ATTDEF")
 _MOST_ENTITIES = 20_000
 _FLAT_MM = 1e-4
+_LAYER_CODE = 8
 
 # It logs each oddity of a file's tables, which would reach the terminal.
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
@@ -77,9 +79,9 @@ def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None)
 def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Iterator[_Placed]:
     """Through every block. ezdxf's own way skips what it cannot scale."""
     for entity in entities:
-        layer = decode_dxf_unicode(_attribute(entity, "layer", "0"))
+        layer = decode_dxf_unicode(_layer(entity))
         layer = inherited if layer == "0" else layer
-        if _attribute(entity, "invisible", 0):
+        if entity.dxf.hasattr("invisible") and entity.dxf.invisible:
             continue
         yield _Placed(entity, layer, to_mm)
         if entity.dxftype() != "INSERT":
@@ -94,9 +96,11 @@ def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Itera
             yield from _exploded(block, layer, copy.matrix44() * to_mm)
 
 
-def _attribute(entity: Any, name: str, default: Any) -> Any:
-    """An entity of a kind that ezdxf does not know has none."""
-    return entity.dxf.get(name, default) if entity.dxf.is_supported(name) else default
+def _layer(entity: Any) -> str:
+    """ezdxf keeps only the tags of an entity whose kind it does not know."""
+    if isinstance(entity, DXFTagStorage):
+        return next((str(tag.value) for tag in entity.xtags if tag.code == _LAYER_CODE), "0")
+    return str(entity.dxf.layer)
 
 
 def _on_layer(placed: list[_Placed], layer: str | None) -> list[_Placed]:

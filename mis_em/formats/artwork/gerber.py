@@ -37,6 +37,8 @@ class _Mark(NamedTuple):
     is_dark: bool
     shape: Shape
     middle: Shape
+    """Of a stroke. Anything else is its own middle."""
+    is_hairline: bool = False
 
 
 def read_gerber(path: Path, *, is_outline: bool = False) -> Artwork:
@@ -60,6 +62,8 @@ def _artwork(listed: list[str], *, is_outline: bool) -> Artwork:
     if len(negatives) > 1:
         raise InputError("it is negative twice, by %IPNEG and by .FilePolarity. Export a positive.")
     marks = list(_marks(listed))
+    if not is_outline:
+        _refuse_hairlines(marks)
     image, middles = (
         scale(each, units[0], units[0], origin=(0, 0))
         for each in (
@@ -69,6 +73,18 @@ def _artwork(listed: list[str], *, is_outline: bool) -> Artwork:
     )
     bounds = None if middles.is_empty else middles.bounds
     return Artwork(bounds, tuple(polygons(image)), is_negative=bool(negatives))
+
+
+def _refuse_hairlines(marks: list[_Mark]) -> None:
+    """A line of no width makes no copper, but whoever drew a contour with it meant some."""
+    hairlines = [mark.middle for mark in marks if mark.is_dark and mark.is_hairline]
+    if hairlines:
+        copper = shapely.union_all([mark.shape for mark in marks if mark.is_dark]).buffer(1e-3)
+        if not copper.covers(shapely.union_all(hairlines)):
+            raise InputError(
+                "it draws lines of no width, which make no copper. Export filled shapes, "
+                "without the board's edge."
+            )
 
 
 def _marks(listed: list[str]) -> Iterator[_Mark]:
@@ -86,10 +102,14 @@ def _marks(listed: list[str]) -> Iterator[_Mark]:
         _parse(parser, listed[start + 1 : end])
         if (count := count + columns * rows * len(file.objects)) > _MOST_OBJECTS:
             raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Export one cell.")
-        block = [_Mark(each.polarity_dark, *_shape_and_middle(each)) for each in file.objects]
+        block = [_mark(each) for each in file.objects]
         for column, row in np.ndindex(columns, rows) if block else ():
-            for is_dark, *shapes in block:
-                yield _Mark(is_dark, *(translate(s, column * step_x, row * step_y) for s in shapes))
+            for mark in block:
+                shape, middle = (
+                    translate(each, column * step_x, row * step_y)
+                    for each in (mark.shape, mark.middle)
+                )
+                yield mark._replace(shape=shape, middle=middle)
     if parser.current_region is not None:
         raise InputError("a region is never ended by G37")
 
@@ -103,30 +123,30 @@ def _parse(parser: Any, listed: list[str]) -> None:
         parser.parse(text)
 
 
-def _shape_and_middle(drawn: Any) -> tuple[Shape, Shape]:
+def _mark(drawn: Any) -> _Mark:
     if isinstance(drawn, Region):
         corners = drawn.outline[:1]
         for ends, bend in zip(itertools.pairwise(drawn.outline), drawn.arc_centers, strict=True):
             corners += _arc(*ends, bend[1], clockwise=bend[0])[1:] if bend else ends[1:]
-        return (area := enclosed(corners)), area
+        return _Mark(drawn.polarity_dark, area := enclosed(corners), area)
     pen = _pen(drawn.aperture)
     if isinstance(drawn, Flash):
-        return (area := translate(pen, drawn.x, drawn.y)), area
+        return _Mark(drawn.polarity_dark, area := translate(pen, drawn.x, drawn.y), area)
     path = [drawn.p1, drawn.p2]
     if isinstance(drawn, Arc):
         path = _arc(drawn.p1, drawn.p2, drawn.center, clockwise=drawn.clockwise)
     middle = shapely.LineString(path)
     # KiCad can plot the board's edge on every layer, and says so.
     if dict(drawn.aperture.attrs).get(".AperFunction") == ("Profile",):
-        return shapely.Polygon(), middle
-    if isinstance(drawn.aperture, apertures.CircleAperture):
-        width = drawn.aperture.diameter
-        if isinstance(drawn, Arc):
-            return _bent_track(path, drawn.center, width), middle
-        return middle.buffer(width / 2, SIDES // 4), middle
-    stamps = [translate(pen, *point) for point in path]
-    sweeps = (shapely.GeometryCollection(pair).convex_hull for pair in itertools.pairwise(stamps))
-    return shapely.union_all(list(sweeps)), middle
+        return _Mark(drawn.polarity_dark, shapely.Polygon(), middle)
+    if not isinstance(drawn.aperture, apertures.CircleAperture):
+        stamps = itertools.pairwise(translate(pen, *point) for point in path)
+        track = shapely.union_all([shapely.GeometryCollection(pair).convex_hull for pair in stamps])
+    elif isinstance(drawn, Arc):
+        track = _bent_track(path, drawn.center, drawn.aperture.diameter)
+    else:
+        track = middle.buffer(drawn.aperture.diameter / 2, SIDES // 4)
+    return _Mark(drawn.polarity_dark, track, middle, is_hairline=not pen.area)
 
 
 _pen = functools.lru_cache(256)(aperture_shape)
