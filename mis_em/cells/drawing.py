@@ -73,7 +73,10 @@ def draw(
     low, high, span = low_mm - 1e-9, low_mm + period_mm + 1e-9, _span(low_mm, period_mm)
     for edges in rectangles:
         if min(edges) < low or max(edges) > high:
-            raise InputError(f"the rectangle {list(edges)} must lie from {span}")
+            hint = '. To measure from the middle, set origin = "centre".' * (
+                min(edges) < 0 == low_mm
+            )
+            raise InputError(f"the rectangle {list(edges)} must lie from {span}{hint}")
         if pixel_mm and (off := [c for c in edges if not is_multiple(c - low_mm, pixel_mm)]):
             raise InputError(
                 f"a rectangle's edge ({off[0] - low_mm:g} mm from the cell's) is not a multiple "

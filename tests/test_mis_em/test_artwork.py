@@ -48,6 +48,7 @@ def loose_slot(space):
     space.add_line((0, 1), (3, 1.0004))
     space.add_arc((0, 0), 1, 90, 270)
     space.add_line((3, -1), (0, -1))
+    space.add_line((1, 0), (1, 0))
     space.add_line((0, -1), (3, -1))
     space.add_arc((-3, 0), 1, 90, 270, dxfattribs=MIRRORED)
 
@@ -110,7 +111,7 @@ def test_a_binary_dxf_is_in_its_own_unit(tmp_path, units, mm):
 
 def test_a_dxf_of_entities_alone_has_no_unit(tmp_path):
     tags = "0 SECTION 2 ENTITIES 0 CIRCLE 8 a 10 1 20 2 40 1 0 ENDSEC 0 EOF"
-    (tmp_path / "a.dxf").write_text(tags.replace(" ", "\r\n"), "utf-8-sig")
+    (tmp_path / "a.dxf").write_text(tags.replace(" ", " \r\n"), "utf-8-sig")
     assert_copper(artwork := read_dxf(tmp_path / "a.dxf", "A"), pi, (1, 2))
     assert not artwork.has_unit
     (tmp_path / "a.dxf").write_text(tags[:-15].replace(" ", "\n"))

@@ -53,10 +53,12 @@ class _Placed(NamedTuple):
 def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None) -> Artwork:
     """`layer` may be left out if there is only one. `unit_mm` overrides the file's unit."""
     raw = read_bytes(path)
-    text = None if raw.startswith(b"AutoCAD Binary DXF") else read_text(path).strip() + "\n"
+    text = None if raw.startswith(b"AutoCAD Binary DXF") else _stripped(read_text(path))
     try:
         document = (
-            Drawing.read(io.StringIO(text)) if text else Drawing.load(binary_tags_loader(raw))
+            Drawing.load(binary_tags_loader(raw))
+            if text is None
+            else Drawing.read(io.StringIO(text))
         )
         # ezdxf gives a file with no header a default one, in metres.
         if not unit_mm and (b"$INSUNITS" in raw or "$INSUNITS" in (text or "")):
@@ -74,6 +76,11 @@ def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None)
     except Exception as error:  # ezdxf meets a damaged file with errors of many kinds.
         reason = " ".join(str(error).split())[:200] or "it ends early"
         raise InputError(f"{path.name} is not a valid DXF file: {reason}") from None
+
+
+def _stripped(text: str) -> str:
+    """ezdxf takes a section's name with a space after it for another."""
+    return "".join(line.strip() + "\n" for line in text.strip().split("\n"))
 
 
 def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Iterator[_Placed]:
@@ -127,10 +134,16 @@ def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
         paths = [np.array([v.xyz for v in to_mm.transform_vertices(p)]) for p in traced.lines if p]
         corners += paths
         if traced.fill is None:
-            lines += [(entity.dxftype(), shapely.LineString(p[:, :2])) for p in paths if len(p) > 1]
+            lines += [
+                (entity.dxftype(), shapely.LineString(p[:, :2]))
+                for p in paths
+                if np.ptp(p, axis=0).any()
+            ]
         elif traced.fill.area:
             (a, d, *_), (b, e, *_), _, (x, y, *_) = to_mm.rows()
             fills += polygons(affine_transform(traced.fill, (a, b, d, e, x, y)))
+    if not lines and not fills:
+        raise InputError(f"nothing on the layer {placed[0].layer} has any size")
     low, high = np.concatenate(corners).min(axis=0), np.concatenate(corners).max(axis=0)
     if not np.isfinite([low, high]).all():
         raise InputError("a coordinate is not a finite number")

@@ -29,7 +29,7 @@ def trace(entity: Any) -> Traced:
     kind = entity.dxftype()
     if kind == "CIRCLE":
         x, y, z = entity.dxf.center
-        ring = [entity.ocs().to_wcs((*each, z)) for each in circle(x, y, entity.dxf.radius)]
+        ring = [entity.ocs().to_wcs(Vec3(*each, z)) for each in circle(x, y, entity.dxf.radius)]
         return Traced([[*ring, ring[0]]])
     if kind in ("ARC", "ELLIPSE"):
         size = entity.dxf.radius if kind == "ARC" else entity.dxf.major_axis.magnitude
@@ -62,7 +62,7 @@ def _polyline(entity: Any) -> Traced:
     ocs = entity.ocs()
     height = ocs.from_wcs(middle[0]).z
     faces = [
-        _area(ocs.to_wcs((corner.x, corner.y, height)) for corner in face)
+        _area(ocs.to_wcs(Vec3(corner.x, corner.y, height)) for corner in face)
         for face in TraceBuilder.from_polyline(entity, segments=SIDES).faces()
     ]
     if not all(face.area for face in faces):
