@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import shapely
 
 from geometry.copper import Shape, rectangle, size_mm
 
-HOLE_MM, HOLE_PITCH_MM = 2.0, 6.0
+HOLE_PITCH_MM, NARROWEST_BORDER_MM = 6.0, 1.2
+
+
+def hole_mm(border_mm: float) -> float:
+    """Their diameter, which is a usual drill's."""
+    return min(2.0, math.floor(border_mm / 0.15 + 1e-9) / 10)
 
 
 def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
@@ -31,7 +38,7 @@ def laminate(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape
     if not border_mm:
         return aperture
     (width, height), (x, y) = size_mm(aperture), aperture.centroid.coords[0]
-    centres, radius_mm = holes_mm(aperture, border_mm), HOLE_MM / 2
+    centres, radius_mm = holes_mm(aperture, border_mm), hole_mm(border_mm) / 2
     if strip:
         centres = [(centres[end][0], y) for end in (0, -1)]
         radius_mm *= min(height / HOLE_PITCH_MM, 2) ** 0.5

@@ -34,6 +34,11 @@ class Copper:
     def tiled(cls, cells: Sequence[Shape], chosen: NDArray[np.int_], period_mm: float) -> Copper:
         """`cells[chosen[row, column]]`, each drawn from its lowest corner. The whole is centred."""
         centre = np.array(chosen.shape[::-1]) / 2
+        # A period may have more digits than a drawing, which must still meet its neighbour's.
+        cells = shapely.transform(
+            np.array(cells, object),
+            lambda at: np.where(np.abs(at - period_mm) < PRECISION_MM, period_mm, at),
+        ).tolist()
         return cls(
             tuple(
                 (cells[i], (np.argwhere(chosen == i)[:, ::-1] - centre) * period_mm)
@@ -45,7 +50,8 @@ class Copper:
     def shape(self) -> Shape:
         copies = [translate(shape, x, y) for shape, offsets in self.stamps for x, y in offsets]
         parts = shapely.get_parts(np.array(copies, object))
-        parts = shapely.set_precision(parts[shapely.area(parts) > 0], PRECISION_MM, "pointwise")
+        parts = shapely.transform(parts[shapely.area(parts) > 0], lambda at: at.round(9))
+        parts = shapely.set_precision(parts, PRECISION_MM, "pointwise")
         # A union is slow for many corners, and an island needs none.
         alone = np.bincount(shapely.STRtree(parts).query(parts)[0], minlength=len(parts)) == 1
         return shapely.MultiPolygon([*polygons(merge(parts[~alone])), *parts[alone]])

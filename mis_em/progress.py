@@ -1,7 +1,8 @@
 """How long work tells its caller where it stands, and what it did on the way."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from solver_bridge.local import Progress as Progress
@@ -9,6 +10,7 @@ from solver_bridge.local import Progress as Progress
 Reporter = Callable[[str, Progress], None]
 """Called often, with the name of the stage and its progress."""
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 warn = logging.getLogger("mis_em").warning
 """For what concerns a command, and not its results: those carry their own notes."""
@@ -23,3 +25,22 @@ def counting(items: Sequence[Item], stage: str, report: Reporter) -> Iterator[It
         report(stage, Progress(done, len(items), done / len(items), ""))
         yield item
     report(stage, Progress(len(items), len(items), 1.0, ""))
+
+
+def in_parallel(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    cores: int,
+    stage: str = "",
+    report: Reporter = silent,
+) -> list[Result]:
+    """In threads, for work that is NumPy's."""
+    from solver_bridge.lattice.krylov import one_thread
+
+    with one_thread():
+        pool = ThreadPoolExecutor(cores)
+        try:
+            tasks = [pool.submit(work, item) for item in items]
+            return [task.result() for task in counting(tasks, stage, report)]
+        finally:
+            pool.shutdown(cancel_futures=True)

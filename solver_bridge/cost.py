@@ -19,7 +19,7 @@ _BYTES_PER_PML_VOXEL = 270.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
 _BYTES_PER_HEAT_SAMPLE = 3 * 16
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
-_PULSE_MM = 180.0
+_PULSE_MM, _USUAL_MM = 180.0, 1200.0
 SETUP_MM = 25.0  # Building a simulation takes as long as stepping it this far.
 
 
@@ -35,10 +35,11 @@ def voxel_steps(spec: Spec, travel_mm: float) -> float:
     return float(voxels(spec) * travel_mm / (spec.courant * spec.grid_mm))
 
 
-def likely_travel_mm(spec: Spec, travel_mm: float = 1200.0, error_db: float = -30.0) -> float:
+def likely_travel_mm(spec: Spec, travel_mm: float = 0.0, error_db: float = -30.0) -> float:
     """When a run at `error_db` after `travel_mm` will stop. The default is a typical run."""
     decades = (error_db - spec.tolerance_db) / _DECAY_DB_PER_DECADE
-    return float(max(_PULSE_MM, min(spec.max_travel_mm, travel_mm * 10**decades)))
+    likely_mm = (travel_mm or _USUAL_MM * spec.scale) * 10**decades
+    return float(max(_PULSE_MM * spec.scale, min(spec.max_travel_mm, likely_mm)))
 
 
 def memory_bytes(spec: Spec, ranks: int = 1) -> float:

@@ -5,7 +5,6 @@ import io
 import shapely
 from ezdxf import filemanagement, units
 
-from geometry.border import HOLE_MM
 from geometry.copper import polygons
 from geometry.fabrication.panel import Panel
 
@@ -22,6 +21,6 @@ def drawing(panel: Panel) -> str:
                 space.add_lwpolyline(ring.coords[:-1], close=True, dxfattribs={"layer": name})
     holes = {"layer": document.layers.add("HOLES").dxf.name}
     for centre in panel.holes_mm:
-        space.add_circle(centre, HOLE_MM / 2, dxfattribs=holes)
+        space.add_circle(centre, panel.hole_mm / 2, dxfattribs=holes)
     document.write(text := io.StringIO())
     return text.getvalue()

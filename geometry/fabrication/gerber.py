@@ -1,6 +1,5 @@
 """Gerber X2 for copper and outline, and Excellon for the holes."""
 
-from geometry.border import HOLE_MM
 from geometry.copper import Shape, without_holes
 from geometry.fabrication.panel import Panel
 
@@ -20,7 +19,7 @@ def outline(panel: Panel, version: str) -> str:
 
 def drill(panel: Panel) -> str:
     function = f"; #@! TF.FileFunction,NonPlated,1,{len(panel.copper)},NPTH"
-    head = ["M48", function, "FMAT,2", "METRIC", f"T1C{HOLE_MM:.3f}", "G90", "%", "G05", "T1"]
+    head = ["M48", function, "FMAT,2", "METRIC", f"T1C{panel.hole_mm:.3f}", "G90", "%", "G05", "T1"]
     return "\n".join([*head, *(f"X{x:.4f}Y{y:.4f}" for x, y in panel.holes_mm), "M30", ""])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from shapely.affinity import translate
 
-from geometry.border import holes_mm
+from geometry.border import hole_mm, holes_mm
 from geometry.copper import Shape, merge, rectangle, size_mm
 from geometry.stack import Board
 
@@ -18,6 +18,7 @@ class Panel:
     outline: Shape
     copper: tuple[Shape, ...]
     holes_mm: list[tuple[float, float]]
+    hole_mm: float
 
     @classmethod
     def of(cls, board: Board, *, framed: bool) -> Panel:
@@ -30,4 +31,6 @@ class Panel:
             translate(each, width / 2, height / 2)
             for each in (outline, board.aperture, *copper[::-1])
         )
-        return cls(outline, tuple(copper), holes_mm(aperture, board.border_mm))
+        return cls(
+            outline, tuple(copper), holes_mm(aperture, board.border_mm), hole_mm(board.border_mm)
+        )

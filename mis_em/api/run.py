@@ -11,7 +11,8 @@ from mis_em.api.keeping import replacing_run, write_run
 from mis_em.cells.library import CellLibrary
 from mis_em.errors import MeepNotFoundError
 from mis_em.models.registry import CELLS, FULL_WAVE
-from mis_em.pipeline.build import build_sweep, find_libraries
+from mis_em.pipeline.build import build_sweep
+from mis_em.pipeline.cells import confirm_drawn, find_libraries, with_cells
 from mis_em.pipeline.planning import Plan, check_fits, estimate
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.progress import Reporter, silent
@@ -52,6 +53,7 @@ def run(
     if out is not None:
         make_folder(Path(out))
 
+    brief = with_cells(brief, machine, report)
     builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
     scenes = [built.scene for built in builds]
     predictors = {model.name: model.start(scenes, machine, report) for model in chosen}
@@ -71,4 +73,7 @@ def characterise(
     study: Study, machine: Machine | None = None, report: Reporter = silent, *, fresh: bool = False
 ) -> tuple[CellLibrary, ...]:
     """The library of each surface's cells. `fresh` passes over the shipped libraries."""
-    return tuple(find_libraries(as_brief(study), machine or Machine(), report, fresh=fresh))
+    machine = machine or Machine()
+    brief = with_cells(as_brief(study), machine, report)
+    libraries = find_libraries(brief, machine, report, fresh=fresh)
+    return tuple(confirm_drawn(brief, libraries, machine, report))

@@ -1,4 +1,4 @@
-"""The built-in cell families. Both are reconstructions: the paper gives no dimensions.
+"""The fixed drawings, for 12.2 GHz. Both are reconstructions: the paper gives no dimensions.
 
 A version-1 design names these drawings and holds no copy of them, so they must never change.
 """
@@ -14,6 +14,7 @@ from mis_em.cells.family import CellFamily
 
 PIXEL_MM = 0.5
 _PERIOD = 12
+PERIOD_MM = _PERIOD * PIXEL_MM
 _ARROW = 10
 
 # Lengths in pixels of an arrow head's arms, along x and y. Unequal arms fill gaps in phase.
@@ -49,7 +50,7 @@ def preserver() -> CellFamily:
     return _family("preserver", lambda arrow: [_grating(), arrow, _grating().T, fixed, _grating()])
 
 
-BUILT_IN: dict[str, Callable[[], CellFamily]] = {"rotator": rotator, "preserver": preserver}
+FIXED: dict[str, Callable[[], CellFamily]] = {"rotator": rotator, "preserver": preserver}
 
 
 def _family(name: str, layers: Callable[[Bitmap], list[Bitmap]]) -> CellFamily:
@@ -57,7 +58,7 @@ def _family(name: str, layers: Callable[[Bitmap], list[Bitmap]]) -> CellFamily:
     # The mirror image of an arrow adds 180 degrees.
     arrows |= {f"{label}m": arrow[::-1] for label, arrow in arrows.items()}
     shapes = (tuple(to_shape(each, PIXEL_MM) for each in layers(a)) for a in arrows.values())
-    return CellFamily(name, _PERIOD * PIXEL_MM, PIXEL_MM, tuple(arrows), tuple(shapes), name)
+    return CellFamily(name, PERIOD_MM, PIXEL_MM, tuple(arrows), tuple(shapes), name)
 
 
 def _grating() -> Bitmap:

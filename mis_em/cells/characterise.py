@@ -8,7 +8,6 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,15 +22,15 @@ from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary, board_attrs, split
 from mis_em.errors import InputError
-from mis_em.progress import Reporter, counting, silent
+from mis_em.progress import Reporter, in_parallel, silent
 from solver_bridge.lattice import unit_cell
-from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.machine import Machine
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE, finer
 
 SHIPPED = Path(__file__).parent / "libraries"
 _BAND_STEP = 0.01  # of the design frequency
 _LEAST_STEPS_EACH_SIDE = 10
+_MIRROR = np.array([1, -1, 1, -1])  # what a mirror in the x axis does to the four ports
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,13 @@ class Cells:
     @property
     def feature_mm(self) -> float:
         """An etch narrows the traces, and a thick foil the spaces."""
-        return self.family.feature_mm - 2 * abs(self.foil.growth_mm)
+        trace, growth = self.family.feature_mm, self.foil.growth_mm
+        space = trace * (1 + self.family.is_synthesised)
+        return min(trace + 2 * min(growth, 0), space - 2 * max(growth, 0))
 
     @property
     def holds_features(self) -> bool:
-        return self.feature_mm >= NARROWEST_FEATURE * self.grid_mm
+        return self.feature_mm >= NARROWEST_FEATURE * self.grid_mm - 1e-9
 
     def stack(self, state: int, shift_mm: Sequence[float] = (0.0, 0.0)) -> Stack:
         """An endless array of one state, moved against the grid."""
@@ -129,14 +130,12 @@ def measure_family(
     def solve(state: int) -> list[Complex]:
         return [unit_cell.scattering(cells.stack(state), n, frequencies_ghz) for n in lattices]
 
-    with one_thread():
-        pool = ThreadPoolExecutor(cores)
-        try:
-            tasks = [pool.submit(solve, state) for state in range(len(family.states))]
-            solved = [t.result() for t in counting(tasks, f"Solving {family.name} cells", report)]
-        finally:
-            pool.shutdown(cancel_futures=True)
-    best, on_grid = np.swapaxes(solved, 0, 1)
+    images, stage = family.mirror_images, f"Solving {family.name} cells"
+    originals = [state for state in range(len(family.states)) if state not in images]
+    solved = dict(zip(originals, in_parallel(solve, originals, cores, stage, report), strict=True))
+    for state, original in images.items():
+        solved[state] = [s * np.outer(_MIRROR, _MIRROR) for s in solved[original]]
+    best, on_grid = np.swapaxes([solved[state] for state in sorted(solved)], 0, 1)
     attrs = board_attrs(cells.stack_up, cells.foil)
     attrs |= {"grid_mm": cells.grid_mm, "lattice_mm": family.period_mm / lattices[0]}
     library = CellLibrary.of(family, frequencies_ghz, *split(best), attrs)

@@ -39,6 +39,10 @@ class CellFamily:
     """Each state's response from another solver, if the user gave them."""
     is_drawn: bool = True
     """False if there are only the tables, and `shapes` are blank."""
+    is_synthesised: bool = False
+    """If so, its traces are a pixel wide or more, and its spaces two."""
+    advice: str = ""
+    """What would mend a synthesised family that covers the circle badly."""
 
     @property
     def layers(self) -> int:
@@ -79,6 +83,8 @@ class CellFamily:
 
         One pixel holds it if every edge then lies on a grid line. Otherwise it takes more.
         """
+        if self.is_synthesised and self.pixel_mm:
+            return self.pixel_mm
         period, shapes = (
             self.period_mm,
             [each.simplify(self.period_mm / 2000) for each in self._distinct],
@@ -99,6 +105,15 @@ class CellFamily:
             f"Of the tables of {self.origin}, {changes.count(change)} were {change}."
             for change in dict.fromkeys(changes)
         ]
+
+    @cached_property
+    def mirror_images(self) -> dict[int, int]:
+        """The states that are an earlier one mirrored in the x axis, and which one."""
+        if self.pixel_mm is None:
+            return {}
+        first = {each.tobytes(): i for i, each in reversed(list(enumerate(self.pixels)))}
+        images = (first.get(each[:, ::-1].tobytes(), len(self.states)) for each in self.pixels)
+        return {state: image for state, image in enumerate(images) if image < state}
 
     @property
     def _distinct(self) -> set[Shape]:

@@ -15,13 +15,13 @@ from scipy.interpolate import CubicSpline
 from geometry.arrays import Complex, Real
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
+from mis_em.cells.coverage import WEAKEST_STATE_DB, WIDEST_GAP_DEG, Coverage
 from mis_em.cells.family import CellFamily
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.provenance import provenance
 
 FORMAT, FORMAT_VERSION = "mis-em cell library", 3
-WIDEST_GAP_DEG = 25.0
-WEAKEST_STATE_DB = -2.0  # A resonant state of five real copper layers loses over 1 dB.
+_LIKE_MEEP = 0.05
 
 
 def board_attrs(stack_up: StackUp, foil: Foil | None = None) -> dict[str, Any]:
@@ -131,20 +131,32 @@ class CellLibrary:
 
     def coverage(self, frequency_ghz: float) -> tuple[float, float]:
         """The widest gap between the states' phases in degrees, and the weakest state in dB."""
-        states = self.states(frequency_ghz)
-        phases = np.sort(np.angle(states, deg=True))
-        gaps = np.diff(phases, append=phases[0] + 360)
-        return float(gaps.max()), float(20 * np.log10(np.abs(states).min()))
+        return Coverage.of(self.states(frequency_ghz))[:2]
 
-    def notes(self, frequency_ghz: float) -> list[str]:
-        """Warnings about using this library at this frequency."""
+    @property
+    def meep_differences(self) -> Real | None:
+        """By state, between Meep and the cell solver on one grid, if Meep has run them."""
+        if "meep_transmission" not in self.data:
+            return None
+        ours = self.on_grid().transmission(self.data.attrs["meep_frequency_ghz"])[..., 0]
+        return np.asarray(np.linalg.norm(self.data.meep_transmission.values - ours, axis=1))
+
+    def notes(self, frequency_ghz: float, remedy: str = "") -> list[str]:
+        """Warnings about using this library at this frequency. `remedy` is for poor coverage."""
         name, notes = self.data.attrs["family"], []
-        gap, weakest = self.coverage(frequency_ghz)
-        if gap > WIDEST_GAP_DEG or weakest < WEAKEST_STATE_DB:
+        if not (reached := Coverage.of(self.states(frequency_ghz))).is_enough:
             notes.append(
                 f"The {name} cells cover the phase circle badly at {frequency_ghz:g} GHz on this "
-                f"substrate: the widest gap is {gap:.0f}° and the weakest state {weakest:.1f} dB. "
-                f"A good family stays within {WIDEST_GAP_DEG:g}° and {WEAKEST_STATE_DB:g} dB."
+                f"substrate: the widest gap is {reached.gap_deg:.0f}° and the weakest state "
+                f"{reached.weakest_db:.1f} dB, which costs each such surface "
+                f"{reached.cost_db:.1f} dB. A good family stays within {WIDEST_GAP_DEG:g}° and "
+                f"{WEAKEST_STATE_DB:g} dB. {remedy}".strip()
+            )
+        if (differences := self.meep_differences) is not None and differences.max() > _LIKE_MEEP:
+            states = ", ".join(self.data.state.values[differences > _LIKE_MEEP])
+            notes.append(
+                f"Meep does not confirm the {name} states {states}: their transmission differs by "
+                f"up to {differences.max():.2f}. They may ring for longer than it ran."
             )
         if "grid_mm" not in self.data.attrs:
             notes.append(f"The {name} cells' responses are from your tables, not from mis-em.")

@@ -69,6 +69,11 @@ def plan(
         f"time    about {duration(cost.seconds)}, and {duration(cost.longest_seconds)} if no job "
         f"converges (the speed is {basis})"
     )
+    if cost.families_to_draw:
+        print(
+            f"draw    {cost.families_to_draw} of the cell families first, once: minutes for each. "
+            "More than three layers would cost more than this."
+        )
     if cost.cells_to_measure:
         print(
             f"cells   {cost.cells_to_measure} to measure on these boards first, once: "

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from geometry.border import HOLE_MM, HOLE_PITCH_MM
+from geometry.border import HOLE_PITCH_MM
 from geometry.copper import size_mm
 from geometry.fabrication import dxf, gerber
 from geometry.fabrication.panel import Panel
@@ -62,7 +62,8 @@ def fabrication_sheet(
     yield f"Made by mis-em {VERSION} on {record['created']}: {record['command']}\n"
     size = "{:g} x {:g} mm".format(*size_mm(panel.outline))
     yield f"Board: {size}, {stack_up.thickness_mm:.9g} mm thick without its copper"
-    yield f"Holes: {len(panel.holes_mm)} of {HOLE_MM:g} mm, not plated, {HOLE_PITCH_MM:g} mm apart"
+    holes = f"{len(panel.holes_mm)} of {panel.hole_mm:g} mm, not plated, {HOLE_PITCH_MM:g} mm apart"
+    yield f"Holes: {holes if panel.holes_mm else 'none'}"
     for kind, width in widths_mm.items():
         yield f"Narrowest {kind}: " + (f"{width:.3g} mm" if math.isfinite(width) else "none")
     yield "No legend, and no solder mask or film but what is listed here, over the whole board."

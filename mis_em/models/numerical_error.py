@@ -27,7 +27,8 @@ def field_errors(
     # The grid's phase error grows for as long as a wave stays, so trapped waves carry the most.
     per_pixel = k * np.sqrt(scene.assembly.substrate.permittivity) * spec.grid_mm
     rate = cells.rate + per_pixel**3 / 24 / spec.grid_mm
-    drift = np.expm1(1j * rate * np.multiply.outer([-1, 1], near.times_mm[1:] - _FIRST_PASS_MM))
+    stays_mm = near.times_mm[1:] - _FIRST_PASS_MM * spec.scale
+    drift = np.expm1(1j * rate * np.multiply.outer([-1, 1], stays_mm))
     late = np.linalg.norm(np.tensordot(drift, np.diff(history, axis=0), 1), axis=1).max(axis=0)
     grid = _SAFETY * np.hypot(late, peak * (cells.field + per_pixel**2 / 8))
     boundary = _BOUNDARY * peak * max(1, np.pi / (4 * k * scene.numerics.padding_mm))

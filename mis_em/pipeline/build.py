@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from mis_em.cells.characterise import Cells, find_library
-from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
 from mis_em.cells.surface import Surface
 from mis_em.design.phases import Phases
 from mis_em.design.positions import to_shifts
 from mis_em.errors import InputError
 from mis_em.models.scene import Scene
+from mis_em.pipeline.cells import confirm_drawn, family_notes, find_libraries, redrawn, with_cells
 from mis_em.pipeline.phases import design_phases, keeps_to_states
 from mis_em.progress import Reporter, silent
 from mis_em.results.design_file import Layout, StoredDesign
@@ -36,18 +34,6 @@ class Build:
         return StoredDesign.of(self.phases, self.scene.surfaces, self.designed_with)
 
 
-def find_libraries(
-    brief: Brief, machine: Machine, report: Reporter, *, fresh: bool = False
-) -> list[CellLibrary]:
-    needs = brief.setting.frequency_ghz, brief.setting.frequencies_ghz
-
-    @cache
-    def find(cells: Cells) -> CellLibrary:
-        return find_library(cells, *needs, machine, report, fresh=fresh)
-
-    return list(map(find, brief.setting.cells(brief.families)))
-
-
 def build(
     brief: Brief, machine: Machine, report: Reporter = silent, phases: Phases | None = None
 ) -> Build:
@@ -59,7 +45,8 @@ def build(
     # Where it can, the design comes first: a faulty phase table must not wait for Meep.
     if not keeps_to_states(brief):
         phases = phases or design_phases(brief)
-    libraries = find_libraries(brief, machine, report)
+    brief = with_cells(brief, machine, report)
+    libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
     available = [library.states(frequency) for library in libraries]
     phases = phases or design_phases(brief, (available[0], available[1]))
 
@@ -76,7 +63,7 @@ def build(
             # does; so do the uncovered elements beside a surface that keeps their polarisation.
             free = not keeps_to_states(brief) and not brief.links.direct.any() and (turns or not i)
             chosen, common_deg = map_phases(wanted, available[i], free_common_phase=free)
-            states = np.kron(chosen, np.ones(brief.cells_per_element, int))
+            states = np.kron(chosen, np.ones(brief.cells_per_element[i], int))
         surfaces.append(Surface(family, library, wanted, states, common_deg, lit_in_y))
         lit_in_y ^= turns
         if stored and not family.is_drawn and layout.fingerprint != family.fingerprint:
@@ -105,6 +92,7 @@ def build_sweep(
     brief: Brief, machine: Machine, report: Reporter, *, measure_cells: bool
 ) -> list[Build]:
     """One for each point. `measure_cells` gets each laminate's own cell responses."""
+    brief = with_cells(brief, machine, report)
     nominal, builds = build(brief, machine, report), []
     for point in brief.points:
         there, phases, surfaces = brief.varied(point), nominal.phases, nominal.scene.surfaces
@@ -112,7 +100,7 @@ def build_sweep(
         same_boards = there.setting.assembly.stack_ups == brief.setting.assembly.stack_ups
         if brief.redesign and not (same_frequency and same_boards):
             kept = phases if same_frequency and not keeps_to_states(brief) else None
-            builds.append(build(replace(there, stored=None), machine, report, kept))
+            builds.append(build(redrawn(there, machine, report), machine, report, kept))
             continue
         if measure_cells and not same_boards:
             pairs = zip(surfaces, find_libraries(there, machine, report), strict=True)
@@ -125,7 +113,9 @@ def build_notes(brief: Brief, built: Build) -> list[str]:
     """What the user should know about this copper."""
     frequency, surfaces, (ms1, ms2) = built.scene.frequency_ghz, built.scene.surfaces, brief.sizes
     notes = [*brief.notes, *built.phases.notes, *built.notes]
-    notes += [note for each in surfaces for note in each.library.notes(frequency)]
+    notes += [
+        note for each in surfaces for note in family_notes(each.family, each.library, frequency)
+    ]
     uncovers = np.less(ms2, ms1).any() or getattr(brief.study.design, "overhang", 0)
     if uncovers and surfaces[1].library.turns_polarisation(frequency):
         notes.append(

@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mis_em.cells.built_in import BUILT_IN
 from mis_em.cells.characterise import stored_library
+from mis_em.cells.synthesis.families import cached_family
+from mis_em.cells.synthesis.recipe import BLANK, LAYERS
 from mis_em.errors import InputError, TooLargeError
 from mis_em.models import full_wave
 from mis_em.models.registry import MODELS
-from mis_em.study.resolve import Brief
+from mis_em.study.resolve import Brief, resolve
 from mis_em.study.schema import Moire
 from solver_bridge import cost, speed
 from solver_bridge.machine import Machine
@@ -40,10 +41,15 @@ class Plan:
     refusal: str | None
     cells_to_measure: int = 0
     """States that no stored library has on these boards. The times leave them out."""
+    families_to_draw: int = 0
+    """Each takes a few minutes, and may get more layers than the three that are costed here."""
 
 
 def estimate(brief: Brief, machine: Machine) -> Plan:
     check_results_size(brief, 1)
+    drawn = [cached_family(each, machine.cache) if each else None for each in brief.recipes]
+    missing = {each for each, family in zip(brief.recipes, drawn, strict=True) if not family}
+    brief = resolve(brief.study, drawn=drawn) if any(drawn) else brief
     specs = job_outlines(_without_twins(brief))
     try:
         (slots, ranks), refusal = machine.share_out(specs), None
@@ -52,7 +58,7 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
     measured = speed.stored_speed(machine.cache)
 
     def seconds(travel_mm: float) -> float:
-        work = sum(cost.voxel_steps(spec, travel_mm + cost.SETUP_MM) for spec in specs)
+        work = sum(cost.voxel_steps(spec, travel_mm + cost.SETUP_MM * spec.scale) for spec in specs)
         return work / (measured or speed.TYPICAL) / (slots * ranks[-1]) + _OVERHEAD_SECONDS
 
     job_memory = max(cost.memory_bytes(spec, ranks[-1]) for spec in specs)
@@ -69,6 +75,7 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
         calibrated=measured is not None,
         refusal=refusal,
         cells_to_measure=_cells_to_measure(brief, machine.cache),
+        families_to_draw=len(missing - {None}),
     )
 
 
@@ -79,14 +86,15 @@ def _cells_to_measure(brief: Brief, cache: Path) -> int:
     return sum(
         len(cells.family.states)
         for cells in every
-        if not (cells.family.tables or stored_library(cells, brief.setting.frequencies_ghz, cache))
+        if not (cells.family.tables or cells.family.states == (BLANK,))
+        if not (stored_library(cells, brief.setting.frequencies_ghz, cache))
     )
 
 
 def _without_twins(brief: Brief) -> Brief:
     """The offsets that a half turn will not give. Only the plan assumes this; a run checks it."""
     setting = brief.setting
-    built_in = all(family.origin in BUILT_IN for family in brief.families)
+    built_in = all(family.origin in LAYERS for family in brief.families)
     aligned = not any(name.startswith("misalignment") for name in brief.axes)
     moire = isinstance(brief.study.design, Moire) and not brief.stored
     if not (setting.source.is_centred and built_in and aligned and moire):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -157,6 +157,7 @@ def _record(family: CellFamily) -> dict[str, Any]:
     layers = ([shapes.index(shape) for shape in state] for state in family.shapes)
     named = {name: getattr(family, name) for name in ("name", "origin", "period_mm", "pixel_mm")}
     return named | {
+        "synthesised": family.is_synthesised,
         "polygons": shapely.to_wkt(shapes).tolist(),
         "states": list(zip(family.states, layers, strict=True)),
     }
@@ -184,6 +185,7 @@ def _read_family(stored: dict[str, Any]) -> CellFamily:
         stored["pixel_mm"] and float(stored["pixel_mm"]),
     )
     family = CellFamily(str(stored["name"]), period_mm, pixel_mm, names, shapes, stored["origin"])
+    family = replace(family, is_synthesised=bool(stored.get("synthesised")))
     if pixel_mm is None:
         return family
     pixels = family.pixels.reshape(-1, *family.pixels.shape[2:])

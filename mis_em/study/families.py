@@ -1,20 +1,64 @@
-"""The cells that a study names, or that its stored design holds."""
+"""The cells that a study names, that its stored design holds, or that are to be drawn for it."""
 
 from __future__ import annotations
 
 import contextlib
+import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from mis_em.cells.built_in import BUILT_IN
+from mis_em.cells.built_in import FIXED, PERIOD_MM
 from mis_em.cells.family import CellFamily
+from mis_em.cells.synthesis import recipe
+from mis_em.cells.synthesis.recipe import LAYERS, Recipe
 from mis_em.errors import InputError
-from mis_em.results.design_file import Layout
+from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.results.design_file import Layout, StoredDesign
+from mis_em.study import bands
 from mis_em.study.cell_file import read_family
-from mis_em.study.schema import Optimised, Study
+from mis_em.study.schema import Optimised, Study, Surfaces
+from mis_em.study.substrate import copper_layers, to_stack_up
 
 _FORMER_PIXEL_MM = 0.5  # Before version 3, a design drew a cell file with none on this staircase.
+_ETCH = 1 / 6  # of the narrowest trace or space: 25 µm with the usual rules
+
+
+class Chosen(NamedTuple):
+    study: Study
+    """With its pitch and its other lengths."""
+    cells: tuple[CellFamily | Recipe, ...]
+    notes: list[str]
+
+
+def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -> Chosen:
+    names, keys = family_names(study), study.surfaces
+    asked = keys.drawings if "drawings" in keys.model_fields_set else "auto"
+    if stored:
+        known, notes = _stored_families(names, stored, path)
+        synthesised = any(each.is_synthesised and each.origin in FIXED for each in known.values())
+    else:
+        known = {s: read_family(Path(name)) for s, name in names.items() if name not in LAYERS}
+        notes, synthesised = [], asked == "synthesised"
+    periods = [known[surface].period_mm if surface in known else PERIOD_MM for surface in names]
+    at_home = not synthesised and bands.is_at_home(study, periods)
+    if not stored and (asked == "fixed" or at_home):
+        known |= {surface: FIXED[name]() for surface, name in names.items() if name in FIXED}
+    elif not stored:
+        synthesised = True
+
+    study = bands.with_lengths(study, at_home=at_home)
+    pitch_mm = Surfaces().pitch_mm if at_home else _pitch_mm(study, known, stored)
+    study = bands.with_pitch(study, pitch_mm, at_home=at_home)
+    drawings = "synthesised" if synthesised else "fixed"
+    study = study.model_copy(update={"surfaces": study.surfaces.with_chosen(drawings=drawings)})
+    if known.keys() == names.keys():
+        return Chosen(study, tuple(known[surface] for surface in names), notes)
+    period_mm = PERIOD_MM if at_home and not known else _period_mm(study, known)
+    cells = (known.get(s) or _recipe(study, s, name, period_mm) for s, name in names.items())
+    return Chosen(study, tuple(cells), notes)
 
 
 def family_names(study: Study) -> dict[str, str]:
@@ -29,18 +73,83 @@ def family_names(study: Study) -> dict[str, str]:
         covers = all(n >= m for m, n in zip(surfaces.ms1, surfaces.ms2, strict=True))
         overhangs = isinstance(study.design, Optimised) and study.design.overhang > 0
         name = "rotator" if covers and not overhangs else "preserver"
+        name = "isotropic" if surfaces.ms1_cell == "isotropic" else name
     return {"ms1": surfaces.ms1_cell, "ms2": name}
 
 
-def named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
-    return BUILT_IN[name]() if name in BUILT_IN else read_family(Path(name), pixel_mm)
+def _pitch_mm(study: Study, known: Mapping[str, CellFamily], stored: StoredDesign | None) -> float:
+    if stored:
+        count = stored.layouts[0].states.shape[1] / stored.phases.wanted[0].shape[1]
+        return float(round(count * known["ms1"].period_mm, 9))
+    nanometres = [round(family.period_mm * 1e6) for family in known.values()]
+    period_mm = math.lcm(*nanometres) / 1e6 if known else _best_period_mm(study)
+    widest_mm = 4 * max((family.period_mm for family in known.values()), default=period_mm)
+    return recipe.best_pitch_mm(LIGHT_MM_GHZ / study.frequency_ghz, min(period_mm, widest_mm))
 
 
-def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
+def _period_mm(study: Study, known: Mapping[str, CellFamily]) -> float:
+    """Of the cells to be drawn: the other surface's, if that is near their best."""
+    best_mm = _best_period_mm(study)
+    near = (each.period_mm for each in known.values() if 0.8 < each.period_mm / best_mm < 1.25)
+    return next(near, recipe.period_within(study.surfaces.pitch_mm, best_mm, _least_mm(study)))
+
+
+def _best_period_mm(study: Study) -> float:
+    own = (each.permittivity for each in (study.substrate.ms1, study.substrate.ms2) if each)
+    permittivity = max(study.substrate.permittivity, *filter(None, own), 1)
+    return recipe.best_period_mm(LIGHT_MM_GHZ / study.frequency_ghz, permittivity, _least_mm(study))
+
+
+def _least_mm(study: Study) -> float:
+    made = study.fabrication
+    return recipe.least_pixel_mm(max(made.min_trace_mm, made.min_space_mm), made.foil)
+
+
+def _recipe(study: Study, surface: str, kind: str, period_mm: float) -> Recipe:
+    made, least_mm = study.fabrication, _least_mm(study)
+    pixels = recipe.pixels_within(period_mm, least_mm)
+    if pixels is None or not bands.fits(period_mm, period_mm, study.frequency_ghz):
+        raise InputError(
+            f"{kind} cells cannot be drawn {period_mm:g} mm wide at {study.frequency_ghz:g} GHz: "
+            f"the [fabrication] rules and copper allow no detail below {least_mm:.2g} mm, and a "
+            f"cell needs {recipe.PIXELS[-1]} such steps within less than a wavelength. Give "
+            "finer fabrication.min_trace_mm and min_space_mm, or another surfaces.pitch_mm."
+        )
+    listed = copper_layers(study.substrate, surface)
+    counts = [listed] if listed > 2 and kind != "rotator" else LAYERS[kind]
+    boards = tuple(to_stack_up(study.substrate, surface, count) for count in counts)
+    etch_mm = _ETCH * min(made.min_trace_mm, made.min_space_mm, 0.15)
+    return Recipe(kind, study.frequency_ghz, period_mm, pixels, boards, made.foil, etch_mm)
+
+
+def _stored_families(
+    names: Mapping[str, str], stored: StoredDesign, path: Path | None
+) -> tuple[dict[str, CellFamily], list[str]]:
+    if len(stored.layouts) != len(names):
+        raise InputError(f"{path} was made for another number of surfaces")
+    found = {
+        surface: _stored_family(
+            name, layout, f"{path} was made for another surfaces.{surface}_cell"
+        )
+        for (surface, name), layout in zip(names.items(), stored.layouts, strict=True)
+    }
+    notes = [note for _, each in found.values() for note in each]
+    return {surface: family for surface, (family, _) in found.items()}, notes
+
+
+def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
+    return FIXED[name]() if name in FIXED else read_family(Path(name), pixel_mm)
+
+
+def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
     """The family with the design's copper, and a note if the one of that `name` has changed."""
     kept = layout.family if layout.family and layout.family.origin == Path(name).name else None
+    if kept and kept.is_synthesised and np.isin(layout.states, range(len(kept.states))).all():
+        return kept, []
+    if name in LAYERS and name not in FIXED:
+        raise InputError(mismatch)
     try:
-        family = named_family(name)
+        family = _named_family(name)
     except InputError:
         if kept is None:
             raise
@@ -49,7 +158,7 @@ def stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily,
         ]
     if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
         with contextlib.suppress(InputError):
-            family = named_family(name, _FORMER_PIXEL_MM)
+            family = _named_family(name, _FORMER_PIXEL_MM)
     notes = []
     if kept and family.copper_fingerprint != layout.fingerprint:
         family = kept

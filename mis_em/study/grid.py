@@ -20,28 +20,35 @@ def with_grid(
     study: Study, families: Sequence[CellFamily], assembly: Assembly
 ) -> tuple[Study, list[str]]:
     """With a `solver.grid_mm` that divides the cells, and notes on it."""
-    period, keys = families[0].period_mm, study.solver
+    keys, pitch_mm = study.solver, study.surfaces.pitch_mm
     wavelength, notes = _wavelength_mm(study, assembly), []
-    drawn = min(families, key=lambda family: family.feature_mm)
+    counts = [round(pitch_mm / family.period_mm) for family in families]
+    shared = families[0].period_mm / (math.lcm(*counts) // counts[0])  # divides every period
     if "grid_mm" in keys.model_fields_set:
-        count = math.ceil(period / keys.grid_mm - 1e-3)
-        _check(keys.grid_mm, period, wavelength)
-        if not math.isclose(period / count, keys.grid_mm, rel_tol=1e-4):
+        count = math.ceil(shared / keys.grid_mm - 1e-3)
+        _check(keys.grid_mm, min(family.period_mm for family in families), wavelength)
+        if not math.isclose(shared / count, keys.grid_mm, rel_tol=1e-4):
+            periods = " and ".join(dict.fromkeys(f"{each.period_mm:g}" for each in families))
             notes.append(
-                f"solver.grid_mm = {keys.grid_mm:g} does not divide the {period:g} mm cells, "
-                f"so the grid is {period / count:.4g} mm."
+                f"solver.grid_mm = {keys.grid_mm:g} does not divide the {periods} mm cells, "
+                f"so the grid is {shared / count:.4g} mm."
             )
     else:
         thinnest = min([assembly.closest_copper_mm[0], *study.sweep.thickness_mm])
-        count = pixels_needed(period, drawn.feature_mm, wavelength, thinnest)
-    grid_mm = period / count
-    cells = Cells(drawn, assembly.stack_ups[0], assembly.foil, grid_mm)
+        finest_mm = min(
+            each.period_mm / pixels_needed(each.period_mm, each.feature_mm, wavelength, thinnest)
+            for each in families
+        )
+        count = 2 * math.ceil(shared / finest_mm / 2 - 1e-3)
+    grid_mm = shared / count
+    every = (Cells(family, assembly.stack_ups[0], assembly.foil, grid_mm) for family in families)
+    cells = min(every, key=lambda each: each.feature_mm)
     if not cells.holds_features:
         feature_mm = cells.feature_mm
         remedy = f"Use a solver.grid_mm of {feature_mm:.2g} or less."
         notes.append(
-            f"The {drawn.name} cells have a trace or space that the {grid_mm:.3g} mm grid cannot "
-            "hold, so no figure can be trusted. "
+            f"The {cells.family.name} cells have a trace or space that the {grid_mm:.3g} mm "
+            "grid cannot hold, so no figure can be trusted. "
             + (remedy if feature_mm > 0.01 else "It is all but closed: widen it.")
         )
     return study.on_grid(grid_mm), notes

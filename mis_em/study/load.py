@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from mis_em.cells.built_in import BUILT_IN
+from mis_em.cells.synthesis.recipe import LAYERS
 from mis_em.errors import InputError
 from mis_em.study.resolve import Brief, resolve
 from mis_em.study.schema import Study
@@ -42,7 +42,8 @@ def make_study(keys: Mapping[str, Any] | None = None, /, **more: Any) -> Study:
     """A study from the keys of the TOML file: `make_study(design={"users": 4})`."""
     study = validate(Study, {**(keys or {}), **more})
     resolved = resolve(study).study
-    return study if "grid_mm" in study.solver.model_fields_set else resolved
+    given = "grid_mm" in study.solver.model_fields_set
+    return resolved.on_grid(study.solver.grid_mm) if given else resolved
 
 
 def as_brief(study: Study | str | Path) -> Brief:
@@ -63,5 +64,5 @@ def _anchor(keys: dict[str, Any], folder: Path) -> None:
         table = keys.get(section)
         for name in names if isinstance(table, dict) else ():
             value = keys[section].get(name)
-            if isinstance(value, str) and value not in (*BUILT_IN, "auto"):
+            if isinstance(value, str) and value not in (*LAYERS, "auto"):
                 keys[section][name] = str(folder / value.replace("\\", "/"))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from geometry.copper import rectangle
 from geometry.stack import Pose
 from mis_em.analysis.tolerances import Scatter
 from mis_em.cells.family import CellFamily
+from mis_em.cells.synthesis.recipe import Recipe
 from mis_em.design.positions import Corners, Size, corner_positions, paper_directions, to_shifts
 from mis_em.design.problem import Links
 from mis_em.errors import InputError
@@ -23,7 +25,7 @@ from mis_em.models.assembly import Assembly
 from mis_em.models.scene import Setting
 from mis_em.results.design_file import StoredDesign, load_design
 from mis_em.study import idle_keys, rules
-from mis_em.study.families import family_names, named_family, stored_family
+from mis_em.study.families import choose_cells, family_names
 from mis_em.study.grid import with_grid
 from mis_em.study.schema import Moire, Optimised, Study, User
 from mis_em.study.source import to_source
@@ -41,8 +43,12 @@ class Brief:
     setting: Setting
     sizes: tuple[Size, ...]
     """Each surface's elements."""
-    cells_per_element: Size
+    cells_per_element: tuple[Size, ...]
     families: tuple[CellFamily, ...]
+    recipes: tuple[Recipe | None, ...]
+    """Of the families that are drawn for this study."""
+    has_blanks: bool
+    """Whether those are still to be drawn."""
     stored: StoredDesign | None
     corners: Corners
     """The positions that the phases are designed for. The sweep never changes them."""
@@ -75,19 +81,30 @@ class Brief:
         return replace(self, setting=setting)
 
 
-def resolve(study: Study, design_file: Path | None = None) -> Brief:
-    """Check the keys against each other too. `design_file` stands in for the study's own design."""
-    surfaces, strip, names = study.surfaces, study.mode == "strip", family_names(study)
+def resolve(
+    study: Study, design_file: Path | None = None, drawn: Sequence[CellFamily | None] = ()
+) -> Brief:
+    """Check the keys against each other too. `design_file` stands in for the study's own design.
+
+    `drawn` holds what each surface's recipe gave.
+    """
     path = design_file or study.design.stored
     # A design that is still to be written does not make the study invalid.
     stored = load_design(path) if path and path.exists() else None
-    families, notes = _families(names, stored, path)
+    study, choices, notes = choose_cells(study, stored, path)
+    recipes = tuple(each if isinstance(each, Recipe) else None for each in choices)
+    families = tuple(
+        (family or each.blank) if isinstance(each, Recipe) else each
+        for each, family in itertools.zip_longest(choices, drawn)
+    )
+    surfaces, strip, names = study.surfaces, study.mode == "strip", family_names(study)
     rules.check_keys(study, families)
 
-    sizes, period_mm = (surfaces.ms1, surfaces.ms2), families[0].period_mm
-    count = round(surfaces.pitch_mm / period_mm)
-    per_element = 1 if strip else count, count
-    cells = [np.multiply(size, per_element) for size in sizes]
+    sizes, periods = (surfaces.ms1, surfaces.ms2), [family.period_mm for family in families]
+    counts = [round(surfaces.pitch_mm / period) for period in periods]
+    # A strip is as high as it takes for both boards' cells to repeat.
+    per_element = tuple((n // math.gcd(*counts) if strip else n, n) for n in counts)
+    cells = np.multiply(sizes, per_element)
     for i, name in enumerate(names):
         if stored and (stored.phases.wanted[i].shape, stored.layouts[i].states.shape) != (
             sizes[i],
@@ -114,12 +131,12 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
     }
     if study.sweep.redesign and study.sweep.frequencies_ghz:
         axes["frequency"] = study.frequencies_ghz
-    rules.check_values(study, period_mm, shifts, assembly, axes)
+    rules.check_values(study, max(periods), shifts, assembly, axes)
 
     users, on_users = _users(study)
     height, width = (count * surfaces.pitch_mm for count in surfaces.ms1)
     setting = Setting(
-        apertures=tuple(rectangle(*(period_mm * each[::-1])) for each in cells),
+        apertures=tuple(rectangle(*p * each[::-1]) for p, each in zip(periods, cells, strict=True)),
         strip=strip,
         pitch_mm=surfaces.pitch_mm,
         assembly=assembly,
@@ -139,6 +156,8 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         sizes=sizes,
         cells_per_element=per_element,
         families=families,
+        recipes=recipes,
+        has_blanks=any(recipes) and not drawn,
         stored=stored,
         corners=_corners(idle_keys.designed_with(stored), sizes, strip) if stored else corners,
         sky=Sky.of(wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip),
@@ -148,20 +167,6 @@ def resolve(study: Study, design_file: Path | None = None) -> Brief:
         scatter=_scatter(study),
         notes=tuple(dict.fromkeys([*notes, *on_grid, *on_users, *rules.material_notes(assembly)])),
     )
-
-
-def _families(
-    names: Mapping[str, str], stored: StoredDesign | None, path: Path | None
-) -> tuple[tuple[CellFamily, ...], list[str]]:
-    if stored is None:
-        return tuple(map(named_family, names.values())), []
-    if len(stored.layouts) != len(names):
-        raise InputError(f"{path} was made for another number of surfaces")
-    found = [
-        stored_family(name, layout, f"{path} was made for another surfaces.{surface}_cell")
-        for (surface, name), layout in zip(names.items(), stored.layouts, strict=True)
-    ]
-    return tuple(family for family, _ in found), [note for _, notes in found for note in notes]
 
 
 def _corners(method: object, sizes: tuple[Size, Size], strip: bool) -> Corners:

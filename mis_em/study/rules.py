@@ -65,16 +65,13 @@ def material_notes(assembly: Assembly) -> list[str]:
 
 
 def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
-    pitch, (first, second) = study.surfaces.pitch_mm, families
-    if not math.isclose(first.period_mm, second.period_mm):
+    pitch, periods = study.surfaces.pitch_mm, sorted({each.period_mm for each in families})
+    if not all(pitch > period / 2 and is_multiple(pitch, period) for period in periods):
+        both = math.lcm(*(round(period * 1e6) for period in periods)) / 1e6
         raise InputError(
-            f"surfaces.ms1_cell has a period of {first.period_mm:g} mm and ms2_cell one of "
-            f"{second.period_mm:g} mm. Both surfaces need the same."
-        )
-    if pitch < (period := first.period_mm) / 2 or not is_multiple(pitch, period):
-        raise InputError(
-            f"surfaces.pitch_mm = {pitch:g} is not a whole number of {period:g} mm cells. "
-            f"Try {period * max(1, round(pitch / period)):g}."
+            f"surfaces.pitch_mm = {pitch:g} is not a whole number of "
+            f"{' mm and of '.join(f'{period:g}' for period in periods)} mm cells. "
+            f"Try {both * max(1, round(pitch / both)):g}."
         )
     for key in ("ms1", "ms2"):
         if (side := max(getattr(study.surfaces, key)) * pitch) > _LARGEST_SIDE_MM:

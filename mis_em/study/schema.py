@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
+from geometry.border import NARROWEST_BORDER_MM
 from geometry.foil import Foil
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
@@ -19,7 +20,6 @@ MOST_USERS = 256
 MOST_OFFSETS = 2000
 MOST_SWEPT_VALUES = 101
 MOST_SWEEP_POINTS = 500
-_NARROWEST_BORDER_MM = 3
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
 Frequency = Annotated[float, Field(strict=True, ge=0.1, le=300)]
@@ -35,8 +35,11 @@ class Surfaces(Section):
     pitch_mm: float = number(12.0, "an element's side: a whole number of cells", gt=0, le=600)
     gap_mm: Gap = key(1.0, "between the boards' faces; may be 0")
     gap_fill: Filling | None = key(None, "what fills it, such as Rohacell 31 HF; by default air")
-    ms1_cell: str = key("rotator", "rotator, preserver, or the path of your own cell file")
+    ms1_cell: str = key("rotator", "rotator, preserver, isotropic, or your own cell file's path")
     ms2_cell: str = key("auto", "the same, or auto: the rotator only if MS 2 covers all of MS 1")
+    drawings: Literal["auto", "fixed", "synthesised"] = key(
+        "auto", "fixed for 12.2 GHz, or synthesised for this board; auto chooses"
+    )
 
 
 class User(Section):
@@ -154,8 +157,8 @@ class Requirements(Section):
 
 
 def _has_room(border_mm: float) -> float:
-    if 0 < border_mm < _NARROWEST_BORDER_MM:
-        raise ValueError(f"should be 0, or at least {_NARROWEST_BORDER_MM} for the holes")
+    if 0 < border_mm < NARROWEST_BORDER_MM:
+        raise ValueError(f"should be 0, or at least {NARROWEST_BORDER_MM} for the holes")
     return border_mm
 
 
@@ -197,8 +200,8 @@ class Solver(Section):
     grid_mm: float = number(
         Numerics.grid_mm, "Meep's pixel; if left out, chosen to suit the boards", ge=0.01, le=10
     )
-    padding_mm: float = number(Numerics.padding_mm, "air around the boards", ge=1.5, le=200)
-    pml_mm: float = number(Numerics.pml_mm, "the absorbing boundary", ge=2, le=200)
+    padding_mm: float = number(Numerics.padding_mm, "air around the boards", ge=0.05, le=200)
+    pml_mm: float = number(Numerics.pml_mm, "the absorbing boundary", ge=0.05, le=200)
     tolerance_db: float = number(
         Numerics.tolerance_db, "stop when the judged figures' fields change by less", ge=-120, le=-6
     )
@@ -227,14 +230,14 @@ class Study(Section):
     fabrication: Fabrication = Fabrication()
     solver: Solver = Solver()
 
-    @field_validator("design", "source", "solver", "fabrication", mode="before")
+    @field_validator("design", "source", "solver", "fabrication", "surfaces", mode="before")
     @classmethod
     def _fill_in_choices(cls, keys: object, info: ValidationInfo) -> object:
         """A union needs its tag, even the default one. Choices are read in any letter case."""
         if not isinstance(keys, dict):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
-        choices = {"method", "kind", "mode", "unit", "move", "copper"} & keys.keys()
+        choices = {"method", "kind", "mode", "unit", "move", "copper", "drawings"} & keys.keys()
         lowered = {name: keys[name].lower() for name in choices if isinstance(keys[name], str)}
         return tags.get(str(info.field_name), {}) | keys | lowered
 
@@ -258,13 +261,16 @@ class Study(Section):
             if isinstance(old := dict(self).get(name), Section) and isinstance(value, dict):
                 other_kind = name == "source" and value.get("kind") not in (None, self.source.kind)
                 keys[name] = value if other_kind else old.with_keys(value)
-        study = validate(Study, dict(self) | keys)
-        if "grid_mm" in study.solver.model_fields_set:
-            return study
-        return study.on_grid(self.solver.grid_mm)
+        study, kept = validate(Study, dict(self) | keys), {}
+        for name in keys:
+            if isinstance(old := getattr(self, name), Section):
+                chosen = {key: value for key, value in old if key not in old.model_fields_set}
+                new = getattr(study, name)
+                kept[name] = new.with_chosen(**chosen) if type(new) is type(old) else new
+        return study.model_copy(update=kept)
 
     def on_grid(self, grid_mm: float) -> Study:
-        """A grid that we chose does not count as given, so a changed study gets its own."""
+        """Whether it counts as given stays as it is."""
         keys = self.solver
         solver = Solver.model_construct(keys.model_fields_set, **{**dict(keys), "grid_mm": grid_mm})
         return self.model_copy(update={"solver": solver})

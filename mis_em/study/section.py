@@ -27,6 +27,11 @@ class Section(BaseModel):
         """Its given keys and these, to be validated."""
         return {name: getattr(self, name) for name in self.model_fields_set} | dict(keys)
 
+    def with_chosen(self: Keys, **values: Any) -> Keys:
+        """In place of defaults. They do not count as given, so a changed study gets its own."""
+        chosen = {key: value for key, value in values.items() if key not in self.model_fields_set}
+        return self.model_construct(self.model_fields_set, **dict(self) | chosen)
+
 
 Keys = TypeVar("Keys", bound=Section)
 

@@ -131,6 +131,12 @@ def to_stack_up(shared: Substrate, surface: str, copper_layers: int) -> StackUp:
     return StackUp(tuple(groups))
 
 
+def copper_layers(shared: Substrate, surface: str) -> int:
+    """How many the study lists for this board, if it lists its layers."""
+    special = getattr(shared, surface)
+    return ((special and special.layers) or shared.layers or ()).count(COPPER)
+
+
 def to_gap(thickness_mm: float, filling: Filling | None) -> Dielectric:
     filling = filling or Filling.model_validate("air")
     if filling.permittivity is None:

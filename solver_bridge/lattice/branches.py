@@ -24,6 +24,8 @@ class Branches(NamedTuple):
     weights: Complex
     powers: NDArray[np.int_]
     """Of the frequency, that each weight goes as."""
+    places: NDArray[np.int_]
+    """In a flat [level, kind, x, y], whose kinds are the x links, the y links and the rest."""
 
     @classmethod
     def of(cls, copper: CopperLevels, ladder: Ladder) -> Branches:
@@ -44,8 +46,9 @@ class Branches(NamedTuple):
             weights += [np.where(conductances, conductances, local), spread.ravel()]
             powers += [conductances == 0, np.full(spread.size, -1)]
         used = np.abs(np.concatenate(weights)) > 1e-9
-        every = sparse.block_diag(patterns, format="csr"), *map(np.concatenate, (weights, powers))
-        return cls(*(each[used] for each in every))
+        values, exponents = np.concatenate(weights)[used], np.concatenate(powers)[used]
+        every = sparse.block_diag(patterns, format="csr")
+        return cls(every[used], values, exponents, np.flatnonzero(used))
 
     def at(self, ratio: float) -> Complex:
         """The weights at `ratio` times the ladder's frequency."""

@@ -36,26 +36,26 @@ class Ladder:
         )
 
     @cached_property
-    def _kt2(self) -> Real:
+    def kt2(self) -> Real:
         return np.asarray((np.abs(self._slopes) ** 2).sum(axis=0))
 
     @cached_property
     def polarisations(self) -> Complex:
         """[TM or TE, axis, order x, order y]: unit vectors."""
-        along = self._slopes / np.sqrt(self._kt2 + 1e-300)
-        along[0][self._kt2 == 0] = 1
+        along = self._slopes / np.sqrt(self.kt2 + 1e-300)
+        along[0][self.kt2 == 0] = 1
         return np.array([along, [-along[1].conj(), along[0].conj()]])
 
     @cached_property
     def air(self) -> Complex:
         """The admittance of the endless air beyond each end."""
-        q = np.sqrt(self._kt2 - self.k**2 + 1e-12j)
+        q = np.sqrt(self.kt2 - self.k**2 + 1e-12j)
         return np.asarray(np.array([1j * self.k / q, q / (1j * self.k)]) * np.sqrt(1 + q**2 / 4))
 
     @cached_property
     def rungs(self) -> list[Complex]:
         """The diagonal of its symmetric matrix. Beside it stand 1, -1, 1, -1..."""
-        te = np.array([0 * self._kt2, self._kt2]) / (1j * self.k)
+        te = np.array([0 * self.kt2, self.kt2]) / (1j * self.k)
         rungs = [
             -length * (1j * self.k + te[::-1] / eps)
             if level % 2

@@ -45,7 +45,8 @@ class Convergence:
         pattern = np.array([self._probe(arrays, i) for i in range(len(self._wavenumbers))])
         if not np.isfinite(pattern).all():
             raise FloatingPointError("the fields grew without bound")
-        window_start = min(2 / 3 * time_mm, time_mm - _SHORTEST_WINDOW_MM) + 1
+        scale = self._spec.scale
+        window_start = min(2 / 3 * time_mm, time_mm - _SHORTEST_WINDOW_MM * scale) + scale
         first = int(np.searchsorted(self.times_mm, window_start)) - 1
         error = np.ones(pattern.shape[::2])
         if first >= 0:

@@ -87,16 +87,16 @@ def _run(folder: Path) -> None:
     )
     _say(f"Simulating {folder.absolute().name}, {start}.")
 
-    finished = False
+    finished, every_mm = False, CHECK_EVERY_MM * spec.scale
     while not finished:
         # The first reading waits for the pulse to end.
-        reading = np.ceil(meep.pulse_mm / CHECK_EVERY_MM) + len(convergence.times_mm)
-        until_mm = max(meep.pulse_mm, min(reading * CHECK_EVERY_MM, spec.max_travel_mm))
+        reading = np.ceil(meep.pulse_mm / every_mm) + len(convergence.times_mm)
+        until_mm = max(meep.pulse_mm, min(reading * every_mm, spec.max_travel_mm))
         while meep.time_mm < until_mm:
             if checkpoints.is_due():
                 checkpoints.save(status)
             stepping_since = time.monotonic()
-            meep.step_until(min(until_mm, meep.time_mm + _SLICE_MM))
+            meep.step_until(min(until_mm, meep.time_mm + _SLICE_MM * spec.scale))
             status["stepping_seconds"] += time.monotonic() - stepping_since
         error_db = convergence.record(meep.time_mm, meep.monitors.fields(spec.probed)).max()
         status |= {

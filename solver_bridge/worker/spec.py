@@ -46,6 +46,11 @@ class Spec:
     """The direction cosines in which the far field must settle. With none, it must everywhere."""
 
     @property
+    def scale(self) -> float:
+        """Its wavelength over that at 12.2 GHz, for which the times in mm are given."""
+        return 12.2 / (self.loss_frequency_ghz or float(np.median(self.frequencies_ghz)))
+
+    @property
     def probed(self) -> list[int]:
         """The frequencies at which the stop rule and the heat are read.
 

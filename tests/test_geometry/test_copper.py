@@ -13,7 +13,7 @@ from geometry.fabrication import gerber
 from geometry.fabrication.panel import Panel
 from geometry.fabrication.rules import narrowest
 from geometry.stack import Pose
-from mis_em.cells.built_in import BUILT_IN
+from mis_em.cells.built_in import FIXED
 from mis_em.cells.drawing import to_shape
 
 FAR = rectangle(100, 100)
@@ -64,8 +64,8 @@ def test_widths_hold_at_any_angle(angle_deg, trace, space):
     assert found == pytest.approx({"trace": trace, "space": space}, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", FIXED)
 def test_built_in_cells_keep_half_a_millimetre_of_trace_and_space(name):
-    for layer in {shape for state in BUILT_IN[name]().shapes for shape in state}:
+    for layer in {shape for state in FIXED[name]().shapes for shape in state}:
         four = Copper.tiled([layer], np.zeros((2, 2), int), 6.0).shape
         assert min(narrowest(four, rectangle(12, 12)).values()) >= 0.5

@@ -1,0 +1,33 @@
+"""How well a family's states go round the phase circle."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geometry.arrays import Complex
+from mis_em.cells.mapping import map_phases
+from mis_em.fields.units import decibels
+
+WIDEST_GAP_DEG, WEAKEST_STATE_DB = 45.0, -2.5
+
+
+class Coverage(NamedTuple):
+    gap_deg: float
+    """The widest between two states' phases."""
+    weakest_db: float
+    cost_db: float
+    """What a surface that needs all phases alike loses at its beam, against perfect cells."""
+
+    @classmethod
+    def of(cls, states: Complex) -> Coverage:
+        phases = np.sort(np.angle(states, deg=True))
+        wanted = np.exp(1j * np.radians(np.arange(360)))
+        taken = states[map_phases(wanted, states, free_common_phase=False)[0]]
+        levels = decibels(np.abs([np.abs(states).min(), np.mean(taken / wanted)]) ** 2)
+        return cls(float(np.diff(phases, append=phases[0] + 360).max()), levels[0], -levels[1])
+
+    @property
+    def is_enough(self) -> bool:
+        return bool(self.gap_deg <= WIDEST_GAP_DEG and self.weakest_db >= WEAKEST_STATE_DB)

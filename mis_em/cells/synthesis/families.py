@@ -1,0 +1,109 @@
+"""A recipe's family: from the cache, or drawn on the thinnest board that covers the circle."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+import zipfile
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from geometry.arrays import Bitmap
+from geometry.stack_up import Dielectric, StackUp
+from mis_em.cells.family import CellFamily
+from mis_em.cells.synthesis.recipe import Recipe
+from mis_em.cells.synthesis.search import Search, Trials, to_family
+from mis_em.fields.units import wavenumber
+from mis_em.progress import Reporter, silent
+from solver_bridge.lattice.unit_cell import source_digest
+from solver_bridge.machine import Machine
+from solver_bridge.worker.files import replacing
+
+_STOCK_MM = 0.127, 0.168, 0.254, 0.338, 0.508, 0.762, 1.0, 1.524, 2.0, 3.175, 4.75, 6.35, 10.0, 20.0
+_WORTH_TRYING = 0.4, 0.55, 0.8  # radians across one laminate
+
+
+def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> CellFamily:
+    if family := cached_family(recipe, machine.cache):
+        return family
+    search, boards = Search(recipe, machine.cores, report), []
+    for stack_up in recipe.stack_ups:
+        boards.append(search.screen(stack_up))
+        if _covers(boards[-1]):
+            break
+    else:
+        boards.sort(key=lambda each: -each.chosen()[1])
+    chosen = search.settle(boards[-1])
+    drawings, advice = _with_mirrors(chosen), ""
+    if not chosen.coverage.is_enough:
+        advice = _advice(search, chosen.stack_up)
+    (path := _path(recipe, machine.cache)).parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch:
+        np.savez(scratch, drawings=drawings, advice=advice)
+    return replace(to_family(recipe, drawings), advice=advice)
+
+
+def cached_family(recipe: Recipe, cache: Path) -> CellFamily | None:
+    try:
+        with _path(recipe, cache).open("rb") as file, np.load(file) as stored:
+            return replace(to_family(recipe, stored["drawings"]), advice=str(stored["advice"]))
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _covers(promising: Trials) -> bool:
+    return promising.chosen()[0].coverage.is_enough
+
+
+def _with_mirrors(chosen: Trials) -> Bitmap:
+    if chosen.mirrored is None:
+        return chosen.drawings
+    images = chosen.drawings
+    images[:, chosen.mirrored] = images[:, chosen.mirrored, ::-1]
+    return np.concatenate([chosen.drawings, images])
+
+
+def _advice(search: Search, stack_up: StackUp) -> str:
+    """Screen the usual thicknesses at which such cells work, from the nearest on."""
+    laminate, recipe = stack_up.substrate, search.recipe
+    k = wavenumber(recipe.frequency_ghz) * math.sqrt(laminate.permittivity)
+    stock = {min(_STOCK_MM, key=lambda mm: abs(math.log(k * mm / each))) for each in _WORTH_TRYING}
+    ratios = {mm: abs(math.log(mm / laminate.thickness_mm)) for mm in stock}
+    others = [mm for mm in sorted(stock, key=ratios.__getitem__) if ratios[mm] > 0.15]
+    for thickness_mm in others:
+
+        def resized(layer: Dielectric, mm: float = thickness_mm) -> Dielectric:
+            return replace(layer, thickness_mm=mm) if layer == laminate else layer
+
+        reached = search.screen(stack_up.map(resized)).chosen()[0].coverage
+        if reached.is_enough:
+            return (
+                f"A laminate of {thickness_mm:g} mm would do: on it, {recipe.kind} cells reach "
+                f"about {reached.gap_deg:.0f}° and {reached.weakest_db:.1f} dB."
+            )
+    tried = ", ".join(f"{mm:g}" for mm in sorted(others))
+    return (
+        f"No other thickness that was tried would do: {tried} mm. The {recipe.kind} cells need a "
+        "laminate with less loss, finer rules, or another pitch."
+    )
+
+
+def _path(recipe: Recipe, cache: Path) -> Path:
+    layers = [
+        [[(d.thickness_mm, d.complex_permittivity) for d in group] for group in each.groups]
+        for each in recipe.stack_ups
+    ]
+    asked = repr((replace(recipe, stack_ups=()), layers, source_digest(), _own_digest()))
+    return (
+        cache / "families" / f"{recipe.kind}-{hashlib.sha256(asked.encode()).hexdigest()[:16]}.npz"
+    )
+
+
+@functools.cache
+def _own_digest() -> str:
+    modules = (m for m in resources.files(__package__).iterdir() if m.name.endswith(".py"))
+    return hashlib.sha256(b"".join(sorted(module.read_bytes() for module in modules))).hexdigest()

@@ -1,0 +1,72 @@
+"""Each surface's cells: drawn if they have to be, and then their libraries."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+from mis_em.cells.built_in import FIXED
+from mis_em.cells.characterise import Cells, find_library
+from mis_em.cells.family import CellFamily
+from mis_em.cells.library import CellLibrary
+from mis_em.cells.synthesis.confirm import confirmed
+from mis_em.cells.synthesis.families import synthesise
+from mis_em.errors import MeepNotFoundError
+from mis_em.progress import Reporter
+from mis_em.study.resolve import Brief, resolve
+from solver_bridge.discovery import find_meep
+from solver_bridge.machine import Machine
+
+
+def with_cells(brief: Brief, machine: Machine, report: Reporter) -> Brief:
+    """With its blank families drawn. Only then is it known how many layers each board has."""
+    if not brief.has_blanks:
+        return brief
+    drawn = [synthesise(each, machine, report) if each else None for each in brief.recipes]
+    return replace(resolve(brief.study, drawn=drawn), notes=brief.notes)
+
+
+def redrawn(brief: Brief, machine: Machine, report: Reporter) -> Brief:
+    """For a point of a sweep that redesigns: on its own boards, at its own frequency."""
+    setting, families = brief.setting, list(brief.families)
+    for i, (recipe, board) in enumerate(
+        zip(brief.recipes, setting.assembly.stack_ups, strict=True)
+    ):
+        if recipe:
+            there = replace(recipe, frequency_ghz=setting.frequency_ghz, stack_ups=(board,))
+            families[i] = synthesise(there, machine, report)
+    return replace(brief, families=tuple(families), stored=None)
+
+
+def find_libraries(
+    brief: Brief, machine: Machine, report: Reporter, *, fresh: bool = False
+) -> list[CellLibrary]:
+    needs = brief.setting.frequency_ghz, brief.setting.frequencies_ghz
+
+    @cache
+    def find(cells: Cells) -> CellLibrary:
+        return find_library(cells, *needs, machine, report, fresh=fresh)
+
+    return list(map(find, brief.setting.cells(brief.families)))
+
+
+def confirm_drawn(
+    brief: Brief, libraries: Sequence[CellLibrary], machine: Machine, report: Reporter
+) -> list[CellLibrary]:
+    """Meep checks the families that were drawn for this study, if there is a Meep."""
+    checked, ghz = list(libraries), brief.setting.frequency_ghz
+    with contextlib.suppress(MeepNotFoundError):
+        for i, cells in enumerate(brief.setting.cells(brief.families)):
+            if brief.recipes[i]:
+                meep = find_meep(machine.meep_python)
+                checked[i] = confirmed(libraries[i], cells, ghz, meep, machine, report)
+    return checked
+
+
+def family_notes(family: CellFamily, library: CellLibrary, frequency_ghz: float) -> list[str]:
+    remedy = family.advice
+    if family.origin in FIXED and not family.is_synthesised:
+        remedy = 'With surfaces.drawings = "synthesised", they are drawn for this band and board.'
+    return library.notes(frequency_ghz, remedy)
