@@ -30,6 +30,7 @@ from solver_bridge.mesh.resolution import NARROWEST_FEATURE, finer
 SHIPPED = Path(__file__).parent / "libraries"
 _BAND_STEP = 0.01  # of the design frequency
 _LEAST_STEPS_EACH_SIDE = 10
+_ENOUGH_PIXELS = 24
 _MIRROR = np.array([1, -1, 1, -1])  # what a mirror in the x axis does to the four ports
 
 
@@ -45,6 +46,12 @@ class Cells:
     @property
     def pixels(self) -> int:
         return round(self.family.period_mm / self.grid_mm)
+
+    @property
+    def fewest_pixels(self) -> int:
+        """Meep's, unless the copper needs fewer: a dense solution costs their sixth power."""
+        needed = 2 * math.ceil(self.family.period_mm / self.family.feature_mm / 2)
+        return min(max(_ENOUGH_PIXELS, needed), self.pixels)
 
     @property
     def feature_mm(self) -> float:
@@ -84,14 +91,14 @@ def find_library(
     steps = max(_LEAST_STEPS_EACH_SIDE, math.ceil(reach / _BAND_STEP) + 1)
     band = np.round(design_ghz * (1 + _BAND_STEP * np.arange(-steps, steps + 1)), 9)
     library = measure_family(cells, band.tolist(), machine.cores, report)
-    library.save(f"{_stem(cells, machine.cache)}_{band[0]}_{band[-1]}.nc")
+    library.save(f"{cache_stem(cells, machine.cache)}_{band[0]}_{band[-1]}.nc")
     return library
 
 
 def stored_library(
     cells: Cells, needed_ghz: Sequence[float], cache: Path, *, fresh: bool = False
 ) -> CellLibrary | None:
-    stem = _stem(cells, cache)
+    stem = cache_stem(cells, cache)
     cached = _load_all(stem.parent.glob(f"{stem.name}_*.nc"))
     for library in itertools.chain(() if fresh else _shipped(), cached):
         attrs, band = library.data.attrs, library.data.frequency.values
@@ -102,7 +109,7 @@ def stored_library(
     return None
 
 
-def _stem(cells: Cells, cache: Path) -> Path:
+def cache_stem(cells: Cells, cache: Path) -> Path:
     """A library cached by another solver is solved again, like any job."""
     layers = [[(d.thickness_mm, d.complex_permittivity) for d in g] for g in cells.stack_up.groups]
     digest = hashlib.sha256(repr((layers, cells.foil)).encode()).hexdigest()[:16]

@@ -107,6 +107,13 @@ class CellFamily:
         ]
 
     @cached_property
+    def has_half_turn(self) -> bool:
+        """Whether one about its centre maps every state onto itself."""
+        turned = (shapely.transform(each, lambda at: self.period_mm - at) for each in self._distinct)
+        pairs = zip(self._distinct, turned, strict=True)
+        return all((a ^ b).area < 1e-4 * self.period_mm**2 for a, b in pairs)
+
+    @cached_property
     def mirror_images(self) -> dict[int, int]:
         """The states that are an earlier one mirrored in the x axis, and which one."""
         if self.pixel_mm is None:

@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, RegularGridInterpolator
 
 from geometry.arrays import Complex, Real
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.cells.coverage import WEAKEST_STATE_DB, WIDEST_GAP_DEG, Coverage
 from mis_em.cells.family import CellFamily
+from mis_em.errors import InputError
+from mis_em.fields.units import wavenumber
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.provenance import provenance
 
 FORMAT, FORMAT_VERSION = "mis-em cell library", 3
+THETA_DEG, PHI_DEG = (0, 15, 30, 40, 50, 58, 66, 73, 80), tuple(range(0, 360, 30))
 _LIKE_MEEP = 0.05
 
 
@@ -41,7 +44,8 @@ class CellLibrary:
     """`data` has `transmission` and `reflection` over side, state, frequency, output, input.
 
     A transmission's phase is relative to the same length of air. `grid_transmission` is what the
-    stack's own grid makes of the front's.
+    stack's own grid makes of the front's. `oblique_transmission`, where it was needed, is the
+    front's over theta and phi too, between waves whose tangential E lies along x and y.
     """
 
     data: xr.Dataset
@@ -107,13 +111,54 @@ class CellLibrary:
     def substrate(self) -> Dielectric:
         return self.stack_up.substrate
 
-    def transmission(self, frequency_ghz: float) -> Complex:
-        """[state, output, input] for a wave on the front."""
+    def transmission(
+        self, frequency_ghz: float, theta_deg: Real | float = 0.0, phi_deg: Real | float = 0.0
+    ) -> Complex:
+        """[state, output, input] for a wave on the front, after the shape of any arrays of angles.
+
+        Beyond the steepest angle that was solved, it is that one's.
+        """
         front = self.data.transmission.sel(side="front")
-        if front.sizes["frequency"] == 1:
-            return np.asarray(front.values[:, 0], complex)
-        jones: Complex = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
-        return jones
+        jones: Complex = np.asarray(front.values[:, 0], complex)
+        if front.sizes["frequency"] > 1:
+            jones = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
+        theta_deg, phi_deg = np.broadcast_arrays(theta_deg, phi_deg)
+        if not theta_deg.any():
+            return jones + np.zeros((*theta_deg.shape, 1, 1, 1))
+        if not (band := self.oblique_frequencies_ghz):
+            raise InputError("this cell library holds normal incidence alone")
+        shares = [np.interp(frequency_ghz, band, each) for each in np.eye(len(band))]
+        table = np.tensordot(shares, self.data.oblique_transmission.values, 1)
+        table = np.moveaxis(table - table[:, :1] + jones[:, None, None], 0, 2)
+        # From face to face the phase changes less with the angle, so that is what is interpolated.
+        table /= self.air_gain(frequency_ghz, np.array(THETA_DEG, float))[:, None, None, None, None]
+        closed = RegularGridInterpolator((THETA_DEG, (*PHI_DEG, 360)), np.hstack([table, table[:, :1]]))
+        steep = np.minimum(np.abs(theta_deg), THETA_DEG[-1])
+        found = closed(np.stack([steep, (phi_deg + 180 * (theta_deg < 0)) % 360], axis=-1))
+        gains = self.air_gain(frequency_ghz, theta_deg)[..., None, None, None]
+        return np.asarray(found.reshape(*theta_deg.shape, *jones.shape) * gains)
+
+    def air_gain(self, frequency_ghz: float, theta_deg: Real) -> Complex:
+        """Air as thick as the board, crossed at normal incidence over crossed at `theta_deg`."""
+        radians = wavenumber(frequency_ghz) * self.stack_up.thickness_mm
+        return np.asarray(np.exp(1j * radians * (np.cos(np.radians(theta_deg)) - 1)))
+
+    @property
+    def oblique_frequencies_ghz(self) -> list[float]:
+        return list(self.data.coords.get("oblique_frequency", np.zeros(0)).data)
+
+    def with_oblique(self, band_ghz: Sequence[float], changes: Complex) -> CellLibrary:
+        """`changes[frequency, state, theta, phi, output, input]` are from normal incidence."""
+        normal = np.array([self.transmission(ghz) for ghz in band_ghz])[:, :, None, None]
+        angles = {"theta": list(THETA_DEG), "phi": list(PHI_DEG)}
+        table = xr.DataArray(
+            (normal + changes).astype(np.complex64),
+            {"oblique_frequency": ("oblique_frequency", list(band_ghz), {"units": "GHz"})}
+            | {name: (name, values, {"units": "degree"}) for name, values in angles.items()},
+            ("oblique_frequency", "state", "theta", "phi", "output", "input"),
+        )
+        others = self.data.drop_dims("oblique_frequency", errors="ignore")
+        return CellLibrary(others.assign(oblique_transmission=table))
 
     def on_grid(self) -> CellLibrary:
         """With the front's transmission as the stack's own grid has it."""

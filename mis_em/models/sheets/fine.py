@@ -7,7 +7,6 @@ steps hold H, in quadrature, so that a lossless cell's impedances are all imagin
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,24 +18,16 @@ from geometry.arrays import Complex, Real
 from geometry.copper import Copper, Shape
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Stack
-from mis_em.cells.family import CellFamily
 from mis_em.models.sheets.slabs import Slabs
 from solver_bridge.lattice.branches import Branches
 from solver_bridge.lattice.ladder import Ladder
 from solver_bridge.mesh.column import Column
 from solver_bridge.mesh.media import CopperLevels, Window
 
-_ENOUGH_PIXELS = 24
 IN_PLANE = slice(2, 4)
 _QUADRATURE = np.array([1j, 1, 1j])
 EVEN_ORDER = np.kron(0.5j * np.array([[0, -1, 0], [-1, 0, 1], [0, 1, 0]]), np.eye(2))
 """Between the channels: a sheet's own jump in H. The rest of this order is the stack's to solve."""
-
-
-def cell_pixels(family: CellFamily, grid_mm: float) -> int:
-    """Meep's, unless the copper needs fewer: the cost grows as their sixth power."""
-    needed = max(_ENOUGH_PIXELS, 2 * math.ceil(family.period_mm / family.feature_mm / 2))
-    return min(needed, round(family.period_mm / grid_mm))
 
 
 @dataclass(frozen=True, eq=False)

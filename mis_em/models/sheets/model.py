@@ -12,7 +12,6 @@ from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
-from mis_em.models.sheets.fine import cell_pixels
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
 from mis_em.models.sheets.system import System
@@ -28,7 +27,7 @@ def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str |
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(len(board.contrast) for board in boards) ** 2 > _MOST_TERMS:
         return f"{cells:,} cells would need too much memory"
-    if max(cell_pixels(family, grid_mm) for family in families) > _MOST_PIXELS:
+    if max(each.fewest_pixels for each in setting.cells(families)) > _MOST_PIXELS:
         return f"a cell needs more than {_MOST_PIXELS} pixels a side"
     return None
 
