@@ -35,7 +35,7 @@ def row(folder):
     seconds = (time.perf_counter() - started) / len(scene.poses)
     found = [
         compare(
-            Pattern.of(sky, field, scene.co_polar_axis),
+            Pattern.of(sky, field, scene.co_polar),
             to_pattern(meep.isel(offset=offset)),
         )
         for offset, field in enumerate(fields)

@@ -23,6 +23,7 @@ import reference
 
 import mis_em
 from mis_em.fields.pattern import to_angles
+from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import unit_vectors
 from mis_em.models import full_wave, thin
@@ -90,7 +91,7 @@ def main():
     beam = to_angles(thin.aims(scene)[0], strip=False)
 
     def co_polar(field):
-        return to_ludwig(*field, np.radians(beam[1]))[scene.co_polar_axis]
+        return part(to_ludwig(*field, np.radians(beam[1])), scene.co_polar)
 
     converged = co_polar(ours(finer, beam, mis_em.Machine())[0])
     travel_mm = ours(scene, beam, mis_em.Machine())[1].figures["travel_mm"].item()

@@ -12,6 +12,7 @@ from geometry.arrays import Complex, Real
 from mis_em.analysis.goals import aimed_angles
 from mis_em.design.problem import Links
 from mis_em.fields.pattern import Pattern, to_direction
+from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
@@ -59,7 +60,7 @@ def mismatch_budget(
         *(prediction.fields[:, index] for prediction in whole),
     ]
     e_theta, e_phi = np.moveaxis(np.array(stages), 2, 0)
-    co = to_ludwig(e_theta, e_phi, sky.angles[1])[scene.co_polar_axis]
+    co = part(to_ludwig(e_theta, e_phi, sky.angles[1]), scene.co_polar)
     grids, at_users = sky.split(co)
     budget = xr.Dataset(coords={"term": list(TERMS[: len(stages)])})
     residuals = np.array([max(residual for _, residual in each) for each in passes])

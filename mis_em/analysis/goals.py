@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from geometry.arrays import Complex, Real
 from mis_em.design.problem import Links
 from mis_em.fields.pattern import to_angles, to_direction
+from mis_em.fields.polarisation import Jones, part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
@@ -31,24 +32,24 @@ class Goals:
     """[goal, 2]: theta and phi in radians."""
     unit: Complex
     links: Links
-    co_polar_axis: int
+    co_polar: Jones
 
     @classmethod
     def of(cls, scene: Scene, sky: Sky, links: Links) -> Goals:
-        frequency, axis = scene.frequency_ghz, scene.co_polar_axis
+        frequency, co = scene.frequency_ghz, scene.co_polar
         if sky.users_deg:
             directions = np.radians(sky.users_deg)
             unit = thin.paper_unit(scene, frequency, directions[:, 0])
-            return cls(planned_offsets(scene, sky, links), directions, unit, links, axis)
+            return cls(planned_offsets(scene, sky, links), directions, unit, links, co)
         beams, count = aimed_angles(scene), len(scene.poses)
-        return cls(np.arange(count), beams, np.ones(count, complex), Links.equal(count, 1.0), axis)
+        return cls(np.arange(count), beams, np.ones(count, complex), Links.equal(count, 1.0), co)
 
     def receiver(self, goal: int, stack: SheetStack, patches: Sequence[Patch]) -> Complex:
         """Times the sheets' sources, this gives the goal's array factor."""
         theta, phi = self.directions[goal]
         e_theta, e_phi = stack.receiver(patches, theta, phi)
         both = to_ludwig(e_theta, e_phi, phi)
-        weights: Complex = both[self.co_polar_axis] / self.unit[goal]
+        weights: Complex = part(both, self.co_polar) / self.unit[goal]
         return weights
 
     def levels_db(self, factors: Complex) -> Real:

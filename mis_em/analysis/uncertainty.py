@@ -8,6 +8,7 @@ import xarray as xr
 from geometry.arrays import Real
 from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg
 from mis_em.fields.pattern import to_direction
+from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE
 from mis_em.results.snr import total
@@ -60,6 +61,11 @@ def uncertainty(point: xr.Dataset) -> xr.Dataset:
             "measured": measured(point),
         }
     )
+    if "aimed_axial_ratio_db" in point:
+        least, most = axial_ratio_bounds(point)
+        errors = errors.assign(
+            axial_ratio_low_db=("offset", least), axial_ratio_high_db=("offset", most)
+        )
     return errors.assign(snr_db=snr_error_db(point)) if "snr" in point else errors
 
 
@@ -67,6 +73,17 @@ def level_error_db(point: xr.Dataset) -> xr.DataArray:
     """By offset: how far the error could lower the gain at the aim."""
     value, low, _ = _aimed_gain(point.sel(model=FULL_WAVE.name))
     return xr.DataArray(value - low, {"offset": point.offset})
+
+
+def axial_ratio_bounds(point: xr.Dataset) -> Real:
+    """[least or most, offset] that Meep's axial ratio at the aim may be."""
+    meep = point.sel(model=FULL_WAVE.name)
+    hands = 10 ** (np.array([meep.aimed_lhcp_gain_dbi, meep.aimed_rhcp_gain_dbi]) / 20)
+    (weak, strong), error = np.sort(hands, axis=0), _field_errors(meep)[1]
+    # The most that the error can turn the vector of both hands' sizes.
+    turn = np.arcsin(np.minimum(1, error / np.hypot(weak, strong)))
+    angles = np.clip(np.arctan2(weak, strong) + np.outer([-1, 1], turn), 0, np.pi / 4)
+    return axial_ratio_db(np.sin(angles), np.cos(angles))
 
 
 def snr_error_db(point: xr.Dataset) -> xr.DataArray:

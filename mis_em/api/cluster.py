@@ -11,12 +11,13 @@ import xarray as xr
 
 from mis_em.api.keeping import locked, new_earlier_folder, replacing_run, write_run
 from mis_em.errors import InputError, MeepNotFoundError, SolverError
+from mis_em.formats.patterns.feed import FileFeed
 from mis_em.models import full_wave
 from mis_em.models.registry import CELLS, FULL_WAVE
 from mis_em.pipeline.build import build_sweep
-from mis_em.pipeline.folder import save_design
+from mis_em.pipeline.folder import feed_copies, save_design, save_feed, with_saved_feed
 from mis_em.pipeline.predict import choose_models, predict
-from mis_em.pipeline.submission import DESIGN, MANIFEST, Submission, scene_key
+from mis_em.pipeline.submission import DESIGN, FEED, MANIFEST, Submission, scene_key
 from mis_em.pipeline.tasks import Task, read_tasks
 from mis_em.progress import Reporter, silent, warn
 from mis_em.results.design_file import load_design
@@ -92,6 +93,7 @@ def submit(
         scripts = write_scripts(out, missing, cluster, meep, client.limits(cluster))
         record = record.with_scripts(scripts, cluster.clusters)
         save_design(brief.study, nominal, out / DESIGN)
+        save_feed(brief.setting.source, out / FEED)
         record.save(out)
         ids = _send(scripts, record, out) if send else {}
     state = "pending" if send else "missing"
@@ -116,7 +118,9 @@ def _probe(cluster: Cluster) -> Meep:
 def _set_aside(out: Path) -> None:
     """The jobs stay where their tasks expect them."""
     earlier = new_earlier_folder(out)
-    for name in filter(lambda name: (out / name).exists(), (DESIGN, MANIFEST)):
+    for name in filter(
+        lambda name: (out / name).exists(), (DESIGN, MANIFEST, *feed_copies(out / FEED))
+    ):
         shutil.copyfile(out / name, earlier / name)
     (earlier / "jobs").symlink_to("../../jobs")
     warn(f"Moved the earlier submission to {earlier}, which `status` and `collect` still take.")
@@ -148,7 +152,8 @@ def collect(
         lines = [f"  {task.label}: {task.state} {task.detail}" for task in unfinished]
         advice = "Wait for the queue, and submit again to send what is missing."
         raise SolverError("\n".join(["some jobs have not finished:", *lines, advice]))
-    brief = submission.as_simulated(resolve(validate(Study, submission.study), out / DESIGN))
+    study = with_saved_feed(validate(Study, submission.study), out / FEED)
+    brief = submission.as_simulated(resolve(study, out / DESIGN))
     if not brief.stored:
         raise InputError(f"{out} has lost its {DESIGN}: submit it again")
     if submission.design not in (None, brief.stored.id):
@@ -187,5 +192,9 @@ def _with_submitted_design(brief: Brief, earlier: Submission, out: Path) -> Brie
     same_cells = [each.fingerprint for each in design.layouts] == [
         family.fingerprint for family in brief.families
     ]
-    is_same = same_keys and same_cells and earlier.design in (None, design.id)
+    source, copies = brief.setting.source, feed_copies(out / FEED)
+    same_feed = not isinstance(source, FileFeed) or any(
+        (out / name).read_bytes() == source.file.contents for name in copies
+    )
+    is_same = same_keys and same_cells and same_feed and earlier.design in (None, design.id)
     return resolve(study, out / DESIGN) if is_same else brief

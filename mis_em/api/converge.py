@@ -16,7 +16,7 @@ from mis_em.errors import InputError
 from mis_em.models import full_wave
 from mis_em.models.registry import FULL_WAVE
 from mis_em.pipeline.build import build
-from mis_em.pipeline.folder import open_results, simulated_study
+from mis_em.pipeline.folder import FEED, feed_copies, open_results, simulated_study
 from mis_em.progress import Reporter, silent
 from mis_em.provenance import provenance
 from mis_em.results import design_file
@@ -50,6 +50,7 @@ def converge(
     results = open_results(folder)
     brief = as_brief(simulated_study(folder, results))
     beside = {name: read_bytes(folder / name) for name in (design_file.FILE_NAME, AS_BUILT)}
+    beside |= {name: (folder / name).read_bytes() for name in feed_copies(folder / FEED)}
     point = nominal(results)
     if FULL_WAVE.name not in point.model:
         raise InputError(f"{folder} holds no Meep results to check. Run it with the meep model.")

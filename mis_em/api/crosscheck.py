@@ -7,7 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from geometry.arrays import Complex, Real
+from geometry.copper import rectangle, size_mm
 from geometry.foil import Foil
+from geometry.stack import Pose
 from mis_em.errors import InputError
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
@@ -50,14 +53,37 @@ def crosscheck(
     report("Running openEMS", Progress(0, 1, 0.0, ""))
     theirs = openems_pattern(scene, sky, meep.figures["travel_mm"].item(), python, machine.cores)
     report("Running openEMS", Progress(1, 1, 1.0, ""))
-    found = compare(Pattern.of(sky, meep.fields[0, 0], scene.co_polar_axis), theirs)
+    found = compare(Pattern.of(sky, meep.fields[0, 0], scene.co_polar), theirs)
     return found | {"truncation_error_db": meep.figures["truncation_error_db"].item()}
 
 
 def openems_pattern(scene: Scene, sky: Sky, travel_mm: float, python: str, cores: int) -> Pattern:
     """Without Meep's correction of the edges, it needs steps of half a pixel across them."""
     numerics = replace(scene.numerics, grid_mm=scene.numerics.grid_mm / 2, max_travel_mm=travel_mm)
-    (stack,), angles = scene.stacks(), (sky.theta_deg, sky.phi_deg)
-    field = openems.far_field(stack, scene.frequency_ghz, numerics, angles, python, cores)
+
+    def lit_along_x(scene: Scene, phi_deg: Real) -> Complex:
+        (stack,), angles = scene.stacks(), (sky.theta_deg, phi_deg)
+        return openems.far_field(stack, scene.frequency_ghz, numerics, angles, python, cores)
+
+    (x, y), field = scene.source.jones, np.zeros((2, *sky.weights.shape), complex)
+    if x:
+        field += x * lit_along_x(scene, sky.phi_deg)
+    if y:  # A mirror turns E_phi round.
+        field += (
+            y * lit_along_x(_mirrored(scene), 90 - sky.phi_deg) * np.reshape([1, -1], (2, 1, 1))
+        )
     to_gain = np.sqrt(sky.full_circle / scene.aperture_area)
-    return Pattern.of(sky, to_gain * field.reshape(2, -1), scene.co_polar_axis)
+    return Pattern.of(sky, to_gain * field.reshape(2, -1), scene.co_polar)
+
+
+def _mirrored(scene: Scene) -> Scene:
+    """In the line x = y, for a solver whose wave is polarised along x."""
+    return replace(
+        scene,
+        apertures=tuple(rectangle(*size_mm(each)[::-1]) for each in scene.apertures),
+        poses=tuple(tuple(Pose(p.y_mm, p.x_mm) for p in poses) for poses in scene.poses),
+        surfaces=tuple(
+            replace(each, wanted=each.wanted.T, states=each.states.T, lit_in_y=not each.lit_in_y)
+            for each in scene.surfaces
+        ),
+    )

@@ -11,6 +11,7 @@ from geometry.copper import rectangle, size_mm
 from geometry.fabrication.panel import Panel
 from mis_em.errors import InputError
 from mis_em.exchange.boards import check_widths, fabrication_sheet, write_board
+from mis_em.models.co_polar import mismatch_notes
 from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build, build_notes
 from mis_em.pipeline.folder import REFINEMENT, open_results
@@ -45,13 +46,15 @@ def export(
     limits = {"trace": rules.min_trace_mm, "space": rules.min_space_mm}
     widths = {name: check_widths(name, panel, limits) for name, panel in panels.items()}
     notes, gap = _notes(scene) + build_notes(brief, built), scene.assembly.gaps[0]
+    notes += mismatch_notes(scene.source.jones, scene.surfaces, scene.frequency_ghz)
     given = [] if isinstance(study, Study) else [Path(study)]
     runs = [path.parent if path.name == AS_BUILT else path for path in given] + [Path(out)]
     for folder in dict.fromkeys(path.resolve() for path in runs if path.is_dir()):
         notes += _notes_on_results(folder, built)
     for (name, panel), stack_up in zip(panels.items(), scene.assembly.stack_ups, strict=True):
+        layers = stack_up, scene.assembly.foil, gap
         sheet = fabrication_sheet(
-            name, brief.study.name, panel, stack_up, scene.assembly.foil, gap, widths[name]
+            name, brief.study.name, panel, *layers, widths[name], scene.source.jones
         )
         write_board(name, panel, [*sheet, f"Design: {built.design.id}", *notes], Path(out))
     return notes

@@ -17,7 +17,7 @@ import xarray as xr
 
 from mis_em.errors import InputError
 from mis_em.pipeline.build import Build
-from mis_em.pipeline.folder import REFINEMENT, STAGES, save_as_built
+from mis_em.pipeline.folder import FEED, REFINEMENT, STAGES, feed_copies, save_as_built
 from mis_em.progress import warn
 from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT
@@ -127,7 +127,8 @@ def _run_files(folder: Path) -> list[str]:
     """The verdict first, so that it never outlasts its design."""
     from mis_em.report.page import report_files
 
-    return [*report_files(folder), store.FILE_NAME, AS_BUILT, design_file.FILE_NAME]
+    built = AS_BUILT, *feed_copies(folder / FEED), design_file.FILE_NAME
+    return [*report_files(folder), store.FILE_NAME, *built]
 
 
 def _board_files(out: Path) -> list[Path]:

@@ -15,6 +15,7 @@ from geometry.fabrication.rules import narrowest
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.errors import InputError
+from mis_em.fields.polarisation import Jones, in_words
 from mis_em.provenance import provenance
 from mis_em.text import make_folder, write_text
 from mis_em.version import VERSION
@@ -56,6 +57,7 @@ def fabrication_sheet(
     foil: Foil,
     gap: Dielectric,
     widths_mm: Mapping[str, float],
+    incident: Jones,
 ) -> Iterator[str]:
     record = provenance()
     yield f"Stack-up of MS {name[-1]} for {json.dumps(title, ensure_ascii=False)}"
@@ -74,4 +76,5 @@ def fabrication_sheet(
     yield "Bottom: the wave enters here.\n"
     facing = f"faces MS 1's top across {gap}" if gap.thickness_mm else "touches MS 1's top"
     yield f"MS 2's bottom {facing}."
-    yield "Both have x and y the same way round. The incident wave is polarised along x.\n"
+    wave = f"The incident wave is polarised {in_words(incident)}."
+    yield f"Both have x and y the same way round. {wave}\n"

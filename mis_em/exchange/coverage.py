@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mis_em.errors import InputError
 from mis_em.fields.pattern import to_direction
+from mis_em.fields.polarisation import Jones, in_words, is_linear, name_of, orthogonal, slant_deg
 from mis_em.fields.units import decibels
 from mis_em.formats.patterns.axes import JITTER_DEG
 from mis_em.formats.patterns.outside import OutsidePattern
@@ -45,9 +46,9 @@ def shared_samples(outside: OutsidePattern, strip: bool) -> NDArray[np.int_]:
     )
 
 
-def left_out(outside: OutsidePattern, shared: NDArray[np.int_], axis: int) -> list[str]:
+def left_out(outside: OutsidePattern, shared: NDArray[np.int_], ours: Jones) -> list[str]:
     """A warning if the samples that are not compared hold the peak, or hint at another zero."""
-    level = decibels(np.abs(outside.co_polar(axis)) ** 2)
+    level = decibels(np.abs(outside.co_polar(ours)) ** 2)
     height, peak = np.cos(np.radians(outside.theta_deg)), level.argmax()
     behind = height < -1e-9
     dropped = f"{behind.sum()} of the file's {len(behind)} samples lie behind the surface"
@@ -66,32 +67,31 @@ def left_out(outside: OutsidePattern, shared: NDArray[np.int_], axis: int) -> li
     return []
 
 
-def other_polarisation(outside: OutsidePattern, axis: int) -> list[str]:
-    ours, other = "xy"[axis], "yx"[axis]
-    if outside.polarisation in ("cross", other):
+def other_polarisation(outside: OutsidePattern, ours: Jones) -> list[str]:
+    if outside.polarisation not in (None, name_of(ours)):
         return [
             f"The file holds only the other polarisation ({outside.polarisation}), which is laid "
-            f"over our co-polar {ours}. The figures compare unlike fields."
+            f"over our co-polar {name_of(ours)}. The figures compare unlike fields."
         ]
-    cross = outside.cross_polar if len(outside.fields) == 1 else outside.co_polar(1 - axis)
+    cross = outside.cross_polar if len(outside.fields) == 1 else outside.co_polar(orthogonal(ours))
     if cross is None:
         return []
-    co_db, cross_db = (decibels(np.abs(f).max() ** 2) for f in (outside.co_polar(axis), cross))
+    co_db, cross_db = (decibels(np.abs(f).max() ** 2) for f in (outside.co_polar(ours), cross))
     if cross_db <= co_db:
         return []
     return [
         f"The file's power is in the other polarisation, which peaks {cross_db - co_db:.1f} dB "
-        f"above the co-polar one. The run is polarised along {ours}: check the file's axes."
+        f"above the co-polar one. The run is polarised {in_words(ours)}: check the file's axes."
     ]
 
 
-def check_plane(outside: OutsidePattern, axis: int) -> None:
-    """A cut that calls itself the E-plane or the H-plane has to lie there."""
-    if outside.plane and outside.solid_angle is None:
-        wanted = 90 * (axis if outside.plane == "E" else 1 - axis)
+def check_plane(outside: OutsidePattern, ours: Jones) -> None:
+    """A cut that calls itself the E-plane or the H-plane has to lie there. A circle has none."""
+    if outside.plane and is_linear(ours) and outside.solid_angle is None:
+        wanted = (slant_deg(ours) + 90 * (outside.plane == "H")) % 180
         if abs(np.sin(np.radians(outside.phi_deg[0] - wanted))) > 1e-3:
             raise InputError(
-                f"the file is the {outside.plane}-plane, which for this run is φ = {wanted}°, "
-                f"and not {outside.phi_deg[0]:g}°. Give --phi {wanted}, or ignore the file's "
+                f"the file is the {outside.plane}-plane, which for this run is φ = {wanted:g}°, "
+                f"and not {outside.phi_deg[0]:g}°. Give --phi {wanted:g}, or ignore the file's "
                 "word with --column phi=."
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -12,12 +12,12 @@ from mis_em.errors import InputError
 from mis_em.exchange.coverage import check_plane, left_out, other_polarisation, shared_samples
 from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg, correlation
 from mis_em.fields.pattern import to_direction
+from mis_em.fields.polarisation import is_along_an_axis
 from mis_em.fields.units import decibels
 from mis_em.formats.patterns.axes import JITTER_DEG
 from mis_em.formats.patterns.outside import OutsidePattern, Scale
-from mis_em.results.store import to_pattern
-
-_WORST_DETUNING = 0.01
+from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING
+from mis_em.results.store import to_co_polar, to_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +45,23 @@ def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
     """`point` holds one offset and frequency. Only directions that both sides have are compared."""
     notes, strip = outside.note.splitlines(), point.attrs["mode"] == "strip"
     theirs, ours = outside.frequency_ghz, point.frequency.item()
-    if theirs and abs(theirs / ours - 1) > _WORST_DETUNING:
+    if theirs and abs(theirs / ours - 1) > NOTICEABLE_DETUNING:
         notes.append(f"The file is for {theirs:g} GHz, and the results are for {ours:g} GHz.")
     if strip and outside.scale != "relative":
         notes.append("A strip's gain is two-dimensional. For a finite antenna's dBi, normalise.")
     if not point.converged.all():
         notes.append("The run did not converge at this offset.")
-    axis = "xy".index(point.attrs["co_polarisation"])
-    check_plane(outside, axis)
+    co_polar = to_co_polar(point)
+    if len(outside.fields) == 2 and not (outside.has_phase or is_along_an_axis(co_polar)):
+        outside = replace(outside, fields=np.linalg.norm(outside.fields, axis=0)[None] + 0j)
+        notes.append("The file's two parts have no phase, so their total is taken as co-polar.")
+    check_plane(outside, co_polar)
     shared = shared_samples(outside, strip)
     whole, outside = outside, outside.taking(shared)
-    unlike = other_polarisation(outside, axis)
-    notes = (unlike or left_out(whole, shared, axis)) + notes
+    unlike = other_polarisation(outside, co_polar)
+    notes = (unlike or left_out(whole, shared, co_polar)) + notes
     u, v = to_direction(outside.theta_deg, outside.phi_deg)
-    co, weights = outside.co_polar(axis), _weights(outside)
+    co, weights = outside.co_polar(co_polar), _weights(outside)
     if not np.abs(co).max() > 1e-12 * np.abs(outside.fields).max():
         cause = ": all of its power is in the other polarisation" * bool(unlike)
         raise InputError(f"the pattern has no co-polar field in front of the surface{cause}")

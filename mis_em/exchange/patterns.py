@@ -14,7 +14,7 @@ from mis_em.errors import InputError
 from mis_em.exchange.overlay import Overlay, overlay
 from mis_em.formats.patterns import cst, grasp, sources, table
 from mis_em.formats.patterns.outside import OutsidePattern
-from mis_em.formats.patterns.reader import read_file
+from mis_em.formats.patterns.reader import chosen_block, nearest_block, read_file
 from mis_em.results.store import nominal
 from mis_em.text import make_folder, write_text
 
@@ -73,23 +73,9 @@ def compare(
         path, phi_deg, columns=columns, where=where, zero_deg=zero_deg, sheet=sheet
     )
     if block is None:
-        block = _nearest_block(path, patterns, point.frequency.item())
-    if not 0 <= block < len(patterns):
-        raise InputError(f"block = {block}: {path} has blocks 0 to {len(patterns) - 1}")
-    return overlay(
-        point, replace(patterns[block], scale="relative") if normalise else patterns[block]
-    )
-
-
-def _nearest_block(path: str | Path, patterns: list[OutsidePattern], ghz: float) -> int:
-    nearest = min((p.frequency_ghz for p in patterns), key=lambda each: abs((each or 0) - ghz))
-    first, *others = [i for i, pattern in enumerate(patterns) if pattern.frequency_ghz == nearest]
-    if others:
-        held = f"{len(patterns)} unlabelled frequencies"
-        if nearest is not None:
-            held = f"blocks {', '.join(map(str, [first, *others]))} at {nearest:g} GHz"
-        raise InputError(f"{path} holds {held}. Choose one with --block.")
-    return first
+        block = nearest_block(path, patterns, point.frequency.item())
+    pattern = chosen_block(path, patterns, block)
+    return overlay(point, replace(pattern, scale="relative") if normalise else pattern)
 
 
 def save_pattern(

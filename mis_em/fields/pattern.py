@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from geometry.arrays import Complex, Real
+from mis_em.fields.polarisation import LHCP, RHCP, Jones, X, orthogonal, part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 
@@ -26,13 +27,14 @@ class Pattern:
     sky: Sky
     co: Complex
     cross: Complex
+    co_polar: Jones = X
 
     @classmethod
-    def of(cls, sky: Sky, fields: Complex, co_polar_axis: int) -> Pattern:
+    def of(cls, sky: Sky, fields: Complex, co_polar: Jones) -> Pattern:
         """From E_theta and E_phi, [2, direction], with or without the users' directions."""
         e_theta, e_phi = sky.split(fields)[0]
         both = to_ludwig(e_theta, e_phi, np.radians(sky.phi_deg))
-        return cls(sky, both[co_polar_axis], both[1 - co_polar_axis])
+        return cls(sky, part(both, co_polar), part(both, orthogonal(co_polar)), co_polar)
 
     def co_polar_at(self, u: Real | float, v: Real | float) -> Complex:
         """Interpolated; beyond the horizon, the value on it."""
@@ -45,6 +47,13 @@ class Pattern:
             self._spline, where, prefilter=False, mode="mirror"
         )
         return field
+
+    def circular_at(self, u: Real | float, v: Real | float) -> Real:
+        """[2, ...]: the sizes of the left- and the right-hand field."""
+        swapped = Pattern(self.sky, self.cross, self.co)
+        both = np.array([self.co_polar_at(u, v), swapped.co_polar_at(u, v)])
+        fields = np.tensordot(np.transpose([self.co_polar, orthogonal(self.co_polar)]), both, 1)
+        return np.abs([part(fields, hand) for hand in (LHCP, RHCP)])
 
     def gain_db(self, direction: Direction) -> float:
         return float(decibels(np.abs(self.co_polar_at(*direction)) ** 2)[0])

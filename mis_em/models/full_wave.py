@@ -15,6 +15,7 @@ from geometry.copper import size_mm
 from mis_em.cells.characterise import find_library
 from mis_em.design.positions import centres
 from mis_em.fields.pattern import to_direction
+from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky
 from mis_em.models import thin
 from mis_em.models.cell_error import CellError, cell_errors
@@ -141,7 +142,7 @@ def _details(scene: Scene, near: NearField, index: int) -> xr.Dataset:
         axes[name] = centres(count, 2 * reach / count)
         inside = (axes[name] > points.min() - 0.5) & (axes[name] < points.max() + 0.5)
         nearest.append(np.where(inside, np.abs(axes[name][:, None] - points).argmin(axis=1), -1))
-    padded = np.pad(face.fields[scene.co_polar_axis, ..., 0], (0, 1), constant_values=np.nan)
+    padded = np.pad(part(face.fields[..., 0], scene.co_polar), (0, 1), constant_values=np.nan)
     even = scene.aperture_area / scene.source.power
     field = padded[np.ix_(*nearest)] * np.sqrt(even)
     return xr.Dataset(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,11 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.surface import Surface
 from mis_em.errors import InputError
 from mis_em.fields.pattern import Direction
+from mis_em.fields.polarisation import Jones
 from mis_em.fields.sources import PlaneWave, Source
 from mis_em.fields.units import wavenumber
 from mis_em.models.assembly import Assembly
+from mis_em.models.co_polar import co_polar
 from solver_bridge.job import Numerics
 
 
@@ -100,11 +103,10 @@ class Scene(Setting):
         pairs = zip(self.surfaces, states, strict=True)
         return self.with_surfaces([replace(surface, states=chosen) for surface, chosen in pairs])
 
-    @property
-    def co_polar_axis(self) -> int:
-        """0 if the wave leaves the last surface polarised along x, 1 if along y."""
-        last = self.surfaces[-1]
-        return int(last.lit_in_y != last.library.turns_polarisation(self.frequency_ghz))
+    @cached_property
+    def co_polar(self) -> Jones:
+        """The polarisation that the wave is meant to leave the last surface with."""
+        return co_polar(self.source.jones, self.surfaces, self.frequency_ghz)
 
     def _copper(self) -> list[list[Copper]]:
         return [surface.copper for surface in self.surfaces]

@@ -14,7 +14,7 @@ from mis_em.design.positions import Size, centres, overlay
 from mis_em.design.problem import steering_vectors
 from mis_em.fields.pattern import Direction, Pattern
 from mis_em.fields.sky import Sky, from_ludwig
-from mis_em.fields.sources import Source, amplitudes
+from mis_em.fields.sources import Source, amplitudes, local_polarisation
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting, shifts_mm
@@ -25,10 +25,11 @@ Directions = Sequence[tuple[float, float]]
 
 def ideal(scene: Scene, sky: Sky) -> Prediction:
     """The paper's array factor (eq. 6 and 7), times the pattern of one evenly lit element."""
-    polarisation = np.eye(2)[scene.co_polar_axis]
     fields = [
         [
-            _radiate(scene, sky, frequency, transmission[..., None] * polarisation, scene.pitch_mm)
+            _radiate(
+                scene, sky, frequency, transmission[..., None] * scene.co_polar, scene.pitch_mm
+            )
             for frequency in scene.frequencies_ghz
         ]
         for transmission in _designed(scene, shifts_mm(scene.real_poses))
@@ -43,9 +44,7 @@ def aims(scene: Scene) -> list[Direction]:
     meant = replace(scene, assembly=aligned, frequencies_ghz=(scene.frequency_ghz,))
     wavelengths = max(size_mm(scene.apertures[0])) * scene.frequency_ghz / LIGHT_MM_GHZ
     sky = Sky.of(wavelengths, (), strip=scene.strip)
-    return [
-        Pattern.of(sky, each, scene.co_polar_axis).beam for each in ideal(meant, sky).fields[:, 0]
-    ]
+    return [Pattern.of(sky, each, scene.co_polar).beam for each in ideal(meant, sky).fields[:, 0]]
 
 
 def cells(scene: Scene, sky: Sky) -> Prediction:
@@ -53,7 +52,9 @@ def cells(scene: Scene, sky: Sky) -> Prediction:
     period_mm, fields = scene.surfaces[0].family.period_mm, []
     for frequency in scene.frequencies_ghz:
         jones = [surface.jones(frequency) for surface in scene.surfaces]
-        outputs = (_cascade(jones, shifts) for shifts in shifts_mm(scene.real_poses) / period_mm)
+        y, x = (centres(count, period_mm) for count in jones[0].shape[:2])
+        lit = local_polarisation(scene.source_at(frequency), x, y)[..., None]
+        outputs = (_cascade(jones, each) @ lit for each in shifts_mm(scene.real_poses) / period_mm)
         fields.append([_radiate(scene, sky, frequency, out[..., 0], period_mm) for out in outputs])
     return Prediction(np.swapaxes(fields, 0, 1))
 
@@ -67,7 +68,7 @@ def phase_steps(scene: Scene, sky: Sky) -> Prediction:
     )
     phasors, fields = [np.exp(1j * each)[..., None, None] for each in phases], []
     for shifts in shifts_mm(scene.real_poses) / period_mm:
-        output = _cascade(phasors, shifts)[..., 0] * np.eye(2)[scene.co_polar_axis]
+        output = _cascade(phasors, shifts)[..., 0] * scene.co_polar
         fields.append([_radiate(scene, sky, frequency, output, period_mm)])
     return Prediction(np.array(fields))
 

@@ -7,17 +7,23 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
 import xarray as xr
 
 from mis_em.errors import InputError
+from mis_em.fields.sources import Source
+from mis_em.formats.patterns.feed import FileFeed
 from mis_em.pipeline.build import Build
 from mis_em.progress import warn
 from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT, load_study, save_study
 from mis_em.study.schema import Study
 from mis_em.study.section import read_toml, validate
+from mis_em.study.source import FeedSource
+from mis_em.text import replacing, write_text
 
 REFINEMENT, STAGES = "refinement.json", ("before", "after")
+FEED = "as-built-feed"
 
 
 def save_design(study: Study, built: Build, path: Path) -> None:
@@ -27,11 +33,42 @@ def save_design(study: Study, built: Build, path: Path) -> None:
 def save_as_built(study: Study, built: Build, out: Path) -> None:
     """The design, and a study that builds it again: with these, any command takes `out`."""
     save_design(study, built, out / design_file.FILE_NAME)
-    save_study(_frozen(study, Path(design_file.FILE_NAME)), out / AS_BUILT)
+    save_study(_frozen(study, Path()), out / AS_BUILT)
+    if copy := save_feed(built.scene.source, out / FEED):
+        keys = read_toml(out / AS_BUILT)
+        keys["source"]["pattern_file"] = copy.name  # so that the folder may move
+        write_text(out / AS_BUILT, tomli_w.dumps(keys))
 
 
-def _frozen(study: Study, design: Path) -> Study:
-    return study.changed(design={"stored": design}, sweep={"redesign": False})
+def save_feed(source: Source, stem: Path) -> Path | None:
+    """A copy of its pattern file, if it has one: unlike a phase table, every run needs it."""
+    if not isinstance(source, FileFeed):
+        return None
+    with replacing(copy := _feed_copy(source.file.path, stem)) as scratch:
+        scratch.write_bytes(source.file.contents)
+    return copy
+
+
+def with_saved_feed(study: Study, stem: Path) -> Study:
+    if not (isinstance(study.source, FeedSource) and study.source.pattern_file):
+        return study
+    return study.changed(source={"pattern_file": _feed_copy(study.source.pattern_file, stem)})
+
+
+def feed_copies(stem: Path) -> list[str]:
+    return [path.name for path in stem.parent.glob(f"{stem.name}.*")]
+
+
+def _feed_copy(path: Path, stem: Path) -> Path:
+    """Its endings tell its format. One that has none is a table."""
+    is_packed = path.suffix.lower() == ".gz"
+    ending = Path(path.stem).suffix if is_packed else path.suffix
+    return stem.with_name(stem.name + (ending or ".txt") + ".gz" * is_packed)
+
+
+def _frozen(study: Study, folder: Path) -> Study:
+    design = {"stored": folder / design_file.FILE_NAME}
+    return with_saved_feed(study, folder / FEED).changed(design=design, sweep={"redesign": False})
 
 
 def open_results(path: str | Path) -> xr.Dataset:
@@ -67,7 +104,7 @@ def simulated_study(folder: Path, results: xr.Dataset) -> Study:
     surfaces = load_study(folder).surfaces
     cells = {"ms1_cell": surfaces.ms1_cell, "ms2_cell": surfaces.ms2_cell}
     ran = validate(Study, json.loads(results.attrs["study"]))
-    return _frozen(ran.changed(surfaces=cells), folder / design_file.FILE_NAME)
+    return _frozen(ran.changed(surfaces=cells), folder)
 
 
 def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
@@ -76,7 +113,7 @@ def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
         ran = validate(Study, json.loads(results.attrs["study"]))
     except InputError:  # Whatever needs that file says what is wrong with it.
         return []
-    ran = _frozen(ran, Path(design_file.FILE_NAME))
+    ran = _frozen(ran, Path())
     if (folder / REFINEMENT).exists():  # A refinement keeps these keys, and does not run them.
         ran = ran.changed(
             tolerances=now.tolerances, sweep=dict(now.sweep, shifts_mm=ran.sweep.shifts_mm)
@@ -90,4 +127,5 @@ def _flat(keys: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _flat(value, f"{path}{name}.")
         else:  # A folder may move, with its files.
-            yield path + name, Path(value).name if name.endswith(("_cell", "_file")) else value
+            is_file = name.endswith(("_cell", "_file")) and isinstance(value, str | Path)
+            yield path + name, Path(value).name if is_file else value

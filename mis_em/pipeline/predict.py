@@ -11,12 +11,15 @@ from mis_em.analysis.budget import mismatch_budget
 from mis_em.analysis.goals import Goals
 from mis_em.analysis.tolerances import monte_carlo
 from mis_em.errors import InputError
+from mis_em.models.co_polar import mismatch_notes
 from mis_em.models.prediction import Predictor
 from mis_em.models.registry import CELLS, MODELS, SHEETS, Model
+from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build_notes
 from mis_em.pipeline.planning import check_results_size
 from mis_em.progress import Reporter, counting, silent
 from mis_em.results import assemble
+from mis_em.results.circular import where_they_apply
 from mis_em.study.resolve import Brief
 
 
@@ -46,6 +49,11 @@ def choose_models(brief: Brief, asked: Sequence[str] | None) -> tuple[list[Model
         notes.append("[tolerances] was passed over, because it needs the sheets model.")
     check_results_size(brief, len(chosen))
     return chosen, notes
+
+
+def source_notes(brief: Brief, scene: Scene) -> list[str]:
+    on_cells = mismatch_notes(scene.source.jones, scene.surfaces, scene.frequency_ghz)
+    return scene.source.notes(brief.setting.frequencies_ghz) + on_cells
 
 
 def predict(
@@ -81,6 +89,8 @@ def predict(
     designed = builds if brief.redesign else [nominal]
     caveats = (MODELS[name].caveat(each.scene) for name in predictors for each in builds)
     on_copper = (note for each in designed for note in build_notes(brief, each))
-    notes = list(dict.fromkeys([*notes, *on_copper, *filter(None, caveats)]))
+    notes = list(dict.fromkeys([*notes, *source_notes(brief, scene), *on_copper]))
+    notes += dict.fromkeys(filter(None, caveats))
+    results = where_they_apply(results, scene)
     results = assemble.describe(results, scene, brief.study.model_dump_json(), notes, version)
     return results.assign_attrs(design=nominal.design.id)

@@ -21,7 +21,7 @@ from solver_bridge.slurm.script import Script
 from solver_bridge.symmetry import half_turn_sign
 from solver_bridge.worker import files
 
-MANIFEST, DESIGN = "submission.json", "submitted-design.json"
+MANIFEST, DESIGN, FEED = "submission.json", "submitted-design.json", "submitted-feed"
 _FORMAT_VERSION = 4
 
 

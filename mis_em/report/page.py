@@ -21,6 +21,7 @@ from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report import analysis_plots, hardware_plots, pattern_plots
 from mis_em.report.tables import stack_up_table, tables, verdict_table, warnings
+from mis_em.results.circular import CIRCULAR
 from mis_em.results.design_file import belongs_in
 from mis_em.results.store import nominal, to_assembly
 from mis_em.results.variables import VARIABLES
@@ -46,6 +47,7 @@ _SUMMARISED = (
     *("cross_polar_db", "transmitted", "reflected", "absorbed", "truncation_error_db"),
     *("converged", "level_difference_db", "pointing_error_deg", "correlation", "snr"),
     *("worst_snr_planned", "worst_snr_best", "aimed_gain_dbi", "snr_low", "snr_high"),
+    *("aperture_efficiency", *CIRCULAR),
 )
 
 
@@ -118,10 +120,17 @@ def _cuts(point: xr.Dataset) -> dict[str, Any]:
         here = point.sel(offset=offset)
         phi = pattern_plots.cut_phi_deg(here)
         cuts = [pattern_plots.cut_db(here.sel(model=m), theta, phi) for m in point.model.values]
+        circular = pattern_plots.circular_cuts_db(here, theta, phi)
         title = pattern_plots.title(here) + f", cut at φ = {phi}°"
-        offsets.append({"title": title, "levels": np.round(cuts, 1).tolist()})
+        offsets.append(
+            {"title": title, "levels": np.round([*cuts, *circular.values()], 1).tolist()}
+        )
+    lines = [{"name": str(m), **pattern_plots.LINES[m]} for m in point.model.values]
+    for name in circular:
+        style = pattern_plots.CIRCULAR_LINES[name] | {"right": name == pattern_plots.AXIAL_RATIO}
+        lines.append({"name": f"{point.model.values[-1]} {name}", **style})
     return {
-        "models": [{"name": str(m), **pattern_plots.LINES[m]} for m in point.model.values],
+        "models": lines,
         "top": 5 * np.ceil(float(point.gain_dbi.max()) / 5 + 0.1),
         "label": pattern_plots.gain_label(point),
         "offsets": offsets,
@@ -143,7 +152,12 @@ def _summary(results: xr.Dataset, judged: Verdict) -> dict[str, Any]:
         "requirements": [asdict(judgement) for judgement in judged.judgements],
         "warnings": json.loads(point.attrs["notes"]),
         "models": models,
+        "co_polarisation": point.attrs["co_polarisation"],
     }
+    if "edge_taper_db" in point:
+        shares = (f"{name}_efficiency" for name in ("feed", "spill_over", "taper"))
+        edges = {str(each.edge.item()): each.item() for each in point.edge_taper_db}
+        summary["feed"] = {name: point[name].item() for name in shares} | {"edge_taper_db": edges}
     if FULL_WAVE.name in models:
         summary["numerical_error"] = {
             name: _plain(each) for name, each in uncertainty(point).items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,20 @@ from matplotlib.figure import Figure
 from geometry.arrays import Real
 from mis_em.exchange.overlay import Overlay, is_one_cut
 from mis_em.fields.pattern import to_direction
+from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE, MODELS
-from mis_em.report.tables import shift_label
+from mis_em.report.tables import co_polar_label, shift_label
 from mis_em.results.store import to_pattern
 
 RANGE_DB = 30
 LINES = {name: model.line for name, model in MODELS.items()}
+AXIAL_RATIO = "axial ratio"
+CIRCULAR_LINES: dict[str, dict[str, Any]] = {
+    "LHCP": {"color": "#9467bd", "linestyle": "-.", "linewidth": 1.0},
+    "RHCP": {"color": "#e68a00", "linestyle": "-.", "linewidth": 1.0},
+    AXIAL_RATIO: {"color": "#000000", "linestyle": ":", "linewidth": 1.0},
+}
 
 
 def cut_phi_deg(here: xr.Dataset) -> int:
@@ -31,8 +39,19 @@ def cut_db(one: xr.Dataset, theta_deg: Real, phi_deg: float) -> Real:
     return decibels(np.abs(to_pattern(one).co_polar_at(*to_direction(theta_deg, phi_deg))) ** 2)
 
 
+def circular_cuts_db(here: xr.Dataset, theta_deg: Real, phi_deg: float) -> dict[str, Real]:
+    """The last model's, where they apply. A hand that is co-polar is drawn already."""
+    if "axial_ratio_db" not in here:
+        return {}
+    left, right = to_pattern(here.isel(model=-1)).circular_at(*to_direction(theta_deg, phi_deg))
+    cuts = decibels(left**2), decibels(right**2), axial_ratio_db(left, right)
+    named = zip(CIRCULAR_LINES, cuts, strict=True)
+    return {name: cut for name, cut in named if name != co_polar_label(here)}
+
+
 def gain_label(point: xr.Dataset) -> str:
-    return "co-polar realised gain " + ("(dB, 2D)" if point.attrs["mode"] == "strip" else "(dBi)")
+    co = f" ({co_polar_label(point)})" * ("axial_ratio_db" in point)
+    return f"co-polar{co} realised gain ({'dB, 2D' if point.attrs['mode'] == 'strip' else 'dBi'})"
 
 
 def panels(count: int, width: float, height: float, columns: int = 3) -> tuple[Figure, list[Any]]:
@@ -52,6 +71,12 @@ def patterns(point: xr.Dataset) -> Figure:
         phi = cut_phi_deg(here)
         for model in here.model.values:
             ax.plot(theta, cut_db(here.sel(model=model), theta, phi), label=model, **LINES[model])
+        for name, cut in circular_cuts_db(here, theta, phi).items():
+            if name == AXIAL_RATIO:
+                cut = cut + (foot := top - RANGE_DB)
+                scale = partial(np.add, -foot), partial(np.add, foot)
+                ax.secondary_yaxis("right", functions=scale).set_ylabel(f"{name} (dB)")
+            ax.plot(theta, cut, label=f"{here.model.values[-1]} {name}", **CIRCULAR_LINES[name])
         if strip and "user" in here.dims:
             served = here.user_theta_deg.values[here.planned_offset.values == offset]
             ax.plot(served, np.full(len(served), top - 1), "kv", label="planned user")
@@ -59,7 +84,8 @@ def patterns(point: xr.Dataset) -> Figure:
         ax.set(xlabel="θ (°)" if strip else f"θ (°) at φ = {phi}°", title=title(here))
         ax.grid(alpha=0.3)
     figure.supylabel(gain_label(point))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    lines, labels = axes[0].get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside upper center", ncols=5 if len(lines) <= 5 else 3)
     return figure
 
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
-from mis_em.analysis.uncertainty import level_error_db, snr_error_db, unresolved
+from mis_em.analysis.uncertainty import axial_ratio_bounds, level_error_db, snr_error_db, unresolved
 from mis_em.analysis.verdict import Verdict
+from mis_em.fields.polarisation import LINEAR_DB
 from mis_em.fields.units import decibels
 from mis_em.models.assembly import Assembly
 from mis_em.models.registry import FULL_WAVE
+from mis_em.results.circular import CIRCULAR
 from mis_em.results.store import nominal
 
 _MOST_ROWS = 120
@@ -40,6 +43,10 @@ def tables(results: xr.Dataset) -> dict[str, Table]:
     """At the design frequency and the study's own assembly, in the order of reading."""
     point = nominal(results)
     found = {"mapping": _mapping(point), "beams": _beams(point)}
+    if "axial_ratio_db" in point:
+        found["circular"] = _circular(point)
+    if "aperture_efficiency" in point:
+        found |= {"feed": _feed(point), "aperture": _aperture(point)}
     if point.sizes["model"] > 1:
         found["mismatch"] = _mismatch(point)
     if "beam_budget_db" in point:
@@ -97,6 +104,11 @@ def planned_budget(point: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
         for user, offset in enumerate(point.planned_offset.values)
     ]
     return [(f"user {row.user.item()}{_budget_mark(row)}", row.budget_db) for row in rows]
+
+
+def co_polar_label(point: xr.Dataset) -> str:
+    name: str = point.attrs["co_polarisation"]
+    return name.upper() if name.endswith("hcp") else name
 
 
 def shift_label(offset: xr.Dataset) -> str:
@@ -163,6 +175,49 @@ def _beams(point: xr.Dataset) -> Table:
         row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
         figures = (_text(row[name], form) for name, form in columns.values())
         table.add_row(shift_label(row) + _mark(row), *figures)
+    return table
+
+
+def _circular(point: xr.Dataset) -> Table:
+    model, unit = point.attrs["reference_model"], "dB" if point.attrs["mode"] == "strip" else "dBi"
+    names = f"LHCP {unit}", f"RHCP {unit}", "axial ratio dB"
+    headers = [f"{where}:\n{name}" for where in ("beam", "aim") for name in names]
+    bounds = axial_ratio_bounds(point) if model == FULL_WAVE.name else None
+    table = _table(
+        f"Circular polarisation in {model}",
+        *("shift\nmm", *headers, *["within\nour error"] * (bounds is not None)),
+        caption=f"Co-polar is {co_polar_label(point)}."
+        f" An axial ratio of {LINEAR_DB:g} dB stands for any more.",
+    )
+    for i, offset in enumerate(point.offset.values[:_MOST_ROWS]):
+        row = point.sel(model=model, offset=offset)
+        within = [] if bounds is None else ["{:.1f} to {:.1f}".format(*bounds[:, i])]
+        table.add_row(shift_label(row) + _mark(row), *(_text(row[n]) for n in CIRCULAR), *within)
+    return table
+
+
+def _feed(point: xr.Dataset) -> Table:
+    shares = {"spill-over": point.spill_over_efficiency, "taper": point.taper_efficiency}
+    if point.feed_efficiency < 1:
+        shares = {"feed's own": point.feed_efficiency} | shares
+    table = _table(
+        "The feed's efficiencies on MS 1",
+        *(*shares, "product", *(f"edge taper\n{edge} dB" for edge in point.edge.values)),
+        caption="spill-over: the share of the radiated power that falls on MS 1. An edge taper is "
+        "the field at the middle of that edge, against the centre.",
+    )
+    figures = *shares.values(), math.prod(map(float, shares.values()))
+    table.add_row(*(_text(each, ".1%") for each in figures), *map(_text, point.edge_taper_db))
+    return table
+
+
+def _aperture(point: xr.Dataset) -> Table:
+    table = _table("Aperture efficiency", "shift\nmm", *point.model.values)
+    table.caption = "The gain at the beam, over that of an evenly lit MS 1 at broadside."
+    for offset in point.offset.values[:_MOST_ROWS]:
+        row = point.sel(offset=offset)
+        shares = (_text(each, ".1%") for each in row.aperture_efficiency)
+        table.add_row(shift_label(row) + _mark(row), *shares)
     return table
 
 

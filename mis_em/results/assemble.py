@@ -13,6 +13,7 @@ from mis_em.cells.surface import Surface
 from mis_em.design.problem import Links
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Direction, Pattern, to_angles
+from mis_em.fields.polarisation import Jones, orthogonal, part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
@@ -20,8 +21,10 @@ from mis_em.models.prediction import CAUSES, Prediction
 from mis_em.models.scene import Scene, Setting, shifts_mm
 from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.provenance import provenance
+from mis_em.results.circular import circular_figures
+from mis_em.results.feed import feed_figures
 from mis_em.results.snr import snr_bounds, user_figures
-from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs
+from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs, co_polar_attrs
 from mis_em.results.variables import labelled
 
 _DIMS = ("model", "offset", "frequency")
@@ -37,11 +40,11 @@ def assemble(
     """The last of `predictions` is the reference that the others are compared with."""
     e_theta, e_phi = np.moveaxis(np.array([p.fields for p in predictions.values()]), 3, 0)
     polarisations = to_ludwig(e_theta, e_phi, sky.angles[1])
-    co, users_co = sky.split(polarisations[scene.co_polar_axis])
-    cross, _ = sky.split(polarisations[1 - scene.co_polar_axis])
+    co, users_co = sky.split(part(polarisations, scene.co_polar))
+    cross, _ = sky.split(part(polarisations, orthogonal(scene.co_polar)))
 
     shifts, aims = shifts_mm(scene.poses)[:, 1], thin.aims(scene)
-    results = _pattern_figures(sky, co, cross, aims).assign_coords(
+    results = _pattern_figures(sky, co, cross, scene.co_polar, aims).assign_coords(
         model=list(predictions),
         offset=np.arange(len(shifts)),
         frequency=list(scene.frequencies_ghz),
@@ -68,11 +71,12 @@ def assemble(
         results[f"aim_{name}_deg"] = "offset", angles
     if sky.users_deg:
         results = results.merge(user_figures(scene, sky, links, users_co))
+    results = results.merge(feed_figures(scene, results.gain_dbi))
     results = results.merge(_error_fields(list(predictions.values())))
     if "user_error" in results:
         results = results.merge(snr_bounds(results, scene, links))
     return results.merge(_design_variables(scene.surfaces, scene.frequency_ghz)).assign_attrs(
-        mode="strip" if scene.strip else "3d", co_polarisation="xy"[scene.co_polar_axis]
+        mode="strip" if scene.strip else "3d", **co_polar_attrs(scene.co_polar)
     )
 
 
@@ -91,7 +95,7 @@ def combine(
         )
         parts = [
             xr.concat(
-                [part[varying] for part in parts[first : first + len(values)]],
+                [each[varying] for each in parts[first : first + len(values)]],
                 dimension,
                 data_vars="all",
                 coords="minimal",
@@ -137,14 +141,15 @@ def cell_tables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Dataset
 
 
 def _pattern_figures(
-    sky: Sky, co: Complex, cross: Complex, aims: Sequence[Direction]
+    sky: Sky, co: Complex, cross: Complex, co_polar: Jones, aims: Sequence[Direction]
 ) -> xr.Dataset:
     figures = {}
     for offset, frequency in np.ndindex(co.shape[1:3]):
         pairs = zip(co[:, offset, frequency], cross[:, offset, frequency], strict=True)
-        patterns = [Pattern(sky, *pair) for pair in pairs]
+        patterns = [Pattern(sky, *pair, co_polar) for pair in pairs]
         for model, pattern in enumerate(patterns):
             found = pattern.figures() | compare(pattern, patterns[-1])
+            found |= circular_figures(pattern, aims[offset])
             figures[model, offset, frequency] = found | {
                 "aimed_gain_dbi": pattern.gain_db(aims[offset])
             }

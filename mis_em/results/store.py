@@ -10,6 +10,7 @@ import xarray as xr
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.fields.pattern import Pattern
+from mis_em.fields.polarisation import NAMED, Jones, name_of
 from mis_em.fields.sky import Sky
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.models.assembly import Assembly
@@ -54,6 +55,18 @@ def to_assembly(results: xr.Dataset) -> Assembly:
     return replace(boards, foil=Foil(**made["foil"]), border_mm=made["border_mm"])
 
 
+def co_polar_attrs(jones: Jones) -> dict[str, str]:
+    parts = {"co_polar_vector": json.dumps([[each.real, each.imag] for each in jones])}
+    return {"co_polarisation": name_of(jones)} | ({} if jones in NAMED.values() else parts)
+
+
+def to_co_polar(results: xr.Dataset) -> Jones:
+    if "co_polar_vector" not in results.attrs:
+        return NAMED[results.attrs["co_polarisation"]]
+    x, y = (complex(*each) for each in json.loads(results.attrs["co_polar_vector"]))
+    return x, y
+
+
 def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:
     """The results at the design frequency and the study's own gap, substrate and alignment."""
     values = json.loads(results.attrs["nominal"]) | {
@@ -67,5 +80,4 @@ def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:
 def to_pattern(one: xr.Dataset) -> Pattern:
     """From the results of one model, offset and frequency."""
     fields = np.reshape([one.e_theta.values, one.e_phi.values], (2, -1))
-    axis = "xy".index(one.attrs["co_polarisation"])
-    return Pattern.of(Sky(one.theta.values, one.phi.values), fields, axis)
+    return Pattern.of(Sky(one.theta.values, one.phi.values), fields, to_co_polar(one))

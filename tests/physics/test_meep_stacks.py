@@ -166,6 +166,6 @@ def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
     fields = (
         m.start([scene], mis_em.Machine(), silent)(scene, sky).fields for m in (SHEETS, FULL_WAVE)
     )
-    found = compare(*(Pattern.of(sky, each[0, 0], scene.co_polar_axis) for each in fields))
+    found = compare(*(Pattern.of(sky, each[0, 0], scene.co_polar) for each in fields))
     assert abs(found["level_difference_db"]) < 1
     assert found["correlation"] > 0.9

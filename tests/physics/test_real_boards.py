@@ -43,7 +43,7 @@ def dressed(keys, **changes):
 
 def predicted(model, scene, sky):
     prediction = model.start([scene], mis_em.Machine(), silent)(scene, sky)
-    return prediction, Pattern.of(sky, prediction.fields[0, 0], scene.co_polar_axis)
+    return prediction, Pattern.of(sky, prediction.fields[0, 0], scene.co_polar)
 
 
 def assert_exact(*placed):

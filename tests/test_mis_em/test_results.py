@@ -41,7 +41,7 @@ def test_a_beam_is_found_between_samples():
 def test_a_feeds_stated_power_is_what_crosses_a_plane(rows):
     keys = {"surfaces": {"ms1": [rows, 6]}, "source": {"kind": "feed", "distance_mm": 5.0}}
     feed, x = as_brief(study(**keys)).setting.source, np.arange(-900, 900.0) + 0.5
-    e_x, _, h_y = feed.fields(x, x if rows > 1 else np.zeros(1))
+    e_x, _, _, h_y = feed.fields(x, x if rows > 1 else np.zeros(1))
     assert (e_x * h_y.conj()).real.sum() == pytest.approx(feed.power, rel=0.01)
 
 

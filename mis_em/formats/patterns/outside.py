@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
+from mis_em.fields.polarisation import Jones, X, Y, part
 from mis_em.fields.sky import to_ludwig
 from mis_em.fields.units import FREE_SPACE_OHMS
 
@@ -33,8 +34,9 @@ class OutsidePattern:
 
     `fields` is E_theta and E_phi as [2, sample], or one field alone as [1, sample]. That one is
     co-polar, unless `polarisation` says x, y or cross, and `cross_polar` is the other's size.
-    `plane` is E or H if the file places its cut only so. `solid_angle` weighs the samples of a
-    grid that is not in theta and phi. `note` has a line for each thing that the user should know.
+    `plane` is E or H if the file places its cut only so, and EH for both, at phi = 0° and 90°.
+    `solid_angle` weighs the samples of a grid that is not in theta and phi. `note` has a line for
+    each thing that the user should know.
     """
 
     theta_deg: Real
@@ -50,11 +52,12 @@ class OutsidePattern:
     solid_angle: Real | None = None
     source: Source = field(default_factory=Source)
 
-    def co_polar(self, axis: int) -> Complex:
+    def co_polar(self, axis: int | Jones) -> Complex:
+        """For x (0), for y (1), or for any unit Jones vector."""
         if len(self.fields) == 1:
             return self.fields[0]  # type: ignore[no-any-return]
-        co: Complex = to_ludwig(self.fields[0], self.fields[1], np.radians(self.phi_deg))[axis]
-        return co
+        both = to_ludwig(self.fields[0], self.fields[1], np.radians(self.phi_deg))
+        return part(both, (X, Y)[axis] if isinstance(axis, int | np.integer) else axis)
 
     def taking(self, samples: NDArray[np.int_]) -> OutsidePattern:
         cross, solid, lines = self.cross_polar, self.solid_angle, self.source.lines

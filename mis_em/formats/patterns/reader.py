@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from mis_em.formats.patterns.outside import OutsidePattern, Source
 from mis_em.formats.patterns.repeats import described, disagreements
 from mis_em.formats.patterns.table import Options, to_patterns
 
+NOTICEABLE_DETUNING = 0.01
 _FIXED_LAYOUTS = {".ffs": sources.read_ffs, ".ffd": sources.read_ffd, ".cut": grasp.read_cut}
 
 
@@ -30,6 +32,25 @@ def read_file(path: Path, options: Options, sheet: str | None) -> list[OutsidePa
         return to_patterns(read_sheet(text), options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def nearest_block(path: str | Path, patterns: Sequence[OutsidePattern], ghz: float) -> int:
+    nearest = min((p.frequency_ghz for p in patterns), key=lambda each: abs((each or 0) - ghz))
+    first, *others = [i for i, pattern in enumerate(patterns) if pattern.frequency_ghz == nearest]
+    if others:
+        held = f"{len(patterns)} unlabelled frequencies"
+        if nearest is not None:
+            held = f"blocks {', '.join(map(str, [first, *others]))} at {nearest:g} GHz"
+        raise InputError(f"{path} holds {held}. Choose one with --block.")
+    return first
+
+
+def chosen_block(
+    path: str | Path, patterns: Sequence[OutsidePattern], block: int
+) -> OutsidePattern:
+    if not 0 <= block < len(patterns):
+        raise InputError(f"block = {block}: {path} has blocks 0 to {len(patterns) - 1}")
+    return patterns[block]
 
 
 def _read_fixed(text: str, suffix: str, options: Options) -> list[OutsidePattern]:

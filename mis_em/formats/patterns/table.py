@@ -11,6 +11,7 @@ from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
 from mis_em.formats.patterns.axes import with_axes
 from mis_em.formats.patterns.directions import Directions, read_directions
+from mis_em.formats.patterns.field_planes import with_both_planes
 from mis_em.formats.patterns.names import AXES, READINGS
 from mis_em.formats.patterns.outside import OutsidePattern, Source
 from mis_em.formats.patterns.polarisation import read_fields
@@ -33,6 +34,8 @@ class Options:
     zero_deg: float = 0.0
     columns: Choices = field(default_factory=dict)
     where: Mapping[str, str | float] = field(default_factory=dict)
+    both_planes: bool = False
+    """Whether to take an E-plane and an H-plane that the table does not place."""
 
 
 def write_csv(theta: Real, phi: Real, fields: Complex, ghz: float, _: float) -> list[str]:
@@ -47,7 +50,8 @@ def write_csv(theta: Real, phi: Real, fields: Complex, ghz: float, _: float) -> 
 
 def to_patterns(whole: Sheet, options: Options) -> list[OutsidePattern]:
     """One for each frequency."""
-    sheet = _prepared(whole, options)
+    placed = with_both_planes(whole) if options.both_planes else None
+    sheet = _prepared(placed or whole, options)
     directions = read_directions(sheet, options.phi_deg, options.zero_deg)
     found = read_fields(sheet, directions.phi_deg)
     reading, (frequency, blocks) = found.reading, _frequencies(sheet)
@@ -55,6 +59,7 @@ def to_patterns(whole: Sheet, options: Options) -> list[OutsidePattern]:
     used = [*directions.columns, *reading.columns, *frequency]
     used += [column for column in sheet.having("polarisation") if not column.numbers.size]
     roles = {role_name(column): column.label for column in used}
+    plane = None if "phi" in {*roles, *options.columns} else field_plane(sheet)
     everything = OutsidePattern(
         directions.theta_deg,
         directions.phi_deg,
@@ -64,7 +69,7 @@ def to_patterns(whole: Sheet, options: Options) -> list[OutsidePattern]:
         note="\n".join(directions.notes + reading.notes),
         cross_polar=found.cross_polar,
         polarisation=found.polarisation,
-        plane=None if "phi" in {*roles, *options.columns} else field_plane(sheet),
+        plane="EH" if placed else plane,
         solid_angle=directions.solid_angle,
         source=Source(roles, np.unique(whole.lines).size, sheet.lines),
     )

@@ -1,0 +1,129 @@
+"""A feed's far field, in its own axes. Its squared size is gain."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from geometry.arrays import Complex, Real
+from mis_em.fields.polarisation import Jones, part
+from mis_em.fields.sky import Sky
+from mis_em.fields.units import unit_vectors
+
+SPHERE = Sky(np.linspace(0.0, 180, 361), np.arange(0.0, 360, 2.5))
+_MAIN_BEAM = 0.1  # of the peak's power
+_CUT_SAMPLES = 7200
+
+
+class Beam(ABC):
+    efficiency: float = 1.0
+    """The share of the feed's power that it is known to radiate."""
+    centre_mm: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """Its phase centre, which `field` is referred to."""
+
+    @abstractmethod
+    def field(self, ray: Real) -> Complex:
+        """[2, ...]: Ludwig's x and y parts along the unit `ray[xyz, ...]`."""
+
+    @property
+    @abstractmethod
+    def share(self) -> float:
+        """Of the feed's power, that which `field` carries."""
+
+    @property
+    @abstractmethod
+    def directivity(self) -> float: ...
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Under a half turn about its axis."""
+        return True
+
+    @cached_property
+    def to_strip(self) -> float:
+        """Two-dimensional gain over gain, if the xz cut is to carry the same share of power."""
+        theta = 2 * np.pi * (np.arange(_CUT_SAMPLES) + 0.5) / _CUT_SAMPLES
+        cut = self.field(unit_vectors(theta, np.zeros_like(theta))[0])
+        return self.share / max(float((np.abs(cut) ** 2).sum(axis=0).mean()), 1e-30)
+
+
+@dataclass(frozen=True)
+class CosineBeam(Beam):
+    """Its field goes as cos^q of the angle from its axis, with nothing behind and no cross-pol."""
+
+    q: float
+    jones: Jones
+
+    @staticmethod
+    def q_of(gain_dbi: float) -> float:
+        return max(0.0, (10 ** (gain_dbi / 10) / 2 - 1) / 2)
+
+    @property
+    def share(self) -> float:
+        return 1.0
+
+    @property
+    def directivity(self) -> float:
+        return 2 * (2 * self.q + 1)
+
+    def field(self, ray: Real) -> Complex:
+        size = np.sqrt(self.directivity) * np.abs(ray[2]) ** self.q * (ray[2] > 0)
+        return np.array([each * size for each in self.jones], complex)
+
+
+@dataclass(frozen=True, eq=False)
+class TabledBeam(Beam):
+    """`table[2, theta, phi]` holds Ludwig's parts on the `SPHERE`."""
+
+    table: Complex
+    reach_deg: float = 180.0
+    """From its axis, as far as it is known in every plane."""
+    efficiency: float = 1.0
+    centre_mm: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    notes: tuple[str, ...] = ()
+    """What was assumed."""
+
+    @cached_property
+    def gain(self) -> Real:
+        """[theta, phi]"""
+        return np.asarray((np.abs(self.table) ** 2).sum(axis=0))
+
+    @property
+    def share(self) -> float:
+        return float((self.gain * SPHERE.weights).sum())
+
+    @property
+    def directivity(self) -> float:
+        return float(self.gain.max() / self.share)
+
+    @property
+    def is_symmetric(self) -> bool:
+        turned = np.roll(self.table, len(SPHERE.phi_deg) // 2, axis=2)
+        alike = np.abs(turned - self.table).max() < 1e-7 * np.abs(self.table).max()
+        return bool(alike) and not any(self.centre_mm[:2])
+
+    def field(self, ray: Real) -> Complex:
+        u, v, w = ray
+        row = np.degrees(np.arctan2(np.hypot(u, v), w)) / SPHERE.theta_deg[1]
+        column = np.degrees(np.arctan2(v, u)) / SPHERE.phi_deg[1]
+        where = np.array([row, column])
+        return np.array(
+            [ndimage.map_coordinates(each, where, order=1, mode="grid-wrap") for each in self.table]
+        )
+
+    def about_its_centre(self, k: float, jones: Jones) -> TabledBeam:
+        """Referred to the point that best flattens the main beam's phase along each cut."""
+        rays = unit_vectors(*SPHERE.angles)[0].reshape(3, *self.gain.shape)
+        co, inside = part(self.table, jones), self.gain > _MAIN_BEAM * self.gain.max()
+        steps = (co[1:] * co[:-1].conj()) * (inside[1:] & inside[:-1] & (rays[2, 1:] > 0))
+        weights = np.sqrt(np.abs(steps) * SPHERE.weights[1:])
+        paths = (k * np.diff(rays, axis=1) * weights).reshape(3, -1).T
+        fit = np.linalg.lstsq(paths, (np.angle(steps) * weights).ravel(), rcond=None)[0]
+        # Rounded, so that a symmetric feed stays so, and keeps Meep's mirrors.
+        x, y, z = (np.round(k * fit, 3) / k + 0.0).tolist()
+        turn = np.exp(-1j * k * np.tensordot([x, y, z], rays, 1))
+        return replace(self, table=self.table * turn, centre_mm=(x, y, z))

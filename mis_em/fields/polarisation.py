@@ -1,0 +1,87 @@
+"""Polarisations as unit Jones vectors along x and y, or along Ludwig's two directions."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+
+from geometry.arrays import Complex, Real
+
+Jones: TypeAlias = tuple[complex, complex]
+
+_HALF = 0.5**0.5
+X: Jones = (1, 0)
+Y: Jones = (0, 1)
+# The IEEE's sense: with exp(+jwt), a right-hand wave along +z turns from +x towards +y.
+RHCP: Jones = (_HALF, -1j * _HALF)
+LHCP: Jones = (_HALF, 1j * _HALF)
+NAMED = {"x": X, "y": Y, "lhcp": LHCP, "rhcp": RHCP}
+
+LINEAR_DB = 40.0
+"""The axial ratio that stands for any larger one."""
+_ROUNDING = 1e-9
+_SNAP_DEG = 5
+
+
+def slant(angle_deg: float) -> Jones:
+    """From +x towards +y, with its larger part positive."""
+    angle = np.radians((angle_deg + 45) % 180 - 45)
+    x, y = np.round([np.cos(angle), np.sin(angle)], 15).tolist()
+    return x, y
+
+
+def orthogonal(jones: Jones) -> Jones:
+    return -jones[1].conjugate(), jones[0].conjugate()
+
+
+def part(fields: Complex, jones: Jones) -> Complex:
+    """Of `fields[x or y, ...]`, that which has this polarisation."""
+    found: Complex = jones[0].conjugate() * fields[0] + jones[1].conjugate() * fields[1]
+    return found
+
+
+def match(first: Jones, second: Jones) -> float:
+    """The share of one's power that an antenna for the other receives."""
+    return float(abs(np.vdot(first, second)) ** 2)
+
+
+def is_linear(jones: Jones) -> bool:
+    return abs((jones[0].conjugate() * jones[1]).imag) < _ROUNDING
+
+
+def is_along_an_axis(jones: Jones) -> bool:
+    return not all(jones)
+
+
+def slant_deg(fields: Complex | Jones) -> float:
+    """The major axis of `fields[x or y, ...]` together, over -90° and up to 90°."""
+    x, y = np.asarray(fields, complex)
+    along, across = np.sum(abs(x) ** 2 - abs(y) ** 2), 2 * np.sum(x.conj() * y).real
+    return float(np.degrees(np.arctan2(across + 0.0, along)) / 2)
+
+
+def nearest(fields: Complex) -> Jones:
+    """What `fields[x or y, sample]` are meant to be: a circle, x, y or a slant in whole degrees."""
+    angle = slant_deg(fields)
+    axis = 90 * round(angle / 90)
+    line = slant(axis if abs(angle - axis) <= _SNAP_DEG else round(angle))
+    return max((line, LHCP, RHCP), key=lambda jones: float(np.linalg.norm(part(fields, jones))))
+
+
+def name_of(jones: Jones) -> str:
+    named = (each for each, known in NAMED.items() if match(jones, known) > 1 - _ROUNDING)
+    return next(named, f"slant {slant_deg(jones):.6g}°" if is_linear(jones) else "elliptical")
+
+
+def in_words(jones: Jones) -> str:
+    """To follow "polarised"."""
+    words = {"x": "along x", "y": "along y", "elliptical": "elliptically"}
+    words |= {"lhcp": "left-hand circular (LHCP)", "rhcp": "right-hand circular (RHCP)"}
+    return words.get(name_of(jones), f"at {slant_deg(jones):.6g}° from +x towards +y")
+
+
+def axial_ratio_db(left: Real, right: Real) -> Real:
+    """From the sizes of the two circular fields."""
+    major, minor = left + right + 1e-300, np.abs(left - right)
+    return 20 * np.log10(major / np.maximum(minor, major * 10 ** (-LINEAR_DB / 20)))

@@ -1,0 +1,138 @@
+"""A feed whose far field is a file's."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mis_em.errors import InputError
+from mis_em.fields import polarisation as pol
+from mis_em.fields.beams import TabledBeam
+from mis_em.fields.feeds import FarFieldFeed
+from mis_em.fields.polarisation import Jones
+from mis_em.fields.units import decibels, wavenumber
+from mis_em.formats.patterns.feed_beam import Parts, to_beam
+from mis_em.formats.patterns.outside import OutsidePattern
+from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, nearest_block
+
+_WORST_DETUNING = 0.3
+_LEAST_SHARE = 0.1  # of the feed's power, for a level to be believed as gain
+_HORIZON_DEG = 89
+
+
+@dataclass(frozen=True, eq=False)
+class FeedFile:
+    path: Path
+    contents: bytes = field(repr=False)
+    """As they were read, for a run's folder to keep."""
+    patterns: Sequence[OutsidePattern] = field(repr=False)
+    design_ghz: float
+    asked: Jones | None
+    """The study's polarisation."""
+    _beams: dict[int, TabledBeam] = field(default_factory=dict, repr=False)
+
+    def pattern(self, ghz: float) -> OutsidePattern:
+        return self.patterns[nearest_block(self.path, self.patterns, ghz)]
+
+    @property
+    def parts(self) -> Parts:
+        pattern = self.pattern(self.design_ghz)
+        with self.naming_faults():
+            return Parts.of(pattern)
+
+    @property
+    def jones(self) -> Jones:
+        return self.asked or self.parts.own or pol.X
+
+    def beam(self, ghz: float) -> TabledBeam:
+        """That of the file's nearest frequency."""
+        if (block := nearest_block(self.path, self.patterns, ghz)) not in self._beams:
+            pattern, mounting = self.patterns[block], (self.parts.own, self.jones)
+            k = wavenumber(pattern.frequency_ghz or self.design_ghz)
+            with self.naming_faults():
+                self._beams[block] = to_beam(pattern, *mounting, k)
+        return self._beams[block]
+
+    @contextlib.contextmanager
+    def naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+
+@dataclass(frozen=True)
+class FileFeed(FarFieldFeed):
+    file: FeedFile
+
+    @property
+    def beam(self) -> TabledBeam:
+        return self.file.beam(self.k / wavenumber(1))
+
+    def check(self, size_mm: tuple[float, float]) -> None:
+        """That the file can stand for a feed behind an MS 1 of this width and height."""
+        ours, parts, beam = self.file.design_ghz, self.file.parts, self.beam
+        theirs = self.file.pattern(ours).frequency_ghz or ours
+        with self.file.naming_faults():
+            if abs(theirs / ours - 1) > _WORST_DETUNING:
+                raise InputError(f"it is for {theirs:g} GHz, and the study for {ours:g} GHz")
+            if parts.is_mixed and not self.file.asked:
+                raise InputError(
+                    "its two parts are alike in size and have no phase, so it may be a slant or a "
+                    "circle. Give source.polarisation."
+                )
+            if parts.own and not _can_turn(parts.own, self.jones):
+                raise InputError(
+                    f"it is polarised {pol.in_words(parts.own)}, and no turn of the feed makes "
+                    f"that {pol.name_of(self.jones)}. Remove source.polarisation."
+                )
+            if beam.share < _LEAST_SHARE:
+                raise InputError(
+                    f"as gain, its level holds only {beam.share:.1%} of the feed's power. If it is "
+                    "in other units, give --normalise."
+                )
+            if self.centre_mm[2] >= 0:
+                raise InputError(
+                    f"its phase centre is {self.centre_mm[2] - self.position_mm[2]:.4g} mm ahead "
+                    "of its origin, and so past MS 1. Raise source.distance_mm."
+                )
+            if beam.reach_deg < min(_HORIZON_DEG, widest := self.widest_angle_deg(size_mm)):
+                raise InputError(
+                    f"it covers {beam.reach_deg:.0f}° around the feed's axis, and MS 1 reaches to "
+                    f"{widest:.0f}°. Give a wider pattern, or move the feed back."
+                )
+
+    def notes(self, frequencies_ghz: Sequence[float]) -> list[str]:
+        file, own = self.file, self.file.parts.own
+        pattern = file.pattern(self.k / wavenumber(1))
+        how = "as in the file" if own else "as source.polarisation says"
+        if own and pol.match(own, self.jones) < 1 - 1e-9:
+            how = f"by a turn about its axis from the file's {pol.name_of(own)}"
+        elif not own and not file.asked:
+            how = "since neither the file nor source.polarisation says otherwise"
+        feed = (
+            f"The feed of {file.path.name} has {decibels(self.beam.gain.max()):.1f} dBi, and is "
+            f"polarised {pol.in_words(self.jones)}, {how}."
+        )
+        cut = ["A strip takes its xz cut, with the same share of the power."] * self.strip
+        assumed = " ".join([feed, *self.beam.notes, *cut, *pattern.note.splitlines()])
+        return [assumed, *self._detuned(frequencies_ghz), *super().notes(frequencies_ghz)]
+
+    def _detuned(self, frequencies_ghz: Sequence[float]) -> list[str]:
+        file = self.file
+        used = [file.pattern(ghz).frequency_ghz or file.design_ghz for ghz in frequencies_ghz]
+        off = np.abs(np.divide(used, frequencies_ghz) - 1)
+        worst, count = off.argmax(), int((off > NOTICEABLE_DETUNING).sum())
+        note = (
+            f"The feed's pattern for {used[worst]:g} GHz is used at {frequencies_ghz[worst]:g} GHz"
+            + f", and the file lacks {count - 1} more of the study's frequencies" * (count > 1)
+        )
+        return [f"{note}."] * bool(count)
+
+
+def _can_turn(own: Jones, wanted: Jones) -> bool:
+    return (pol.is_linear(own) and pol.is_linear(wanted)) or pol.match(own, wanted) > 1 - 1e-9

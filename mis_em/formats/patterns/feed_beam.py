@@ -1,0 +1,136 @@
+"""One pattern as a feed's beam, and what had to be assumed for that."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geometry.arrays import Complex, Real
+from mis_em.errors import InputError
+from mis_em.fields import polarisation as pol
+from mis_em.fields.beams import SPHERE, TabledBeam
+from mis_em.fields.polarisation import Jones
+from mis_em.fields.sky import to_ludwig
+from mis_em.fields.sphere import spread
+from mis_em.fields.units import decibels
+from mis_em.formats.patterns.outside import OutsidePattern
+
+_ONE_PART_RULES = 10  # times the other's power
+_AHEAD_DEG, _BEHIND_DEG = 45, 170
+_NOTICEABLE = 0.02  # of the feed's power
+_HAND = re.compile(r"(?i:(?<![a-z])([lr])(?:hcp?|cp)(?![a-z]))|([LR])HCP")
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Ludwig's `fields[2, sample]`, or one field [1, sample] beside a `cross` with no phase."""
+
+    fields: Complex
+    own: Jones | None = None
+    """The polarisation that they show."""
+    cross: Real | None = None
+    is_mixed: bool = False
+    """Whether they are a slant or a circle, and do not tell which."""
+
+    @classmethod
+    def of(cls, pattern: OutsidePattern) -> Parts:
+        fields, cross = pattern.fields, pattern.cross_polar
+        power = (np.abs(fields) ** 2).sum(axis=0)
+        if not power.any():
+            raise InputError("its field is zero everywhere")
+        main = power >= power.max() / 2
+        if len(fields) == 1:
+            if pattern.polarisation == "cross" or (
+                cross is not None and cross.max() ** 2 > power.max()
+            ):
+                raise InputError(
+                    "its power is cross-polar. Give the feed's own polarisation as co."
+                )
+            hand = _HAND.search(pattern.source.columns.get("level", ""))
+            named = f"{hand[1] or hand[2]}hcp".lower() if hand else pattern.polarisation
+            return cls(fields, pol.NAMED.get(named or ""), cross)
+        both = to_ludwig(fields[0], fields[1], np.radians(pattern.phi_deg))
+        if pattern.has_phase:
+            return cls(both, pol.nearest(both[:, main]))
+        shares = (np.abs(both[:, main]) ** 2).sum(axis=1)
+        if shares.max() < _ONE_PART_RULES * shares.min():
+            return cls(np.sqrt(power)[None] + 0j, is_mixed=True)
+        co, other = np.abs(both[np.argsort(-shares)])
+        return cls(co[None] + 0j, (pol.X, pol.Y)[shares.argmax()], other)
+
+
+def to_beam(pattern: OutsidePattern, own: Jones | None, jones: Jones, k: float) -> TabledBeam:
+    """Of a feed whose file shows the polarisation `own`, and which is mounted to give `jones`."""
+    parts, turn_deg = Parts.of(pattern), _turn_deg(pattern, own, jones)
+    if len(parts.fields) == 1:
+        fields = np.outer(jones, parts.fields)
+    else:
+        fields = to_ludwig(parts.fields[0], parts.fields[1], np.radians(turn_deg))
+    theta, phi = pattern.theta_deg, pattern.phi_deg + turn_deg
+    found = spread(theta, phi, fields)
+    beam, lost = TabledBeam(found.table, found.reach_deg), 0.0
+    notes = [*_pointing(beam), found.assumed]
+    if parts.cross is not None:
+        cross = spread(theta, phi, np.outer(pol.orthogonal(jones), parts.cross))
+        lost = TabledBeam(cross.table).share
+        if (share := lost / (beam.share + lost)) > 1e-4:
+            notes.append(f"Its cross-polar field, {share:.1%} of the power, counts as spill-over.")
+    beam, on_level = _levelled(beam, beam.share + lost, pattern)
+    if pattern.has_phase:
+        beam = beam.about_its_centre(k, jones)
+        notes.append(
+            "The file's origin is the feed's position, and its phase puts the phase centre at "
+            "({:g}, {:g}, {:g}) mm in the feed's axes.".format(*np.round(beam.centre_mm, 1) + 0.0)
+        )
+    else:
+        notes.append("It gives no phase, so the feed's position is taken as its phase centre.")
+    return replace(beam, notes=tuple(filter(None, [*on_level, *notes])))
+
+
+def _turn_deg(pattern: OutsidePattern, own: Jones | None, jones: Jones) -> float:
+    """About the feed's axis, from the file's axes to ours."""
+    e_plane_deg = pol.slant_deg(jones) * pol.is_linear(jones)
+    if own:
+        return e_plane_deg - pol.slant_deg(own) * pol.is_linear(own)
+    if pattern.plane and pattern.solid_angle is None:
+        at_deg = float(pattern.phi_deg[0])
+        return e_plane_deg - {"E": at_deg, "H": at_deg - 90}.get(pattern.plane, 0)
+    return 0.0
+
+
+def _pointing(beam: TabledBeam) -> list[str]:
+    row, column = np.unravel_index(beam.gain.argmax(), beam.gain.shape)
+    peak, where = beam.gain.max(), f"{SPHERE.theta_deg[row]:g}°"
+    if beam.gain[SPHERE.theta_deg <= _AHEAD_DEG].max() < peak / 2:
+        raise InputError(
+            f"its peak is at θ = {where}, φ = {SPHERE.phi_deg[column]:g}°, and a feed must point "
+            "along θ = 0°. Export it so, or for a turntable give --zero."
+        )
+    dip_db = decibels(peak) - decibels(beam.gain[0, 0])
+    return [f"Its peak is {where} off its axis, and {dip_db:.1f} dB above it."] * bool(dip_db > 1)
+
+
+def _levelled(
+    beam: TabledBeam, total: float, pattern: OutsidePattern
+) -> tuple[TabledBeam, list[str]]:
+    """`total` is the share of the feed's power that the file holds, if its level is gain."""
+    is_whole, reach = beam.reach_deg >= _BEHIND_DEG, f"θ = {beam.reach_deg:.0f}°"
+    # No antenna's peak is exactly 0 dBi.
+    is_relative = pattern.scale == "relative" or abs(beam.gain.max() - 1) < 1e-3
+    if is_relative or total > 1 or (is_whole and pattern.scale == "directivity"):
+        notes = [f"Its level is taken as {pattern.scale}."]
+        if is_relative:
+            notes = ["Its level is relative, so it is scaled to radiate all of the feed's power."]
+        elif abs(total - 1) > _NOTICEABLE:
+            notes = [
+                f"As {pattern.scale} it would radiate {total:.0%} of the feed's power, so its "
+                f"level is changed by {-decibels(total):+.1f} dB."
+            ]
+        unlit = f"Nothing is taken to radiate beyond {reach}, which flatters the gain."
+        return replace(beam, table=beam.table / np.sqrt(total)), notes + [unlit] * (not is_whole)
+    held = f"Its level is taken as {pattern.scale}, which holds {total:.0%} of the feed's power"
+    if is_whole:
+        return replace(beam, efficiency=total), [f"{held}; the rest is the feed's own loss."]
+    return beam, [f"{held} within {reach}; the rest counts as spill-over."]
