@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 
 import numpy as np
+from scipy.special import roots_legendre
 
 from geometry.arrays import Real
 from mis_em.fields.feeds import Feed
 from mis_em.fields.units import decibels
 
-_NODES = 160
+_NODES = 96
 
 
 @functools.lru_cache(256)
@@ -42,6 +43,6 @@ def edge_tapers_db(feed: Feed, size_mm: tuple[float, float]) -> dict[str, float]
 def _nodes(side_mm: float, foot_mm: float, distance_mm: float) -> tuple[Real, Real]:
     """Gauss's points and weights along one side, closer together in front of a near feed."""
     low, high = np.arcsinh((np.array([-0.5, 0.5]) * side_mm - foot_mm) / distance_mm)
-    points, weights = np.polynomial.legendre.leggauss(_NODES)
+    points, weights = roots_legendre(_NODES)
     t = low + (points + 1) * (high - low) / 2
     return foot_mm + distance_mm * np.sinh(t), distance_mm * np.cosh(t) * weights * (high - low) / 2

@@ -29,18 +29,19 @@ def co_polar(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) ->
 
 
 def mismatch_notes(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> list[str]:
+    """On the first surface that does not take all of the wave that reaches it."""
     for number, surface in enumerate(surfaces, start=1):
-        arriving = co_polar(jones, surfaces[: number - 1], frequency_ghz)
-        share = np.linalg.norm(_intended(surface, frequency_ghz) @ arriving) ** 2
+        share = np.linalg.norm(_intended(surface, frequency_ghz) @ jones) ** 2
         if share < 1 - _NOTICEABLE:
             loss = f"{-decibels(float(share)):.1f} dB" if share else "all of it"
             stored = ", or remove design.stored to design anew" * bool(share < 0.5 - _NOTICEABLE)
             return [
                 f"MS {number}'s {surface.family.name} cells work for {'xy'[surface.lit_in_y]} "
-                f"polarisation alone, and the wave is polarised {in_words(arriving)}. That loses "
+                f"polarisation alone, and the wave is polarised {in_words(jones)}. That loses "
                 f"{loss}, which the ideal model leaves out. Try surfaces.ms{number}_cell = "
                 f'"isotropic"{stored}.'
             ]
+        jones = co_polar(jones, [surface], frequency_ghz)
     return []
 
 
@@ -49,9 +50,9 @@ def _intended(surface: Surface, frequency_ghz: float) -> Complex:
 
     A family is designed for x. It takes y too only if y follows the same phases.
     """
-    library = surface.library
-    states, output = library.states(frequency_ghz), int(library.turns_polarisation(frequency_ghz))
-    other = library.transmission(frequency_ghz)[:, 1 - output, 1]
+    jones = surface.library.transmission(frequency_ghz)
+    output = int(surface.library.turns_polarisation(frequency_ghz))
+    states, other = jones[:, output, 0], jones[:, 1 - output, 1]
     follows = np.vdot(states, other) / (np.linalg.norm(states) ** 2 + 1e-30)
     matrix = np.zeros((2, 2), complex)
     matrix[output, 0] = 1

@@ -50,8 +50,8 @@ def circular_cuts_db(here: xr.Dataset, theta_deg: Real, phi_deg: float) -> dict[
 
 
 def gain_label(point: xr.Dataset) -> str:
-    co = f" ({co_polar_label(point)})" * ("axial_ratio_db" in point)
-    return f"co-polar{co} realised gain ({'dB, 2D' if point.attrs['mode'] == 'strip' else 'dBi'})"
+    co = name if (name := co_polar_label(point)) in CIRCULAR_LINES else "co-polar"
+    return f"{co} realised gain ({'dB, 2D' if point.attrs['mode'] == 'strip' else 'dBi'})"
 
 
 def panels(count: int, width: float, height: float, columns: int = 3) -> tuple[Figure, list[Any]]:
