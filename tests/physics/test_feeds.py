@@ -15,7 +15,7 @@ name = "square"
 layers = [{rectangles = [[2, 2, 4, 4]]}, {}]
 """
 SMALL = {
-    "surfaces": {"ms1": [1, 4], "ms2": [1, 4], "pitch_mm": 6.0},
+    "surfaces": {"ms1": [1, 6], "ms2": [1, 6], "pitch_mm": 6.0},
     "design": {"method": "moire", "steer_deg": 10.0, "at_shift_mm": 6.0},
     "sweep": {"shifts_mm": [[-2, 0], [2, 0]]},
     "solver": {"max_travel_mm": 250.0},
