@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -115,15 +115,13 @@ class TabledBeam(Beam):
             [ndimage.map_coordinates(each, where, order=1, mode="grid-wrap") for each in self.table]
         )
 
-    def about_its_centre(self, k: float, jones: Jones) -> TabledBeam:
-        """Referred to the point that best flattens the main beam's phase along each cut."""
+    def phase_centre_mm(self, k: float, jones: Jones) -> Real:
+        """From the point that `table` is referred to: what best flattens the main beam's cuts."""
         rays = unit_vectors(*SPHERE.angles)[0].reshape(3, *self.gain.shape)
         co, inside = part(self.table, jones), self.gain > _MAIN_BEAM * self.gain.max()
         steps = (co[1:] * co[:-1].conj()) * (inside[1:] & inside[:-1] & (rays[2, 1:] > 0))
-        weights = np.sqrt(np.abs(steps) * SPHERE.weights[1:])
-        paths = (k * np.diff(rays, axis=1) * weights).reshape(3, -1).T
-        fit = np.linalg.lstsq(paths, (np.angle(steps) * weights).ravel(), rcond=None)[0]
+        weights, used = np.sqrt(np.abs(steps) * SPHERE.weights[1:]), steps != 0
+        paths = (k * np.diff(rays, axis=1) * weights)[:, used].T
+        fit = np.linalg.lstsq(paths, (np.angle(steps) * weights)[used], rcond=None)[0]
         # Rounded, so that a symmetric feed stays so, and keeps Meep's mirrors.
-        x, y, z = (np.round(k * fit, 3) / k + 0.0).tolist()
-        turn = np.exp(-1j * k * np.tensordot([x, y, z], rays, 1))
-        return replace(self, table=self.table * turn, centre_mm=(x, y, z))
+        return np.asarray(np.round(k * fit, 3) / k + 0.0)

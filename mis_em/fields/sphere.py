@@ -15,7 +15,6 @@ from mis_em.fields.sky import from_ludwig, to_ludwig
 
 _LONGEST_STEP_DEG = 30
 _WIDEST_GAP_DEG = 91
-_MOST_MISMATCH = 0.3  # of the peak field, between two cuts on the axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,6 @@ def _from_cuts(theta: Real, phi: Real, fields: Complex) -> Spread:
         rows |= (theta == 0) & (theta[rows].min(initial=1) > 0)
         halves[plane] = _along_theta(theta[rows], fields[:, rows], plane)
         reach_deg = min(reach_deg, theta[rows].max())
-    _check_axis(np.array(list(halves.values())))
     if _gaps_deg(halves).max() > _WIDEST_GAP_DEG:
         opposite = {round(plane + 180, 4) % 360: half for plane, half in halves.items()}
         if not opposite.keys() <= halves.keys():
@@ -79,15 +77,6 @@ def _along_theta(theta: Real, fields: Complex, plane_deg: float) -> Complex:
     half: Complex = CubicSpline(angles, fields[:, first], axis=1)(SPHERE.theta_deg)
     half[:, angles[-1] < SPHERE.theta_deg] = 0
     return half
-
-
-def _check_axis(halves: Complex) -> None:
-    on_axis = halves[..., 0]
-    if np.abs(on_axis - on_axis[0]).max() > _MOST_MISMATCH * np.abs(halves).max():
-        raise InputError(
-            "its cuts disagree at θ = 0°, in level or in phase, though that is one direction. "
-            "Refer them to one level and phase."
-        )
 
 
 def _gaps_deg(halves: dict[float, Complex]) -> Real:

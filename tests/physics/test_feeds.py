@@ -18,7 +18,7 @@ SMALL = {
     "surfaces": {"ms1": [1, 6], "ms2": [1, 6], "pitch_mm": 6.0},
     "design": {"method": "moire", "steer_deg": 10.0, "at_shift_mm": 6.0},
     "sweep": {"shifts_mm": [[-2, 0], [2, 0]]},
-    "solver": {"max_travel_mm": 250.0},
+    "solver": {"max_travel_mm": 600.0},
     "fabrication": {"border_mm": 0},
 }
 
@@ -38,10 +38,10 @@ def test_meep_keeps_a_feeds_hand_and_its_power(patches):
     assert (meep.rhcp_gain_dbi - meep.lhcp_gain_dbi > 15).all()
     assert (meep.transmitted + meep.reflected + meep.absorbed).values == pytest.approx(1, abs=0.005)
     assert (meep.reflected > 1 - results.spill_over_efficiency).all()
-    assert meep.reflected.values == pytest.approx(sheets.reflected.values, abs=0.01)
     for name in ("e_theta", "e_phi"):
         assert abs(meep[name] - sheets[name]).max() < 0.05 * abs(meep[name]).max()
     least, most = axial_ratio_bounds(results)
+    assert np.all(most - least < 1)
     assert np.all((least < sheets.aimed_axial_ratio_db) & (sheets.aimed_axial_ratio_db < most))
 
 

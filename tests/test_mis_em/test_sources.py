@@ -207,6 +207,7 @@ def test_cells_that_treat_both_alike_keep_the_polarisation(tmp_path, polarisatio
 def test_a_sphere_in_any_format_is_the_feed_that_it_holds(tmp_path, ending):
     ours = feed(pattern_file=write_sphere(tmp_path / f"horn{ending}", RHCP), tilt_deg=10.0)
     assert ours.jones == RHCP
+    assert ours.beam.is_symmetric or ending == ".txt"  # whose phases are rounded
     assert_alike(ours, feed(q=4.0, polarisation="rhcp", tilt_deg=10.0))
 
 
@@ -217,15 +218,15 @@ def test_grasps_first_circular_part_is_right_handed(tmp_path):
 
 
 def test_a_file_gives_its_phase_centre_and_loss_and_may_be_turned(tmp_path):
-    behind = 0.8 * np.exp(-30j * K * np.cos(np.radians(THETA)))
-    path = write_sphere(tmp_path / "horn.ffd", factor=behind)
+    u, w = np.sin(np.radians(THETA)) * np.cos(np.radians(PHI)), np.cos(np.radians(THETA))
+    path = write_sphere(tmp_path / "horn.ffd", factor=0.8 * np.exp(1j * K * (12 * u - 30 * w)))
     ours = feed(pattern_file=path, polarisation="y")
-    theirs = feed(q=4.0, distance_mm=130.0, polarisation="y")
+    theirs = feed(q=4.0, distance_mm=130.0, offset_mm=[0.0, 12.0], polarisation="y")
     assert ours.fields(X, Y) == pytest.approx(0.8 * theirs.fields(X, Y), abs=1e-4)
     assert ours.efficiency == pytest.approx(0.64, abs=1e-3)
     assert efficiencies(ours, SIZE) == pytest.approx(efficiencies(theirs, SIZE), abs=1e-3)
-    assert ours.is_centred
-    assert "phase centre at (0, 0, -30) mm" in ours.notes([GHZ])[0]
+    assert not ours.is_centred
+    assert "phase centre at (0, 12, -30) mm" in ours.notes([GHZ])[0]
 
 
 AZIMUTH, ELEVATION = np.meshgrid(*[np.arange(-88, 89, 4.0)] * 2)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geometry.arrays import Real
 from mis_em.errors import InputError
 from mis_em.fields import polarisation as pol
 from mis_em.fields.beams import TabledBeam
@@ -73,10 +74,20 @@ class FileFeed(FarFieldFeed):
     def beam(self) -> TabledBeam:
         return self.file.beam(self.k / wavenumber(1))
 
+    @property
+    def centre_mm(self) -> Real:
+        if (centre := super().centre_mm)[2] >= 0:
+            raise InputError(
+                f"{self.file.path}: its phase centre is {centre[2] - self.position_mm[2]:.4g} mm "
+                "ahead of its origin, and so past MS 1. Raise source.distance_mm."
+            )
+        return centre
+
     def check(self, size_mm: tuple[float, float]) -> None:
         """That the file can stand for a feed behind an MS 1 of this width and height."""
         ours, parts, beam = self.file.design_ghz, self.file.parts, self.beam
         theirs = self.file.pattern(ours).frequency_ghz or ours
+        widest = self.widest_angle_deg(size_mm)
         with self.file.naming_faults():
             if abs(theirs / ours - 1) > _WORST_DETUNING:
                 raise InputError(f"it is for {theirs:g} GHz, and the study for {ours:g} GHz")
@@ -95,12 +106,7 @@ class FileFeed(FarFieldFeed):
                     f"as gain, its level holds only {beam.share:.1%} of the feed's power. If it is "
                     "in other units, give --normalise."
                 )
-            if self.centre_mm[2] >= 0:
-                raise InputError(
-                    f"its phase centre is {self.centre_mm[2] - self.position_mm[2]:.4g} mm ahead "
-                    "of its origin, and so past MS 1. Raise source.distance_mm."
-                )
-            if beam.reach_deg < min(_HORIZON_DEG, widest := self.widest_angle_deg(size_mm)):
+            if beam.reach_deg < min(_HORIZON_DEG, widest):
                 raise InputError(
                     f"it covers {beam.reach_deg:.0f}° around the feed's axis, and MS 1 reaches to "
                     f"{widest:.0f}°. Give a wider pattern, or move the feed back."

@@ -14,12 +14,15 @@ from mis_em.fields.beams import SPHERE, TabledBeam
 from mis_em.fields.polarisation import Jones
 from mis_em.fields.sky import to_ludwig
 from mis_em.fields.sphere import spread
-from mis_em.fields.units import decibels
+from mis_em.fields.units import decibels, unit_vectors
 from mis_em.formats.patterns.outside import OutsidePattern
 
 _ONE_PART_RULES = 10  # times the other's power
 _AHEAD_DEG, _BEHIND_DEG = 45, 170
 _NOTICEABLE = 0.02  # of the feed's power
+_MOST_MISMATCH = 0.3  # of the peak field, between two cuts on the axis
+_MOST_CANCELLED = 0.15  # of the power, by interpolation between unlike phases
+_MOST_FITS, _SETTLED_RADIANS = 8, 0.02
 _HAND = re.compile(r"(?i:(?<![a-z])([lr])(?:hcp?|cp)(?![a-z]))|([LR])HCP")
 
 
@@ -69,17 +72,19 @@ def to_beam(pattern: OutsidePattern, own: Jones | None, jones: Jones, k: float) 
     else:
         fields = to_ludwig(parts.fields[0], parts.fields[1], np.radians(turn_deg))
     theta, phi = pattern.theta_deg, pattern.phi_deg + turn_deg
-    found = spread(theta, phi, fields)
-    beam, lost = TabledBeam(found.table, found.reach_deg), 0.0
-    notes = [*_pointing(beam), found.assumed]
+    sizes = spread(theta, phi, np.outer(jones, np.linalg.norm(fields, axis=0) + 0j))
+    beam, lost = TabledBeam(sizes.table, sizes.reach_deg), 0.0
+    notes = [*_pointing(beam), sizes.assumed]
+    if pattern.has_phase:
+        beam = _about_its_centre(beam, theta, phi, fields, k, jones)
+    _check_axis(beam)
     if parts.cross is not None:
-        cross = spread(theta, phi, np.outer(pol.orthogonal(jones), parts.cross))
+        cross = spread(theta, phi, np.outer(pol.orthogonal(jones), parts.cross + 0j))
         lost = TabledBeam(cross.table).share
         if (share := lost / (beam.share + lost)) > 1e-4:
             notes.append(f"Its cross-polar field, {share:.1%} of the power, counts as spill-over.")
     beam, on_level = _levelled(beam, beam.share + lost, pattern)
     if pattern.has_phase:
-        beam = beam.about_its_centre(k, jones)
         notes.append(
             "The file's origin is the feed's position, and its phase puts the phase centre at "
             "({:g}, {:g}, {:g}) mm in the feed's axes.".format(*np.round(beam.centre_mm, 1) + 0.0)
@@ -87,6 +92,34 @@ def to_beam(pattern: OutsidePattern, own: Jones | None, jones: Jones, k: float) 
     else:
         notes.append("It gives no phase, so the feed's position is taken as its phase centre.")
     return replace(beam, notes=tuple(filter(None, [*on_level, *notes])))
+
+
+def _about_its_centre(
+    sizes: TabledBeam, theta_deg: Real, phi_deg: Real, fields: Complex, k: float, jones: Jones
+) -> TabledBeam:
+    """Only about its phase centre does a field vary slowly enough to be interpolated."""
+    rays, (x, y, z) = unit_vectors(np.radians(theta_deg), np.radians(phi_deg))[0], (0.0, 0.0, 0.0)
+    for _ in range(_MOST_FITS):
+        table = spread(theta_deg, phi_deg, fields * np.exp(-1j * k * ([x, y, z] @ rays))).table
+        beam = replace(sizes, table=table, centre_mm=(x, y, z))
+        if k * np.abs(step := beam.phase_centre_mm(k, jones)).max() < _SETTLED_RADIANS:
+            break
+        x, y, z = np.add(step, [x, y, z]).round(9).tolist()
+    if beam.share < (1 - _MOST_CANCELLED) * sizes.share:
+        raise InputError(
+            "its phase changes too fast from sample to sample. Export it in finer steps, or with "
+            "its origin at the feed."
+        )
+    return beam
+
+
+def _check_axis(beam: TabledBeam) -> None:
+    on_axis = beam.table[:, 0]
+    if np.abs(on_axis - on_axis[:, :1]).max() > _MOST_MISMATCH * beam.gain.max() ** 0.5:
+        raise InputError(
+            "its cuts disagree at θ = 0°, in level or in phase, though that is one direction. "
+            "Refer them to one level and phase."
+        )
 
 
 def _turn_deg(pattern: OutsidePattern, own: Jones | None, jones: Jones) -> float:
