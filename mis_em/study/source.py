@@ -25,7 +25,7 @@ Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
 Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
 STRIP_ADVICE = 'a strip is endless along y. Otherwise set solver.mode = "3d".'
 _STEEPEST_DEG = 80
-_LEAST_CAUGHT = 1e-6  # of a feed's power
+_LEAST_CAUGHT = 1e-6  # of what MS 1 would catch from a feed with no beam
 
 
 def _as_polarisation(value: object) -> str | float:
@@ -82,7 +82,8 @@ def to_source(
         area = size_mm[0] if strip else size_mm[0] * size_mm[1]
         return PlaneWave(k, tilt, area, jones=_to_jones(keys.polarisation) or X)
     feed = _to_feed(keys, k, size_mm, strip)
-    if efficiencies(feed, size_mm)[0] < _LEAST_CAUGHT:
+    even = CosineFeed(k, feed.position_mm, (0.0, 0.0), strip, q=0.0)
+    if efficiencies(feed, size_mm)[0] < _LEAST_CAUGHT * efficiencies(even, size_mm)[0]:
         raise InputError(
             "next to none of the feed's power falls on MS 1. Check source.distance_mm, offset_mm "
             "and tilt_deg, or set aim_at_centre = true."

@@ -19,6 +19,7 @@ from mis_em.fields.units import decibels, wavenumber
 from mis_em.formats.patterns.feed_beam import Parts, to_beam
 from mis_em.formats.patterns.outside import OutsidePattern
 from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, nearest_block
+from mis_em.formats.patterns.repeats import ONE_IS_USED
 
 _WORST_DETUNING = 0.3
 _LEAST_SHARE = 0.1  # of the feed's power, for a level to be believed as gain
@@ -125,7 +126,8 @@ class FileFeed(FarFieldFeed):
             f"polarised {pol.in_words(self.jones)}, {how}."
         )
         cut = ["A strip takes its xz cut, with the same share of the power."] * self.strip
-        assumed = " ".join([feed, *self.beam.notes, *cut, *pattern.note.splitlines()])
+        read = pattern.note.replace(ONE_IS_USED, "")  # Here each cut keeps its own.
+        assumed = " ".join([feed, *self.beam.notes, *cut, *read.splitlines()])
         return [assumed, *self._detuned(frequencies_ghz), *super().notes(frequencies_ghz)]
 
     def _detuned(self, frequencies_ghz: Sequence[float]) -> list[str]:

@@ -27,7 +27,7 @@ def with_both_planes(sheet: Sheet) -> Sheet | None:
     for column in sheet.columns:
         if column.name.has("plane") and _names_both([f"plane: {c}" for c in set(column.cells)]):
             phi = np.array([_PHI_DEG.get(cell[:1].upper(), np.nan) for cell in column.cells], float)
-            placed = Column.of(column.label, phi, "phi deg")
+            placed = Column.of(column.label, phi, "phi deg", [*column.cells])
             return replace(sheet, columns=[placed if c is column else c for c in sheet.columns])
     # A title that names both heads no block of its own.
     titles = {line: text for line, text in sheet.captions.items() if len(field_planes(text)) == 1}

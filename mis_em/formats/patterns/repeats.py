@@ -12,6 +12,7 @@ from mis_em.formats.patterns.outside import OutsidePattern
 
 # Two readings agree within half a dB, or within a noise 40 dB below the peak.
 _SHARE, _NOISE = 0.06, 0.01
+ONE_IS_USED = " Only one is used."
 
 
 def disagreements(
@@ -46,7 +47,7 @@ def disagreements(
     clash = worst(np.flatnonzero(ahead & ~is_ordinary))
     if clash or not (drift := worst(np.flatnonzero(ahead))):
         return clash, []
-    return None, [f"The file repeats {described(pattern, drift)}. Only one is used."]
+    return None, [f"The file repeats {described(pattern, drift)}.{ONE_IS_USED}"]
 
 
 def described(pattern: OutsidePattern, pair: tuple[int, int]) -> str:
