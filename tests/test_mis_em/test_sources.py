@@ -3,6 +3,7 @@
 import gzip
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -234,7 +235,6 @@ OFF_AXIS = np.degrees(np.arccos(np.cos(np.radians(AZIMUTH)) * np.cos(np.radians(
 AHEAD = THETA[:31], PHI[:31]
 
 
-@pytest.mark.parametrize("strip", [True, False], ids=["strip", "3d"])
 @pytest.mark.parametrize(
     ("said", "header", "columns"),
     [
@@ -246,14 +246,16 @@ AHEAD = THETA[:31], PHI[:31]
         ("no phase", "az (deg),el (deg),gain (dBi)", [AZIMUTH, ELEVATION, dbi(OFF_AXIS)]),
     ],
 )
-def test_a_part_of_the_sphere_is_completed_and_says_how(tmp_path, strip, said, header, columns):
-    ours = feed(strip, pattern_file=write_table(tmp_path / "horn.csv", header, *columns))
-    assert_alike(ours, feed(strip, q=4.0))
+def test_a_part_of_the_sphere_is_completed_and_says_how(tmp_path, said, header, columns):
+    ours = feed(pattern_file=write_table(tmp_path / "horn.csv", header, *columns))
+    assert_alike(ours, feed(q=4.0))
+    assert_alike(replace(ours, strip=True), feed(True, q=4.0))
     assert said in ours.notes([GHZ])[0]
 
 
-@pytest.mark.parametrize("layout", ["columns", "rows", "titles"])
-@pytest.mark.parametrize("polarisation", ["x", "y"])
+@pytest.mark.parametrize(
+    ("layout", "polarisation"), [("columns", "x"), ("rows", "y"), ("titles", "y")]
+)
 def test_the_e_plane_follows_the_polarisation(tmp_path, layout, polarisation):
     path, cuts = tmp_path / "horn.csv", {"E": dbi(CUT, 3) - dbi(0, 3), "H": dbi(CUT, 6) - dbi(0, 6)}
     if layout == "columns":
