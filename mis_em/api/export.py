@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from geometry.copper import rectangle, size_mm
 from geometry.fabrication.panel import Panel
 from mis_em.errors import InputError
@@ -62,11 +60,10 @@ def export(
 
 def _repeated(strip: Scene, height_mm: float | None) -> Scene:
     """With its one row of cells repeated along y: by default, to MS 1's width."""
-    width_mm, period_mm = size_mm(strip.apertures[0])
-    rows = max(1, round((height_mm or width_mm) / period_mm))
-    apertures = tuple(rectangle(size_mm(each)[0], rows * period_mm) for each in strip.apertures)
-    states = [np.tile(surface.states, (rows, 1)) for surface in strip.surfaces]
-    return replace(strip, apertures=apertures).with_states(states)
+    width_mm, row_mm = size_mm(strip.apertures[0])
+    rows = max(1, round((height_mm or width_mm) / row_mm))
+    apertures = tuple(rectangle(size_mm(each)[0], rows * row_mm) for each in strip.apertures)
+    return replace(strip, apertures=apertures)
 
 
 def _notes_on_results(folder: Path, built: Build) -> list[str]:

@@ -12,7 +12,7 @@ from mis_em.cells.library import CellLibrary
 from mis_em.errors import MeepNotFoundError
 from mis_em.models.registry import CELLS, FULL_WAVE
 from mis_em.pipeline.build import build_sweep
-from mis_em.pipeline.cells import confirm_drawn, find_libraries, with_cells
+from mis_em.pipeline.cells import characterised, with_cells
 from mis_em.pipeline.planning import Plan, check_fits, estimate
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.progress import Reporter, silent
@@ -75,5 +75,4 @@ def characterise(
     """The library of each surface's cells. `fresh` passes over the shipped libraries."""
     machine = machine or Machine()
     brief = with_cells(as_brief(study), machine, report)
-    libraries = find_libraries(brief, machine, report, fresh=fresh)
-    return tuple(confirm_drawn(brief, libraries, machine, report))
+    return tuple(characterised(brief, machine, report, fresh=fresh))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -109,7 +111,9 @@ class CellFamily:
     @cached_property
     def has_half_turn(self) -> bool:
         """Whether one about its centre maps every state onto itself."""
-        turned = (shapely.transform(each, lambda at: self.period_mm - at) for each in self._distinct)
+        turned = (
+            shapely.transform(each, lambda at: self.period_mm - at) for each in self._distinct
+        )
         pairs = zip(self._distinct, turned, strict=True)
         return all((a ^ b).area < 1e-4 * self.period_mm**2 for a, b in pairs)
 
@@ -131,3 +135,9 @@ class CellFamily:
         """The mirror image in the line x = y, which accepts y polarisation."""
         mirrored = shapely.transform(np.array(self.shapes), np.fliplr)
         return replace(self, shapes=tuple(map(tuple, mirrored)))
+
+
+def shared_squares(families: Sequence[CellFamily], pitch_mm: float) -> list[int]:
+    """How many of the largest squares that tile all their cells lie along a side of each."""
+    counts = [round(pitch_mm / family.period_mm) for family in families]
+    return [math.lcm(*counts) // count for count in counts]

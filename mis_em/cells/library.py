@@ -132,7 +132,9 @@ class CellLibrary:
         table = np.moveaxis(table - table[:, :1] + jones[:, None, None], 0, 2)
         # From face to face the phase changes less with the angle, so that is what is interpolated.
         table /= self.air_gain(frequency_ghz, np.array(THETA_DEG, float))[:, None, None, None, None]
-        closed = RegularGridInterpolator((THETA_DEG, (*PHI_DEG, 360)), np.hstack([table, table[:, :1]]))
+        closed = RegularGridInterpolator(
+            (THETA_DEG, (*PHI_DEG, 360)), np.hstack([table, table[:, :1]])
+        )
         steep = np.minimum(np.abs(theta_deg), THETA_DEG[-1])
         found = closed(np.stack([steep, (phi_deg + 180 * (theta_deg < 0)) % 360], axis=-1))
         gains = self.air_gain(frequency_ghz, theta_deg)[..., None, None, None]

@@ -16,16 +16,19 @@ def map_phases(
 ) -> tuple[NDArray[np.int_], float]:
     """Give each unit phasor the nearest of the `available` complex transmissions.
 
+    Those are `[state]`, or each phasor's own `[..., state]`.
     Return the states, and the common phase in degrees that they add to the wanted ones.
     Nearness is measured in the complex plane, so that a lossy state loses to its neighbour.
     """
     common_deg = 0.0
     if free_common_phase:
         # Quantiles stand for a surface of any size.
-        phases = np.sort(np.angle(wanted).ravel())
-        sample = np.exp(1j * phases[:: 1 + phases.size // _MOST_SAMPLES])
+        order = np.argsort(np.angle(wanted), axis=None)[:: 1 + wanted.size // _MOST_SAMPLES]
+        places = np.unravel_index(order, wanted.shape)
+        sample = np.exp(1j * np.angle(wanted[places]))
+        theirs = available[places] if available.ndim > 1 else available
         errors = [
-            (_distances(sample * np.exp(1j * turn), available).min(axis=-1) ** 2).mean()
+            (_distances(sample * np.exp(1j * turn), theirs).min(axis=-1) ** 2).mean()
             for turn in np.radians(_COMMON_PHASES_DEG)
         ]
         # Mirror states make ties, which rounding must not decide.

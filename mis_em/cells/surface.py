@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,33 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 
 
+class Rays(NamedTuple):
+    """The direction cosines, [2, row, column], in which a source lights a surface."""
+
+    cosines: Real
+    shared: tuple[float, float]
+    """The direction in which the thin models take the wave to cross the air."""
+
+    def jones(self, library: CellLibrary, frequency_ghz: float, row: int, in_y: bool) -> Complex:
+        """[column, state, output, input] along one row, with x and y swapped if lit `in_y`."""
+        u, v = self.cosines[:: -1 if in_y else 1, row]
+        theta, shared = (np.degrees(np.arcsin(np.hypot(*each))) for each in ((u, v), self.shared))
+        air = library.air_gain(frequency_ghz, shared) / library.air_gain(frequency_ghz, theta)
+        found = library.transmission(frequency_ghz, theta, np.degrees(np.arctan2(v, u)))
+        import os
+
+        if os.environ.get("HALF"):
+            normal = library.transmission(frequency_ghz)
+            return normal * np.sqrt(found * air[:, None, None, None] / (normal + 1e-9))
+        return np.asarray(found * air[:, None, None, None])
+
+
 @dataclass(frozen=True, eq=False)
 class Surface:
     """`wanted` is by element and `states` by cell, each [row, column].
 
-    If it is `lit_in_y`, its cells are mirrored in the line x = y.
+    If it is `lit_in_y`, its cells are mirrored in the line x = y. With no `rays` to its cells,
+    they are taken at normal incidence.
     """
 
     family: CellFamily
@@ -26,16 +49,18 @@ class Surface:
     states: NDArray[np.int_]
     common_phase_deg: float
     lit_in_y: bool
+    rays: Rays | None = None
 
     @property
     def drawn(self) -> CellFamily:
         """The family as it lies on the board."""
         return self.family.transposed if self.lit_in_y else self.family
 
-    @property
-    def copper(self) -> list[Copper]:
-        layers = zip(*self.drawn.shapes, strict=True)
-        return [Copper.tiled(cells, self.states, self.family.period_mm) for cells in layers]
+    def copper(self, height_mm: float) -> list[Copper]:
+        """A strip's one row repeats to this height."""
+        period_mm, layers = self.family.period_mm, zip(*self.drawn.shapes, strict=True)
+        states = np.tile(self.states, (round(height_mm / period_mm) // len(self.states), 1))
+        return [Copper.tiled(cells, states, period_mm) for cells in layers]
 
     @property
     def wanted_of_cells(self) -> Complex:
@@ -44,11 +69,22 @@ class Surface:
 
     def jones(self, frequency_ghz: float) -> Complex:
         """[row, column, output, input] of each cell."""
-        jones = self.library.transmission(frequency_ghz)[self.states]
+        jones = self._as_drawn(frequency_ghz)
         return jones[..., ::-1, ::-1] if self.lit_in_y else jones
 
     def phase_error_deg(self, frequency_ghz: float) -> Real:
         """Each cell's phase less its designed and common phase."""
-        real = self.library.states(frequency_ghz)[self.states]
+        output = int(self.library.turns_polarisation(frequency_ghz))
+        real = self._as_drawn(frequency_ghz)[..., output, 0]
         common = np.exp(1j * np.radians(self.common_phase_deg))
         return np.asarray(np.angle(real / self.wanted_of_cells / common, deg=True))
+
+    def _as_drawn(self, frequency_ghz: float) -> Complex:
+        if self.rays is None or not self.library.oblique_frequencies_ghz:
+            return np.asarray(self.library.transmission(frequency_ghz)[self.states])
+        return np.array(
+            [
+                self.rays.jones(self.library, frequency_ghz, row, self.lit_in_y)[range(len(s)), s]
+                for row, s in enumerate(self.states)
+            ]
+        )

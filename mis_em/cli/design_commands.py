@@ -1,4 +1,4 @@
-"""Commands about phases and cells."""
+"""Commands about phases."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import mis_em
 from mis_em.cli import options
@@ -65,58 +65,6 @@ def _size(option: str, text: str) -> tuple[int, int]:
     if not match or max(int(match[1]), int(match[2])) > 512:
         raise InputError(f"{option} {text!r}: give rows x columns up to 512, such as 8x8")
     return int(match[1]), int(match[2])
-
-
-@options.on_a_machine
-def cells(
-    machine: mis_em.Machine,
-    study: Annotated[
-        Path | None, Argument(metavar="[STUDY]", help="Whose cells to use. Default: the demo's.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option(help="A folder for the libraries, as netCDF, Touchstone and cell files."),
-    ] = None,
-    fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
-) -> None:
-    """Solve a study's cell families, cache them, and list their states."""
-    import numpy as np
-
-    from mis_em.cells.family import CellFamily
-    from mis_em.cli.display import showing_progress
-    from mis_em.study.load import as_brief
-    from mis_em.text import make_folder
-
-    loaded = mis_em.load_study(study) if study else mis_em.make_study()
-    if out:
-        make_folder(out)
-    with showing_progress() as report:
-        libraries = mis_em.characterise(loaded, machine, report, fresh=fresh)
-    brief = as_brief(loaded)
-    frequency, notes = loaded.frequency_ghz, list(brief.notes)
-    listed: dict[str, tuple[CellFamily, mis_em.CellLibrary]] = {}
-    for family, library in zip(brief.families, libraries, strict=True):
-        # One family on two stack-ups has two libraries.
-        first = listed.setdefault(family.name, (family, library))[1]
-        if not first.data.equals(library.data):
-            listed[f"{family.name} of MS 2"] = family, library
-    for name, (_, library) in listed.items():
-        print(f"{name} at {frequency:g} GHz\n     state      dB   phase °")
-        for label, state in zip(library.data.state.values, library.states(frequency), strict=True):
-            print(f"{label:>10} {20 * np.log10(abs(state)):7.2f} {np.angle(state, deg=True):9.1f}")
-        print("widest gap {:.1f}°, weakest state {:.2f} dB\n".format(*library.coverage(frequency)))
-        notes += library.notes(frequency)
-    if out:
-        from mis_em.api.keeping import replacing_files
-        from mis_em.exchange.cells import write_family
-
-        with replacing_files(out) as new:
-            for name, (family, library) in listed.items():
-                plain = re.sub(r"[^\w-]", "_", name)
-                library.save(new / f"{plain}.nc")
-                write_family(family, library, new / plain)
-    for note in notes:
-        print(f"Warning: {note}")
 
 
 def paper(

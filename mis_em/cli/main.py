@@ -12,6 +12,7 @@ import typer
 import mis_em
 from mis_em.cli import (
     analysis_commands,
+    cell_commands,
     cluster_commands,
     design_commands,
     file_commands,
@@ -39,7 +40,7 @@ for command in (
     pattern_commands.compare,
     run_commands.doctor,
     design_commands.optimize,
-    design_commands.cells,
+    cell_commands.cells,
     design_commands.paper,
     cluster_commands.submit,
     cluster_commands.status,

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from shapely.affinity import translate
 
 from geometry.arrays import Complex
 from geometry.copper import Copper, Shape
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
+from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.errors import SolverError
+from mis_em.fields.polarisation import Jones
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import wavenumber
 from mis_em.models import thin
@@ -44,11 +48,12 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[Ce
     ghz, cells = scene.frequency_ghz, scene.cells([each.family for each in scene.surfaces])
     if not all(each.holds_features for each in cells):
         return [CellError(np.pi, 1.0, 0.0)] * len(scene.poses)
-    scale = 1 / (1 - (cells[0].pixels / finer(cells[0].pixels)) ** 2)  # Richardson, second order
+    # Richardson's extrapolation, of second order.
+    scale = max(1 / (1 - (each.pixels / finer(each.pixels)) ** 2) for each in cells)
 
     def far_fields(libraries: list[CellLibrary]) -> Complex:
         pairs = zip(scene.surfaces, libraries, strict=True)
-        surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
+        surfaces = tuple(replace(surface, library=library, rays=None) for surface, library in pairs)
         return thin.cells(replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), sky).fields
 
     on_grid = [library.on_grid() for library in libraries]
@@ -90,7 +95,7 @@ def _pair_error(scene: Scene, pose: Pose) -> complex:
 
     The libraries hold for cells that lie on the grid, a pixel or more from the other board.
     """
-    grid_mm, period_mm = scene.numerics.grid_mm, scene.surfaces[0].family.period_mm
+    grid_mm, period_mm = scene.numerics.grid_mm, scene.shared_mm * math.lcm(*scene.shared_squares)
     corners = np.subtract(scene.apertures[1].bounds[:2], scene.apertures[0].bounds[:2]) + pose[:2]
     if (
         all(is_multiple(each, grid_mm) for each in corners)
@@ -102,10 +107,25 @@ def _pair_error(scene: Scene, pose: Pose) -> complex:
         np.quantile(each.states, np.linspace(0.1, 0.9, _PAIRS), method="lower")
         for each in scene.surfaces
     ]
-    first, second = (surface.drawn.shapes for surface in scene.surfaces)
+    first, second = (
+        [_repeated(each.drawn, state, period_mm) for state in states]
+        for each, states in zip(scene.surfaces, used, strict=True)
+    )
     keys = scene.assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
-    errors = np.array([_pair((first[a], second[b]), *keys) for a, b in zip(*used, strict=True)])
+    pairs = zip(first, second, strict=True)
+    errors = np.array([_pair(shapes, *keys, scene.source.jones) for shapes in pairs])
     return complex(np.abs(errors.real).max(), np.abs(errors.imag).max())
+
+
+def _repeated(family: CellFamily, state: int, period_mm: float) -> tuple[Shape, ...]:
+    """Its layers over a period that both boards' cells share."""
+    if (count := round(period_mm / family.period_mm)) == 1:
+        return family.shapes[state]
+    tiles = (
+        Copper.tiled([s], np.zeros((count, count), int), family.period_mm)
+        for s in family.shapes[state]
+    )
+    return tuple(translate(each.shape, period_mm / 2, period_mm / 2) for each in tiles)
 
 
 @functools.lru_cache(256)
@@ -116,6 +136,7 @@ def _pair(
     period_mm: float,
     pixels: int,
     frequency_ghz: float,
+    jones: Jones,
 ) -> complex:
     cell = shapely.box(0, 0, period_mm, period_mm)
     boards = (
@@ -126,7 +147,8 @@ def _pair(
     stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), (True, True))
     try:
         best, ours = (
-            scattering(stack, n, [frequency_ghz])[0, 2:, 0] for n in (finer(pixels), pixels)
+            scattering(stack, n, [frequency_ghz])[0, 2:, :2] @ jones
+            for n in (finer(pixels), pixels)
         )
     except SolverError:
         return 1 + 1j

@@ -14,8 +14,9 @@ from geometry.copper import Copper, Shape, size_mm
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
 from mis_em.cells.characterise import Cells
-from mis_em.cells.family import CellFamily
-from mis_em.cells.surface import Surface
+from mis_em.cells.family import CellFamily, shared_squares
+from mis_em.cells.surface import Rays, Surface
+from mis_em.design.positions import centres
 from mis_em.errors import InputError
 from mis_em.fields.pattern import Direction
 from mis_em.fields.polarisation import Jones
@@ -31,7 +32,7 @@ class Setting:
     """A scene with no copper yet, which is enough to design for and to cost."""
 
     apertures: tuple[Shape, ...]
-    """What the cells fill of each board. A strip's boards are one cell high."""
+    """What the cells fill of each board. A strip's are as high as it takes for all to repeat."""
     strip: bool
     pitch_mm: float
     assembly: Assembly
@@ -78,6 +79,13 @@ class Setting:
         boards = zip(families, self.assembly.stack_ups, strict=True)
         return [Cells(*each, self.assembly.foil, self.numerics.grid_mm) for each in boards]
 
+    def rays(self, size: tuple[int, int]) -> Rays | None:
+        """To the centres of so many rows and columns of squares on MS 1. None if all are normal."""
+        side_mm = size_mm(self.apertures[0])[0] / size[1]
+        y, x = (centres(count, side_mm) for count in size)
+        cosines = self.source.directions(x, y).swapaxes(1, 2)
+        return Rays(cosines, self.source.tilt) if cosines.any() else None
+
     def boards(self) -> list[Board]:
         layouts = zip(self.apertures, self.assembly.stack_ups, self._copper(), strict=True)
         return [
@@ -103,13 +111,22 @@ class Scene(Setting):
         pairs = zip(self.surfaces, states, strict=True)
         return self.with_surfaces([replace(surface, states=chosen) for surface, chosen in pairs])
 
+    @property
+    def shared_squares(self) -> list[int]:
+        return shared_squares([surface.family for surface in self.surfaces], self.pitch_mm)
+
+    @property
+    def shared_mm(self) -> float:
+        return self.surfaces[0].family.period_mm / self.shared_squares[0]
+
     @cached_property
     def co_polar(self) -> Jones:
         """The polarisation that the wave is meant to leave the last surface with."""
         return co_polar(self.source.jones, self.surfaces, self.frequency_ghz)
 
     def _copper(self) -> list[list[Copper]]:
-        return [surface.copper for surface in self.surfaces]
+        pairs = zip(self.surfaces, self.apertures, strict=True)
+        return [surface.copper(size_mm(aperture)[1]) for surface, aperture in pairs]
 
 
 def shifts_mm(poses: Sequence[Sequence[Pose]]) -> Real:

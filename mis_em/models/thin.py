@@ -49,27 +49,27 @@ def aims(scene: Scene) -> list[Direction]:
 
 def cells(scene: Scene, sky: Sky) -> Prediction:
     """The product of the real cells' 2×2 transmissions, each as if in an endless array."""
-    period_mm, fields = scene.surfaces[0].family.period_mm, []
+    side_mm, fields = scene.shared_mm, []
     for frequency in scene.frequencies_ghz:
-        jones = [surface.jones(frequency) for surface in scene.surfaces]
-        y, x = (centres(count, period_mm) for count in jones[0].shape[:2])
+        jones = _on_shared_squares(scene, [surface.jones(frequency) for surface in scene.surfaces])
+        y, x = (centres(count, side_mm) for count in jones[0].shape[:2])
         lit = local_polarisation(scene.source_at(frequency), x, y)[..., None]
-        outputs = (_cascade(jones, each) @ lit for each in shifts_mm(scene.real_poses) / period_mm)
-        fields.append([_radiate(scene, sky, frequency, out[..., 0], period_mm) for out in outputs])
+        outputs = (_cascade(jones, each) @ lit for each in shifts_mm(scene.real_poses) / side_mm)
+        fields.append([_radiate(scene, sky, frequency, out[..., 0], side_mm) for out in outputs])
     return Prediction(np.swapaxes(fields, 0, 1))
 
 
 def phase_steps(scene: Scene, sky: Sky) -> Prediction:
     """The paper's model with the real cells' phases, at the design frequency."""
-    frequency, period_mm = scene.frequency_ghz, scene.surfaces[0].family.period_mm
+    frequency, side_mm, fields = scene.frequency_ghz, scene.shared_mm, []
     phases = (
         np.angle(surface.wanted_of_cells) + np.radians(surface.phase_error_deg(frequency))
         for surface in scene.surfaces
     )
-    phasors, fields = [np.exp(1j * each)[..., None, None] for each in phases], []
-    for shifts in shifts_mm(scene.real_poses) / period_mm:
+    phasors = _on_shared_squares(scene, [np.exp(1j * each)[..., None, None] for each in phases])
+    for shifts in shifts_mm(scene.real_poses) / side_mm:
         output = _cascade(phasors, shifts)[..., 0] * scene.co_polar
-        fields.append([_radiate(scene, sky, frequency, output, period_mm)])
+        fields.append([_radiate(scene, sky, frequency, output, side_mm)])
     return Prediction(np.array(fields))
 
 
@@ -124,6 +124,11 @@ def _designed(scene: Scene, all_shifts_mm: Real) -> list[Complex]:
     """For each offset, the product of the surfaces' designed phasors, [row, column]."""
     phasors = [np.exp(1j * np.angle(each.wanted))[..., None, None] for each in scene.surfaces]
     return [_cascade(phasors, shifts)[..., 0, 0] for shifts in all_shifts_mm / scene.pitch_mm]
+
+
+def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex]:
+    pairs = zip(by_cell, scene.shared_squares, strict=True)
+    return [each.repeat(1 if scene.strip else n, axis=0).repeat(n, axis=1) for each, n in pairs]
 
 
 def _cascade(matrices: Sequence[Complex], shifts: Real) -> Complex:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from geometry.arrays import Complex
+from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
-from mis_em.cells.surface import Surface
+from mis_em.cells.surface import Rays, Surface
 from mis_em.design.phases import Phases
 from mis_em.design.positions import to_shifts
 from mis_em.errors import InputError
@@ -47,8 +49,12 @@ def build(
         phases = phases or design_phases(brief)
     brief = with_cells(brief, machine, report)
     libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
-    available = [library.states(frequency) for library in libraries]
-    phases = phases or design_phases(brief, (available[0], available[1]))
+    if not phases:
+        first, second = libraries
+        at_centre = _offered(
+            first, frequency, brief.setting.rays((1, 1)), brief.setting.source.is_mostly_y
+        )
+        phases = design_phases(brief, (at_centre.ravel(), second.states(frequency)))
 
     surfaces: list[Surface] = []
     lit_in_y, notes = brief.setting.source.is_mostly_y, []
@@ -62,14 +68,28 @@ def build(
             # A common phase is free only if nothing interferes with what it delays. A direct link
             # does; so do the uncovered elements beside a surface that keeps their polarisation.
             free = not keeps_to_states(brief) and not brief.links.direct.any() and (turns or not i)
-            chosen, common_deg = map_phases(wanted, available[i], free_common_phase=free)
+            available = _offered(
+                library, frequency, None if i else brief.setting.rays(wanted.shape), lit_in_y
+            )
+            chosen, common_deg = map_phases(wanted, available, free_common_phase=free)
             states = np.kron(chosen, np.ones(brief.cells_per_element[i], int))
-        surfaces.append(Surface(family, library, wanted, states, common_deg, lit_in_y))
+        rays = None if i else brief.setting.rays(states.shape)
+        surfaces.append(Surface(family, library, wanted, states, common_deg, lit_in_y, rays))
         lit_in_y ^= turns
         if stored and not family.is_drawn and layout.fingerprint != family.fingerprint:
             notes += _check_tables(surfaces[-1], layout, frequency, f"surfaces.ms{i + 1}_cell")
     keys = stored.designed_with if stored else brief.study.design.model_dump(mode="json")
     return Build(phases, brief.setting.with_surfaces(surfaces), keys, tuple(notes))
+
+
+def _offered(library: CellLibrary, ghz: float, rays: Rays | None, lit_in_y: bool) -> Complex:
+    """Each state's transmission: `[state]`, or `[row, column, state]` at the angles of the rays."""
+    import os
+
+    if rays is None or not library.oblique_frequencies_ghz or os.environ.get("NORMAL"):
+        return library.states(ghz)
+    rows = (rays.jones(library, ghz, row, lit_in_y) for row in range(rays.cosines.shape[1]))
+    return np.array([row[..., int(library.turns_polarisation(ghz)), 0] for row in rows])
 
 
 def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: str) -> list[str]:

@@ -11,6 +11,7 @@ from mis_em.cells.built_in import FIXED
 from mis_em.cells.characterise import Cells, find_library
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
+from mis_em.cells.oblique import with_angles
 from mis_em.cells.synthesis.confirm import confirmed
 from mis_em.cells.synthesis.families import synthesise
 from mis_em.errors import MeepNotFoundError
@@ -43,13 +44,32 @@ def redrawn(brief: Brief, machine: Machine, report: Reporter) -> Brief:
 def find_libraries(
     brief: Brief, machine: Machine, report: Reporter, *, fresh: bool = False
 ) -> list[CellLibrary]:
-    needs = brief.setting.frequency_ghz, brief.setting.frequencies_ghz
+    """MS 1's holds oblique incidence too, if the source needs that."""
+    setting, band = brief.setting, brief.setting.frequencies_ghz
 
     @cache
     def find(cells: Cells) -> CellLibrary:
-        return find_library(cells, *needs, machine, report, fresh=fresh)
+        return find_library(cells, setting.frequency_ghz, band, machine, report, fresh=fresh)
 
-    return list(map(find, brief.setting.cells(brief.families)))
+    every = setting.cells(brief.families)
+    libraries = list(map(find, every))
+    if setting.rays((2, 2)):
+        anchors = band[0], setting.frequency_ghz, band[-1]
+        libraries[0] = with_angles(libraries[0], every[0], anchors, machine, report)
+    return libraries
+
+
+def characterised(
+    brief: Brief, machine: Machine, report: Reporter, *, fresh: bool = False
+) -> list[CellLibrary]:
+    """With all that can be known of them."""
+    libraries, ghz = (
+        find_libraries(brief, machine, report, fresh=fresh),
+        brief.setting.frequency_ghz,
+    )
+    pairs = zip(libraries, brief.setting.cells(brief.families), strict=True)
+    slanted = [with_angles(*pair, [ghz], machine, report) for pair in pairs]
+    return confirm_drawn(brief, slanted, machine, report)
 
 
 def confirm_drawn(

@@ -139,7 +139,7 @@ def _version_1_origins(folders: Sequence[Path], scene: Scene) -> list[Origin] | 
             known.setdefault(_rounded(*-shift, *rest), Origin(folder, sign))
 
     board, laminate = scene.assembly.stack_ups[0], scene.assembly.substrate
-    areas = [layer.shape.area for surface in scene.surfaces for layer in surface.copper]
+    areas = [layer.shape.area for each in scene.boards() for layer in each.copper]
     rest = [scene.assembly.values["gap_mm"], board.thickness_mm, laminate.permittivity]
     wanted = [
         _rounded(*poses[1][:2], *rest, laminate.loss_tangent, *areas, *group)

@@ -13,7 +13,7 @@ from mis_em.report.pattern_plots import panels
 from mis_em.report.tables import shift_label
 from mis_em.results.store import to_assembly
 
-_LAMINATE, _COPPER = "#f3efe2", "#b5651d"
+LAMINATE, COPPER = "#f3efe2", "#b5651d"
 _ROLES = {"laminate": "#e8e0c4", "film": "#7fa6cf", "cover": "#5aa469", "spacer": "#e6e6ee"}
 
 
@@ -52,7 +52,7 @@ def copper(point: xr.Dataset) -> Figure:
     widest = max(pixels.shape[1] * size for _, pixels, size in layers) / 2
     for ax, (title, pixels, size) in zip(axes, layers, strict=True):
         y, x = np.array(pixels.shape) * size / 2
-        colours = ListedColormap([_LAMINATE, _COPPER])
+        colours = ListedColormap([LAMINATE, COPPER])
         ax.imshow(pixels, colours, vmin=0, vmax=1, origin="lower", extent=(-x, x, -y, y))
         ax.set_title(title, fontsize=10)
         ax.set_xlim(-widest, widest)
@@ -75,7 +75,7 @@ def stack_up(point: xr.Dataset) -> Figure:
         ):
             if number:
                 ax.hlines(
-                    z, centre - half, centre + half, _COPPER, linestyles=(0, (3, 1)), label="copper"
+                    z, centre - half, centre + half, COPPER, linestyles=(0, (3, 1)), label="copper"
                 )
             for layer in group:
                 box = Rectangle((centre - edge, z), 2 * edge, layer.thickness_mm, label=layer.role)
@@ -103,7 +103,7 @@ def library(point: xr.Dataset) -> Figure:
         states = point[f"{name}_library"].values
         used = np.isin(range(len(states)), point[f"{name}_state"])
         ax.add_patch(Circle((0, 0), 1, fill=False, color="0.7"))
-        ax.plot(states[used].real, states[used].imag, "o", color=_COPPER, label="used")
+        ax.plot(states[used].real, states[used].imag, "o", color=COPPER, label="used")
         ax.plot(states[~used].real, states[~used].imag, "o", color="0.5", mfc="w", label="unused")
         ax.set(xlabel="real part of the transmission", ylabel="imaginary part", aspect="equal")
         ax.set_title(f"MS {name[-1]}: {point[f'{name}_state'].attrs['family']}", parse_math=False)

@@ -56,11 +56,11 @@ def with_lengths(study: Study, *, at_home: bool) -> Study:
 
 
 def with_pitch(study: Study, pitch_mm: float, *, at_home: bool) -> Study:
-    """And the moiré shift, as an even number of pitches, since half of it is an offset too."""
+    """And the moiré shift. At a third of the width, the usual profile is as steep as waves go."""
     surfaces, design = study.surfaces.with_chosen(pitch_mm=pitch_mm), study.design
     if field := type(design).model_fields.get("at_shift_mm"):
-        step, scaled = 2 * surfaces.pitch_mm, field.default * _GHZ / study.frequency_ghz
-        shift_mm = round(step * max(1, round(scaled / step)), 9)
+        # Half of it is an offset too.
+        shift_mm = round(surfaces.pitch_mm * max(1, 2 * round(surfaces.ms1[1] / 6)), 9)
         design = design.with_chosen(at_shift_mm=field.default if at_home else shift_mm)
     return study.model_copy(update={"surfaces": surfaces, "design": design})
 

@@ -15,11 +15,13 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis import recipe
 from mis_em.cells.synthesis.recipe import LAYERS, Recipe
 from mis_em.errors import InputError
-from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.fields.polarisation import is_along_an_axis
+from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.results.design_file import Layout, StoredDesign
 from mis_em.study import bands
 from mis_em.study.cell_file import read_family
-from mis_em.study.schema import Optimised, Study, Surfaces
+from mis_em.study.schema import Moire, Optimised, Study, Surfaces
+from mis_em.study.source import polarisation_of
 from mis_em.study.substrate import copper_layers, to_stack_up
 
 _FORMER_PIXEL_MM = 0.5  # Before version 3, a design drew a cell file with none on this staircase.
@@ -29,12 +31,16 @@ _ETCH = 1 / 6  # of the narrowest trace or space: 25 µm with the usual rules
 class Chosen(NamedTuple):
     study: Study
     """With its pitch and its other lengths."""
-    cells: tuple[CellFamily | Recipe, ...]
+    families: tuple[CellFamily | None, ...]
+    """None where one is still to be drawn."""
+    recipes: tuple[Recipe | None, ...]
     notes: list[str]
 
 
 def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -> Chosen:
-    names, keys = family_names(study), study.surfaces
+    keys = study.surfaces.with_chosen(ms1_cell=_usual_ms1_cell(study, stored))
+    study = study.model_copy(update={"surfaces": keys})
+    names = family_names(study)
     asked = keys.drawings if "drawings" in keys.model_fields_set else "auto"
     if stored:
         known, notes = _stored_families(names, stored, path)
@@ -54,11 +60,23 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
     study = bands.with_pitch(study, pitch_mm, at_home=at_home)
     drawings = "synthesised" if synthesised else "fixed"
     study = study.model_copy(update={"surfaces": study.surfaces.with_chosen(drawings=drawings)})
-    if known.keys() == names.keys():
-        return Chosen(study, tuple(known[surface] for surface in names), notes)
     period_mm = PERIOD_MM if at_home and not known else _period_mm(study, known)
-    cells = (known.get(s) or _recipe(study, s, name, period_mm) for s, name in names.items())
-    return Chosen(study, tuple(cells), notes)
+    periods_mm = dict.fromkeys(names.keys() - known.keys(), period_mm)
+    if study.sweep.redesign:
+        periods_mm |= {s: each.period_mm for s, each in known.items() if each.is_synthesised}
+    recipes = (
+        _recipe(study, surface, name, periods_mm[surface]) if surface in periods_mm else None
+        for surface, name in names.items()
+    )
+    return Chosen(study, tuple(map(known.get, names)), tuple(recipes), notes)
+
+
+def _usual_ms1_cell(study: Study, stored: StoredDesign | None) -> str:
+    """Gratings would reflect a part of any wave that is not polarised along x or y."""
+    if stored:
+        return "isotropic" if stored.layouts[0].origin == "isotropic" else "rotator"
+    jones = polarisation_of(study.source, wavenumber(study.frequency_ghz))
+    return "rotator" if is_along_an_axis(jones) else "isotropic"
 
 
 def family_names(study: Study) -> dict[str, str]:
@@ -84,7 +102,10 @@ def _pitch_mm(study: Study, known: Mapping[str, CellFamily], stored: StoredDesig
     nanometres = [round(family.period_mm * 1e6) for family in known.values()]
     period_mm = math.lcm(*nanometres) / 1e6 if known else _best_period_mm(study)
     widest_mm = 4 * max((family.period_mm for family in known.values()), default=period_mm)
-    return recipe.best_pitch_mm(LIGHT_MM_GHZ / study.frequency_ghz, min(period_mm, widest_mm))
+    period_mm = min(period_mm, widest_mm)
+    if isinstance(study.design, Moire):  # Its profile is smooth, and steps in it cost decibels.
+        return period_mm
+    return recipe.best_pitch_mm(LIGHT_MM_GHZ / study.frequency_ghz, period_mm)
 
 
 def _period_mm(study: Study, known: Mapping[str, CellFamily]) -> float:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from mis_em.cells.characterise import Cells
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import CellFamily, shared_squares
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.assembly import Assembly
@@ -22,8 +22,7 @@ def with_grid(
     """With a `solver.grid_mm` that divides the cells, and notes on it."""
     keys, pitch_mm = study.solver, study.surfaces.pitch_mm
     wavelength, notes = _wavelength_mm(study, assembly), []
-    counts = [round(pitch_mm / family.period_mm) for family in families]
-    shared = families[0].period_mm / (math.lcm(*counts) // counts[0])  # divides every period
+    shared = families[0].period_mm / shared_squares(families, pitch_mm)[0]
     if "grid_mm" in keys.model_fields_set:
         count = math.ceil(shared / keys.grid_mm - 1e-3)
         _check(keys.grid_mm, min(family.period_mm for family in families), wavelength)

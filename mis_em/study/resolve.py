@@ -91,20 +91,20 @@ def resolve(
     path = design_file or study.design.stored
     # A design that is still to be written does not make the study invalid.
     stored = load_design(path) if path and path.exists() else None
-    study, choices, notes = choose_cells(study, stored, path)
-    recipes = tuple(each if isinstance(each, Recipe) else None for each in choices)
+    study, known, recipes, notes = choose_cells(study, stored, path)
     families = tuple(
-        (family or each.blank) if isinstance(each, Recipe) else each
-        for each, family in itertools.zip_longest(choices, drawn)
+        family or made or recipe.blank  # type: ignore[union-attr]
+        for family, made, recipe in itertools.zip_longest(known, drawn, recipes)
     )
     surfaces, strip, names = study.surfaces, study.mode == "strip", family_names(study)
     rules.check_keys(study, families)
 
     sizes, periods = (surfaces.ms1, surfaces.ms2), [family.period_mm for family in families]
     counts = [round(surfaces.pitch_mm / period) for period in periods]
-    # A strip is as high as it takes for both boards' cells to repeat.
-    per_element = tuple((n // math.gcd(*counts) if strip else n, n) for n in counts)
+    per_element = tuple((1 if strip else count, count) for count in counts)
     cells = np.multiply(sizes, per_element)
+    spans = [period * each[::-1] for period, each in zip(periods, cells, strict=True)]
+    strip_mm = periods[0] * (counts[0] // math.gcd(*counts))
     for i, name in enumerate(names):
         if stored and (stored.phases.wanted[i].shape, stored.layouts[i].states.shape) != (
             sizes[i],
@@ -136,7 +136,7 @@ def resolve(
     users, on_users = _users(study)
     height, width = (count * surfaces.pitch_mm for count in surfaces.ms1)
     setting = Setting(
-        apertures=tuple(rectangle(*p * each[::-1]) for p, each in zip(periods, cells, strict=True)),
+        apertures=tuple(rectangle(x, strip_mm if strip else y) for x, y in spans),
         strip=strip,
         pitch_mm=surfaces.pitch_mm,
         assembly=assembly,
@@ -157,7 +157,7 @@ def resolve(
         cells_per_element=per_element,
         families=families,
         recipes=recipes,
-        has_blanks=any(recipes) and not drawn,
+        has_blanks=None in known and not drawn,
         stored=stored,
         corners=_corners(idle_keys.designed_with(stored), sizes, strip) if stored else corners,
         sky=Sky.of(wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip),

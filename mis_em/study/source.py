@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -89,6 +90,14 @@ def to_source(
             "and tilt_deg, or set aim_at_centre = true."
         )
     return feed
+
+
+def polarisation_of(keys: PlaneWaveSource | FeedSource, k: float) -> Jones:
+    jones = _to_jones(keys.polarisation)
+    if isinstance(keys, FeedSource) and keys.pattern_file and jones is None:
+        with contextlib.suppress(InputError):  # `to_source` reports it.
+            return _read(keys.pattern_file, keys.pattern_options or PatternOptions(), k, None).jones
+    return jones or X
 
 
 def _to_jones(polarisation: str | float | None) -> Jones | None:

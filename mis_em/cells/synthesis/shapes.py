@@ -92,17 +92,19 @@ def _rim(shape: Bitmap) -> Bitmap:
 
 
 def _mended(shapes: Iterable[Bitmap]) -> list[Bitmap]:
-    """With spaces of one pixel filled, and without those whose pixels meet at a corner alone."""
+    """With spaces of one pixel filled, and without those that are pinched at a corner."""
     closed = (
         ~ndimage.binary_opening(np.pad(~each, 2, "wrap"), np.ones((2, 2)))[2:-2, 2:-2]
         for each in shapes
     )
-    return _distinct(each for each in closed if not _meets_at_a_corner(each))
+    return _distinct(each for each in closed if not _is_pinched(each))
 
 
-def _meets_at_a_corner(shape: Bitmap) -> bool:
-    a, b, c, d = shape[1:, 1:], shape[:-1, :-1], shape[1:, :-1], shape[:-1, 1:]
-    return bool(((a == b) & (c == d) & (a != c)).any())
+def _is_pinched(shape: Bitmap) -> bool:
+    """Whether two corners of its copper touch, or face each other across one pixel."""
+    pinches = np.eye(2), np.array([[1, 0], [0, 0], [0, 1]])
+    turned = (np.rot90(each, turns) for p in pinches for each in (p, p.T) for turns in (0, 1))
+    return any(ndimage.binary_hit_or_miss(shape, each).any() for each in turned)
 
 
 def _distinct(shapes: Iterable[Bitmap]) -> list[Bitmap]:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import CellFamily, shared_squares
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
 from mis_em.models.sheets.slabs import Slabs
-from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.stack import MOST_SAMPLES, SheetStack
 from mis_em.models.sheets.system import System
 from mis_em.progress import Reporter, counting, silent
 
@@ -22,7 +22,14 @@ _MOST_TERMS, _MOST_PIXELS = 3e6, 60
 
 def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str | None:
     """Why the model cannot run this on an ordinary machine, if so."""
-    period_mm, grid_mm = families[0].period_mm, setting.numerics.grid_mm
+    period_mm, squares = (
+        min(each.period_mm for each in families),
+        shared_squares(families, setting.pitch_mm),
+    )
+    if min(squares) * (MOST_SAMPLES // max(squares)) < 2:
+        return (
+            f"the cells' periods are as {':'.join(map(str, squares))}, which is not simple enough"
+        )
     cells = round(max(outline.area for outline in setting.apertures) / period_mm**2)
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(len(board.contrast) for board in boards) ** 2 > _MOST_TERMS:
@@ -34,7 +41,7 @@ def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str |
 
 def caveat(scene: Scene) -> str | None:
     period_mm, (within, across) = (
-        scene.surfaces[0].family.period_mm,
+        max(surface.family.period_mm for surface in scene.surfaces),
         scene.assembly.closest_copper_mm,
     )
     if within < period_mm / 5:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,11 +13,12 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
+from mis_em.cells.characterise import Cells
 from mis_em.cells.surface import Surface
 from mis_em.models.scene import Scene, shifts_mm
 from mis_em.models.sheets.admittance import CopperLayer
 from mis_em.models.sheets.coupling import Coupling
-from mis_em.models.sheets.fine import FineLayer, cell_pixels
+from mis_em.models.sheets.fine import FineLayer
 from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
 from mis_em.models.sheets.medium import radiated
 from mis_em.models.sheets.neighbours import Islands, has_islands
@@ -26,6 +28,7 @@ from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.layered import Cover
 
 _MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
+MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
 
 
 class SheetStack:
@@ -37,9 +40,11 @@ class SheetStack:
         self._scene, self._strip, self._source = scene, scene.strip, scene.source_at(frequency_ghz)
         self._k, self._shifts_mm = self._source.k, shifts_mm(scene.real_poses)
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
-        samples = 3 if self._strip or layers <= _MOST_FINE_LAYERS else 2
-        self._samples = samples, 1 if self._strip else samples
-        self._step_mm = scene.surfaces[0].family.period_mm / samples
+        fewest = 3 if self._strip or layers <= _MOST_FINE_LAYERS else 2
+        squares = scene.shared_squares
+        self._step_mm = scene.shared_mm / min(
+            math.ceil(fewest / min(squares)), MOST_SAMPLES // max(squares)
+        )
         self.cover = Cover(scene.assembly.stack_ups[0].front, self._k)
         self.lattices: list[Lattice] = []
         self.tables: list[Complex] = []
@@ -66,8 +71,10 @@ class SheetStack:
             for s in (sampled, felt)
         )
         period_mm, foil = surface.family.period_mm, self._scene.assembly.foil
-        grid_mm = period_mm / cell_pixels(surface.family, self._scene.numerics.grid_mm)
-        slabs, around = (Slabs(each, self._k, period_mm, self._samples) for each in lossy)
+        cells = Cells(surface.family, felt, foil, self._scene.numerics.grid_mm)
+        grid_mm, count = period_mm / cells.fewest_pixels, round(period_mm / self._step_mm)
+        samples = count, 1 if self._strip else count
+        slabs, around = (Slabs(each, self._k, period_mm, samples) for each in lossy)
         used, drawn = set(surface.states.flat), surface.drawn.shapes
         drawn = tuple(
             each if self._every_state or i in used else drawn[min(used)]

@@ -1,0 +1,153 @@
+"""Cells that are drawn for a study. Coarse rules keep the search small."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import merged, read_gerber, scene_of, study
+
+import mis_em
+from geometry.copper import Copper, rectangle
+from geometry.fabrication.rules import narrowest
+from mis_em.cells.coverage import Coverage
+from mis_em.cells.drawing import to_shape
+from mis_em.cells.synthesis import choice, families, shapes
+from mis_em.cells.synthesis.search import Search
+from mis_em.pipeline.build import build, build_sweep
+from mis_em.pipeline.cells import with_cells
+from mis_em.progress import silent
+from mis_em.study.load import as_brief
+from solver_bridge.lattice.unit_cell import scattering
+
+KA = {
+    "frequency_ghz": 28.0,
+    "substrate": {"laminate": "RO4350B", "thickness_mm": 0.762},
+    # A pitch with more digits than a Gerber file holds.
+    "surfaces": {"ms1": [1, 8], "ms2": [1, 8], "pitch_mm": 299.792458 / 28 / 4},
+    "design": {"method": "moire", "steer_deg": 10.0, "at_shift_mm": 5.0},
+    "sweep": {"shifts_mm": [[0, 0]]},
+    "fabrication": {"min_trace_mm": 0.2, "min_space_mm": 0.2, "strip_height_mm": 8},
+    "solver": {"tolerance_db": -24.0},
+}
+
+
+def recipe_of(**sections):
+    return as_brief(mis_em.make_study(merged(KA, **sections))).recipes[0]
+
+
+@pytest.fixture(scope="module")
+def ka_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ka")
+    return folder, mis_em.run(mis_em.make_study(KA), folder, models=["cells", "meep"])
+
+
+def test_drawn_cells_cover_the_circle_and_meep_agrees(ka_run):
+    results = mis_em.nominal(ka_run[1])
+    gap_deg, weakest_db, _ = Coverage.of(results.ms1_library.values)
+    assert gap_deg < 30
+    assert weakest_db > -1.2
+    assert abs(results.level_difference_db.sel(model="cells")) < 1.5
+    assert results.attrs["notes"] == "[]"
+    library = build(as_brief(mis_em.make_study(KA)), mis_em.Machine()).scene.surfaces[0].library
+    assert library.meep_differences.max() < 0.02
+    spoilt = library.data.assign(meep_transmission=library.data.meep_transmission * 0.9)
+    assert "Meep does not confirm" in mis_em.CellLibrary(spoilt).notes(28.0)[0]
+
+
+def test_a_stored_design_and_a_sweep_keep_their_copper(ka_run, tmp_path, monkeypatch):
+    swept = as_brief(mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7]})))
+    builds = build_sweep(swept, mis_em.Machine(), silent, measure_cells=False)
+    assert {each.design.id for each in builds} == {ka_run[1].attrs["design"]}
+
+    monkeypatch.setattr(Search, "screen", None)
+    thinner = mis_em.load_study(ka_run[0]).changed(substrate={"thickness_mm": 0.6})
+    brief = with_cells(as_brief(thinner), mis_em.Machine(cache=tmp_path), silent)
+    assert brief.families[0].fingerprint == builds[0].design.layouts[0].fingerprint
+
+
+def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
+    swept = mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7], "redesign": True}))
+    brief, asked = with_cells(as_brief(swept), mis_em.Machine(), silent), []
+
+    def note(recipe, *_):
+        asked.append(recipe.stack_ups[0].substrate.thickness_mm)
+        raise InterruptedError
+
+    monkeypatch.setattr("mis_em.pipeline.cells.synthesise", note)
+    with pytest.raises(InterruptedError):
+        build_sweep(brief, mis_em.Machine(), silent, measure_cells=False)
+    assert asked == [0.7]
+
+
+def test_the_boards_meet_the_rules_and_are_the_simulated_copper(ka_run, tmp_path):
+    assert "not simulated" not in " ".join(mis_em.export(ka_run[0], tmp_path))
+    pictures = ka_run[1].ms2_copper
+    for number, picture in enumerate(pictures.values[::-1], start=1):
+        area = read_gerber(tmp_path / f"ms2/ms2-L{number}.gbr").area
+        assert area == pytest.approx(3 * picture.sum() * pictures.attrs["pixel_mm"] ** 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "layers"), [("isotropic", 3), ("preserver", 5)])
+def test_the_other_kinds_keep_the_polarisation(kind, layers):
+    recipe = recipe_of(surfaces={"ms1_cell": kind}, fabrication={"min_space_mm": 0.3})
+    board = recipe.stack_ups[layers - 3]
+    chosen = Search(recipe, 1, silent).screen(board).chosen()[0]
+    state, family = np.abs(chosen.found).argmax(), families.to_family(recipe, chosen.drawings)
+    cells = replace(as_brief(mis_em.make_study(KA)).setting.cells([family] * 2)[0], stack_up=board)
+    (xx, _), (yx, yy) = scattering(cells.stack(state), recipe.pixels, [28.0])[0, 2:, :2]
+    assert xx == pytest.approx(chosen.found[state], abs=0.02)
+    assert abs(xx) > 0.85
+    assert abs(yx) ** 2 < 0.01
+    assert yy == pytest.approx(xx * (kind == "isotropic"), abs=0.02)
+
+
+def test_a_board_that_is_too_thin_gets_a_thickness_that_does():
+    recipe = recipe_of(substrate={"thickness_mm": 0.168})
+    search = Search(recipe, 1, silent)
+    assert not search.screen(recipe.stack_ups[0]).chosen()[0].coverage.is_enough
+    assert families._advice(search, recipe.stack_ups[0]).startswith("A laminate of 0.338 mm would")
+
+
+def test_poor_cells_say_what_they_cost():
+    """Two lossless states are a one-bit surface, which loses 3.9 dB."""
+    assert Coverage.of(np.array([1, -1 + 0j])) == pytest.approx((180, 0, 3.92), abs=0.01)
+    one_bit = mis_em.CellLibrary(scene_of(study()).surfaces[0].library.data.isel(state=[2, 14]))
+    (note,) = one_bit.notes(12.2, "Mend them.")
+    assert re.search(r"gap is 180°.*costs each such surface 4\.\d dB.*Mend them\.$", note)
+
+
+@pytest.mark.parametrize("draw", [shapes.gratings, shapes.arrows, shapes.fourfold, shapes.twofold])
+@pytest.mark.parametrize("pixels", [8, 12, 16])
+def test_every_shape_keeps_to_the_rules_beside_any_other(draw, pixels):
+    pictures = draw(pixels)
+    for start in range(0, len(pictures), 64):
+        some = [to_shape(each, 1.0) for each in pictures[start : start + 64]]
+        row = np.arange(len(some))[None] if draw is not shapes.gratings else np.zeros((1, 2), int)
+        outline = rectangle(pixels * row.size, pixels)
+        widths = narrowest(Copper.tiled(some, row, pixels).shape, outline, 1.0)
+        assert widths["trace"] >= 1
+        assert widths["space"] > 1.4
+    assert all(np.array_equal(each, each[::-1, ::-1]) for each in pictures)
+
+
+@given(st.integers(0, 2**31), st.booleans())
+def test_the_chosen_states_are_the_cheapest_of_all_sets(seed, mirrored):
+    random = np.random.default_rng(seed)
+    found, cost = np.exp(1j * random.uniform(0, 2, 6)), random.exponential(300, 6)
+    turn = 180 if mirrored else 360
+
+    def total(kept):
+        kept = sorted(kept, key=lambda i: np.angle(found[i]))
+        gaps = np.diff(
+            np.angle(found[kept], deg=True), append=np.angle(found[kept[0]], True) + turn
+        )
+        return gaps / turn @ ((gaps / 25) ** 4 + (cost[kept] + np.roll(cost[kept], -1)) / 2)
+
+    chosen, least = choice.round_the_circle(found, cost, mirrored=mirrored)
+    sets = (each for size in range(1, 7) for each in itertools.combinations(range(6), size))
+    assert least == pytest.approx(min(map(total, sets)))
+    assert least == pytest.approx(total(chosen))
