@@ -27,11 +27,6 @@ class Rays(NamedTuple):
         theta, shared = (np.degrees(np.arcsin(np.hypot(*each))) for each in ((u, v), self.shared))
         air = library.air_gain(frequency_ghz, shared) / library.air_gain(frequency_ghz, theta)
         found = library.transmission(frequency_ghz, theta, np.degrees(np.arctan2(v, u)))
-        import os
-
-        if os.environ.get("HALF"):
-            normal = library.transmission(frequency_ghz)
-            return normal * np.sqrt(found * air[:, None, None, None] / (normal + 1e-9))
         return np.asarray(found * air[:, None, None, None])
 
 

@@ -28,9 +28,9 @@ def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     heights = 0.01 + 0.85 * math.ceil(len(shown) / across), 6.4
     figure = Figure(figsize=(14, sum(heights) + 0.6), layout="constrained")
     figure.suptitle(f"{title} at {frequency_ghz:g} GHz", parse_math=False)
-    above, below = figure.subfigures(2, height_ratios=heights)
+    above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=heights))
     if len(shown):
-        _drawings(above, library, shown, across)
+        _drawings(above, library, shown.tolist(), across)
 
     axes = below.subplot_mosaic("cfeh;cFEH", width_ratios=[1.7, 1, 1, 1])
     _circle(axes["c"], library, frequency_ghz, colours)
@@ -53,7 +53,7 @@ def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     return figure
 
 
-def _drawings(figure: SubFigure, library: CellLibrary, shown: Real, across: int) -> None:
+def _drawings(figure: SubFigure, library: CellLibrary, shown: list[int], across: int) -> None:
     """In order of phase, each with its layers from left to right as the wave meets them."""
     axes = figure.subplots(math.ceil(len(shown) / across), across, squeeze=False).ravel()
     for ax in axes:
@@ -62,7 +62,11 @@ def _drawings(figure: SubFigure, library: CellLibrary, shown: Real, across: int)
         layers = library.data.copper.values[state].astype(float)
         apart = np.pad(layers, [(0, 0), (0, 0), (0, layers.shape[1] // 8)], constant_values=np.nan)
         ax.imshow(
-            np.hstack(apart), ListedColormap([LAMINATE, COPPER]), vmin=0, vmax=1, origin="lower"
+            np.hstack(list(apart)),
+            ListedColormap([LAMINATE, COPPER]),
+            vmin=0,
+            vmax=1,
+            origin="lower",
         )
         ax.set_title(library.data.state.values[state], fontsize=9, pad=2, parse_math=False)
 
