@@ -28,7 +28,8 @@ def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     heights = 0.01 + 0.85 * math.ceil(len(shown) / across), 6.4
     figure = Figure(figsize=(14, sum(heights) + 0.6), layout="constrained")
     figure.suptitle(f"{title} at {frequency_ghz:g} GHz", parse_math=False)
-    above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=heights))
+    rows = figure.add_gridspec(2, height_ratios=heights)
+    above, below = (figure.add_subfigure(rows[i]) for i in (0, 1))
     if len(shown):
         _drawings(above, library, shown.tolist(), across)
 

@@ -14,7 +14,9 @@ _LEVEL, _GAP_DEG, _STRAY = 10 ** (-1 / 20), 25.0, 0.3
 
 def costs(transmissions: Complex, strays: Real | float = 0.0) -> Real:
     """Of each cell, for its loss and for how far its transmission `strays` when things change."""
-    return np.asarray(((1 - np.abs(transmissions)) / (1 - _LEVEL)) ** 2 + (strays / _STRAY) ** 2)
+    # With these powers, the weakest state and the widest gap of a good family cost alike too.
+    loss = np.abs(1 - np.abs(transmissions)) / (1 - _LEVEL)
+    return np.asarray(loss**3 + (strays / _STRAY) ** 2)
 
 
 def best_by_phase(

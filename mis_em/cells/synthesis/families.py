@@ -30,14 +30,8 @@ _WORTH_TRYING = 0.4, 0.55, 0.8  # radians across one laminate
 def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> CellFamily:
     if family := cached_family(recipe, machine.cache):
         return family
-    search, boards = Search(recipe, machine.cores, report), []
-    for stack_up in recipe.stack_ups:
-        boards.append(search.screen(stack_up))
-        if _covers(boards[-1]):
-            break
-    else:
-        boards.sort(key=lambda each: -each.chosen()[1])
-    chosen = search.settle(boards[-1])
+    search = Search(recipe, machine.cores, report)
+    chosen = _on_the_thinnest_board(search)
     drawings, advice = _with_mirrors(chosen), ""
     if not chosen.coverage.is_enough:
         advice = _advice(search, chosen.stack_up)
@@ -55,8 +49,17 @@ def cached_family(recipe: Recipe, cache: Path) -> CellFamily | None:
         return None
 
 
-def _covers(promising: Trials) -> bool:
-    return promising.chosen()[0].coverage.is_enough
+def _on_the_thinnest_board(search: Search) -> Trials:
+    """That covers the circle. If none does, the one whose family costs least."""
+    tried = []
+    for stack_up in search.recipe.stack_ups:
+        trials = search.screen(stack_up)
+        settled = search.settle(trials) if trials.chosen()[0].coverage.is_enough else None
+        if settled and settled.coverage.is_enough:
+            return settled
+        tried.append((trials, settled))
+    trials, settled = min(tried, key=lambda each: each[0].chosen()[1])
+    return settled or search.settle(trials)
 
 
 def _with_mirrors(chosen: Trials) -> Bitmap:

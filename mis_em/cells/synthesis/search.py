@@ -129,12 +129,12 @@ class Search:
         return min((group.best(_SHAKEN) for group in groups), key=lambda each: each.chosen()[1])
 
     def _rotators_in_series(self, stack_up: StackUp) -> Trials:
-        """The first turns x into y, and the second turns it back."""
-        alone = self._rotators(StackUp((*stack_up.groups[:3], stack_up.back))).best(_FINALISTS)
-        first, arrows, crossed = alone.pictures
-        pairs = np.indices((len(arrows),) * 2).reshape(2, -1, 1)
-        cells = np.hstack([0 * pairs[0], pairs[0], 0 * pairs[0], pairs[1], 0 * pairs[0]])
-        trials = Trials(stack_up, (first, arrows, crossed, arrows, first), cells, mirrored=1)
+        """The first turns x into y, and the second, which never changes, turns it back."""
+        alone = self._rotators(StackUp((*stack_up.groups[:3], stack_up.back)))
+        grating, arrows, crossed = alone.pictures
+        fixed = alone.drawings[choice.costs(alone.found, alone.strays).argmin(), 1]
+        cells = np.pad(alone.cells, ((0, 0), (0, 2)))
+        trials = Trials(stack_up, (grating, arrows, crossed, [fixed], grating), cells, mirrored=1)
         return self._screened(trials, "normal").best(_SHAKEN)
 
     def _screened(self, trials: Trials, reach: Reach) -> Trials:

@@ -1,0 +1,34 @@
+"""What Meep gains when MS 1's cells are chosen for the angles of a feed's rays.
+
+    python benchmarks/oblique.py runs/prototype-strip.toml
+
+Both designs have the same phases. One takes the cells that would suit normal incidence.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import mis_em
+from mis_em.cells.mapping import map_phases
+from mis_em.fields.pattern import Pattern
+from mis_em.models import full_wave
+from mis_em.pipeline.build import build
+from mis_em.progress import silent
+from mis_em.study.load import as_brief
+
+if __name__ == "__main__":
+    brief = as_brief(mis_em.load_study(sys.argv[1]).changed(sweep={"shifts_mm": [[0, 0]]}))
+    slanted = build(brief, mis_em.Machine()).scene
+    first, second = slanted.surfaces
+    available = first.library.states(slanted.frequency_ghz)
+    states, _ = map_phases(first.wanted_of_cells, available, free_common_phase=True)
+    normal = slanted.with_surfaces([replace(first, states=states), second])
+    scenes = {"the rays' angles": slanted, "normal incidence": normal}
+    predict = full_wave.simulate(list(scenes.values()), mis_em.Machine(), silent)
+    for name, scene in scenes.items():
+        found = predict(scene, brief.sky)
+        gain = Pattern.of(brief.sky, found.fields[0, 0], scene.co_polar).figures()["gain_dbi"]
+        bar = 20 * np.log10(1 + np.linalg.norm(found.errors[0, 0, 1]) / 10 ** (gain / 20))
+        print(f"Cells chosen for {name}: {gain:.1f} ± {bar:.1f} dB at broadside")
