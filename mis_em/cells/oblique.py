@@ -54,7 +54,8 @@ def measure_changes(cells: Cells, frequency_ghz: float, cores: int, report: Repo
     layers = list(zip(*(family.shapes[state] for state in originals), strict=True))
     distinct = [list(dict.fromkeys(shapes)) for shapes in layers]
     tasks = [(index, shape) for index, shapes in enumerate(distinct) for shape in shapes]
-    solved = iter(in_parallel(lambda task: bare.layer(*task, "oblique"), tasks, cores))
+    first = f"Solving the layers of {family.name} cells"
+    solved = iter(in_parallel(lambda t: bare.layer(*t, "oblique"), tasks, cores, first, report))
     options = [[next(solved) for _ in shapes] for shapes in distinct]
     chosen = np.transpose(
         [list(map(each.index, shapes)) for each, shapes in zip(distinct, layers, strict=True)]

@@ -15,7 +15,7 @@ from mis_em.errors import InputError
 def init(
     path: Annotated[Path, Argument(help="The study to write.")] = Path("study.toml"),
     example: Annotated[
-        str, Option(help="demo, small-3d, steep-strip, prototype-strip, and more.")
+        str, Option(help="demo, 28ghz-strip, small-3d, prototype-strip, and more.")
     ] = "demo",
 ) -> None:
     """Write a commented study to start from."""

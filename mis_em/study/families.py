@@ -60,6 +60,8 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
     study = bands.with_pitch(study, pitch_mm, at_home=at_home)
     drawings = "synthesised" if synthesised else "fixed"
     study = study.model_copy(update={"surfaces": study.surfaces.with_chosen(drawings=drawings)})
+    if stored and asked not in ("auto", drawings) and FIXED.keys() & set(names.values()):
+        notes.append(f"surfaces.drawings has no effect: the stored design's are {drawings}.")
     period_mm = PERIOD_MM if at_home and not known else _period_mm(study, known)
     periods_mm = dict.fromkeys(names.keys() - known.keys(), period_mm)
     if study.sweep.redesign:

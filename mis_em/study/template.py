@@ -11,8 +11,9 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from mis_em.errors import InputError
+from mis_em.study.load import make_study
 from mis_em.study.schema import Study
-from mis_em.study.section import Section, read_toml, sections_in, validate
+from mis_em.study.section import Section, read_toml, sections_in
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -22,20 +23,20 @@ def example_names() -> list[str]:
 
 
 def commented_study(example: str) -> str:
-    """The example's keys, and every other key as a comment with its default."""
+    """The example's keys, and every other key as a comment with the value that it gets."""
     if example not in example_names():
         raise InputError(
             f"there is no example {example!r}. Choose from {', '.join(example_names())}"
         )
     path = EXAMPLES / f"{example}.toml"
     keys = read_toml(path)
-    study = validate(Study, keys)
+    study = make_study(keys)
     text = path.read_text(encoding="utf-8").splitlines()
     lines = [*itertools.takewhile(lambda line: line.startswith("#"), text), ""]
-    lines += _lines(Study, keys)
+    lines += _lines(study, keys)
     for name, section in study:
         if isinstance(section, Section):
-            lines += ["", f"[{name}]", *_lines(type(section), keys.get(name, {}))]
+            lines += ["", f"[{name}]", *_lines(section, keys.get(name, {}))]
     return "\n".join(lines) + "\n"
 
 
@@ -63,9 +64,9 @@ def _default(field: FieldInfo) -> str:
     return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 
 
-def _lines(section: type[Section], given: Mapping[str, Any]) -> Iterator[str]:
-    for name, field in _keys(section):
-        value = given.get(name, field.default)
+def _lines(section: Section, given: Mapping[str, Any]) -> Iterator[str]:
+    for name, field in _keys(type(section)):
+        value = given.get(name, getattr(section, name))
         shown = "..." if value is None else json.dumps(value)
         line = f"{'' if name in given else '# '}{name} = {shown}"
         yield f"{line:34} # {field.description}"

@@ -109,7 +109,7 @@ def test_a_board_that_is_too_thin_gets_a_thickness_that_does():
     recipe = recipe_of(substrate={"thickness_mm": 0.168})
     search = Search(recipe, 1, silent)
     assert not search.screen(recipe.stack_ups[0]).chosen()[0].coverage.is_enough
-    assert families._advice(search, recipe.stack_ups[0]).startswith("A laminate of 0.338 mm would")
+    assert families._advice(search).startswith("A laminate of 0.338 mm would")
 
 
 def test_poor_cells_say_what_they_cost():

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from geometry.arrays import Bitmap
-from geometry.stack_up import Dielectric, StackUp
+from geometry.stack_up import Dielectric
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
 from mis_em.cells.synthesis.search import Search, Trials, to_family
@@ -34,7 +34,7 @@ def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> C
     chosen = _on_the_thinnest_board(search)
     drawings, advice = _with_mirrors(chosen), ""
     if not chosen.coverage.is_enough:
-        advice = _advice(search, chosen.stack_up)
+        advice = _advice(search)
     (path := _path(recipe, machine.cache)).parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch:
         np.savez(scratch, drawings=drawings, advice=advice)
@@ -70,9 +70,11 @@ def _with_mirrors(chosen: Trials) -> Bitmap:
     return np.concatenate([chosen.drawings, images])
 
 
-def _advice(search: Search, stack_up: StackUp) -> str:
+def _advice(search: Search) -> str:
     """Screen the usual thicknesses at which such cells work, from the nearest on."""
-    laminate, recipe = stack_up.substrate, search.recipe
+    recipe = search.recipe
+    stack_up = recipe.stack_ups[len(recipe.stack_ups) // 2]
+    laminate = stack_up.substrate
     k = wavenumber(recipe.frequency_ghz) * math.sqrt(laminate.permittivity)
     stock = {min(_STOCK_MM, key=lambda mm: abs(math.log(k * mm / each))) for each in _WORTH_TRYING}
     ratios = {mm: abs(math.log(mm / laminate.thickness_mm)) for mm in stock}
