@@ -39,7 +39,7 @@ def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     over_band = library.data.transmission.sel(side="front").values[..., output, 0].T
     _response(axes["f"], axes["F"], band, over_band, states, colours)
     axes["f"].set(title="Over frequency", ylabel="transmission (dB)")
-    axes["F"].set(xlabel="frequency (GHz)", ylabel="phase (°), against the same length of air")
+    axes["F"].set(xlabel="frequency (GHz)", ylabel="phase against air (°)")
     for name, phi_deg, plane in (("e", 0, "xz"), ("h", 90, "yz")):
         level, phase = axes[name], axes[name.upper()]
         if not library.oblique_frequencies_ghz:
@@ -85,10 +85,12 @@ def _circle(ax: Any, library: CellLibrary, frequency_ghz: float, colours: Real) 
         ax.legend(loc="center")
     for name, state in zip(library.data.state.values, states, strict=True):
         if len(states) <= _MOST_DRAWN:
-            at = 1.1 * np.exp(1j * np.angle(state))
-            ax.text(at.real, at.imag, name, size=7, ha="center", va="center", parse_math=False)
+            at, turn = 1.06 * np.exp(1j * np.angle(state)), np.angle(state, deg=True)
+            radial = {"rotation": (turn + 90) % 180 - 90, "rotation_mode": "anchor", "va": "center"}
+            side = "left" if at.real > 0 else "right"
+            ax.text(at.real, at.imag, name, size=7, ha=side, parse_math=False, **radial)
     title = "Widest gap {:.0f}°, weakest state {:.1f} dB".format(*library.coverage(frequency_ghz))
-    ax.set(title=title, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
+    ax.set(title=title, xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
     ax.set(xlabel="real part; dotted at −1 and −3 dB", ylabel="imaginary part")
 
 

@@ -42,8 +42,11 @@ def make_study(keys: Mapping[str, Any] | None = None, /, **more: Any) -> Study:
     """A study from the keys of the TOML file: `make_study(design={"users": 4})`."""
     study = validate(Study, {**(keys or {}), **more})
     resolved = resolve(study).study
-    given = "grid_mm" in study.solver.model_fields_set
-    return resolved.on_grid(study.solver.grid_mm) if given else resolved
+    # What was given stays as given, so that whatever runs the study can warn of it.
+    given = {key: getattr(study.design, key) for key in study.design.model_fields_set}
+    resolved = resolved.model_copy(update={"design": resolved.design.model_copy(update=given)})
+    has_grid = "grid_mm" in study.solver.model_fields_set
+    return resolved.on_grid(study.solver.grid_mm) if has_grid else resolved
 
 
 def as_brief(study: Study | str | Path) -> Brief:

@@ -34,7 +34,7 @@ def board(thickness_mm, permittivity, layers=3):
 @pytest.mark.parametrize("reach", ["normal", "mirrored"])
 def test_the_modes_give_what_the_whole_lattice_does(reach):
     rings = [to_shape(each, 0.5) for each in fourfold(12)]
-    shapes = rotator().shapes[8] if reach == "normal" else (rings[4], rings[9], rings[4])
+    shapes = rotator().shapes[8] if reach == "normal" else (rings[4], rings[8], rings[4])
     cells = Cells(CellFamily("", 6.0, 0.5, ("",), (shapes,)), board(1.2, 3.66), Foil(), 0.5)
     bare, band = Bare(cells.stack_up, Foil(), 6.0, 12, GHZ), [11.6, GHZ, 12.8]
     whole = scattering(cells.stack(0), 12, band)[:, 2:, 0]

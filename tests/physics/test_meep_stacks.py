@@ -77,7 +77,10 @@ def test_every_model_sees_the_same_source_as_meep(source):
         study(source=source, design=design, solver={"max_travel_mm": 500.0}, **keys)
     )
     results = results.squeeze()
-    assert results.beam_theta_deg.values == pytest.approx(0, abs=1.5)
+    ideal, cells, sheets, meep = results.beam_theta_deg.values
+    assert (ideal, cells) == pytest.approx((0, 0), abs=0.5)
+    assert meep == pytest.approx(0, abs=1.5)
+    assert sheets == pytest.approx(meep, abs=0.75)
     assert abs(results.level_difference_db.sel(model="sheets")) < 0.3
     assert results.correlation.sel(model="sheets") > 0.98
     assert abs(results.level_difference_db.sel(model="cells")) < 1

@@ -25,7 +25,7 @@ def picture(*rows):
 
 
 def through_gerber(shape, folder):
-    (folder / "a.gbr").write_text(gerber.copper_layer(Panel(FAR, (shape, shape), []), 0, ""))
+    (folder / "a.gbr").write_text(gerber.copper_layer(Panel(FAR, (shape, shape), [], 0), 0, ""))
     return read_gerber(folder / "a.gbr")
 
 

@@ -220,7 +220,7 @@ def test_random_copper_comes_back_from_our_own_board_files(tmp_path, seed):
     copper = shapely.box(0, 0, 6, 6)
     for x, y, size in np.random.default_rng(seed).uniform(0.5, 5.5, (6, 3)):
         copper ^= disc(size / 2, x, y)
-    panel = Panel(shapely.box(0, 0, 6, 6), (copper := merge([copper]),), [])
+    panel = Panel(shapely.box(0, 0, 6, 6), (copper := merge([copper]),), [], 0)
     (tmp_path / "a.dxf").write_text(dxf.drawing(panel))
     (tmp_path / "a.gbr").write_text(gerber.copper_layer(panel, 0, "1"))
     for artwork in (read_dxf(tmp_path / "a.dxf", "L1"), read_gerber(tmp_path / "a.gbr")):

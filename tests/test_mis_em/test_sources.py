@@ -170,8 +170,9 @@ def test_an_axial_ratio_is_the_ellipses():
 
 def test_gratings_pass_only_their_share():
     """The little that they leak adds to one of two mirrored waves, and takes from the other."""
+    keys = ONE | {"surfaces": {"ms1_cell": "rotator"}}
     runs = {
-        each: mis_em.run(study(source={"polarisation": each}, **ONE), models=["ideal", "cells"])
+        each: mis_em.run(study(source={"polarisation": each}, **keys), models=["ideal", "cells"])
         for each in ("y", "lhcp", "rhcp", 60, -60)
     }
     gains = {name: 10 ** (run.aimed_gain_dbi.values.ravel() / 10) for name, run in runs.items()}

@@ -25,14 +25,14 @@ from mis_em.study.template import commented_study, example_names
         ({"frequency_ghz": "12"}, "frequency_ghz = '12'"),
         ({"surfaces": {"gap_mm": -1}}, "surfaces.gap_mm = -1"),
         ({"surfaces": {"gap_mm": 0.001}}, "surfaces.gap_mm = 0.001 is less than"),
-        ({"surfaces": {"pitch_mm": 10}}, "surfaces.pitch_mm = 10"),
+        ({"surfaces": {"pitch_mm": 10, "drawings": "fixed"}}, "surfaces.pitch_mm = 10"),
         ({"surfaces": {"ms1": [1]}}, "surfaces.ms1[1] is missing"),
         ({"surfaces": {"ms1": [1, 10**9]}}, "surfaces.ms1[1]"),
         ({"surfaces": {"ms1_cell": "rotater"}}, "neither a built-in cell"),
         ({"sweep": {"shifts_mm": [[36, 0]]}}, "sweep.shifts_mm"),
         (
             {"fabrication": {"border_mm": 1}},
-            "fabrication.border_mm = 1: should be 0, or at least 3",
+            "fabrication.border_mm = 1: should be 0, or at least 1.2",
         ),
         ({"fabrication": {"copper": "gold"}}, "fabrication.copper = 'gold'"),
         ({"sweep": {"shifts_mm": [[0, 6]]}}, "y = 0"),
@@ -81,7 +81,7 @@ def test_init_writes_each_example(tmp_path, example):
 
 
 def test_the_grid_suits_the_boards_unless_it_is_given():
-    default = mis_em.make_study()
+    default = mis_em.make_study(surfaces={"drawings": "fixed", "pitch_mm": 12})
     for keys, pixels in (
         ({}, 12),
         ({"frequency_ghz": 24.0}, 16),

@@ -99,7 +99,8 @@ def test_the_other_kinds_keep_the_polarisation(kind, layers):
     state, family = np.abs(chosen.found).argmax(), families.to_family(recipe, chosen.drawings)
     cells = replace(as_brief(mis_em.make_study(KA)).setting.cells([family] * 2)[0], stack_up=board)
     (xx, _), (yx, yy) = scattering(cells.stack(state), recipe.pixels, [28.0])[0, 2:, :2]
-    assert xx == pytest.approx(chosen.found[state], abs=0.02)
+    # The screen has to sort cells into slots of 7.5 degrees, which is 0.13.
+    assert xx == pytest.approx(chosen.found[state], abs=0.05)
     assert abs(xx) > 0.85
     assert abs(yx) ** 2 < 0.01
     assert yy == pytest.approx(xx * (kind == "isotropic"), abs=0.02)
