@@ -41,6 +41,7 @@ def private_cache(tmp_path_factory):
         shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
         patch.setenv("MIS_EM_CACHE", str(shared / "cache"))
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or every command compiles anew
         # On a login node, no test may reach the real cluster.
         (base / "slurm.conf").touch()
         patch.setenv("SLURM_CONF", str(base / "slurm.conf"))

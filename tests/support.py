@@ -32,6 +32,9 @@ CORES = sorted(os.sched_getaffinity(0))
 GHZ = 12.2
 K = wavenumber(GHZ)
 COMMAND = [sys.executable, "-m", "mis_em"]
+_NO_PICTURES = "from mis_em.report import page; page._figures = lambda _: ()"
+BRISK = [sys.executable, "-c", f"{_NO_PICTURES}; from mis_em.cli.main import main; main()"]
+"""The command without its pictures, which take half the time of a small run."""
 
 TINY = {
     "surfaces": {"ms1": [1, 6], "ms2": [1, 6], "pitch_mm": 6.0},
@@ -100,9 +103,9 @@ def bare(*groups, size_mm=(2, 2), periodic=(True, True)):
     return Stack((PlacedBoard(board),), periodic)
 
 
-def cli(*arguments, status=0, **options):
+def cli(*arguments, status=0, command=COMMAND, **options):
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+        [*command, *map(str, arguments)], capture_output=True, text=True, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import cli, db, scene_of, study, tabled, write_study
+from support import BRISK, cli, db, scene_of, study, tabled, write_study
 
 import mis_em
 from mis_em.analysis.uncertainty import uncertainty, unresolved
@@ -61,12 +61,13 @@ def test_only_a_converged_meep_result_can_pass(results):
 )
 def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status):
     path = write_study(tiny_run / "s.toml", requirements=requirements)
-    cli("run", path, "--out", tiny_run, "--models", "ideal,meep", "--check", status=status)
+    arguments = "run", path, "--out", tiny_run, "--models", "ideal,meep", "--check"
+    cli(*arguments, status=status, command=BRISK)
     summary = json.loads((tiny_run / "summary.json").read_text())
     assert summary["verdict"] == {0: "pass", 3: "fail", 2: "no requirements"}[status]
 
 
-def test_gain_is_judged_where_the_beam_should_point(tmp_path):
+def test_gain_is_judged_where_the_beam_should_point(tmp_path, no_pictures):
     """The cells of a flat design, under the phases of a steered one."""
     keys = {"sweep": {"shifts_mm": [[0, 0]]}, "design": {"users": 0}}
     mis_em.run(study(**keys), tmp_path, models=["ideal"])
@@ -96,13 +97,13 @@ def test_a_user_whose_direct_link_cancels_the_beam_gets_a_wide_bar(results):
     assert cancelling > 20
 
 
-def test_converge_measures_both_errors_on_the_same_copper(tmp_path):
+def test_converge_measures_both_errors_on_the_same_copper(tmp_path, no_pictures):
     phases, solver = np.array([[0.0, 30.0]]), {"max_travel_mm": 350.0, "tolerance_db": -20.0}
     keys = {"solver": solver, "design": {"users": 1}, "fabrication": {"border_mm": 0}}
     before = mis_em.run(
         tabled(tmp_path, phases, phases, **keys), tmp_path, models=["ideal", "meep"]
     )
-    assert "boundary" in cli("converge", tmp_path).stdout
+    assert "boundary" in cli("converge", tmp_path, command=BRISK).stdout
     after = mis_em.open_results(tmp_path)
     assert after.e_theta.equals(before.e_theta)
     grid, boundary = after.check_field.values.ravel()
@@ -139,7 +140,8 @@ def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path):
     (tmp_path / "ms1.csv").write_text("48,283,13,318")
     (tmp_path / "ms2.csv").write_text("233,251,53")
     path, out = write_study(tmp_path / "s.toml", ROUGH), tmp_path / "refined"
-    assert "Kept the refined design" in cli("refine", path, "--out", out, "--rounds", 40).stdout
+    done = cli("refine", path, "--out", out, "--rounds", 40, command=BRISK)
+    assert "Kept the refined design" in done.stdout
     before, after = (mis_em.open_results(out / name) for name in ("before", "after"))
     gain_db = (
         10 * np.log10(after.worst_snr_planned / before.worst_snr_planned).sel(model="meep").item()

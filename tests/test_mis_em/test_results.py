@@ -169,10 +169,10 @@ def test_a_monte_carlo_spreads_with_its_tolerances(tmp_path):
     tight, loose = (
         mis_em.run(
             study(tolerances={"trials": 12, "gap_mm": size, "misalignment_mm": 3 * size}),
-            tmp_path,
+            out,
             models=["sheets"],
         )
-        for size in (1e-4, 0.3)
+        for size, out in ((1e-4, None), (0.3, tmp_path))
     )
     assert np.allclose(
         tight.trial_worst_db, 10 * np.log10(tight.worst_snr_planned.item()), atol=0.05

@@ -158,7 +158,7 @@ def test_a_caveat_at_any_point_of_a_sweep_reaches_the_results():
     assert "across the gap" in results.attrs["notes"]
 
 
-def test_a_design_keeps_its_copper_whatever_becomes_of_its_cell_file(tmp_path):
+def test_a_design_keeps_its_copper_whatever_becomes_of_its_cell_file(no_pictures, tmp_path):
     cells = tmp_path / "cells.toml"
     cells.write_text((ROOT / "tests/released/v1/polygons/cell.toml").read_text())
     ours = study(surfaces={"ms1_cell": str(cells), "ms2_cell": str(cells)})

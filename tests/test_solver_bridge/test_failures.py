@@ -7,7 +7,7 @@ import subprocess
 
 import psutil
 import pytest
-from support import COMMAND, cli, wait_for, write_study
+from support import BRISK, cli, wait_for, write_study
 
 import mis_em
 from solver_bridge.cache import is_finished
@@ -28,7 +28,7 @@ class Batch:
 
     def start(self, *more, out="out"):
         return subprocess.Popen(
-            [*COMMAND, *self.arguments(*more, out=out)],
+            [*BRISK, *self.arguments(*more, out=out)],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -125,7 +125,7 @@ def test_a_full_disk_and_a_truncated_file_lose_nothing_else(batch):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    cli(*batch.arguments())
+    cli(*batch.arguments(), command=BRISK)
     results = (batch.folder / "out/results.nc").read_bytes()
     damaged = next(iter(batch.finished()))
     whole = damaged.read_bytes()
@@ -150,6 +150,6 @@ def test_two_runs_share_a_cache(batch):
         sweep={"shifts_mm": [[6, 0], [9, 0]]},
         solver={"tolerance_db": -100.0, "max_travel_mm": 180.0},
     )
-    cli(*batch.arguments())
+    cli(*batch.arguments(), command=BRISK)
     assert kept.items() < batch.finished().items()
     assert len(batch.finished()) == 4

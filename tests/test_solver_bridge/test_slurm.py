@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import CORES, cli, need_meep, study, wait_for, write_study
+from support import BRISK, CORES, cli, need_meep, study, wait_for, write_study
 
 import mis_em
 from solver_bridge.slurm.reasons import why_stopped
@@ -114,7 +114,7 @@ def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(
     assert "Submitted 1 jobs" in cli(*submit).stdout
     assert "Nothing to submit" in cli(*submit).stdout
     wait_for(lambda: all(task.state == "finished" for task in mis_em.status(out)), 300)
-    cli("collect", out, "--cache", cache)
+    cli("collect", out, "--cache", cache, command=BRISK)
     collected, local = mis_em.open_results(out), mis_em.open_results(tiny_run)
     assert abs(collected.e_theta - local.e_theta).max() < 1e-3 * abs(local.e_theta).max()
     assert (out / "report.html").exists()
