@@ -22,7 +22,7 @@ from geometry.copper import size_mm
 from geometry.stack import Stack
 from solver_bridge.errors import SolverError
 from solver_bridge.lattice.branches import Branches
-from solver_bridge.lattice.krylov import gmres, one_thread
+from solver_bridge.lattice.krylov import Operator, gmres, one_thread
 from solver_bridge.lattice.ladder import Ladder, times
 from solver_bridge.mesh.column import Column
 from solver_bridge.mesh.media import CopperLevels, Window
@@ -80,24 +80,29 @@ class _Cell:
         self._near = self._factor_near_system()
 
     def solve(self, frequency_ghz: float) -> Complex:
-        """[port, unknown]."""
+        """[port, unknown], in any order of the ports."""
         ladder = self._ladder_at(frequency_ghz)
         bare = ladder.reduced(self._levels)
         loads = self._branches.matrix(self._branches.at(frequency_ghz / self._ghz))
+        unknowns = len(self._phases)
 
         def apply(fields: Complex) -> Complex:
             applied = ladder.from_orders(times(bare, ladder.to_orders(fields.reshape(self._shape))))
-            return np.ravel(applied.reshape(4, -1) + (loads @ fields.reshape(4, -1).T).T)
+            return np.ravel(applied) + np.ravel((loads @ fields.reshape(-1, unknowns).T).T)
 
         def precondition(drive: Complex) -> Complex:
-            turned = np.ascontiguousarray(drive.reshape(4, -1).T * self._phases)
+            turned = np.ascontiguousarray(drive.reshape(-1, unknowns).T * self._phases)
             solved = np.ascontiguousarray(self._near.solve(turned.view(float))).view(complex)
             return np.ravel((solved * self._phases).T)
 
-        drive = self._ports(ladder)[1].repeat(ladder.pixels**2)
-        solution, residual = gmres(apply, precondition, drive, _TOLERANCE)
+        # A mirror that leaves the cell as it is turns one port's answer into another's.
+        flips, swaps = (self._commutes(apply, each) for each in (self._flipped, self._swapped))
+        ports = self._ports(ladder)[1].reshape(2, 2, -1)[: 2 - flips, : 2 - swaps]
+        solution, residual = gmres(apply, precondition, ports.repeat(ladder.pixels**2), _TOLERANCE)
         if residual > _TOLERANCE:
             raise SolverError(f"a unit cell did not converge at {frequency_ghz:g} GHz")
+        for mirror in [self._flipped] * flips + [self._swapped] * swaps:
+            solution = np.append(solution, mirror(solution))
         return solution.reshape(4, -1)
 
     def project(self, solutions: Complex, frequencies_ghz: Sequence[float]) -> Complex:
@@ -115,6 +120,19 @@ class _Cell:
             between_ends = 2 * ladder.air[0, 0, 0] * impedance - np.eye(4)
             found.append(between_ends * np.exp(1j * wavenumber(frequency) * self._air_mm))
         return np.array(found)
+
+    def _flipped(self, fields: Complex) -> Complex:
+        """Front for back."""
+        signs = (-1) ** np.reshape(self._levels, (-1, 1, 1, 1))
+        return np.ravel(fields.reshape(self._shape)[:, ::-1] * signs)
+
+    def _swapped(self, fields: Complex) -> Complex:
+        """x for y."""
+        return np.ravel(fields.reshape(self._shape)[:, :, ::-1].swapaxes(-1, -2))
+
+    def _commutes(self, apply: Operator, mirror: Operator) -> bool:
+        probe = np.random.default_rng(0).uniform(1, 2, len(self._phases)).astype(complex)
+        return np.allclose(apply(mirror(probe)), mirror(apply(probe)), rtol=1e-6, atol=1e-6)
 
     def _ladder_at(self, frequency_ghz: float) -> Ladder:
         return replace(self._ladder, k=self._ladder.k * frequency_ghz / self._ghz)

@@ -15,6 +15,7 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.oblique import measure_changes
 from mis_em.cells.synthesis.shapes import fourfold
 from mis_em.progress import silent
+from solver_bridge.lattice import unit_cell
 from solver_bridge.lattice.cascade import transmissions
 from solver_bridge.lattice.macro import Bare
 from solver_bridge.lattice.unit_cell import scattering
@@ -41,6 +42,22 @@ def test_the_modes_give_what_the_whole_lattice_does(reach):
     ours = [through(bare, shapes, reach, ghz)[:, 0] for ghz in band]
     assert np.abs(whole).max() > 0.5
     assert np.abs(ours - whole).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("layers", "mirrors"), [((4, 8, 4), [True, True]), ((4, 8, 8), [False, True])]
+)
+def test_a_cells_mirrors_spare_ports_and_change_no_answer(layers, mirrors, monkeypatch):
+    shapes = tuple(to_shape(fourfold(12)[i], 0.5) for i in layers)
+    cells = Cells(CellFamily("", 6.0, 0.5, ("",), (shapes,)), board(1.2, 3.66), Foil(), 0.5)
+    commutes, found = unit_cell._Cell._commutes, []
+    monkeypatch.setattr(
+        unit_cell._Cell, "_commutes", lambda *a: found.append(commutes(*a)) or found[-1]
+    )
+    spared = scattering(cells.stack(0), 12, [GHZ])
+    assert found == mirrors
+    monkeypatch.setattr(unit_cell._Cell, "_commutes", lambda *_: False)
+    assert spared == pytest.approx(scattering(cells.stack(0), 12, [GHZ]), abs=1e-3)
 
 
 @pytest.mark.parametrize("theta_deg", [30, 70])
