@@ -120,7 +120,8 @@ def _period_mm(study: Study, known: Mapping[str, CellFamily]) -> float:
 def _best_period_mm(study: Study) -> float:
     own = (each.permittivity for each in (study.substrate.ms1, study.substrate.ms2) if each)
     permittivity = max(study.substrate.permittivity, *filter(None, own), 1)
-    return recipe.best_period_mm(LIGHT_MM_GHZ / study.frequency_ghz, permittivity, _least_mm(study))
+    wavelength_mm, thickness_mm = LIGHT_MM_GHZ / study.frequency_ghz, study.substrate.thickness_mm
+    return recipe.best_period_mm(wavelength_mm, permittivity, thickness_mm, _least_mm(study))
 
 
 def _least_mm(study: Study) -> float:

@@ -17,7 +17,8 @@ LAYERS = {"rotator": (3,), "preserver": (3, 4, 5), "isotropic": (3, 4, 5)}
 BLANK = "blank"
 PIXELS = 16, 12, 8
 """Along a cell's side: the most that the rules allow. More cost Meep much, and gain little."""
-_OF_A_WAVELENGTH = 0.244
+_SHORTEST, _LONGEST = 0.18, 0.244  # of a wavelength
+_THICKNESSES = 6  # In a wider cell, a state depends too much on its neighbours.
 _USUAL, _WIDEST = 0.5, 0.62  # of the wavelength in the laminate, which guides waves beyond that
 _WIDEST_PITCH = 0.55  # of a wavelength
 
@@ -56,10 +57,13 @@ def pixels_within(period_mm: float, least_mm: float) -> int | None:
     return next((count for count in PIXELS if count * least_mm <= period_mm + 1e-9), None)
 
 
-def best_period_mm(wavelength_mm: float, permittivity: float, least_mm: float) -> float:
+def best_period_mm(
+    wavelength_mm: float, permittivity: float, thickness_mm: float, least_mm: float
+) -> float:
     """About a quarter of a wavelength, or more where the rules would leave too few pixels."""
     inside = wavelength_mm / math.sqrt(permittivity)
-    usual = rounded(min(_OF_A_WAVELENGTH * wavelength_mm, _USUAL * inside))
+    local = max(_SHORTEST * wavelength_mm, _THICKNESSES * thickness_mm)
+    usual = rounded(min(_LONGEST * wavelength_mm, _USUAL * inside, local))
     needed = (max(usual, rounded(count * least_mm, up=True)) for count in PIXELS)
     fitting = (period for period in needed if period <= max(usual, _WIDEST * inside))
     return next(fitting, rounded(PIXELS[-1] * least_mm, up=True))
