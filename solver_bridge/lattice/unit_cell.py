@@ -76,7 +76,7 @@ class _Cell:
         self._levels, self._branches = sorted(copper.factors), Branches.of(copper, self._ladder)
         self._shape = -1, len(self._levels), 2, pixels, pixels
         # With H in quadrature, and resistances taken as reactances, the system is real.
-        self._phases = np.where(np.mod(self._levels, 2), 1j, 1).repeat(2 * pixels**2)[:, None]
+        self._phases = np.where(np.mod(self._levels, 2), 1j, 1).repeat(2 * pixels**2)
         self._near = self._factor_near_system()
 
     def solve(self, frequency_ghz: float) -> Complex:
@@ -84,26 +84,26 @@ class _Cell:
         ladder = self._ladder_at(frequency_ghz)
         bare = ladder.reduced(self._levels)
         loads = self._branches.matrix(self._branches.at(frequency_ghz / self._ghz))
-        unknowns = len(self._phases)
 
         def apply(fields: Complex) -> Complex:
             applied = ladder.from_orders(times(bare, ladder.to_orders(fields.reshape(self._shape))))
-            return np.ravel(applied) + np.ravel((loads @ fields.reshape(-1, unknowns).T).T)
+            return np.asarray(applied.ravel() + loads @ fields)
 
         def precondition(drive: Complex) -> Complex:
-            turned = np.ascontiguousarray(drive.reshape(-1, unknowns).T * self._phases)
-            solved = np.ascontiguousarray(self._near.solve(turned.view(float))).view(complex)
-            return np.ravel((solved * self._phases).T)
+            solved = self._near.solve((drive * self._phases).view(float).reshape(-1, 2))
+            return np.asarray(solved @ [1, 1j] * self._phases)
 
         # A mirror that leaves the cell as it is turns one port's answer into another's.
         flips, swaps = (self._commutes(apply, each) for each in (self._flipped, self._swapped))
-        ports = self._ports(ladder)[1].reshape(2, 2, -1)[: 2 - flips, : 2 - swaps]
-        solution, residual = gmres(apply, precondition, ports.repeat(ladder.pixels**2), _TOLERANCE)
-        if residual > _TOLERANCE:
-            raise SolverError(f"a unit cell did not converge at {frequency_ghz:g} GHz")
+        ports, solutions = self._ports(ladder)[1].reshape(2, 2, -1), []
+        for port in np.concatenate(ports[: 2 - flips, : 2 - swaps]):
+            found, residual = gmres(apply, precondition, port.repeat(ladder.pixels**2), _TOLERANCE)
+            if residual > _TOLERANCE:
+                raise SolverError(f"a unit cell did not converge at {frequency_ghz:g} GHz")
+            solutions.append(found)
         for mirror in [self._flipped] * flips + [self._swapped] * swaps:
-            solution = np.append(solution, mirror(solution))
-        return solution.reshape(4, -1)
+            solutions += list(map(mirror, solutions))
+        return np.array(solutions)
 
     def project(self, solutions: Complex, frequencies_ghz: Sequence[float]) -> Complex:
         basis = linalg.orth(np.concatenate([solutions.real, solutions.imag]).T, 1e-6)
@@ -164,7 +164,7 @@ class _Cell:
             sparse.diags_array([links] * 2, offsets=[1, -1]), sparse.eye(2 * pixels**2)
         )
         weights = np.where(loads.powers, loads.weights, -1j * loads.weights)
-        turn = sparse.diags_array(self._phases[:, 0])
+        turn = sparse.diags_array(self._phases)
         matrix = turn @ (rungs.matrix(rungs.weights) + loads.matrix(weights) + beside) @ turn
         real = sparse.csc_array(matrix.imag.copy())
         real.eliminate_zeros()
