@@ -58,6 +58,12 @@ def test_drawn_cells_cover_the_circle_and_meep_agrees(ka_run):
     assert "Meep does not confirm" in mis_em.CellLibrary(spoilt).notes(28.0)[0]
 
 
+def test_sheets_follows_meep_on_drawn_cells(ka_run):
+    sheets = mis_em.run(ka_run[0], models=["sheets", "meep"]).sel(model="sheets")
+    assert abs(sheets.level_difference_db) < 0.5
+    assert sheets.correlation > 0.95
+
+
 def test_a_stored_design_and_a_sweep_keep_their_copper(ka_run, tmp_path, monkeypatch):
     swept = as_brief(mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7]})))
     builds = build_sweep(swept, mis_em.Machine(), silent, measure_cells=False)

@@ -31,17 +31,18 @@ class Coupling:
         strip: bool,
         frame: bool,
     ) -> None:
-        self.targets, self._sources = targets, sources
+        self.targets, self._sources, self.strip = targets, sources, strip
         size = [
             fft.next_fast_len(sum(max(p.shape[i] for p in side) for side in (targets, sources)) - 1)
             for i in (1, 2)
         ]
+        size[1] = targets[0].shape[2] if strip else size[1]
         self.grid, self._source_grid = Grid(targets, size), Grid(sources, size)
         spans = ((p.x, p.y, p.planes.heights_mm) for p in [*targets, *sources])
         reach_mm = 2 * max(np.abs(span).max() for each in spans for span in each)
         paths = [_path(k, step_mm, reach_mm)] * 2
         if strip:
-            paths[1] = np.zeros(1, complex), np.ones(1, complex)
+            paths[1] = _orders(size[1], step_mm)
         kx, ky = np.meshgrid(paths[0][0], paths[1][0], indexing="ij", sparse=True)
         kx, ky = kx.astype(np.complex64), ky.astype(np.complex64)
         self._kernels: dict[tuple[int, int], Complex] = {}
@@ -113,6 +114,13 @@ def _path(k: float, step_mm: float, reach_mm: float) -> tuple[Complex, Complex]:
     along = (np.arange(count) + 0.5) * band / count
     bump = 1j * height * np.exp((1 - (along / k) ** 2) / 2)
     return along + bump * along / k, (1 + bump * (1 - (along / k) ** 2) / k) / count
+
+
+def _orders(samples: int, step_mm: float) -> tuple[Complex, Complex]:
+    """The same for a period of an odd number of samples: its Floquet orders."""
+    orders = np.arange(samples // 2 + 1)
+    wavenumbers, shares = 2 * np.pi * orders / step_mm, np.where(orders, 2, 1)
+    return np.asarray(wavenumbers / samples, complex), np.asarray(shares / samples, complex)
 
 
 def _differences(targets: Real, sources: Real) -> Real:

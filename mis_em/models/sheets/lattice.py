@@ -60,7 +60,7 @@ class Lattice:
     """A board of `cells` (rows, columns) and their border, centred, with its first face at z = 0.
 
     Its unknowns are the fields of `patches`, one after the other. If it is `framed`, the first
-    layer lies in the frame's opening, behind the `cover`.
+    layer lies in the frame's opening, behind the `cover`. A `strip`'s one row repeats along y.
     """
 
     slabs: Slabs
@@ -69,6 +69,7 @@ class Lattice:
     framed: bool
     even_layers: dict[int, Strips | None]
     cover: Dielectrics = ()
+    strip: bool = False
 
     @cached_property
     def patches(self) -> list[Patch]:
@@ -105,16 +106,16 @@ class Lattice:
         period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
         aperture = rectangle(*period_mm * np.array(self.cells[::-1]))
         board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm))
-        stack, (x, y) = Stack((board,), (False, along_y == 1)), self._margins
+        stack, (x, y) = Stack((board,), (False, self.strip)), self._margins
         size = samples * self.cells[1] + 2 * x, samples * self.cells[0] + 2 * y
         fill = Window(stack, period_mm / samples, (-x, -y), size).fill(stack.laminate(board))
-        return fill if along_y > 1 else np.outer(fill[:, 1:].mean(axis=1), np.ones(3))
+        return np.outer(fill[:, 1:].mean(axis=1), np.ones(2 * along_y)) if self.strip else fill
 
     @property
     def _margins(self) -> list[int]:
         """The steps across the border, along x and y. A strip has no border along y."""
-        reach = self.border_mm / self.slabs.period_mm
-        return [math.ceil(reach * samples - 1e-6) * (samples > 1) for samples in self.slabs.samples]
+        steps = math.ceil(self.border_mm / self.slabs.period_mm * self.slabs.samples[0] - 1e-6)
+        return [steps, 0 if self.strip else steps]
 
     @cached_property
     def cell_samples(self) -> NDArray[np.int_]:
@@ -132,7 +133,7 @@ class Lattice:
                 )
             )
             numbers = self._numbers[axis][self.slabs.copper_planes]
-            part = numbers[:, x[None, :, :, None], y[:, None, None, :]]
+            part = numbers[:, x[None, :, :, None], y[:, None, None, :] % numbers.shape[2]]
             parts.append(np.moveaxis(part, 0, 2).reshape(*self.cells, len(part), -1))
         return np.concatenate(parts, axis=-1)
 
@@ -167,12 +168,14 @@ class Lattice:
             inside = (slice(margin, -margin or None) for margin in self._margins)
             lines = np.moveaxis(numbers[tuple(inside)], strips.axis, 1)
             shares = np.ones(len(lines))
-            if self._on_nodes(strips.axis, 1 - strips.axis):
+            if self._has_both_ends(strips.axis, 1 - strips.axis):
                 shares[[0, -1]] = 0.5
             lines, shares = lines[lines[:, 0] >= 0], shares[lines[:, 0] >= 0]
             admittance[lines] = strips.admittance * shares[:, None]
             slope = np.diff(np.eye(lines.shape[1] + 2)[:, 1:-1], axis=0)
-            if self.framed and layer == 0:  # The strips run on into the frame.
+            if self.strip and strips.axis == 1:
+                slope = slope[1:] + np.eye(lines.shape[1], k=1 - lines.shape[1])
+            elif self.framed and layer == 0:  # The strips run on into the frame.
                 slope = slope[1:-1]
             step = self.slabs.period_mm / self.slabs.samples[strips.axis]
             curve = sparse.kron(sparse.eye_array(len(lines)), sparse.csr_array(slope.T @ slope))
@@ -202,14 +205,17 @@ class Lattice:
     def _on_nodes(self, axis: int, along: int) -> bool:
         return axis != along and self.slabs.samples[along] > 1
 
+    def _has_both_ends(self, axis: int, along: int) -> bool:
+        """Along a strip, the last node is the first again."""
+        return self._on_nodes(axis, along) and not (self.strip and along)
+
     def _rim(self, axis: int, along: int) -> slice:
         """The frame shorts the field along the opening's rim."""
-        outside = self._margins[along] + self._on_nodes(axis, along)
+        outside = self._margins[along] + self._has_both_ends(axis, along)
         return slice(outside, -outside or None)
 
     def _points(self, axis: int, along: int) -> Real:
         samples = self.slabs.samples[along]
-        count = (
-            self.cells[1 - along] * samples + 2 * self._margins[along] + self._on_nodes(axis, along)
-        )
-        return centres(count, self.slabs.period_mm / samples)
+        steps = self.cells[1 - along] * samples + 2 * self._margins[along]
+        points = centres(steps + self._on_nodes(axis, along), self.slabs.period_mm / samples)
+        return points[: steps + self._has_both_ends(axis, along)]

@@ -12,8 +12,9 @@ from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
+from mis_em.models.sheets.sampling import MOST_SAMPLES, Sampling
 from mis_em.models.sheets.slabs import Slabs
-from mis_em.models.sheets.stack import MOST_SAMPLES, SheetStack
+from mis_em.models.sheets.stack import SheetStack
 from mis_em.models.sheets.system import System
 from mis_em.progress import Reporter, counting, silent
 
@@ -44,8 +45,8 @@ def caveat(scene: Scene) -> str | None:
         max(surface.family.period_mm for surface in scene.surfaces),
         scene.assembly.closest_copper_mm,
     )
-    if within < period_mm / 5:
-        where = f"within {period_mm / 5:.3g} mm of each other"
+    if within < (least_mm := Sampling.of(scene).closest * period_mm):
+        where = f"within {least_mm:.3g} mm of each other"
     elif across < period_mm / 12:
         where = f"within {period_mm / 12:.3g} mm across the gap"
     else:

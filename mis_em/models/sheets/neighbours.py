@@ -26,7 +26,8 @@ _NEGLIGIBLE = 2e-3
 
 def has_islands(lattice: Lattice, layer: CopperLayer) -> bool:
     """Whether to treat a layer so. In a strip, or on a large board, none is."""
-    affordable = min(lattice.slabs.samples) >= 3 and np.prod(lattice.cells) <= MOST_CELLS
+    fine = min(lattice.slabs.samples) >= 3 and not lattice.strip
+    affordable = fine and np.prod(lattice.cells) <= MOST_CELLS
     apart = all(each.impedances.size and not each.joined for each in layer.cells)
     return bool(affordable and apart and (layer.fine.index or not lattice.framed))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -22,13 +21,11 @@ from mis_em.models.sheets.fine import FineLayer
 from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
 from mis_em.models.sheets.medium import radiated
 from mis_em.models.sheets.neighbours import Islands, has_islands
+from mis_em.models.sheets.sampling import Sampling
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.system import System
 from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.layered import Cover
-
-_MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
-MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
 
 
 class SheetStack:
@@ -39,12 +36,7 @@ class SheetStack:
         self._every_state = every_state
         self._scene, self._strip, self._source = scene, scene.strip, scene.source_at(frequency_ghz)
         self._k, self._shifts_mm = self._source.k, shifts_mm(scene.real_poses)
-        layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
-        fewest = 3 if self._strip or layers <= _MOST_FINE_LAYERS else 2
-        squares = scene.shared_squares
-        self._step_mm = scene.shared_mm / min(
-            math.ceil(fewest / min(squares)), MOST_SAMPLES // max(squares)
-        )
+        self._step_mm, self._rows, _ = Sampling.of(scene)
         self.cover = Cover(scene.assembly.stack_ups[0].front, self._k)
         self.lattices: list[Lattice] = []
         self.tables: list[Complex] = []
@@ -73,7 +65,7 @@ class SheetStack:
         period_mm, foil = surface.family.period_mm, self._scene.assembly.foil
         cells = Cells(surface.family, felt, foil, self._scene.numerics.grid_mm)
         grid_mm, count = period_mm / cells.fewest_pixels, round(period_mm / self._step_mm)
-        samples = count, 1 if self._strip else count
+        samples = count, self._rows if self._strip else count
         slabs, around = (Slabs(each, self._k, period_mm, samples) for each in lossy)
         used, drawn = set(surface.states.flat), surface.drawn.shapes
         drawn = tuple(
@@ -87,7 +79,7 @@ class SheetStack:
         even = {index: layer.strips() for index, layer in enumerate(layers) if layer.is_even}
         border_mm = self._scene.assembly.border_mm
         lattice = Lattice(
-            slabs, surface.states.shape, border_mm, not self.lattices, even, felt.front
+            slabs, surface.states.shape, border_mm, not self.lattices, even, felt.front, self._strip
         )
         self.lattices.append(lattice)
         self.tables.append(np.stack([layer.admittances() for layer in layers], axis=1))
@@ -214,7 +206,7 @@ class SheetStack:
 
     @property
     def _sample_area(self) -> float:
-        return self._step_mm ** (1 if self._strip else 2)
+        return self._step_mm / self._rows if self._strip else self._step_mm**2
 
     def _radiation(self, patch: Patch, theta: Real, phi: Real, frame: bool) -> list[Complex]:
         """The far field's factors: [2, plane, direction], [direction, x] and [direction, y]."""

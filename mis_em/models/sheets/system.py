@@ -108,7 +108,8 @@ def _invert_endless(
     currents = even + loss.astype(np.complex64)
 
     # Fejér's window keeps the cut-off kernel passive.
-    window = np.outer(*(1 - 2 * np.abs(fft.fftfreq(n)) for n in size)).astype(np.float32)
+    x, y = (1 - 2 * np.abs(fft.fftfreq(n)) for n in size)
+    window = np.outer(x, np.ones_like(y) if coupling.strip else y).astype(np.float32)
     kernel = fft.ifft2(coupling.spectrum, axes=(0, 1)) * window[..., None, None]
     medium = fft.fft2(kernel, axes=(0, 1), overwrite_x=True)
     opening = np.concatenate([[p.planes.opening] * p.shape[0] for p in coupling.targets])[:, None]
