@@ -12,6 +12,8 @@ from geometry.foil import Foil
 from mis_em.analysis.budget import mismatch_budget
 from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
+from mis_em.cells.characterise import Cells, measure_family
+from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.models import thin
 from mis_em.models.sheets import model as sheets
@@ -95,6 +97,26 @@ def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
     sky = as_brief(even).sky
     ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
     assert np.linalg.norm(ours - whole) < 0.12 * np.linalg.norm(whole)
+
+
+@pytest.mark.parametrize("lit_in_y", [False, True])
+def test_close_layers_of_patches_couple_along_a_strip_as_across_it(tmp_path, lit_in_y):
+    """Layers a sixth of a period apart. The cells model lacks the boards' echoes and their ends."""
+    patch = shapely.box(0.5, 0.5, 5.5, 5.5)
+    patches = patch, patch - shapely.box(1, 1, 5, 5), patch
+    flat = np.zeros((1, 12))
+    keys = {"fabrication": {"border_mm": 0}, "source": {"polarisation": "xy"[lit_in_y]}}
+    even = tabled(tmp_path, flat, flat, **keys)
+    scene = varied(scene_of(even), thickness_mm=1.0).with_states([flat.astype(int)] * 2)
+    family = CellFamily("", 6.0, 0.5, ("",), (patches,), is_synthesised=True)
+    cells = Cells(family, scene.assembly.stack_ups[0], scene.assembly.foil, 0.5)
+    keys = {"family": family, "library": measure_family(cells, [GHZ]).on_grid(), "lit_in_y": False}
+    scene, sky = (
+        scene.with_surfaces([replace(s, **keys) for s in scene.surfaces]),
+        as_brief(even).sky,
+    )
+    ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
+    assert np.linalg.norm(ours - whole) < 0.2 * np.linalg.norm(whole)
 
 
 def test_a_lossless_3d_stack_conserves_power():
