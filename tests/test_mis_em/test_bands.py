@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import ROOT, scene_of
 
 import mis_em
 from mis_em.cells.built_in import rotator
@@ -101,3 +102,9 @@ def test_listed_layers_set_how_many_a_preserver_has():
     layers = ["copper", "substrate"] * 3 + ["copper"]
     study = mis_em.make_study(frequency_ghz=28, substrate=ROGERS | {"ms2": {"layers": layers}})
     assert [len(board.groups) - 1 for board in as_brief(study).recipes[1].stack_ups] == [4]
+
+
+def test_a_study_of_the_fixed_drawings_keeps_its_boards():
+    """A surface and its mirror image tie, but for the shipped library's last digits."""
+    scene = scene_of(mis_em.load_study(ROOT / "runs/moire-strip.toml"))
+    assert [surface.common_phase_deg for surface in scene.surfaces] == [11.5, 315.5]
