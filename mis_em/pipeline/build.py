@@ -84,11 +84,11 @@ def build(
 
 def _offered(library: CellLibrary, ghz: float, rays: Rays | None, lit_in_y: bool) -> Complex:
     """Each state's transmission: `[state]`, or `[row, column, state]` at the angles of the rays."""
-
     if rays is None or not library.oblique_frequencies_ghz:
         return library.states(ghz)
     rows = (rays.jones(library, ghz, row, lit_in_y) for row in range(rays.cosines.shape[1]))
-    return np.array([row[..., int(library.turns_polarisation(ghz)), 0] for row in rows])
+    output = int(library.turns_polarisation(ghz))
+    return np.array([row[..., output, 0] for row in rows])
 
 
 def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: str) -> list[str]:

@@ -12,7 +12,7 @@ from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
-from mis_em.models.sheets.sampling import MOST_SAMPLES, Sampling
+from mis_em.models.sheets.sampling import Sampling, most_in_a_square
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
 from mis_em.models.sheets.system import System
@@ -27,7 +27,7 @@ def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str |
         min(each.period_mm for each in families),
         shared_squares(families, setting.pitch_mm),
     )
-    if min(squares) * (MOST_SAMPLES // max(squares)) < 2:
+    if min(squares) * most_in_a_square(squares) < 2:
         return (
             f"the cells' periods are as {':'.join(map(str, squares))}, which is not simple enough"
         )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mis_em.cells.family import CellFamily
 from mis_em.models.scene import Scene
 
 _MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
-MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
+_MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
 
 
 class Sampling(NamedTuple):
@@ -31,8 +32,13 @@ class Sampling(NamedTuple):
             return cls(scene.shared_mm / rows, rows, 0.16 if served else 0.25)
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
         fewest = 3 if scene.strip or layers <= _MOST_FINE_LAYERS else 2
-        count = min(math.ceil(fewest / min(squares)), MOST_SAMPLES // max(squares))
+        count = min(math.ceil(fewest / min(squares)), most_in_a_square(squares))
         return cls(scene.shared_mm / count, 1, 0.25 if any(resonant) else 0.2)
+
+
+def most_in_a_square(squares: Sequence[int]) -> int:
+    """Samples along a square that the cells share, of which each cell has so many a side."""
+    return _MOST_SAMPLES // max(squares)
 
 
 def _is_resonant(family: CellFamily) -> bool:
