@@ -14,8 +14,7 @@ from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.models import full_wave
 from mis_em.models.registry import CELLS, FULL_WAVE
-from mis_em.pipeline.build import build_sweep
-from mis_em.pipeline.cells import with_cells
+from mis_em.pipeline.build import build_sweep, ready_to_build
 from mis_em.pipeline.folder import feed_copies, save_design, save_feed, with_saved_feed
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.pipeline.submission import DESIGN, FEED, MANIFEST, Submission, scene_key
@@ -61,7 +60,7 @@ def submit(
     with locked(out):
         earlier = Submission.load(out) if (out / MANIFEST).exists() else Submission({}, "", [])
         known = {task.folder: task for task in read_tasks(out, earlier, must_ask=send)}
-        brief = with_cells(brief, machine, report)
+        brief = ready_to_build(brief, machine, report)
         brief = _with_submitted_design(brief, earlier, out) if known else brief
         builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
         # A probe that fails only now and then must not give the same jobs other names.

@@ -14,8 +14,7 @@ from mis_em.analysis.goals import Goals
 from mis_em.api.keeping import replacing_run, write_run
 from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE, MODELS
-from mis_em.pipeline.build import build
-from mis_em.pipeline.cells import with_cells
+from mis_em.pipeline.build import build, ready_to_build
 from mis_em.pipeline.folder import REFINEMENT, save_as_built
 from mis_em.pipeline.planning import check_fits
 from mis_em.pipeline.predict import choose_models, predict
@@ -71,7 +70,7 @@ def refine(
     meep = find_meep(machine.meep_python)
     make_folder(out)
 
-    brief = with_cells(brief, machine, report)
+    brief = ready_to_build(brief, machine, report)
     original = build(brief, machine, report)
     goals = Goals.of(original.scene, brief.sky, brief.links)
     scenes = [original.scene, descend(original.scene, goals, rounds, report)]

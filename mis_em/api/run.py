@@ -11,7 +11,7 @@ from mis_em.api.keeping import replacing_run, write_run
 from mis_em.cells.library import CellLibrary
 from mis_em.errors import MeepNotFoundError
 from mis_em.models.registry import CELLS, FULL_WAVE
-from mis_em.pipeline.build import build_sweep
+from mis_em.pipeline.build import build_sweep, ready_to_build
 from mis_em.pipeline.cells import characterised, with_cells
 from mis_em.pipeline.planning import Plan, check_fits, estimate
 from mis_em.pipeline.predict import choose_models, predict
@@ -53,7 +53,7 @@ def run(
     if out is not None:
         make_folder(Path(out))
 
-    brief = with_cells(brief, machine, report)
+    brief = ready_to_build(brief, machine, report)
     builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
     scenes = [built.scene for built in builds]
     predictors = {model.name: model.start(scenes, machine, report) for model in chosen}

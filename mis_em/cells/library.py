@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -118,15 +118,20 @@ class CellLibrary:
 
         Beyond the steepest angle that was solved, it is that one's.
         """
+        theta_deg, phi_deg = np.broadcast_arrays(theta_deg, phi_deg)
+        if theta_deg.any():
+            return self.over_angles(frequency_ghz)(theta_deg, phi_deg)
         front = self.data.transmission.sel(side="front")
         jones: Complex = np.asarray(front.values[:, 0], complex)
         if front.sizes["frequency"] > 1:
             jones = CubicSpline(front.frequency, front.values, axis=1)(frequency_ghz)
-        theta_deg, phi_deg = np.broadcast_arrays(theta_deg, phi_deg)
-        if not theta_deg.any():
-            return jones + np.zeros((*theta_deg.shape, 1, 1, 1))
+        return jones + np.zeros((*theta_deg.shape, 1, 1, 1))
+
+    def over_angles(self, frequency_ghz: float) -> Callable[[Real, Real], Complex]:
+        """`transmission` at one frequency, for many calls with arrays of theta and phi."""
         if not (band := self.oblique_frequencies_ghz):
             raise InputError("this cell library holds normal incidence alone")
+        jones = self.transmission(frequency_ghz)
         shares = [np.interp(frequency_ghz, band, each) for each in np.eye(len(band))]
         table = np.tensordot(shares, self.data.oblique_transmission.values, 1)
         table = np.moveaxis(table - table[:, :1] + jones[:, None, None], 0, 2)
@@ -135,10 +140,14 @@ class CellLibrary:
         closed = RegularGridInterpolator(
             (THETA_DEG, (*PHI_DEG, 360)), np.hstack([table, table[:, :1]])
         )
-        steep = np.minimum(np.abs(theta_deg), THETA_DEG[-1])
-        found = closed(np.stack([steep, (phi_deg + 180 * (theta_deg < 0)) % 360], axis=-1))
-        gains = self.air_gain(frequency_ghz, theta_deg)[..., None, None, None]
-        return np.asarray(found.reshape(*theta_deg.shape, *jones.shape) * gains)
+
+        def at(theta_deg: Real, phi_deg: Real) -> Complex:
+            steep = np.minimum(np.abs(theta_deg), THETA_DEG[-1])
+            found = closed(np.stack([steep, (phi_deg + 180 * (theta_deg < 0)) % 360], axis=-1))
+            gains = self.air_gain(frequency_ghz, theta_deg)[..., None, None, None]
+            return np.asarray(found.reshape(*theta_deg.shape, *jones.shape) * gains)
+
+        return at
 
     def air_gain(self, frequency_ghz: float, theta_deg: Real) -> Complex:
         """Air as thick as the board, crossed at normal incidence over crossed at `theta_deg`."""

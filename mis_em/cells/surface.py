@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,13 +22,13 @@ class Rays(NamedTuple):
     shared: tuple[float, float]
     """The direction in which the thin models take the wave to cross the air."""
 
-    def jones(self, library: CellLibrary, frequency_ghz: float, row: int, in_y: bool) -> Complex:
-        """[column, state, output, input] along one row, with x and y swapped if lit `in_y`."""
-        u, v = self.cosines[:: -1 if in_y else 1, row]
+    def rows(self, library: CellLibrary, frequency_ghz: float, in_y: bool) -> Iterator[Complex]:
+        """[column, state, output, input] of each, with x and y swapped if lit `in_y`."""
+        u, v = self.cosines[:: -1 if in_y else 1]
         theta, shared = (np.degrees(np.arcsin(np.hypot(*each))) for each in ((u, v), self.shared))
         air = library.air_gain(frequency_ghz, shared) / library.air_gain(frequency_ghz, theta)
-        found = library.transmission(frequency_ghz, theta, np.degrees(np.arctan2(v, u)))
-        return np.asarray(found * air[:, None, None, None])
+        found = map(library.over_angles(frequency_ghz), theta, np.degrees(np.arctan2(v, u)))
+        return map(np.multiply, found, air[..., None, None, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,5 @@ class Surface:
     def _as_drawn(self, frequency_ghz: float) -> Complex:
         if self.rays is None or not self.library.oblique_frequencies_ghz:
             return np.asarray(self.library.transmission(frequency_ghz)[self.states])
-        return np.array(
-            [
-                self.rays.jones(self.library, frequency_ghz, row, self.lit_in_y)[range(len(s)), s]
-                for row, s in enumerate(self.states)
-            ]
-        )
+        rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
+        return np.array([row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)])

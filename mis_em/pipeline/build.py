@@ -21,6 +21,7 @@ from mis_em.pipeline.phases import design_phases, keeps_to_states
 from mis_em.progress import Reporter, silent
 from mis_em.results.design_file import Layout, StoredDesign
 from mis_em.study.resolve import Brief
+from mis_em.study.schema import FromFiles
 from solver_bridge.machine import Machine
 
 
@@ -36,18 +37,26 @@ class Build:
         return StoredDesign.of(self.phases, self.scene.surfaces, self.designed_with)
 
 
+def ready_to_build(brief: Brief, machine: Machine, report: Reporter) -> Brief:
+    """With its cells. Drawing them takes minutes, so the design's files are read first."""
+    method = brief.study.design
+    if method.stored and not brief.stored:
+        raise InputError(f"cannot read {method.stored}: No such file or directory")
+    if brief.has_blanks and isinstance(method, FromFiles):
+        design_phases(brief)
+    return with_cells(brief, machine, report)
+
+
 def build(
     brief: Brief, machine: Machine, report: Reporter = silent, phases: Phases | None = None
 ) -> Build:
     """Design the phases, unless they are stored or given, and choose cells to realise them."""
     frequency, stored = brief.setting.frequency_ghz, brief.stored
-    if brief.study.design.stored and not stored:
-        raise InputError(f"cannot read {brief.study.design.stored}: No such file or directory")
+    brief = ready_to_build(brief, machine, report)
     phases = stored.phases if stored else phases
-    # Where it can, the design comes first: a faulty phase table must not wait for Meep.
+    # Where it can, the design comes first: a faulty phase table must not wait for a library.
     if not keeps_to_states(brief):
         phases = phases or design_phases(brief)
-    brief = with_cells(brief, machine, report)
     libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
     if not phases:
         first, second = libraries
@@ -86,9 +95,8 @@ def _offered(library: CellLibrary, ghz: float, rays: Rays | None, lit_in_y: bool
     """Each state's transmission: `[state]`, or `[row, column, state]` at the angles of the rays."""
     if rays is None or not library.oblique_frequencies_ghz:
         return library.states(ghz)
-    rows = (rays.jones(library, ghz, row, lit_in_y) for row in range(rays.cosines.shape[1]))
     output = int(library.turns_polarisation(ghz))
-    return np.array([row[..., output, 0] for row in rows])
+    return np.array([row[..., output, 0] for row in rays.rows(library, ghz, lit_in_y)])
 
 
 def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: str) -> list[str]:
@@ -111,7 +119,7 @@ def build_sweep(
     brief: Brief, machine: Machine, report: Reporter, *, measure_cells: bool
 ) -> list[Build]:
     """One for each point. `measure_cells` gets each laminate's own cell responses."""
-    brief = with_cells(brief, machine, report)
+    brief = ready_to_build(brief, machine, report)
     nominal, builds = build(brief, machine, report), []
     for point in brief.points:
         there, phases, surfaces = brief.varied(point), nominal.phases, nominal.scene.surfaces

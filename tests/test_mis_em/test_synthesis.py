@@ -89,6 +89,19 @@ def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
     assert asked == [0.7]
 
 
+@pytest.mark.parametrize("command", ["run", "refine", "submit", "export"])
+@pytest.mark.parametrize("key", ["stored", "ms1_file"])
+def test_a_missing_design_file_is_named_before_any_cell_is_drawn(
+    command, key, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("mis_em.pipeline.cells.synthesise", None)
+    monkeypatch.setattr(mis_em.Cluster, "probe", lambda _: mis_em.find_meep())
+    (table := tmp_path / "phases.csv").write_text("0,45,90,135,180,225,270,315")
+    design = {"method": "file", "ms1_file": table, "ms2_file": table, key: tmp_path / "absent.csv"}
+    with pytest.raises(mis_em.InputError, match=r"cannot read .*absent\.csv"):
+        getattr(mis_em, command)(mis_em.make_study(KA | {"design": design}), tmp_path / "out")
+
+
 def test_the_boards_meet_the_rules_and_are_the_simulated_copper(ka_run, tmp_path):
     assert "not simulated" not in " ".join(mis_em.export(ka_run[0], tmp_path))
     pictures = ka_run[1].ms2_copper
