@@ -52,6 +52,7 @@ class CopperLayer:
         """Whether it is one even sheet across the whole board."""
         return len(self.cells) == 1 and self.cells[0].joined
 
+    @cached_property
     def admittances(self) -> Complex:
         """[state, sample, sample]."""
         return np.take([self._admittance(each) for each in self.cells], self.of_state, axis=0)
@@ -148,6 +149,12 @@ class CopperLayer:
         x, y = (np.diag(mean.sum(axis=0)) for mean in means)
         cross = sheet[0, 1] * means[0].T @ means[1]
         return np.block([[sheet[0, 0] * x, cross], [cross.T, sheet[1, 1] * y]])
+
+
+@functools.lru_cache(32)
+def copper_layer(fine: FineLayer, shapes: tuple[Shape, ...]) -> CopperLayer:
+    """Solved once for all the gaps and shifts of a sweep or of a tolerance's draws."""
+    return CopperLayer(fine, shapes)
 
 
 def floquet_orders(spectrum: Complex) -> Real:

@@ -47,7 +47,7 @@ class Loads:
         return np.asarray(self.patterns[:, first : first + len(fields)] @ fields)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class FineLayer:
     """Layer `index` of a board. Its foil's loss is that at the design frequency."""
 

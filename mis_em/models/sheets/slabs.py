@@ -17,7 +17,7 @@ _THINNEST = 1 / 12  # of a period: a thinner layer shares a slab with its neighb
 _THICKEST = 1 / 4  # of a wavelength in it: at a half, a slab has no admittance matrix
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Slabs:
     """A board, and how finely a cell is sampled along x and y. Its first face is at z = 0.
 

@@ -15,7 +15,7 @@ from geometry.stack_up import StackUp
 from mis_em.cells.characterise import Cells
 from mis_em.cells.surface import Surface
 from mis_em.models.scene import Scene, shifts_mm
-from mis_em.models.sheets.admittance import CopperLayer
+from mis_em.models.sheets.admittance import copper_layer
 from mis_em.models.sheets.coupling import Coupling
 from mis_em.models.sheets.fine import FineLayer
 from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
@@ -73,7 +73,7 @@ class SheetStack:
             for i, each in enumerate(drawn)
         )
         layers = [
-            CopperLayer(FineLayer(around, index, foil, grid_mm, self._scene.frequency_ghz), shapes)
+            copper_layer(FineLayer(around, index, foil, grid_mm, self._scene.frequency_ghz), shapes)
             for index, shapes in enumerate(zip(*drawn, strict=True))
         ]
         even = {index: layer.strips() for index, layer in enumerate(layers) if layer.is_even}
@@ -82,7 +82,7 @@ class SheetStack:
             slabs, surface.states.shape, border_mm, not self.lattices, even, felt.front, self._strip
         )
         self.lattices.append(lattice)
-        self.tables.append(np.stack([layer.admittances() for layer in layers], axis=1))
+        self.tables.append(np.stack([layer.admittances for layer in layers], axis=1))
         self._islands.append(
             {
                 index: Islands(each)
