@@ -4,6 +4,7 @@ set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+unset PYTHONDONTWRITEBYTECODE  # or every command compiles its libraries anew
 
 # A repository of the working tree, so that uncommitted changes are checked too.
 mkdir "$work/source"

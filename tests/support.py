@@ -1,10 +1,13 @@
 """Small studies, and ways to run things, that many tests share."""
 
+import io
+import logging
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,6 +20,7 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import StackUp
+from mis_em.cli.main import main
 from mis_em.pipeline.build import build
 from mis_em.study.load import as_brief
 from solver_bridge import openems
@@ -31,10 +35,6 @@ ROOT = Path(__file__).parents[1]
 CORES = sorted(os.sched_getaffinity(0))
 GHZ = 12.2
 K = wavenumber(GHZ)
-COMMAND = [sys.executable, "-m", "mis_em"]
-_NO_PICTURES = "from mis_em.report import page; page._figures = lambda _: ()"
-BRISK = [sys.executable, "-c", f"{_NO_PICTURES}; from mis_em.cli.main import main; main()"]
-"""The command without its pictures, which take half the time of a small run."""
 
 TINY = {
     "surfaces": {"ms1": [1, 6], "ms2": [1, 6], "pitch_mm": 6.0},
@@ -103,10 +103,26 @@ def bare(*groups, size_mm=(2, 2), periodic=(True, True)):
     return Stack((PlacedBoard(board),), periodic)
 
 
-def cli(*arguments, status=0, command=COMMAND, **options):
-    done = subprocess.run(
-        [*command, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+def cli(*arguments, status=0):
+    """A command, in this process: a new one spends seconds on its imports."""
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    argv = ["mis-em", *map(str, arguments)]
+    with (
+        mock.patch.multiple(sys, argv=argv, stdout=streams[0], stderr=streams[1]),
+        mock.patch.object(logging.getLogger("mis_em"), "handlers", []),
+        mock.patch("mis_em.cli.main.signal"),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    stdout, stderr = (stream.buffer.getvalue().decode() for stream in streams)
+    assert ended.value.code == status, stdout + stderr
+    return subprocess.CompletedProcess(argv, status, stdout, stderr)
+
+
+def spawn(*arguments, status=0, **options):
+    """A command in a process of its own, for another environment or other limits."""
+    command = [sys.executable, "-m", "mis_em", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

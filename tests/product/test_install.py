@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from support import cli, need_meep
+from support import need_meep, spawn
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def bare(tmp_path):
 
 
 def test_with_no_installer_it_says_what_to_get(bare):
-    assert "Get micromamba" in cli("doctor", "--install", status=1, env=bare).stdout
+    assert "Get micromamba" in spawn("doctor", "--install", status=1, env=bare).stdout
 
 
 def test_later_runs_find_the_installed_meep_with_no_variable(bare, tmp_path):
@@ -31,9 +31,9 @@ def test_later_runs_find_the_installed_meep_with_no_variable(bare, tmp_path):
         (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
         (tmp_path / name).chmod(0o755)
     assert (
-        "--override-channels --channel conda-forge" in cli("doctor", "--install", env=bare).stderr
+        "--override-channels --channel conda-forge" in spawn("doctor", "--install", env=bare).stderr
     )
-    found = cli("doctor", "--install", env=bare)
+    found = spawn("doctor", "--install", env=bare)
     assert not found.stderr
     assert f"{meep.version} in {tmp_path}/mis-em/meep/bin/python" in found.stdout
-    assert f"{tmp_path}/mis-em/meep/bin/mpirun" in cli("doctor", env=bare).stdout
+    assert f"{tmp_path}/mis-em/meep/bin/mpirun" in spawn("doctor", env=bare).stdout

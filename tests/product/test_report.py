@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import cli, study
+from support import spawn, study
 
 import mis_em
 
@@ -51,6 +51,6 @@ def test_the_report_is_remade_from_the_results_file_alone(tiny_run, tmp_path):
     alone = tmp_path / "alone"
     alone.mkdir()
     shutil.copy(tiny_run / "results.nc", alone)
-    cli("report", alone, env={"MIS_EM_MEEP_PYTHON": "/bin/false", "HOME": str(tmp_path)})
+    spawn("report", alone, env={"MIS_EM_MEEP_PYTHON": "/bin/false", "HOME": str(tmp_path)})
     assert (alone / "summary.json").read_text() == (tiny_run / "summary.json").read_text()
     assert (alone / "report.html").read_text() == (tiny_run / "report.html").read_text()

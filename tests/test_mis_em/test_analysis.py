@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import BRISK, cli, db, scene_of, study, tabled, write_study
+from support import cli, db, scene_of, study, tabled, write_study
 
 import mis_em
 from mis_em.analysis.uncertainty import uncertainty, unresolved
@@ -59,10 +59,10 @@ def test_only_a_converged_meep_result_can_pass(results):
 @pytest.mark.parametrize(
     ("requirements", "status"), [({"min_gain_dbi": 0}, 0), ({"min_gain_dbi": 30}, 3), ({}, 2)]
 )
-def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status):
+def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status, no_pictures):
     path = write_study(tiny_run / "s.toml", requirements=requirements)
     arguments = "run", path, "--out", tiny_run, "--models", "ideal,meep", "--check"
-    cli(*arguments, status=status, command=BRISK)
+    cli(*arguments, status=status)
     summary = json.loads((tiny_run / "summary.json").read_text())
     assert summary["verdict"] == {0: "pass", 3: "fail", 2: "no requirements"}[status]
 
@@ -103,7 +103,7 @@ def test_converge_measures_both_errors_on_the_same_copper(tmp_path, no_pictures)
     before = mis_em.run(
         tabled(tmp_path, phases, phases, **keys), tmp_path, models=["ideal", "meep"]
     )
-    assert "boundary" in cli("converge", tmp_path, command=BRISK).stdout
+    assert "boundary" in cli("converge", tmp_path).stdout
     after = mis_em.open_results(tmp_path)
     assert after.e_theta.equals(before.e_theta)
     grid, boundary = after.check_field.values.ravel()
@@ -135,12 +135,12 @@ ROUGH = {
 }
 
 
-def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path):
+def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path, no_pictures):
     """One of the optimiser's many equal optima, so that every processor starts from the same."""
     (tmp_path / "ms1.csv").write_text("48,283,13,318")
     (tmp_path / "ms2.csv").write_text("233,251,53")
     path, out = write_study(tmp_path / "s.toml", ROUGH), tmp_path / "refined"
-    done = cli("refine", path, "--out", out, "--rounds", 40, command=BRISK)
+    done = cli("refine", path, "--out", out, "--rounds", 40)
     assert "Kept the refined design" in done.stdout
     before, after = (mis_em.open_results(out / name) for name in ("before", "after"))
     gain_db = (

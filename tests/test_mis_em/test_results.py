@@ -7,7 +7,7 @@ import os
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, TINY, K, cli, merged, study, tabled, write_study
+from support import ROOT, TINY, K, cli, merged, spawn, study, tabled, write_study
 
 import mis_em
 from mis_em.fields.pattern import Pattern
@@ -110,11 +110,11 @@ def test_a_run_that_did_not_converge_says_so_everywhere(tmp_path):
 
 def test_without_meep_the_fast_models_run(tmp_path):
     environment = os.environ | {"MIS_EM_MEEP_PYTHON": "/bin/false"}
-    assert "apt-get install" in cli("doctor", status=1, env=environment).stdout
+    assert "apt-get install" in spawn("doctor", status=1, env=environment).stdout
     run = "run", write_study(tmp_path / "s.toml"), "--out", tmp_path
-    assert "Meep was not found" in cli(*run, env=environment).stdout
+    assert "Meep was not found" in spawn(*run, env=environment).stdout
     assert mis_em.open_results(tmp_path).model.values.tolist() == FAST
-    cli(*run, "--models", "meep", status=1, env=environment)
+    spawn(*run, "--models", "meep", status=1, env=environment)
 
 
 def test_each_sweep_is_a_dimension_with_the_copper_fixed(tmp_path):

@@ -4,13 +4,18 @@ import resource
 import shlex
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
-from support import BRISK, cli, wait_for, write_study
+from support import cli, spawn, wait_for, write_study
 
 import mis_em
 from solver_bridge.cache import is_finished
+
+pytestmark = pytest.mark.usefixtures("no_pictures")
+_NO_PICTURES = "from mis_em.report import page; page._figures = lambda _: ()"
+BRISK = [sys.executable, "-c", f"{_NO_PICTURES}; from mis_em.cli.main import main; main()"]
 
 
 class Batch:
@@ -115,7 +120,7 @@ def test_an_exception_in_one_rank_never_hangs_the_job(batch):
     wrapper.write_text(f'#!/bin/sh\n{spoil}\nexec {shlex.quote(meep.python)} "$@"\n')
     wrapper.chmod(0o755)
     write_study(batch.study, sweep={"shifts_mm": [[0, 0]]})
-    done = cli(*batch.arguments("--ranks", 2, "--meep-python", wrapper), status=1, timeout=200)
+    done = spawn(*batch.arguments("--ranks", 2, "--meep-python", wrapper), status=1, timeout=200)
     assert "IsADirectoryError" in done.stderr
 
 
@@ -125,13 +130,13 @@ def test_a_full_disk_and_a_truncated_file_lose_nothing_else(batch):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    cli(*batch.arguments(), command=BRISK)
+    cli(*batch.arguments())
     results = (batch.folder / "out/results.nc").read_bytes()
     damaged = next(iter(batch.finished()))
     whole = damaged.read_bytes()
     for cached in (whole, whole[: len(whole) // 2]):
         damaged.write_bytes(cached)
-        assert "Error" in cli(*batch.arguments(), status=1, preexec_fn=limit).stderr
+        assert "Error" in spawn(*batch.arguments(), status=1, preexec_fn=limit).stderr
         assert (batch.folder / "out/results.nc").read_bytes() == results
     assert len(batch.finished()) == 2
     assert not list((batch.folder / "out").glob(".*"))
@@ -150,6 +155,6 @@ def test_two_runs_share_a_cache(batch):
         sweep={"shifts_mm": [[6, 0], [9, 0]]},
         solver={"tolerance_db": -100.0, "max_travel_mm": 180.0},
     )
-    cli(*batch.arguments(), command=BRISK)
+    cli(*batch.arguments())
     assert kept.items() < batch.finished().items()
     assert len(batch.finished()) == 4

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import BRISK, CORES, cli, need_meep, study, wait_for, write_study
+from support import CORES, cli, need_meep, study, wait_for, write_study
 
 import mis_em
 from solver_bridge.slurm.reasons import why_stopped
@@ -99,11 +99,12 @@ def slurm(monkeypatch):
                 daemon.wait()
 
 
-def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(
-    slurm, tmp_path, tiny_run
-):
+SHORT = {"sweep": {"shifts_mm": [[0, 0]]}, "solver": {"max_travel_mm": 200.0}}
+
+
+def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(slurm, tmp_path):
     out, cache = tmp_path / 'it\'s a "run" $HOME', tmp_path / "cache"
-    path = write_study(tmp_path / "my study.toml")
+    path = write_study(tmp_path / "my study.toml", solver=SHORT["solver"])
     submit = "submit", path, "--out", out, "--ranks", 2, "--time", 10, "--cache", cache
     assert "Submitted 2 jobs" in cli(*submit, "--partition", "main").stdout
     subprocess.run(["scancel", mis_em.status(out)[1].slurm_id], check=True)
@@ -114,13 +115,10 @@ def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(
     assert "Submitted 1 jobs" in cli(*submit).stdout
     assert "Nothing to submit" in cli(*submit).stdout
     wait_for(lambda: all(task.state == "finished" for task in mis_em.status(out)), 300)
-    cli("collect", out, "--cache", cache, command=BRISK)
-    collected, local = mis_em.open_results(out), mis_em.open_results(tiny_run)
+    cli("collect", out, "--cache", cache)
+    collected, local = mis_em.open_results(out), mis_em.run(path)
     assert abs(collected.e_theta - local.e_theta).max() < 1e-3 * abs(local.e_theta).max()
     assert (out / "report.html").exists()
-
-
-SHORT = {"sweep": {"shifts_mm": [[0, 0]]}, "solver": {"max_travel_mm": 200.0}}
 
 
 def submit(folder, send=True, keys=SHORT, **cluster):
