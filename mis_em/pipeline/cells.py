@@ -12,7 +12,7 @@ from mis_em.cells.characterise import Cells, find_library
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.oblique import with_angles
-from mis_em.cells.synthesis.confirm import confirmed
+from mis_em.cells.synthesis.confirm import in_meep
 from mis_em.cells.synthesis.families import synthesise
 from mis_em.errors import MeepNotFoundError
 from mis_em.progress import Reporter
@@ -77,11 +77,14 @@ def confirm_drawn(
 ) -> list[CellLibrary]:
     """Meep checks the families that were drawn for this study, if there is a Meep."""
     checked, ghz = list(libraries), brief.setting.frequency_ghz
+    simulate = cache(
+        lambda cells: in_meep(cells, ghz, find_meep(machine.meep_python), machine, report)
+    )
     with contextlib.suppress(MeepNotFoundError):
         for i, cells in enumerate(brief.setting.cells(brief.families)):
             if brief.recipes[i]:
-                meep = find_meep(machine.meep_python)
-                checked[i] = confirmed(libraries[i], cells, ghz, meep, machine, report)
+                found = simulate(cells)
+                checked[i] = CellLibrary(libraries[i].data.assign(found).assign_attrs(found.attrs))
     return checked
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+import xarray as xr
 
 from mis_em.cells.characterise import Cells
-from mis_em.cells.library import CellLibrary
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.progress import Reporter
 from solver_bridge.cache import JobFolder
@@ -20,10 +20,8 @@ from solver_bridge.machine import Machine
 _TOLERANCE_DB, _MOST_WAVELENGTHS = -40.0, 100
 
 
-def confirmed(
-    library: CellLibrary, cells: Cells, ghz: float, meep: Meep, machine: Machine, report: Reporter
-) -> CellLibrary:
-    """With each state's `meep_transmission` of x at this frequency, and its `meep_periods`."""
+def in_meep(cells: Cells, ghz: float, meep: Meep, machine: Machine, report: Reporter) -> xr.Dataset:
+    """For a library: each state's `meep_transmission` of x, and its `meep_periods`."""
     family, wavelength_mm = cells.family, LIGHT_MM_GHZ / ghz
     numerics = Numerics(
         cells.grid_mm,
@@ -47,8 +45,8 @@ def confirmed(
         near = folders[family.mirror_images.get(state, state)].result()
         found.append(near.forward_field(0, ahead, ahead)[:, 0] * [1, 1 if state in folders else -1])
         periods.append(near.status["travel_mm"] / wavelength_mm)
-    data = library.data.assign(
+    data = xr.Dataset().assign(
         meep_transmission=(("state", "output"), np.array(found, np.complex64)),
         meep_periods=("state", periods, {"long_name": "periods until it settled to -40 dB"}),
     )
-    return CellLibrary(data.assign_attrs(meep_version=meep.version, meep_frequency_ghz=ghz))
+    return data.assign_attrs(meep_version=meep.version, meep_frequency_ghz=ghz)
