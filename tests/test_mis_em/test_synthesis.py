@@ -13,6 +13,7 @@ from support import merged, read_gerber, scene_of, study
 import mis_em
 from geometry.copper import Copper, rectangle
 from geometry.fabrication.rules import narrowest
+from mis_em.cells.characterise import Cells
 from mis_em.cells.coverage import Coverage
 from mis_em.cells.drawing import to_shape
 from mis_em.cells.synthesis import choice, families, shapes
@@ -123,6 +124,20 @@ def test_the_other_kinds_keep_the_polarisation(kind, layers):
     assert abs(xx) > 0.85
     assert abs(yx) ** 2 < 0.01
     assert yy == pytest.approx(xx * (kind == "isotropic"), abs=0.02)
+
+
+def test_the_search_knows_the_gaps_of_rotators_in_series_on_a_thin_board():
+    """There, an arrow's mirror image is far from adding 180 degrees."""
+    keys = {"substrate": {"thickness_mm": 0.168}, "fabrication": {"min_space_mm": 0.3}}
+    recipe = recipe_of(surfaces={"ms1_cell": "preserver"}, **keys)
+    chosen = Search(recipe, 1, silent).screen(board := recipe.stack_ups[2]).chosen()[0]
+    cells = Cells(families.to_family(recipe, chosen.states), board, recipe.foil, recipe.pixel_mm)
+    solved = [
+        scattering(cells.stack(state), recipe.pixels, [28.0])[0, 2, 0]
+        for state in range(len(chosen.states))
+    ]
+    slot_deg = 180 / choice.STATES
+    assert abs(Coverage.of(np.array(solved)).gap_deg - chosen.coverage.gap_deg) < slot_deg
 
 
 def test_a_board_that_is_too_thin_gets_a_thickness_that_does():

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from geometry.arrays import Bitmap
 from geometry.stack_up import Dielectric
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
@@ -32,7 +31,7 @@ def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> C
         return family
     search = Search(recipe, machine.cores, report)
     chosen = _on_the_thinnest_board(search)
-    drawings, advice = _with_mirrors(chosen), ""
+    drawings, advice = chosen.states, ""
     if not chosen.coverage.is_enough:
         advice = _advice(search)
     (path := _path(recipe, machine.cache)).parent.mkdir(parents=True, exist_ok=True)
@@ -60,14 +59,6 @@ def _on_the_thinnest_board(search: Search) -> Trials:
         tried.append((trials, settled))
     trials, settled = min(tried, key=lambda each: each[0].chosen()[1])
     return settled or search.settle(trials)
-
-
-def _with_mirrors(chosen: Trials) -> Bitmap:
-    if chosen.mirrored is None:
-        return chosen.drawings
-    images = chosen.drawings
-    images[:, chosen.mirrored] = images[:, chosen.mirrored, ::-1]
-    return np.concatenate([chosen.drawings, images])
 
 
 def _advice(search: Search) -> str:

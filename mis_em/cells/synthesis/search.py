@@ -35,9 +35,7 @@ class Trials:
     pictures: Sequence[Sequence[Bitmap]]
     cells: NDArray[np.int_]
     turns: bool = False
-    """Whether x leaves as y."""
-    mirrored: int | None = None
-    """The layer whose mirror image adds 180 degrees."""
+    """Whether x leaves as y. A cell's mirror image then adds 180 degrees, exactly."""
     found: Complex = field(default_factory=lambda: np.zeros(0, complex))
     strays: Real = field(default_factory=lambda: np.zeros(0))
 
@@ -54,26 +52,28 @@ class Trials:
         )
 
     def best(self, count: int) -> Trials:
-        return self.only(choice.best_by_phase(*self._judged, count, mirrored=self.has_mirrors))
+        return self.only(choice.best_by_phase(*self._judged, count, mirrored=self.turns))
 
     def chosen(self) -> tuple[Trials, float]:
         """The family among them, and its cost."""
-        kept, cost = choice.round_the_circle(*self._judged, mirrored=self.has_mirrors)
+        kept, cost = choice.round_the_circle(*self._judged, mirrored=self.turns)
         return self.only(kept), cost
 
     @property
-    def has_mirrors(self) -> bool:
-        return self.mirrored is not None
-
-    @property
     def coverage(self) -> Coverage:
-        return Coverage.of(np.append(self.found, -self.found) if self.has_mirrors else self.found)
+        return Coverage.of(np.append(self.found, -self.found) if self.turns else self.found)
 
     @property
     def drawings(self) -> Bitmap:
         """[cell, layer, y, x]."""
         layers = zip(self.pictures, self.cells.T, strict=True)
         return np.stack([np.take(each, column, axis=0) for each, column in layers], axis=1)
+
+    @property
+    def states(self) -> Bitmap:
+        """The `drawings`, and then the mirror images that count."""
+        drawings = self.drawings
+        return np.concatenate([drawings, drawings[:, :, ::-1]]) if self.turns else drawings
 
     @property
     def _judged(self) -> tuple[Complex, Real]:
@@ -124,22 +124,26 @@ class Search:
         grating, arrow = np.indices((len(gratings), len(arrows))).reshape(2, -1)
         pictures = gratings, arrows, [each.T for each in gratings]
         cells = np.column_stack([grating, arrow, grating])
-        every = self._screened(Trials(stack_up, pictures, cells, turns=True, mirrored=1), "normal")
+        every = self._screened(Trials(stack_up, pictures, cells, turns=True), "normal")
         groups = (every.only(np.flatnonzero(grating == i)) for i in range(len(gratings)))
         return min((group.best(_SHAKEN) for group in groups), key=lambda each: each.chosen()[1])
 
     def _rotators_in_series(self, stack_up: StackUp) -> Trials:
-        """The first turns x into y, and the second, which never changes, turns it back."""
+        """The first turns x into y, and the second, which never changes, turns it back.
+
+        The arrows couple through the grating, so mirroring one need not add 180 degrees.
+        """
         alone = self._rotators(StackUp((*stack_up.groups[:3], stack_up.back)))
         grating, arrows, crossed = alone.pictures
         fixed = alone.drawings[choice.costs(alone.found, alone.strays).argmin(), 1]
-        cells = np.pad(alone.cells, ((0, 0), (0, 2)))
-        trials = Trials(stack_up, (grating, arrows, crossed, [fixed], grating), cells, mirrored=1)
+        both_ways = [*arrows, *(each[::-1] for each in arrows)]
+        cells = np.outer(range(len(both_ways)), [0, 1, 0, 0, 0])
+        trials = Trials(stack_up, (grating, both_ways, crossed, [fixed], grating), cells)
         return self._screened(trials, "normal").best(_SHAKEN)
 
     def _screened(self, trials: Trials, reach: Reach) -> Trials:
-        layers = trials.cells.shape[1]
-        stage = f"Trying {len(trials.cells):,} {self.recipe.kind} cells of {layers} layers"
+        (count, layers), kind = trials.cells.shape, "rotator" if trials.turns else self.recipe.kind
+        stage = f"Trying {count:,} {kind} cells of {layers} layers"
         respond, ghz = self._solved(trials, reach, stage), self.recipe.frequency_ghz
         found, *moved = in_parallel(respond, [ghz, ghz * (1 + _BAND / 2)], self.cores)
         return replace(trials, found=found, strays=2 * _strays(found, *moved))
