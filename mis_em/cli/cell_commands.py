@@ -32,6 +32,7 @@ def cells(
     from mis_em.exchange.cells import write_family
     from mis_em.pipeline.cells import characterised, family_notes, with_cells
     from mis_em.report import cell_plots
+    from mis_em.study.idle_keys import MOVED_USERS
     from mis_em.study.load import as_brief
     from mis_em.text import make_folder
 
@@ -40,7 +41,8 @@ def cells(
     with showing_progress() as report:
         brief = with_cells(brief, machine, report)
         libraries = characterised(brief, machine, report, fresh=fresh)
-    frequency, notes = brief.setting.frequency_ghz, list(brief.notes)
+    frequency = brief.setting.frequency_ghz
+    notes = [note for note in brief.notes if not note.startswith(MOVED_USERS)]
     listed: dict[str, tuple[CellFamily, mis_em.CellLibrary]] = {}
     for family, library in zip(brief.families, libraries, strict=True):
         # One family on two stack-ups has two libraries.

@@ -18,6 +18,7 @@ from mis_em.results.design_file import StoredDesign
 from mis_em.study.schema import FromFiles, Moire, Optimised, Study, User
 from mis_em.study.section import Section, validate
 
+MOVED_USERS = "A strip radiates in the xz plane alone, so users are moved there at the same u_x: "
 _LEAST_MOVE_DEG, _MOST_LISTED = 0.1, 6
 _OF_THE_PHASES = ("method", "seed", "effort", "bits", "cell_states", "steer_deg")
 _ALSO_OF_THE_SHIFTS = ("move", "step", "overhang", "at_shift_mm")
@@ -78,8 +79,7 @@ def moved_users(asked: Sequence[User], placed: Sequence[User]) -> list[str]:
                 f"to θ = {pair[1].theta_deg:.1f}°"
             )
     rest = [f"and {len(moves) - _MOST_LISTED} more"] * (len(moves) > _MOST_LISTED)
-    note = "A strip radiates in the xz plane alone, so users are moved there at the same u_x: "
-    return [note + "; ".join(moves[:_MOST_LISTED] + rest) + "."] * bool(moves)
+    return [MOVED_USERS + "; ".join(moves[:_MOST_LISTED] + rest) + "."] * bool(moves)
 
 
 def idle_notes(study: Study) -> list[str]:

@@ -115,7 +115,7 @@ def test_a_feature_that_the_grid_cannot_hold_is_named_and_never_passes(tmp_path)
 
 
 def test_built_in_cells_go_out_and_come_back(tmp_path):
-    cli("cells", "--out", tmp_path)
+    assert "Warning" not in cli("cells", "--out", tmp_path).stdout
     (tmp_path / "rotator/cell.toml").write_text("# mine")
     assert "earlier/1" in cli("cells", "--out", tmp_path).stdout
     assert [path.read_text() for path in tmp_path.glob("earlier/**/*.*")] == ["# mine"]
