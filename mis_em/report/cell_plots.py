@@ -82,7 +82,7 @@ def _circle(ax: Any, library: CellLibrary, frequency_ghz: float, colours: Real) 
             :, int(library.turns_polarisation(frequency_ghz))
         ]
         ax.plot(meep.real, meep.imag, "k+", ms=5, label="Meep, on the stack's grid")
-        ax.legend(loc="center")
+        ax.legend(loc="center", fontsize="x-small", handletextpad=0.2)
     for name, state in zip(library.data.state.values, states, strict=True):
         if len(states) <= _MOST_DRAWN:
             at, turn = 1.06 * np.exp(1j * np.angle(state)), np.angle(state, deg=True)
