@@ -13,6 +13,7 @@ from typing import Literal
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from geometry.arrays import Complex, Real
@@ -104,7 +105,7 @@ class Bare:
             echoes, mixtures = np.linalg.eigh(uneven.T @ rest)
             count = {"mirrored": 0.5, "normal": 1, "oblique": 2}[reach]
             count *= np.clip(self._drives(index, False)[1].shape[1] // 4, *_MODES)
-            parts = [first, rest @ mixtures[:, np.argsort(-np.abs(echoes))[: int(count)]]]
+            parts = [first, rest @ mixtures[:, _strongest(np.abs(echoes), int(count))]]
             for tilt in ((_SLANT, 0.0), (0.0, _SLANT)) if reach == "oblique" else ():
                 tilted = np.linalg.solve(reactances(tilt), even)
                 parts += [tilted.real, tilted.imag]
@@ -164,6 +165,12 @@ class Bare:
         reactance = (spectrum - spectrum.swapaxes(0, 1).conj()) / 2j
         kernel = np.tile(fft.ifft2(reactance.reshape(9, 9, self.pixels, -1)), (2, 2))
         return np.ascontiguousarray(kernel if any(tilt) else kernel.real)
+
+
+def _strongest(echoes: Real, count: int) -> NDArray[np.bool_]:
+    """Ties are kept and noise is not, or each processor's rounding would choose other modes."""
+    last = np.sort(echoes)[-count:][0]
+    return np.asarray(echoes > max(last * (1 - 1e-6), echoes.max() * 1e-9))
 
 
 def to_orders(spectra: Complex, ladder: Ladder) -> Complex:

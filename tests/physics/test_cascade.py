@@ -13,7 +13,7 @@ from mis_em.cells.characterise import Cells
 from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 from mis_em.cells.oblique import measure_changes
-from mis_em.cells.synthesis.shapes import fourfold
+from mis_em.cells.synthesis.shapes import arrows, fourfold, gratings
 from mis_em.progress import silent
 from solver_bridge.lattice import unit_cell
 from solver_bridge.lattice.cascade import transmissions
@@ -42,6 +42,18 @@ def test_the_modes_give_what_the_whole_lattice_does(reach):
     ours = [through(bare, shapes, reach, ghz)[:, 0] for ghz in band]
     assert np.abs(whole).max() > 0.5
     assert np.abs(ours - whole).max() < 0.01
+
+
+def test_rounding_does_not_choose_the_modes():
+    """Or each processor would draw another family. A turned cell rounds differently."""
+    bare, grating = Bare(board(1.6, 4.4), Foil(), 9.6, 16, 5.8), gratings(16)[-1]
+    for arrow in arrows(16)[::200]:
+        pictures = grating, arrow, grating.T
+        plain, turned = (
+            through(bare, [to_shape(turn(each), 0.6) for each in pictures], "normal", 5.8)
+            for turn in (np.array, np.transpose)
+        )
+        assert np.abs(plain - turned[::-1, ::-1]).max() < 1e-4
 
 
 @pytest.mark.parametrize(
