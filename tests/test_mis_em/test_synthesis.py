@@ -140,8 +140,10 @@ def test_the_search_knows_the_gaps_of_rotators_in_series_on_a_thin_board():
     assert abs(Coverage.of(np.array(solved)).gap_deg - chosen.coverage.gap_deg) < slot_deg
 
 
-def test_a_board_that_is_too_thin_gets_a_thickness_that_does():
-    recipe = recipe_of(substrate={"thickness_mm": 0.168})
+def test_a_board_that_is_too_thin_gets_a_thickness_that_does(monkeypatch):
+    """0.168 mm is tried first. It passes the screen, but its real cells leave a gap of 61°."""
+    monkeypatch.setattr(families, "_WORTH_TRYING", (0.19, *families._WORTH_TRYING))
+    recipe = recipe_of(substrate={"thickness_mm": 0.127})
     search = Search(recipe, 1, silent)
     assert not search.screen(recipe.stack_ups[0]).chosen()[0].coverage.is_enough
     assert families._advice(search).startswith("A laminate of 0.338 mm would")

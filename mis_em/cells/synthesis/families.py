@@ -53,7 +53,7 @@ def _on_the_thinnest_board(search: Search) -> Trials:
     tried = []
     for stack_up in search.recipe.stack_ups:
         trials = search.screen(stack_up)
-        settled = search.settle(trials) if trials.chosen()[0].coverage.is_enough else None
+        settled = _settled_if_promising(search, trials)
         if settled and settled.coverage.is_enough:
             return settled
         tried.append((trials, settled))
@@ -61,8 +61,13 @@ def _on_the_thinnest_board(search: Search) -> Trials:
     return settled or search.settle(trials)
 
 
+def _settled_if_promising(search: Search, trials: Trials) -> Trials | None:
+    """The screen is rough: on a thin board it can promise half the gap that the real cells have."""
+    return search.settle(trials) if trials.chosen()[0].coverage.is_enough else None
+
+
 def _advice(search: Search) -> str:
-    """Screen the usual thicknesses at which such cells work, from the nearest on."""
+    """Try the usual thicknesses at which such cells work, from the nearest on."""
     recipe = search.recipe
     stack_up = recipe.stack_ups[len(recipe.stack_ups) // 2]
     laminate = stack_up.substrate
@@ -75,8 +80,8 @@ def _advice(search: Search) -> str:
         def resized(layer: Dielectric, mm: float = thickness_mm) -> Dielectric:
             return replace(layer, thickness_mm=mm) if layer == laminate else layer
 
-        reached = search.screen(stack_up.map(resized)).chosen()[0].coverage
-        if reached.is_enough:
+        settled = _settled_if_promising(search, search.screen(stack_up.map(resized)))
+        if settled and (reached := settled.coverage).is_enough:
             return (
                 f"A laminate of {thickness_mm:g} mm would do: on it, {recipe.kind} cells reach "
                 f"about {reached.gap_deg:.0f}° and {reached.weakest_db:.1f} dB."
