@@ -14,8 +14,9 @@ from scipy.special import logsumexp
 from geometry.arrays import Complex, Real
 from mis_em.analysis.goals import Goals
 from mis_em.models.scene import Scene
+from mis_em.models.sheets.board import Loaded
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import MATCHED, TOLERANCE, System
+from mis_em.models.sheets.system import Solution
 from mis_em.progress import Reporter, counting
 
 States = list[NDArray[np.int_]]
@@ -33,57 +34,40 @@ _MOST_FAILURES = 3
 class Trial:
     states: States
     factors: Complex
-    solved: dict[int, tuple[System, Complex]]
-    """The system and its fields, by offset."""
+    boards: list[Loaded]
+    solved: dict[int, Solution]
 
 
 class Objective:
     """The goals' array factors for any cells, and how another state of any cell would move them."""
 
-    def __init__(self, goals: Goals, stack: SheetStack, tolerance: float = 2 * TOLERANCE) -> None:
-        self._goals, self._tolerance = goals, tolerance
-        self._stack = stack
-        self._couplings = {
-            offset: self._stack.coupling(offset) for offset in np.unique(goals.offsets).tolist()
-        }
+    def __init__(self, goals: Goals, stack: SheetStack, tolerance: float = 0.0) -> None:
+        self._goals, self._tolerance, self._stack = goals, tolerance, stack
+        self._systems = {offset: stack.system(offset) for offset in set(goals.offsets.tolist())}
         self._receivers = [
-            goals.receiver(goal, self._stack, self._couplings[offset].targets)
+            goals.receiver(goal, self._stack, self._systems[offset].coupling.targets)
             for goal, offset in enumerate(goals.offsets)
         ]
-        # A state's admittance passes through infinity at resonance; its reflection from a
-        # matched sheet stays on the unit circle, and so is the better variable.
-        self._loaded = [table + MATCHED * np.eye(table.shape[-1]) for table in self._stack.tables]
-        self._inverse = [np.linalg.inv(loaded) for loaded in self._loaded]
 
     def evaluate(self, states: States) -> Trial:
-        admittances, solved = self._stack.admittances_of(states), {}
-        for offset, coupling in self._couplings.items():
-            system = System(coupling, admittances)
-            drive = self._stack.drive(coupling.targets)
-            solved[offset] = system, system.solve(drive, self._tolerance)
-        factors = [
-            receiver @ solved[offset][0].sources(solved[offset][1])
-            for receiver, offset in zip(self._receivers, self._goals.offsets, strict=True)
-        ]
-        return Trial(states, np.array(factors), solved)
+        boards, solved = self._stack.loaded(states), {}
+        for offset, system in self._systems.items():
+            drive = self._stack.drive(system.coupling.targets)
+            solved[offset] = system.solve(boards, drive, tolerance=self._tolerance)
+        pairs = zip(self._receivers, self._goals.offsets, strict=True)
+        factors = [receiver @ solved[offset].sources for receiver, offset in pairs]
+        return Trial(states, np.array(factors), boards, solved)
 
     def changes(self, trial: Trial) -> list[Complex]:
         """For each board, [cell, state, goal]: the first-order change of the array factors."""
-        changes: list[list[Complex]] = [[] for _ in self._stack.lattices]
-        ends = np.cumsum([lattice.size for lattice in self._stack.lattices[:-1]])
+        changes = []
         for receiver, offset in zip(self._receivers, self._goals.offsets, strict=True):
-            system, fields = trial.solved[offset]
-            both = np.array([system.solve_adjoint(receiver, self._tolerance), fields])
-            for board, ours in enumerate(np.split(both, ends, axis=1)):
-                now, lattice = trial.states[board], self._stack.lattices[board]
-                w, u = (
-                    (self._loaded[board][now] @ lattice.per_cell(each)[..., None])[..., 0]
-                    for each in ours
-                )
-                terms = np.einsum("rcli,slij,rclj->rcs", w, self._inverse[board], u, optimize=True)
-                change = np.take_along_axis(terms, now[..., None], axis=2) - terms
-                changes[board].append(change.reshape(now.size, -1))
-        return [np.stack(each, axis=-1) for each in changes]
+            system, forward = self._systems[offset], trial.solved[offset]
+            drive = system.from_receiver(receiver)
+            adjoint = system.solve(trial.boards, drive, tolerance=self._tolerance)
+            changes.append(map(Loaded.changes, trial.boards, forward.waves, adjoint.waves))
+        by_board = (np.stack(each, axis=-1) for each in zip(*changes, strict=True))
+        return [each.reshape(-1, *each.shape[2:]) for each in by_board]
 
     def merit(self, factors: Complex) -> Real:
         """A smooth minimum of the goals' levels in dB, over the last axis."""

@@ -47,7 +47,7 @@ class Goals:
     def receiver(self, goal: int, stack: SheetStack, patches: Sequence[Patch]) -> Complex:
         """Times the sheets' sources, this gives the goal's array factor."""
         theta, phi = self.directions[goal]
-        e_theta, e_phi = stack.receiver(patches, theta, phi)
+        e_theta, e_phi = stack.receivers(patches, np.array([theta]), np.array([phi]))[:, 0]
         both = to_ludwig(e_theta, e_phi, phi)
         weights: Complex = part(both, self.co_polar) / self.unit[goal]
         return weights

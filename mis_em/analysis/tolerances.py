@@ -13,7 +13,7 @@ from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import TOLERANCE, WORST_RESIDUAL
+from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.progress import Reporter, counting
 
 CUT_OFF = 3.0  # standard deviations
@@ -38,9 +38,9 @@ def monte_carlo(scene: Scene, goals: Goals, scatter: Scatter, report: Reporter) 
     for values in counting(drawn.tolist(), "Drawing tolerances", report):
         built = scene.assembly.varied(dict(zip(nominal, values, strict=True)), every_laminate=True)
         stack = SheetStack(replace(scene, assembly=built), scene.frequency_ghz)
-        trial = Objective(goals, stack, TOLERANCE).evaluate(states)
+        trial = Objective(goals, stack).evaluate(states)
         worst.append(goals.levels_db(trial.factors).min())
-        converged.append(all(each.residual <= WORST_RESIDUAL for each, _ in trial.solved.values()))
+        converged.append(all(each.residual <= WORST_RESIDUAL for each in trial.solved.values()))
     return xr.Dataset(
         {
             "trial_assembly": (("trial", "quantity"), drawn),

@@ -1,4 +1,4 @@
-"""GMRES (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986) with long cycles.
+"""GMRES (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986), restarted.
 
 SciPy's orthogonalises one vector at a time in Python, which is too slow for hundreds of steps.
 """
@@ -19,6 +19,7 @@ Operator = Callable[[Complex], Complex]
 _BASIS_BYTES = 2e9
 _MOST_STEPS = 2000
 _BEST_REDUCTION = 3e-3  # In single precision, one cycle's basis is orthogonal no further.
+_STALLED = 0.8  # of the residual, left by a cycle
 _BLAS = ThreadpoolController()
 
 
@@ -28,17 +29,30 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 def gmres(
-    apply: Operator, precondition: Operator, drive: Complex, tolerance: float
+    apply: Operator,
+    precondition: Operator,
+    drive: Complex,
+    tolerance: float,
+    *,
+    start: Complex | None = None,
+    cycle: int = _MOST_STEPS,
 ) -> tuple[Complex, float]:
-    """Solve apply(x) = drive, preconditioned on the right. Return x and its relative residual."""
+    """Solve apply(x) = drive, preconditioned on the right. Return x and its relative residual.
+
+    Each step costs as many products as its `cycle` has had steps. A cycle that does little is
+    followed by a longer one.
+    """
     size = np.linalg.norm(drive)
     solution, residual, steps = np.zeros_like(drive), drive, 0
+    if start is not None and np.linalg.norm(rest := drive - apply(start)) < size:
+        solution, residual = start.copy(), rest
     while (left := np.linalg.norm(residual)) > tolerance * size and steps < _MOST_STEPS:
         goal = max(tolerance * size, _BEST_REDUCTION * left)
-        longest = min(_MOST_STEPS - steps, int(_BASIS_BYTES / drive.nbytes))
+        longest = min(cycle, _MOST_STEPS - steps, int(_BASIS_BYTES / drive.nbytes))
         update, taken = _cycle(lambda v: apply(precondition(v)), residual, goal, longest)
         solution += precondition(update)
         residual, steps = drive - apply(solution), steps + taken
+        cycle *= 2 if np.linalg.norm(residual) > _STALLED * left else 1
     return solution, float(np.linalg.norm(residual) / (size or 1))
 
 

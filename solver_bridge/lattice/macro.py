@@ -36,8 +36,8 @@ _WEAKEST_ORDER = 0.05  # of its field on the nearest other layer
 _MODES = 12, 32  # the fewest and the most that are kept of those that the other layers drive
 _SLANT = 0.7  # the sine at which a layer is solved for oblique waves
 # Where a level's three kinds of branch lie in a pixel: before the copper, on it, and after it.
-_PLACES = np.array([[(1, 0), (0, 1), (on, on)] for on in (0, 1, 0)]) / 2
-_QUADRATURE = np.array([1j, 1, 1j]).repeat(3)  # With H so, a lossless layer's system is real.
+PLACES = np.array([[(1, 0), (0, 1), (on, on)] for on in (0, 1, 0)]) / 2
+QUADRATURE = np.array([1j, 1, 1j]).repeat(3)  # With H so, a lossless layer's system is real.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Bare:
         self._cell = shapely.box(0, 0, period_mm, period_mm)
         stack = Stack((PlacedBoard(Board.of(self._cell, stack_up)),), (True, True))
         self.column = Column.of(stack, self.grid_mm, LIGHT_MM_GHZ / frequency_ghz)
-        self._heights = [z for _, z, _ in stack.copper]
+        self.heights_mm = [z for _, z, _ in stack.copper]
         permittivities = self.column.permittivities([each[1:] for each in stack.dielectrics])
         k = wavenumber(frequency_ghz) * self.grid_mm
         self._ladder = Ladder(self.column.lengths, permittivities, k, pixels)
@@ -72,7 +72,7 @@ class Bare:
 
     def green(self, ladder: Ladder) -> Complex:
         """[level, level, TM or TE, order]: each layer's three levels, and then the two ends."""
-        levels = [2 * self.column.index(z) + side for z in self._heights for side in (-1, 0, 1)]
+        levels = [2 * self.column.index(z) + side for z in self.heights_mm for side in (-1, 0, 1)]
         kept, which = np.unique([*levels, 0, len(ladder.rungs) - 1], return_inverse=True)
         diagonal, beside = (
             np.moveaxis(each.reshape(len(each), 2, -1), 0, -1)
@@ -85,9 +85,9 @@ class Bare:
 
     def layer(self, index: int, shape: Shape, reach: Reach, etch_mm: float = 0.0) -> Layer:
         """Of `shape` as copper layer `index`, with so much more etched from its edges."""
-        branches, n = self._branches(index, shape, etch_mm), self.pixels
+        branches, n = self.branches(index, shape, etch_mm), self.pixels
         kind, x, y = np.unravel_index(branches.places, (9, n, n))
-        impedances = _QUADRATURE[kind] ** 2 / branches.weights
+        impedances = QUADRATURE[kind] ** 2 / branches.weights
 
         def reactances(tilt: Tilt) -> Complex:
             kernel = self._kernel(index, tilt)
@@ -105,7 +105,7 @@ class Bare:
             echoes, mixtures = np.linalg.eigh(uneven.T @ rest)
             count = {"mirrored": 0.5, "normal": 1, "oblique": 2}[reach]
             count *= np.clip(self._drives(index, False)[1].shape[1] // 4, *_MODES)
-            parts = [first, rest @ mixtures[:, _strongest(np.abs(echoes), int(count))]]
+            parts = [first, rest @ mixtures[:, strongest(np.abs(echoes), int(count))]]
             for tilt in ((_SLANT, 0.0), (0.0, _SLANT)) if reach == "oblique" else ():
                 tilted = np.linalg.solve(reactances(tilt), even)
                 parts += [tilted.real, tilted.imag]
@@ -113,15 +113,15 @@ class Bare:
             modes = linalg.orth(modes / (np.linalg.norm(modes, axis=0) + 1e-30), 1e-5)
         fields = np.zeros((modes.shape[1], 9 * n * n))
         fields[:, branches.places] = modes.T
-        spectra = fft.fft2(fields.reshape(-1, 9, n, n), norm="ortho") * _QUADRATURE[:, None, None]
+        spectra = fft.fft2(fields.reshape(-1, 9, n, n), norm="ortho") * QUADRATURE[:, None, None]
         own = [modes.T * (impedances * (branches.powers == p)) @ modes for p in (-1, 0, 1)]
         return Layer(spectra.reshape(-1, 3, 3, n, n).astype(np.complex64), np.array(own))
 
-    def _branches(self, index: int, shape: Shape, etch_mm: float) -> Branches:
+    def branches(self, index: int, shape: Shape, etch_mm: float = 0.0) -> Branches:
         foil = replace(self.foil, etch_mm=self.foil.etch_mm + etch_mm)
         board = Board(self._cell, (Copper.of(shape),), foil, 0.0)
         stack, size = Stack((PlacedBoard(board),), (True, True)), (self.pixels, self.pixels)
-        column = Column(self.column.planes_mm - self._heights[index], self.grid_mm)
+        column = Column(self.column.planes_mm - self.heights_mm[index], self.grid_mm)
         copper = CopperLevels.of(Window(stack, self.grid_mm, (0, 0), size), column, self.ghz)
         return Branches.of(copper, self._ladder)
 
@@ -130,10 +130,10 @@ class Bare:
 
         Those are scaled so that a layer's answer is its echo, as the nearest other layer feels it.
         """
-        n, others = self.pixels, np.delete(self._heights, index)
-        decay = 2 * np.pi * np.abs(others - self._heights[index]).min() / self.period_mm
+        n, others = self.pixels, np.delete(self.heights_mm, index)
+        decay = 2 * np.pi * np.abs(others - self.heights_mm[index]).min() / self.period_mm
         k = self._ladder.k * np.sqrt(self.stack_up.substrate.permittivity) * n / (2 * np.pi)
-        places = np.moveaxis(np.mgrid[:n, :n], 0, -1) + _PLACES[1, :2, None, None]
+        places = np.moveaxis(np.mgrid[:n, :n], 0, -1) + PLACES[1, :2, None, None]
 
         def wave(x: int, y: int, sine: bool) -> Real:
             """[TM or TE, axis, x, y]."""
@@ -159,7 +159,7 @@ class Bare:
     def _find_kernel(self, index: int, tilt: Tilt) -> Complex:
         """[kind, kind, x, y] over two periods: the reactance between two branches."""
         ladder, ours = self.ladder(self.ghz, tilt), slice(3 * index, 3 * index + 3)
-        units = np.eye(9).reshape(9, 3, 3, 1, 1) * _QUADRATURE.reshape(3, 3, 1, 1)
+        units = np.eye(9).reshape(9, 3, 3, 1, 1) * QUADRATURE.reshape(3, 3, 1, 1)
         waves, green = to_orders(units, ladder), self.green(ladder)[ours, ours]
         spectrum = np.einsum("ilpo,lmpo,jmpo->ijo", as_tests(waves), green, waves, optimize=True)
         reactance = (spectrum - spectrum.swapaxes(0, 1).conj()) / 2j
@@ -167,7 +167,7 @@ class Bare:
         return np.ascontiguousarray(kernel if any(tilt) else kernel.real)
 
 
-def _strongest(echoes: Real, count: int) -> NDArray[np.bool_]:
+def strongest(echoes: Real, count: int) -> NDArray[np.bool_]:
     """Ties are kept and noise is not, or each processor's rounding would choose other modes."""
     last = np.sort(echoes)[-count:][0]
     return np.asarray(echoes > max(last * (1 - 1e-6), echoes.max() * 1e-9))
@@ -175,7 +175,7 @@ def _strongest(echoes: Real, count: int) -> NDArray[np.bool_]:
 
 def to_orders(spectra: Complex, ladder: Ladder) -> Complex:
     """From a `Layer`'s spectra to [..., level, TM or TE, order]."""
-    phases = np.exp(1j * _PLACES @ ladder.bloch)[..., None, None]
+    phases = np.exp(1j * PLACES @ ladder.bloch)[..., None, None]
     # A node's branch takes the divergence, which is TM. A face's takes the curl, which is TE.
     spread = np.eye(2)[[0, 1, 0], :, None, None, None] * np.sqrt(ladder.kt2)
     links = np.broadcast_to(ladder.polarisations.conj(), (3, *ladder.polarisations.shape))

@@ -9,6 +9,7 @@ from support import GHZ, K, scene_of, study, tabled
 
 import mis_em
 from geometry.foil import Foil
+from geometry.stack_up import Dielectric, StackUp
 from mis_em.analysis.budget import mismatch_budget
 from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
@@ -17,12 +18,14 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.models import thin
 from mis_em.models.sheets import model as sheets
-from mis_em.models.sheets import neighbours
+from mis_em.models.sheets.rims import Lines
+from mis_em.models.sheets.sampling import Sampling
+from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import System
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
 from solver_bridge.lattice import krylov
+from solver_bridge.layered import chain
 
 FLAT = np.zeros((1, 60))
 SOLID = {
@@ -137,56 +140,70 @@ def test_borders_take_few_more_steps_and_no_power(monkeypatch):
 
 
 @pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
-def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
-    """The solver leaves an error of `tolerance` in each field, so the step must move them more.
+def test_the_adjoint_gradient_matches_finite_differences(keys):
+    """Two spare states become one cell's own arrows, 20 um thinner and thicker.
 
-    The prediction is a central difference too, since it is not linear in the admittance.
+    The prediction is a central difference too, since it is not linear in the copper.
     """
-    monkeypatch.setattr(neighbours, "MOST_CELLS", 0)  # so that each cell is its table's entry
     brief = as_brief(study(keys) if keys else study())
-    scene = scattered(scene_of(brief.study))
-    goals, step, tolerance = Goals.of(scene, brief.sky, brief.links), 0.1, 2e-5
-    stack = SheetStack(scene, GHZ, every_state=True)
-    objective = Objective(goals, stack, tolerance)
-    states = [surface.states for surface in scene.surfaces]
+    scene = scene_of(brief.study)
+    states = [7 * np.arange(s.states.size).reshape(s.states.shape) % 22 for s in scene.surfaces]
+    surfaces = []
+    for surface in scene.surfaces:
+        *shapes, _, _ = surface.family.shapes
+        first, arrow, *rest = shapes[7]
+        shapes += [(first, arrow.buffer(mm, join_style="mitre"), *rest) for mm in (-0.02, 0.02)]
+        surfaces.append(replace(surface, family=replace(surface.family, shapes=tuple(shapes))))
+    scene = replace(scene.with_surfaces(surfaces), poses=scene.poses[:1]).with_states(states)
+    goals, tolerance = Goals.of(scene, brief.sky, brief.links), 3e-5
+    objective = Objective(goals, SheetStack(scene, GHZ, every_state=True), tolerance)
     here = objective.evaluate(states)
-    for board in (0, 1):
-        # Two spare states become the cell's own, moved a small step each way.
-        table, used = stack.tables[board], states[board].flat[1]
-        spares, ends = sorted(set(range(len(table))) - set(states[board].flat))[-2:], []
-        for sign, spare in zip((-1, 1), spares, strict=True):
-            table[spare] = table[used] + sign * step * (table[2] - table[3])
+    for board, changes in enumerate(objective.changes(here)):
+        ends = []
+        for spare in (22, 23):
             moved = [each.copy() for each in states]
             moved[board].flat[1] = spare
             ends.append(objective.evaluate(moved).factors)
-        low, high = Objective(goals, stack, tolerance).changes(here)[board][1, spares]
         assert (abs(ends[1] - ends[0]) > 50 * tolerance * abs(here.factors)).all()
-        assert high - low == pytest.approx(ends[1] - ends[0], rel=0.03)
+        assert changes[1, 23] - changes[1, 22] == pytest.approx(ends[1] - ends[0], rel=0.03)
 
 
-def test_the_adjoint_field_gives_a_real_change_among_real_neighbours():
-    """Part of the way to another state of one cell, whose neighbours' admittances change too."""
-    brief, step = as_brief(study(SOLID)), 0.02
-    scene = varied(scattered(scene_of(brief.study)), loss_tangent=0.02)
-    stack, states = SheetStack(scene, GHZ), [surface.states for surface in scene.surfaces]
-    moved = [np.where(np.arange(12).reshape(3, 4) == 5, 14, states[0]), states[1]]
-    here, there, coupling = stack.admittances, stack.admittances_of(moved), stack.coupling(0)
-    change = there[0].patterned - here[0].patterned
-    assert len(np.unique(change.nonzero()[0])) > 2 * stack.tables[0].shape[-1]
-    receiver = Goals.of(scene, brief.sky, brief.links).receiver(0, stack, coupling.targets)
-
-    def solved(share):
-        system = System(
-            coupling, [here[0]._replace(patterned=here[0].patterned + share * change), here[1]]
-        )
-        fields = system.solve(stack.drive(coupling.targets), 1e-4)
-        return system, fields, receiver @ system.sources(fields)
-
-    (system, fields, _), low, high = map(solved, (0, -step, step))
-    adjoint, size = system.solve_adjoint(receiver, 1e-4), change.shape[0]
-    assert 2 * step * adjoint[:size] @ change @ fields[:size] == pytest.approx(
-        high[2] - low[2], rel=0.03
+@pytest.mark.parametrize("samples", [2, 3, 5])
+def test_sampled_slabs_answer_a_slanted_wave_as_transmission_lines_do(samples):
+    """Up to half of the samples' band."""
+    laminate = Dielectric(2.0, 2.65)
+    slabs, kt = (
+        Slabs(StackUp.plain(laminate, 3), K, 6.0, (samples,) * 2),
+        np.array([0.1, 0.45, samples / 4]),
     )
+    kz, through = -1j * np.sqrt(kt**2 - K**2 + 0j), chain([laminate], K, kt**2)
+    e, h = through[:, 0] + through[:, 1] * [K / kz, kz / K]
+    ours = slabs.impedance(kt, 0 * kt)[:, 1, :, 1].diagonal(axis1=1, axis2=2)
+    np.testing.assert_allclose(ours.T, e / h / 2, rtol=0.01)
+
+
+def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
+    """Parallel strips on every layer, which ring. Unloaded, their rims lie half a step off."""
+    brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
+    scene, surfaces = scene_of(brief.study), []
+    for surface in scene.surfaces:
+        shapes = tuple(
+            (each[0], *[shapely.Polygon()] * (len(each) - 2), each[0])
+            for each in surface.family.shapes
+        )
+        surfaces.append(replace(surface, family=replace(surface.family, shapes=shapes)))
+    scene = replace(scene.with_surfaces(surfaces), poses=scene.poses[:1])
+
+    def change():
+        fields = []
+        for count in (3, 4):
+            monkeypatch.setattr(Sampling, "of", lambda _, n=count: Sampling(6 / n, 1, 0))
+            fields.append(sheets.predict(scene, brief.sky).fields[0, 0])
+        return np.sqrt(brief.sky.power(fields[1] - fields[0]) / brief.sky.power(fields[1]))
+
+    loaded = change()
+    monkeypatch.setattr(Lines, "_load", lambda *_: 0.0)
+    assert loaded < change() / 2
 
 
 def test_a_solution_that_does_not_converge_is_named_in_every_place(monkeypatch, capsys):

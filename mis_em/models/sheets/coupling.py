@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -13,51 +15,66 @@ from scipy import fft
 
 from geometry.arrays import Complex, Real
 from mis_em.models.sheets.lattice import Patch
-from mis_em.models.sheets.medium import response
+from mis_em.models.sheets.medium import Planes, response
 
-_DETOUR = 2.5  # The path's height times the widest distance. Its waves grow by exp() of this.
+_DETOUR = 4.0  # The path's height times the widest distance. Its waves grow by exp() of this.
+
+
+class Air:
+    """Between samples `step_mm` and at most `reach_mm` apart. A strip repeats after its `rows`."""
+
+    def __init__(self, k: float, step_mm: float, reach_mm: float, rows: int | None) -> None:
+        self.k, self.step_mm, self.rows = k, step_mm, rows
+        path = _path(k, step_mm, reach_mm)
+        self._paths = [path, _orders(rows, step_mm) if rows else path]
+        self._spectrum = functools.cache(self._find_spectrum)
+
+    def kernel(self, target: Patch, source: Patch, *, frame: bool) -> Complex:
+        """[target plane, source plane, x, y], from the most negative difference of indices."""
+        x, y = (
+            _transform(
+                *self._paths[along],
+                _differences(*(getattr(p, "xy"[along]) for p in (target, source))),
+                odd=(target.planes.axis == along) != (source.planes.axis == along),
+            )
+            for along in (0, 1)
+        )
+        return x @ self._spectrum(target.planes, source.planes, frame) @ y.T
+
+    def up_to(self, wavenumber: float) -> Air:
+        """Without the waves that are faster along x or y."""
+        slow = copy.copy(self)
+        slow._paths = [(k[k.real < wavenumber], w[k.real < wavenumber]) for k, w in self._paths]
+        slow._spectrum = functools.cache(slow._find_spectrum)
+        return slow
+
+    def _find_spectrum(self, target: Planes, source: Planes, frame: bool) -> Complex:
+        kx, ky = np.meshgrid(*(each[0] for each in self._paths), indexing="ij", sparse=True)
+        kx, ky = kx.astype(np.complex64), ky.astype(np.complex64)
+        return response(target, source, self.k, kx, ky, frame=frame).astype(np.complex64)
 
 
 class Coupling:
-    """From the sources on `sources` to `targets`, all sampled `step_mm` apart."""
+    """From the sources on `sources` to `targets`."""
 
     def __init__(
-        self,
-        targets: Sequence[Patch],
-        sources: Sequence[Patch],
-        k: float,
-        step_mm: float,
-        *,
-        strip: bool,
-        frame: bool,
+        self, air: Air, targets: Sequence[Patch], sources: Sequence[Patch], *, frame: bool
     ) -> None:
-        self.targets, self._sources, self.strip = targets, sources, strip
-        size = [
-            fft.next_fast_len(sum(max(p.shape[i] for p in side) for side in (targets, sources)) - 1)
-            for i in (1, 2)
-        ]
-        size[1] = targets[0].shape[2] if strip else size[1]
-        self.grid, self._source_grid = Grid(targets, size), Grid(sources, size)
-        spans = ((p.x, p.y, p.planes.heights_mm) for p in [*targets, *sources])
-        reach_mm = 2 * max(np.abs(span).max() for each in spans for span in each)
-        paths = [_path(k, step_mm, reach_mm)] * 2
-        if strip:
-            paths[1] = _orders(size[1], step_mm)
-        kx, ky = np.meshgrid(paths[0][0], paths[1][0], indexing="ij", sparse=True)
-        kx, ky = kx.astype(np.complex64), ky.astype(np.complex64)
-        self._kernels: dict[tuple[int, int], Complex] = {}
-        """[target plane, source plane, x, y], from the most negative difference of indices."""
+        self.air, self.targets = air, targets
+        spans = (sum(max(p.shape[i] for p in side) for side in (targets, sources)) for i in (1, 2))
+        # One short of an exact convolution, which suits the FFT and errs only from rim to rim.
+        size = [fft.next_fast_len(span - 2) for span in spans]
+        size[1] = air.rows or size[1]
+        self._grid, self._source_grid = Grid(targets, size), Grid(sources, size)
+        rows, columns = (np.cumsum([0, *(p.shape[0] for p in side)]) for side in (targets, sources))
+        self._spectrum = np.empty((*size, rows[-1], columns[-1]), np.complex64)
         for (t, target), (s, source) in itertools.product(enumerate(targets), enumerate(sources)):
-            x, y = (
-                _transform(
-                    *paths[along],
-                    _differences(*(getattr(p, "xy"[along]) for p in (target, source))),
-                    odd=(target.planes.axis == along) != (source.planes.axis == along),
-                )
-                for along in (0, 1)
-            )
-            spectrum = response(target.planes, source.planes, k, kx, ky, frame=frame)
-            self._kernels[t, s] = x @ spectrum.astype(np.complex64, copy=False) @ y.T
+            kernel = air.kernel(target, source, frame=frame)
+            x, y = (np.arange(kernel.shape[2 + i]) + 1 - source.shape[1 + i] for i in (0, 1))
+            padded = np.zeros((*kernel.shape[:2], *size), np.complex64)
+            padded[..., x[:, None], y] = kernel
+            ours = np.s_[..., rows[t] : rows[t + 1], columns[s] : columns[s + 1]]
+            self._spectrum[ours] = fft.fft2(padded, overwrite_x=True).transpose(2, 3, 0, 1)
 
     @cached_property
     def in_opening(self) -> NDArray[np.bool_]:
@@ -65,42 +82,28 @@ class Coupling:
         return np.concatenate([np.full(p.size, p.planes.opening) for p in self.targets])
 
     def apply(self, sources: Complex) -> Complex:
-        return self._source_grid.convolve(self.spectrum, sources, self.grid)
-
-    @cached_property
-    def spectrum(self) -> Complex:
-        """[x, y, target plane, source plane]: the kernels' FFT."""
-        planes, *size = self.grid.shape
-        padded = np.zeros((planes, self._source_grid.shape[0], *size), np.complex64)
-        rows, columns = (
-            np.cumsum([0, *(patch.shape[0] for patch in patches)])
-            for patches in (self.targets, self._sources)
-        )
-        for (t, s), kernel in self._kernels.items():
-            x, y = (
-                np.arange(kernel.shape[2 + i]) + 1 - self._sources[s].shape[1 + i] for i in (0, 1)
-            )
-            padded[rows[t] : rows[t + 1], columns[s] : columns[s + 1], x[:, None], y] = kernel
-        return np.ascontiguousarray(fft.fft2(padded, overwrite_x=True).transpose(2, 3, 0, 1))
+        return self._source_grid.convolve(self._spectrum, sources, self._grid)
 
 
 class Grid:
-    """Patches laid plane by plane into the corner of one padded array."""
+    """Patches laid plane by plane into the corner of one array [x, y, plane] of that `size`."""
 
     def __init__(self, patches: Sequence[Patch], size: Sequence[int]) -> None:
-        self.shape = (sum(patch.shape[0] for patch in patches), *size)
-        filled, first = np.zeros(self.shape, bool), 0
+        self._size, self._wide = size, max(patch.shape[1] for patch in patches)
+        self._shape = self._wide, size[1], sum(patch.shape[0] for patch in patches)
+        every, first, places = np.arange(math.prod(self._shape)).reshape(self._shape), 0, []
         for planes, x, y in (patch.shape for patch in patches):
-            filled[first : (first := first + planes), :x, :y] = True
-        self.places = np.flatnonzero(filled)
-        self.plane_of_sample = self.places // math.prod(size)
+            places.append(every[:x, :y, first : (first := first + planes)].transpose(2, 0, 1))
+        self._places = np.concatenate([each.ravel() for each in places])
 
     def convolve(self, spectrum: Complex, values: Complex, onto: Grid) -> Complex:
-        padded = np.zeros(self.shape, np.complex64)
-        padded.reshape(-1)[self.places] = values
-        waves = np.ascontiguousarray(fft.fft2(padded, overwrite_x=True).transpose(1, 2, 0))
-        mixed = (spectrum @ waves[..., None])[..., 0].transpose(2, 0, 1)
-        convolved: Complex = fft.ifft2(mixed).reshape(-1)[onto.places]
+        """With `spectrum[x, y, target plane, source plane]`."""
+        waves = np.zeros((self._size[0], *self._shape[1:]), np.complex64)
+        waves.reshape(-1)[self._places] = values
+        waves[: self._wide] = fft.fft(waves[: self._wide], axis=1, overwrite_x=True)
+        mixed = (spectrum @ fft.fft(waves, axis=0, overwrite_x=True)[..., None])[..., 0]
+        rows = fft.ifft(mixed, axis=0, overwrite_x=True)[: onto._wide]
+        convolved: Complex = fft.ifft(rows, axis=1, overwrite_x=True).take(onto._places)
         return convolved
 
 
@@ -110,7 +113,7 @@ def _path(k: float, step_mm: float, reach_mm: float) -> tuple[Complex, Complex]:
     The path leaves the real axis to pass the branch point at k, so the midpoint rule converges.
     """
     height, band = min(_DETOUR / reach_mm, 0.3 * k), np.pi / step_mm
-    count = math.ceil(2 * band / height)
+    count = math.ceil(1.2 * band / height)
     along = (np.arange(count) + 0.5) * band / count
     bump = 1j * height * np.exp((1 - (along / k) ** 2) / 2)
     return along + bump * along / k, (1 + bump * (1 - (along / k) ** 2) / k) / count

@@ -1,136 +1,132 @@
-"""One copper layer's unit cell on Meep's grid, with the same edges and loss as Meep gives it.
+"""One copper layer of one cell on Meep's grid, with the same edges and loss as Meep gives it.
 
-A *channel* is x or y, on the step before the copper, on its plane, or on the step after it. The
-steps hold H, in quadrature, so that a lossless cell's impedances are all imaginary.
+Its unknowns are the currents of its branches. The samples carry the slow waves, so those are left
+out here.
 """
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
-from scipy import sparse
+from numpy.typing import NDArray
+from scipy import fft
 
 from geometry.arrays import Complex, Real
-from geometry.copper import Copper, Shape
-from geometry.foil import Foil
-from geometry.stack import Board, PlacedBoard, Stack
-from mis_em.models.sheets.slabs import Slabs
-from solver_bridge.lattice.branches import Branches
+from geometry.copper import Shape
 from solver_bridge.lattice.ladder import Ladder
-from solver_bridge.mesh.column import Column
-from solver_bridge.mesh.media import CopperLevels, Window
+from solver_bridge.lattice.macro import QUADRATURE, Bare, as_tests, to_orders
 
-IN_PLANE = slice(2, 4)
-_QUADRATURE = np.array([1j, 1, 1j])
-EVEN_ORDER = np.kron(0.5j * np.array([[0, -1, 0], [-1, 0, 1], [0, 1, 0]]), np.eye(2))
-"""Between the channels: a sheet's own jump in H. The rest of this order is the stack's to solve."""
+# Between a layer's three levels: the jump in H that its own current makes, whatever the wave.
+_JUMP = np.array([[0, -0.5, 0], [-0.5, 0, 0.5], [0, 0.5, 0]])
+_UNITS = np.eye(9).reshape(9, 3, 3, 1, 1) * QUADRATURE.reshape(3, 3, 1, 1)
+
+
+class FineBoard:
+    """A bare board's grid at one frequency. `bloch` is in radians a cell, along x and y."""
+
+    def __init__(self, bare: Bare, frequency_ghz: float) -> None:
+        self.bare, self.ghz = bare, frequency_ghz
+        self.waves = functools.cache(self._find_waves)
+        self.kernel = functools.cache(self._find_kernel)
+
+    def ladder(self, bloch: tuple[float, float]) -> Ladder:
+        cell = self.bare.ladder(self.ghz, (0, 0)).k * self.bare.pixels
+        return self.bare.ladder(self.ghz, (-bloch[0] / cell, -bloch[1] / cell))
+
+    def green(self, bloch: tuple[float, float], slow: Sequence[int] = (0,)) -> Complex:
+        """[level, level, TM or TE, order], without the `slow` orders."""
+        green = self.bare.green(self.ladder(bloch))[:-2, :-2]
+        green[..., slow] = np.kron(np.eye(len(green) // 3), _JUMP)[..., None, None]
+        return green
+
+    def _find_waves(self, bloch: tuple[float, float]) -> tuple[Complex, Complex]:
+        """[kind, level, TM or TE, order] of each kind of branch, and the `green` between them."""
+        return to_orders(_UNITS, self.ladder(bloch)), self.green(bloch)
+
+    def _find_kernel(self, layer: int, bloch: tuple[float, float]) -> Complex:
+        """[kind, kind, x, y]: the impedance between two branches of one layer, so far apart."""
+        (waves, green), ours, n = (
+            self.waves(bloch),
+            slice(3 * layer, 3 * layer + 3),
+            self.bare.pixels,
+        )
+        fields = np.einsum("lmpo,jmpo->jlpo", green[ours, ours], waves)
+        spectrum = np.einsum("ilpo,jlpo->ijo", as_tests(waves), fields)
+        return np.asarray(fft.ifft2(spectrum.reshape(9, 9, n, n)))
 
 
 @dataclass(frozen=True, eq=False)
-class Loads:
-    """Branches, each of which takes its row of `patterns` of the field at the `points`."""
-
-    points: list[Real]
-    """By channel, [point, 2] in periods. A branch's points lie together, even on the seam."""
-    patterns: sparse.csr_array
-    impedances: Complex
-    joined: bool
-    """Whether the copper may join its neighbours'."""
-
-    def taking(self, fields: Real | Complex) -> Complex:
-        """[branch, ...]: what each takes of Ex and then Ey at the points of the copper's plane."""
-        first = sum(map(len, self.points[: IN_PLANE.start]))
-        return np.asarray(self.patterns[:, first : first + len(fields)] @ fields)
-
-
-@dataclass(frozen=True)
 class FineLayer:
-    """Layer `index` of a board. Its foil's loss is that at the design frequency."""
-
-    slabs: Slabs
+    board: FineBoard
     index: int
-    foil: Foil
-    grid_mm: float
-    design_ghz: float
-
-    @property
-    def pixels(self) -> int:
-        return round(self.slabs.period_mm / self.grid_mm)
-
-    def loads(self, shape: Shape) -> Loads:
-        (column, plane, _), n = self._column, self.pixels
-        keys = self.slabs.period_mm, n, tuple(column.beside(plane)), self.foil, self.design_ghz
-        factors, resistances = _copper(shape, *keys)
-        copper = CopperLevels(dict(enumerate(factors, 2 * plane - 1)), {2 * plane: resistances})
-        branches = Branches.of(copper, self._ladder(np.zeros(2)))
-        entries, shorted = branches.patterns.real.tocoo(), ~np.isnan(resistances)
-        channel, *place = np.unravel_index(entries.col, (6, n, n))
-        for along in place:
-            on_seam = np.isin(entries.row, entries.row[along == n - 1]) & (along == 0)
-            along[on_seam] = n
-        sites = 6, n + 1, n + 1
-        flat, which = np.unique(np.ravel_multi_index((channel, *place), sites), return_inverse=True)
-        used = np.array(np.unravel_index(flat, sites))
-        signs = np.ones(len(branches.weights))
-        signs[entries.row] = (_QUADRATURE**2).real[channel // 2]
-        return Loads(
-            [(used[1:, used[0] == c].T + np.eye(2)[c % 2] / 2) / n for c in range(6)],
-            sparse.csr_array(
-                (entries.data, (entries.row, which.ravel())), (len(signs), used.shape[1])
-            ),
-            signs * n**2 / branches.weights,
-            bool(shorted[[0, -1]].any() or shorted[:, [0, -1]].any()),
-        )
-
-    def impedance(self, bloch: Real | None = None) -> Complex:
-        """[channel, channel, order x, order y]: minus the field of a current on the bare board."""
-        bloch = np.zeros(2) if bloch is None else bloch * self.grid_mm
-        level = 2 * self._column[1]
-        diagonal, beside = self._ladder(bloch).reduced(range(level - 1, level + 2))
-        matrix = np.zeros((*diagonal.shape[1:], 3, 3), complex)
-        matrix[..., range(3), range(3)] = np.moveaxis(diagonal, 0, -1)
-        matrix[..., [0, 1], [1, 2]] = matrix[..., [1, 2], [0, 1]] = np.moveaxis(beside, 0, -1)
-        waves = np.linalg.inv(matrix) * np.outer(_QUADRATURE, _QUADRATURE)
-        orders = np.add.outer(bloch / 2, np.pi * np.fft.fftfreq(self.pixels))
-        kt = np.array(np.meshgrid(*np.sin(orders), indexing="ij"))
-        way = kt[:, None] * kt / np.maximum((kt**2).sum(axis=0), 1e-30)
-        ways = np.array([way, np.eye(2)[..., None, None] - way])
-        impedance = np.einsum("pxylm,pabxy->lambxy", waves, ways).reshape(6, 6, *kt.shape[1:])
-        impedance[..., 0, 0] = EVEN_ORDER
-        return np.asarray(impedance)
-
-    def _ladder(self, bloch: Real) -> Ladder:
-        column, _, permittivities = self._column
-        k = self.slabs.k * self.grid_mm
-        return Ladder(column.lengths, permittivities, k, self.pixels, (bloch[0], bloch[1]))
+    shape: Shape
 
     @cached_property
-    def _column(self) -> tuple[Column, int, Complex]:
-        """The grid that Meep would give this board, the copper's plane, and the permittivities."""
-        stack = Stack((PlacedBoard(Board.of(shapely.box(0, 0, 1, 1), self.slabs.stack_up)),))
-        column = Column.of(stack, self.grid_mm, 2 * np.pi / self.slabs.k)
-        slabs = [each[1:] for each in stack.dielectrics]
-        return column, column.index(stack.copper[self.index][1]), column.permittivities(slabs)
+    def _branches(self) -> tuple[NDArray[np.int_], Complex, NDArray[np.bool_]]:
+        """Their places, their impedances, and which of them are copper."""
+        bare = self.board.bare
+        branches = bare.branches(self.index, self.shape)
+        kinds = branches.places // bare.pixels**2
+        impedances = QUADRATURE[kinds] ** 2 / branches.at(self.board.ghz / bare.ghz)
+        return branches.places, impedances, branches.powers == 0
+
+    @property
+    def places(self) -> NDArray[np.int_]:
+        """In a flat [kind, x, y]."""
+        return self._branches[0]
+
+    @property
+    def impedances(self) -> Complex:
+        return self._branches[1]
+
+    @cached_property
+    def _sites(self) -> NDArray[np.int_]:
+        n = self.board.bare.pixels
+        return np.array(np.unravel_index(self.places, (9, n, n)))
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether its copper may join its neighbours'."""
+        return bool((self._sites[1:, self._branches[2]] == 0).any())
+
+    def taking(self, e_x: Real, e_y: Real) -> Real:
+        """[branch, ...]: what each takes of fields on the links, `[x, y, ...]` with both rims.
+
+        A link on the cell's rim is shared with the next cell, so it counts half on each side.
+        """
+        curl = np.diff(e_y, axis=0) - np.diff(e_x, axis=1)
+        x, y, sides = e_x[:, :-1].copy(), e_y[:-1].copy(), np.zeros((3, *curl.shape))
+        x[:, 0], y[0] = (e_x[:, 0] + e_x[:, -1]) / 2, (e_y[0] + e_y[-1]) / 2
+        fields = np.concatenate([sides, [x, y, curl], sides])
+        return np.asarray(fields.reshape(-1, *curl.shape[2:])[self.places] / len(curl))
+
+    def matrix(self, bloch: tuple[float, float] = (0.0, 0.0)) -> Complex:
+        """The impedances between its branches, in an endless array of it."""
+        return _gather(self.board.kernel(self.index, bloch), self._sites, self.impedances)
+
+    def admittance(self, bloch: tuple[float, float] = (0.0, 0.0)) -> Complex:
+        """[TM or TE, TM or TE]: of such an array as an even sheet. With no `bloch`, x and y."""
+        kernel, sites, n = self.board.kernel(self.index, bloch), self._sites, self.board.bare.pixels
+        impedances, copies = self.impedances, 1
+        every = np.zeros((9, n, n), complex)
+        every.flat[self.places] = impedances
+        for axis in (1, 2):  # Along a straight strip, one pixel stands for all.
+            if np.allclose(every, np.roll(every, 1, axis)):
+                first, kernel = sites[axis] == 0, kernel.sum(axis + 1, keepdims=True)
+                sites, impedances, copies = sites[:, first], impedances[first], copies * n
+        drives = self.board.waves(bloch)[0][sites[0], 1, :, 0]
+        currents = np.linalg.solve(_gather(kernel, sites, impedances), drives.conj())
+        return np.asarray(drives.T @ currents * copies / n**2)
 
 
-@functools.lru_cache(512)
-def _copper(
-    shape: Shape,
-    period_mm: float,
-    pixels: int,
-    steps: tuple[tuple[float, ...], ...],
-    foil: Foil,
-    frequency_ghz: float,
-) -> tuple[list[Real], Real]:
-    """Its three levels' factors, and its resistances. They hold for any laminate and frequency."""
-    grid_mm, (before, after) = period_mm / pixels, map(np.cumsum, steps)
-    column = Column(grid_mm * np.array([*-before[::-1], 0, *after]), grid_mm)
-    board = Board(shapely.box(0, 0, period_mm, period_mm), (Copper.of(shape),), foil, 0.0)
-    window = Window(Stack((PlacedBoard(board),), (True, True)), grid_mm, (0, 0), (pixels, pixels))
-    copper = CopperLevels.of(window, column, frequency_ghz)
-    (resistances,) = copper.resistances.values()
-    return list(copper.factors.values()), resistances
+def _gather(kernel: Complex, sites: NDArray[np.int_], own: Complex) -> Complex:
+    (kind, x, y), (wide, high), twice = sites, kernel.shape[2:], np.tile(kernel, (2, 2))
+    steps = np.array(twice.strides) // twice.itemsize
+    rows, columns = steps @ [kind, 0 * x, x + wide, y + high], steps @ [0 * x, -kind, x, y]
+    matrix: Complex = twice.ravel()[np.subtract.outer(rows, columns)]
+    matrix[np.diag_indices_from(matrix)] += own
+    return matrix

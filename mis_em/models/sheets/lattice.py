@@ -1,26 +1,27 @@
-"""Where a board's fields are sampled, and the currents that they drive."""
+"""Where a board's fields are sampled, and the currents that they drive in its slabs."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from geometry.arrays import Complex, Real
+from geometry.arrays import Real
 from geometry.copper import rectangle
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectrics
 from mis_em.design.positions import centres
-from mis_em.models.sheets.admittance import Strips
 from mis_em.models.sheets.medium import Planes
 from mis_em.models.sheets.slabs import Slabs
 from solver_bridge.mesh.media import Window
+
+Numbers = NDArray[np.int_]
+"""Samples' places among a board's unknowns, or -1 where the frame holds the field at zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +38,18 @@ class Patch:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
+
+    @property
+    def places(self) -> Real:
+        """[x or y, sample]."""
+        return np.tile(
+            np.reshape(np.meshgrid(self.x, self.y, indexing="ij"), (2, -1)), self.shape[0]
+        )
 
     def moved(self, x_mm: float, y_mm: float, z_mm: float) -> Patch:
-        planes = replace(self.planes, heights_mm=self.planes.heights_mm + z_mm)
+        planes = replace(self.planes, heights_mm=tuple(z + z_mm for z in self.planes.heights_mm))
         return Patch(planes, self.x + x_mm, self.y + y_mm)
-
-
-class Admittance(NamedTuple):
-    """From a board's unknowns: the currents of its slabs and gratings, of its cells, and E.
-
-    The unknowns are E itself, but along a grating's strips their current over their admittance.
-    """
-
-    even: sparse.csr_array
-    patterned: sparse.csr_array
-    fields: sparse.csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,6 @@ class Lattice:
     cells: tuple[int, int]
     border_mm: float
     framed: bool
-    even_layers: dict[int, Strips | None]
     cover: Dielectrics = ()
     strip: bool = False
 
@@ -88,21 +84,92 @@ class Lattice:
     def size(self) -> int:
         return sum(patch.size for patch in self.patches)
 
+    def repeats(self, along: int) -> bool:
+        return self.strip and along == 1
+
+    @property
+    def near_cells(self) -> NDArray[np.bool_]:
+        """Which unknowns lie no more than a step beyond the cells."""
+        reach = np.multiply(self.cells[::-1], self.slabs.period_mm / 2) + 1.01 * self.slabs.step_mm
+        return np.concatenate(
+            [(np.abs(patch.places.T) < reach).all(axis=1) for patch in self.patches]
+        )
+
+    def on_layers(self, layers: list[int]) -> Numbers:
+        """All the samples of these copper layers."""
+        planes = [self.slabs.copper_planes[layer] for layer in layers]
+        return np.concatenate([numbers[planes].ravel() for numbers in self._numbers[:2]])
+
+    def aperture(self, layer: int, axis: int) -> Numbers:
+        """[x, y]: the samples of one component on a copper layer, without the border."""
+        inside = (slice(margin, -margin or None) for margin in self._margins)
+        return np.asarray(self._numbers[axis][self.slabs.copper_planes[layer]][tuple(inside)])
+
+    def around_cells(self, layer: int, axis: int, x: Real, y: Real) -> Numbers:
+        """[row, column, sample]: those that lie at `x` by `y`, in steps from each cell's corner."""
+        numbers = self._numbers[axis][self.slabs.copper_planes[layer]]
+        i, j = (
+            np.add.outer(np.arange(count) * steps + margin, np.floor(at).astype(int))
+            for count, steps, margin, at in zip(
+                self.cells[::-1], self.slabs.samples, self._margins, (x, y), strict=True
+            )
+        )
+        found = numbers[i[None, :, :, None], j[:, None, None, :] % numbers.shape[1]]
+        return np.reshape(found, (*self.cells, -1))
+
+    def between(self, matrix: sparse.sparray, numbers: Numbers) -> sparse.csr_array:
+        """A `matrix` between the samples `numbers`, as one between all the unknowns."""
+        entries = sparse.coo_array(matrix)
+        rows, columns = numbers.ravel()[entries.row], numbers.ravel()[entries.col]
+        kept = (rows >= 0) & (columns >= 0) & (entries.data != 0)
+        values = entries.data[kept].astype(np.complex64)
+        return sparse.csr_array((values, (rows[kept], columns[kept])), (self.size, self.size))
+
     @cached_property
-    def _polarisation(self) -> sparse.csr_array:
-        """The polarisation currents."""
+    def polarisation(self) -> sparse.csr_array:
+        """From the fields to the slabs' currents."""
         contrast, blocks, first = self.slabs.contrast, [], 0
         for axis, planes in enumerate(self.slabs.planes):
             ours = slice(first, first := first + len(planes.heights_mm))
-            sites = (slice(not self._on_nodes(axis, along), None, 2) for along in (0, 1))
-            shares = sparse.diags(self._fill[tuple(sites)].ravel())
-            blocks.append(sparse.kron(contrast[ours, ours], shares))
-        kept = np.concatenate([numbers.ravel() for numbers in self._numbers]) >= 0
-        return sparse.csr_array(sparse.block_diag(blocks, format="csr")[kept][:, kept])
+            shares = sparse.diags_array(self._shares(*(self._on_nodes(axis, a) for a in (0, 1))))
+            blocks.append(sparse.kron(contrast[ours, ours], shares, "coo"))
+        every = np.concatenate([numbers.ravel() for numbers in self._numbers])
+        return self.between(sparse.block_diag(blocks), every) + self._stiffness()
+
+    def _stiffness(self) -> sparse.csr_array:
+        """The part that goes as the square of the field's divergence, or of its curl."""
+        dx, dy = (self._differences(a, len(self._points(a, a))) for a in (0, 1))
+        x_nodes, y_nodes = (sparse.eye_array(each.shape[1]) for each in (dx, dy))
+        divergence = sparse.hstack([sparse.kron(dx.T, y_nodes), sparse.kron(x_nodes, dy.T)])
+        curl = sparse.hstack(_curl(dx, dy))
+        # On a side face, the divergence is that face's charge and no wave's.
+        nodes, faces = self._shares(True, True), self._shares(False, False)
+        squares = (
+            each.T @ sparse.diags_array(shares) @ each
+            for each, shares in ((divergence, nodes * (nodes > 0.6)), (curl, faces))
+        )
+        tm, te = map(sparse.kron, self.slabs.stiffness, squares, ["coo"] * 2)
+        return self.between(tm + te, np.hstack([n.reshape(len(n), -1) for n in self._numbers[:2]]))
+
+    def curl(self) -> list[sparse.csr_array]:
+        """On the `aperture`'s faces, from Ex and from Ey."""
+        steps = np.multiply(self.cells[::-1], self.slabs.samples)
+        return _curl(*map(self._differences, (0, 1), steps))
+
+    def _differences(self, along: int, steps: int) -> sparse.csr_array:
+        """[step, node], for each mm."""
+        matrix = np.diff(np.eye(steps + 1), axis=0)
+        if self.repeats(along):
+            matrix = np.roll(np.eye(steps), 1, axis=1) - np.eye(steps)
+        return sparse.csr_array(matrix / self.slabs.step_mm)
+
+    def _shares(self, *on_nodes: bool) -> Real:
+        """The laminate's share of the step around each sample."""
+        return self._fill[tuple(slice(not each, None, 2) for each in on_nodes)].ravel()
 
     @cached_property
     def _fill(self) -> Real:
-        """[x, y], two to a step: the laminate's share of the step around each."""
+        """[x, y], two to a step."""
         period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
         aperture = rectangle(*period_mm * np.array(self.cells[::-1]))
         board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm))
@@ -113,84 +180,13 @@ class Lattice:
 
     @property
     def _margins(self) -> list[int]:
-        """The steps across the border, along x and y. A strip has no border along y."""
-        steps = math.ceil(self.border_mm / self.slabs.period_mm * self.slabs.samples[0] - 1e-6)
+        """The steps beyond the cells, along x and y. A cell's currents reach one of them."""
+        steps = max(1, math.ceil(self.border_mm / self.slabs.step_mm - 1e-6))
         return [steps, 0 if self.strip else steps]
 
     @cached_property
-    def cell_samples(self) -> NDArray[np.int_]:
-        """[row, column, layer, sample]: the unknowns of each cell, or -1 on the frame."""
-        parts = []
-        for axis in (0, 1):
-            x, y = (
-                np.add.outer(np.arange(count) * steps + margin, nodes.astype(int))
-                for margin, count, steps, nodes in zip(
-                    self._margins,
-                    self.cells[::-1],
-                    self.slabs.samples,
-                    self.slabs.positions(axis),
-                    strict=True,
-                )
-            )
-            numbers = self._numbers[axis][self.slabs.copper_planes]
-            part = numbers[:, x[None, :, :, None], y[:, None, None, :] % numbers.shape[2]]
-            parts.append(np.moveaxis(part, 0, 2).reshape(*self.cells, len(part), -1))
-        return np.concatenate(parts, axis=-1)
-
-    def admittance(self, sheets: Complex) -> Admittance:
-        """For the cells' `sheets[row, column, layer, sample, sample]`."""
-        samples = self.cell_samples
-        rows, columns = np.broadcast_arrays(samples[..., None], samples[..., None, :])
-        kept = (rows >= 0) & (columns >= 0) & (np.abs(sheets) > 1e-9)
-        is_even = np.isin(range(len(self.slabs.copper_planes)), list(self.even_layers))[
-            :, None, None
-        ]
-        even, patterned = (
-            sparse.csr_array((sheets[part], (rows[part], columns[part])), self._polarisation.shape)
-            for part in (kept & is_even, kept & ~is_even)
-        )
-        even += self._polarisation
-        charges, along_strips = self._charges
-        fields = sparse.eye_array(self.size) - charges
-        return Admittance(even @ fields + along_strips @ charges, patterned, fields)
-
-    @cached_property
-    def _charges(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """What the charge on the gratings' strips takes from E, and those strips' admittance."""
-        charges, admittance = (
-            sparse.csr_array(self._polarisation.shape),
-            np.zeros(self.size, complex),
-        )
-        for layer, strips in self.even_layers.items():
-            if strips is None or self.slabs.samples[strips.axis] == 1:
-                continue
-            numbers = self._numbers[strips.axis][self.slabs.copper_planes[layer]]
-            inside = (slice(margin, -margin or None) for margin in self._margins)
-            lines = np.moveaxis(numbers[tuple(inside)], strips.axis, 1)
-            shares = np.ones(len(lines))
-            if self._has_both_ends(strips.axis, 1 - strips.axis):
-                shares[[0, -1]] = 0.5
-            lines, shares = lines[lines[:, 0] >= 0], shares[lines[:, 0] >= 0]
-            admittance[lines] = strips.admittance * shares[:, None]
-            slope = np.diff(np.eye(lines.shape[1] + 2)[:, 1:-1], axis=0)
-            if self.strip and strips.axis == 1:
-                slope = slope[1:] + np.eye(lines.shape[1], k=1 - lines.shape[1])
-            elif self.framed and layer == 0:  # The strips run on into the frame.
-                slope = slope[1:-1]
-            step = self.slabs.period_mm / self.slabs.samples[strips.axis]
-            curve = sparse.kron(sparse.eye_array(len(lines)), sparse.csr_array(slope.T @ slope))
-            places = lines.ravel()[curve.tocoo().row], lines.ravel()[curve.tocoo().col]
-            values = strips.charging / step**2 * curve.tocoo().data
-            charges += sparse.csr_array((values, places), self._polarisation.shape)
-        return charges, sparse.diags_array(admittance, format="csr")
-
-    def per_cell(self, fields: Complex) -> Complex:
-        """[row, column, layer, sample] of this board's unknowns."""
-        return np.append(fields, 0)[self.cell_samples]
-
-    @cached_property
-    def _numbers(self) -> list[NDArray[np.int_]]:
-        """For each axis, [plane, x, y]: the sample's place among the unknowns."""
+    def _numbers(self) -> list[Numbers]:
+        """For each axis, [plane, x, y]."""
         numbers, first = [], 0
         for axis, planes in enumerate(self.slabs.planes):
             size = [len(self._points(axis, along)) for along in (0, 1)]
@@ -207,7 +203,7 @@ class Lattice:
 
     def _has_both_ends(self, axis: int, along: int) -> bool:
         """Along a strip, the last node is the first again."""
-        return self._on_nodes(axis, along) and not (self.strip and along)
+        return self._on_nodes(axis, along) and not self.repeats(along)
 
     def _rim(self, axis: int, along: int) -> slice:
         """The frame shorts the field along the opening's rim."""
@@ -219,3 +215,8 @@ class Lattice:
         steps = self.cells[1 - along] * samples + 2 * self._margins[along]
         points = centres(steps + self._on_nodes(axis, along), self.slabs.period_mm / samples)
         return points[: steps + self._has_both_ends(axis, along)]
+
+
+def _curl(dx: sparse.csr_array, dy: sparse.csr_array) -> list[sparse.csr_array]:
+    x_steps, y_steps = (sparse.eye_array(each.shape[0]) for each in (dx, dy))
+    return [-sparse.kron(x_steps, dy, "csr"), sparse.kron(dx, y_steps, "csr")]

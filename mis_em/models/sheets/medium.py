@@ -6,17 +6,18 @@ Media, ch. 7), with the frame as an image.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geometry.arrays import Complex, Real
-from geometry.stack_up import Dielectric, Dielectrics, thickness_mm
+from geometry.stack_up import Dielectrics
 from mis_em.fields.units import unit_vectors
-from solver_bridge.layered import Cover, chain
+from solver_bridge.layered import Cover
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Planes:
     """One component of the field at several heights.
 
@@ -26,14 +27,14 @@ class Planes:
     """
 
     axis: int
-    heights_mm: Real
+    heights_mm: tuple[float, ...]
     thicknesses_mm: tuple[float, ...] = ()
     opening: bool = False
     cover: Dielectrics = ()
 
 
 def response(
-    target: Planes, source: Planes, k: float, kx: Complex, ky: Complex, *, frame: bool
+    target: Planes, source: Planes, k: complex, kx: Complex, ky: Complex, *, frame: bool
 ) -> Complex:
     """[target, source, *waves]: the current that the opening draws, or minus the field elsewhere.
 
@@ -45,7 +46,7 @@ def response(
         admittance: Complex = 2 * (kz**2 * (a == b) + along[a] * along[b]) / (k * kz)
         if source.cover:
             kt2 = kx**2 + ky**2
-            tm, te = Cover(source.cover, k).added_admittance(kt2)
+            tm, te = Cover(source.cover, k).added_admittance(kt2)  # type: ignore[arg-type]
             admittance = admittance + te * (a == b) + (tm - te) * along[a] * along[b] / kt2
         return admittance[None, None]
     if source.opening:
@@ -75,6 +76,14 @@ def response(
     return field
 
 
+def responses(planes: Sequence[Planes], k: complex, kx: Real, ky: Real, *, frame: bool) -> Complex:
+    """[*waves, plane, plane]: the `response` between all of them."""
+    x, y = (np.asarray(each + 0j) for each in (kx, ky))
+    rows = [[response(t, s, k, x, y, frame=frame) for s in planes] for t in planes]
+    matrix = np.concatenate([np.concatenate(row, axis=1) for row in rows])
+    return np.moveaxis(matrix, (0, 1), (-2, -1))
+
+
 def radiated(source: Planes, k: float, theta: Real, phi: Real, *, frame: bool) -> Complex:
     """[polarisation, plane, direction]: E_theta and E_phi of a unit source on the z axis."""
     _, theta_hat, phi_hat = unit_vectors(theta, phi)
@@ -89,19 +98,9 @@ def radiated(source: Planes, k: float, theta: Real, phi: Real, *, frame: bool) -
     return np.asarray(-along * both * _means(source, kz))
 
 
-def slab_contrast(k: float, layers: Dielectrics) -> Complex:
-    """What a slab of `layers` adds to the admittance matrix between its faces, over as much air."""
-
-    def admittances(line: Dielectrics) -> Complex:
-        (a, b), (_, d) = chain(line, k, 0.0)[..., 0]
-        return np.asarray(np.array([[d, -1], [-1, a]]) / b)
-
-    return admittances(layers) - admittances((Dielectric(thickness_mm(layers)),))
-
-
 def _from_opening(target: Planes, axis: int, along: Complex, kz: Complex) -> Complex:
     share = -along / kz if target.axis == 2 else target.axis == axis
-    heights = target.heights_mm.astype(kz.real.dtype)
+    heights = np.array(target.heights_mm, kz.real.dtype)
     return np.asarray(share * _means(target, kz) * np.exp(-1j * np.multiply.outer(heights, kz)))
 
 

@@ -15,7 +15,6 @@ from mis_em.models.scene import Scene, Setting
 from mis_em.models.sheets.sampling import Sampling, most_in_a_square
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import System
 from mis_em.progress import Reporter, counting, silent
 
 _MOST_TERMS, _MOST_PIXELS = 3e6, 60
@@ -63,17 +62,18 @@ def predict(scene: Scene, sky: Sky, report: Reporter = silent) -> Prediction:
     fields, figures = [], []
     cases = list(itertools.product(range(len(scene.poses)), stacks))
     for offset, stack in counting(cases, "Solving sheets", report):
-        system = System(stack.coupling(offset), stack.admittances)
+        system = stack.system(offset)
         patches = system.coupling.targets
         drive = stack.drive(patches)
-        sources = system.sources(system.solve(drive))
+        solution = system.solve(stack.loads, drive)
+        sources = solution.sources
         fields.append(stack.far_field(patches, sources, *sky.angles))
         opening = [patch for patch in patches if patch.planes.opening]
         backward = stack.far_field(opening, sources[system.coupling.in_opening], *sky.angles)
         backward *= stack.cover.transfer((stack.cover.k * np.sin(sky.angles[0])) ** 2)
         entering = stack.source_power(drive, sources) - sky.power(backward)
         absorbed = entering - sky.power(fields[-1])
-        figures.append([1 - entering, absorbed, float(decibels(system.residual**2))])
+        figures.append([1 - entering, absorbed, float(decibels(solution.residual**2))])
     shape = (-1, len(frequencies))
     names = "reflected", "absorbed", "residual_db"
     return Prediction(

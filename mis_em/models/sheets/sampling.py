@@ -24,16 +24,14 @@ class Sampling(NamedTuple):
     def of(cls, scene: Scene) -> Sampling:
         """It depends on the copper alone, so that a sweep of the boards has no jump."""
         families, squares = [each.family for each in scene.surfaces], scene.shared_squares
-        resonant = list(map(_is_resonant, families))
-        # Synthesised cells are wide for their boards, so their layers couple along y too.
-        if scene.strip and max(squares) == 1 and any(each.is_synthesised for each in families):
-            rows = 5 if all(resonant) else 3  # With five, a grating does not converge.
-            served = all(resonant) or not any(resonant)
-            return cls(scene.shared_mm / rows, rows, 0.16 if served else 0.25)
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
         fewest = 3 if scene.strip or layers <= _MOST_FINE_LAYERS else 2
         count = min(math.ceil(fewest / min(squares)), most_in_a_square(squares))
-        return cls(scene.shared_mm / count, 1, 0.25 if any(resonant) else 0.2)
+        # Islands couple to each other without the samples, but to a grating only through them.
+        islands = all(map(_has_only_islands, families))
+        rows = count if scene.strip and max(squares) == 1 and not islands else 1
+        fewest = rows if scene.strip else count * min(squares)
+        return cls(scene.shared_mm / count, rows, 0.16 if islands or fewest >= 3 else 0.25)
 
 
 def most_in_a_square(squares: Sequence[int]) -> int:
@@ -41,7 +39,7 @@ def most_in_a_square(squares: Sequence[int]) -> int:
     return _MOST_SAMPLES // max(squares)
 
 
-def _is_resonant(family: CellFamily) -> bool:
-    """Whether it was synthesised with no gratings, which run from edge to edge."""
-    lowest = (shape.bounds[:2] for shape in family.shapes[0] if not shape.is_empty)
-    return family.is_synthesised and all(min(each) > 1e-6 for each in lowest)
+def _has_only_islands(family: CellFamily) -> bool:
+    """Copper that joins its neighbour's begins at the cell's lowest edges."""
+    shapes = {shape for state in family.shapes for shape in state if not shape.is_empty}
+    return all(min(shape.bounds[:2]) > 1e-6 for shape in shapes)

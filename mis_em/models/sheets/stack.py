@@ -6,6 +6,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +16,14 @@ from geometry.stack_up import StackUp
 from mis_em.cells.characterise import Cells
 from mis_em.cells.surface import Surface
 from mis_em.models.scene import Scene, shifts_mm
-from mis_em.models.sheets.admittance import copper_layer
-from mis_em.models.sheets.coupling import Coupling
-from mis_em.models.sheets.fine import FineLayer
-from mis_em.models.sheets.lattice import Admittance, Lattice, Patch
-from mis_em.models.sheets.medium import radiated
-from mis_em.models.sheets.neighbours import Islands, has_islands
+from mis_em.models.sheets.board import Loaded, SheetBoard, copper
+from mis_em.models.sheets.coupling import Air, Coupling
+from mis_em.models.sheets.endless import Endless, extent_mm
+from mis_em.models.sheets.far_field import far_field, receivers
+from mis_em.models.sheets.lattice import Lattice, Patch
 from mis_em.models.sheets.sampling import Sampling
 from mis_em.models.sheets.slabs import Slabs
-from mis_em.models.sheets.system import System
+from mis_em.models.sheets.system import Solution, System
 from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.layered import Cover
 
@@ -38,10 +38,7 @@ class SheetStack:
         self._k, self._shifts_mm = self._source.k, shifts_mm(scene.real_poses)
         self._step_mm, self._rows, _ = Sampling.of(scene)
         self.cover = Cover(scene.assembly.stack_ups[0].front, self._k)
-        self.lattices: list[Lattice] = []
-        self.tables: list[Complex] = []
-        """For each board, [state, layer, sample, sample]."""
-        self._islands: list[dict[int, Islands]] = []
+        self.boards: list[SheetBoard] = []
 
         # A gap's filling belongs to the board before it, but the next board's copper feels it too.
         gaps = [() if g.is_air or not g.thickness_mm else (g,) for g in scene.assembly.gaps]
@@ -50,7 +47,7 @@ class SheetStack:
         )
         for surface, stack_up, before, after in boards:
             front, back = stack_up.front, stack_up.back + after
-            sampled = stack_up.covered(front if self.lattices else (), back)
+            sampled = stack_up.covered(front if self.boards else (), back)
             with one_thread():
                 self._add_board(surface, sampled, stack_up.covered(before + front, back))
 
@@ -63,8 +60,8 @@ class SheetStack:
             for s in (sampled, felt)
         )
         period_mm, foil = surface.family.period_mm, self._scene.assembly.foil
-        cells = Cells(surface.family, felt, foil, self._scene.numerics.grid_mm)
-        grid_mm, count = period_mm / cells.fewest_pixels, round(period_mm / self._step_mm)
+        pixels = Cells(surface.family, felt, foil, self._scene.numerics.grid_mm).fewest_pixels
+        count = round(period_mm / self._step_mm)
         samples = count, self._rows if self._strip else count
         slabs, around = (Slabs(each, self._k, period_mm, samples) for each in lossy)
         used, drawn = set(surface.states.flat), surface.drawn.shapes
@@ -72,54 +69,47 @@ class SheetStack:
             each if self._every_state or i in used else drawn[min(used)]
             for i, each in enumerate(drawn)
         )
-        layers = [
-            copper_layer(FineLayer(around, index, foil, grid_mm, self._scene.frequency_ghz), shapes)
-            for index, shapes in enumerate(zip(*drawn, strict=True))
-        ]
-        even = {index: layer.strips() for index, layer in enumerate(layers) if layer.is_even}
-        border_mm = self._scene.assembly.border_mm
-        lattice = Lattice(
-            slabs, surface.states.shape, border_mm, not self.lattices, even, felt.front, self._strip
-        )
-        self.lattices.append(lattice)
-        self.tables.append(np.stack([layer.admittances for layer in layers], axis=1))
-        self._islands.append(
-            {
-                index: Islands(each)
-                for index, each in enumerate(layers)
-                if has_islands(lattice, each)
-            }
-        )
+        border_mm, framed = self._scene.assembly.border_mm, not self.boards
+        lattice = Lattice(slabs, surface.states.shape, border_mm, framed, felt.front, self._strip)
+        layers = copper(around, foil, pixels, self._scene.frequency_ghz, drawn, self._strip)
+        self.boards.append(SheetBoard(lattice, *layers))
 
     def without_borders(self) -> SheetStack:
         if not self._scene.assembly.border_mm:
             return self
         bare = copy.copy(self)
-        bare.lattices = [replace(each, border_mm=0.0) for each in self.lattices]
-        for name in ("admittances", "_first_alone", "_others_alone"):
+        bare.boards = [board.without_border() for board in self.boards]
+        for name in ("loads", "_endless", "_first_alone", "_others_alone"):
             vars(bare).pop(name, None)
         return bare
 
-    def admittances_of(self, states: Sequence[NDArray[np.int_]]) -> list[Admittance]:
-        boards = []
-        for board, (lattice, chosen) in enumerate(zip(self.lattices, states, strict=True)):
-            sheets = self.tables[board][chosen]
-            sheets[:, :, list(self._islands[board])] = 0
-            even, patterned, fields = lattice.admittance(sheets)
-            for layer, islands in self._islands[board].items():
-                patterned += islands.admittance(
-                    chosen, lattice.cell_samples[:, :, layer], lattice.size
-                )
-            boards.append(Admittance(even, patterned, fields))
-        return boards
+    def loaded(self, states: Sequence[NDArray[np.int_]]) -> list[Loaded]:
+        with one_thread():
+            return list(map(Loaded, self.boards, states))
 
     @cached_property
-    def admittances(self) -> list[Admittance]:
-        return self.admittances_of([surface.states for surface in self._scene.surfaces])
+    def loads(self) -> list[Loaded]:
+        return self.loaded([surface.states for surface in self._scene.surfaces])
 
-    def coupling(self, offset: int) -> Coupling:
-        patches = [patch for board in self._placed(offset) for patch in board]
-        return self._couple(patches, patches, frame=True)
+    def system(self, offset: int) -> System:
+        patches = self._placings[offset]
+        with one_thread():
+            coupling = Coupling(self._air, patches, patches, frame=True)
+            return System(coupling, self._endless.at(patches))
+
+    @property
+    def _placings(self) -> list[list[Patch]]:
+        """By offset, all the boards' patches."""
+        return [[*chain(*self._placed(offset))] for offset in range(len(self._shifts_mm))]
+
+    @cached_property
+    def _air(self) -> Air:
+        x, y, z = np.max(list(map(extent_mm, self._placings)), axis=0)
+        return Air(self._k, self._step_mm, max(x, y, 2 * z), self._rows if self._strip else None)
+
+    @cached_property
+    def _endless(self) -> Endless:
+        return Endless(self._air, self.boards, self._placings)
 
     def drive(self, patches: Sequence[Patch]) -> Complex:
         """The current in the opening that stands for the incident wave, as in a Meep job."""
@@ -135,20 +125,11 @@ class SheetStack:
         self, patches: Sequence[Patch], sources: Complex, theta: Real, phi: Real, frame: bool = True
     ) -> Complex:
         """E_theta and E_phi, [2, direction], of the `sources` on the first of `patches`."""
-        field, first = np.zeros((2, len(theta)), complex), 0
-        for patch in patches:
-            planes, along_x, along_y = self._radiation(patch, theta, phi, frame)
-            values = sources[first : (first := first + patch.size)].reshape(patch.shape)
-            field += (planes * [((along_x @ v) * along_y).sum(axis=1) for v in values]).sum(axis=1)
-        return field
+        return self._to_gain * far_field(patches, sources, self._k, theta, phi, frame=frame)
 
-    def receiver(self, patches: Sequence[Patch], theta: float, phi: float) -> Complex:
-        """[2, sample]: times the sources, these give E_theta and E_phi in one direction."""
-        parts = []
-        for patch in patches:
-            factors = self._radiation(patch, np.array([theta]), np.array([phi]), frame=True)
-            parts.append(np.einsum("epd,dx,dy->epxy", *factors).reshape(2, -1))
-        return np.concatenate(parts, axis=1)
+    def receivers(self, patches: Sequence[Patch], theta: Real, phi: Real) -> Complex:
+        """[2, direction, sample]: times the sources, these give E_theta and E_phi."""
+        return self._to_gain * receivers(patches, self._k, theta, phi)
 
     def source_power(self, drive: Complex, sources: Complex) -> float:
         """What the source gives to both sides together, as a share of the incident power."""
@@ -162,59 +143,58 @@ class SheetStack:
         Its systems' worst residual comes with it. With `touching`, the gaps of air are closed.
         """
         boards = self._placed(offset, touching=touching)
-        first, residual = self._first_alone
-        currents = [first]
-        for patches, system in zip(boards[1:], self._others_alone, strict=True):
+        solved = [self._first_alone]
+        for patches, system, load in zip(
+            boards[1:], self._others_alone, self.loads[1:], strict=True
+        ):
             incident = sum(
-                -self._couple(patches, earlier, frame=earlier is boards[0]).apply(sources)
-                for earlier, sources in zip(boards, currents, strict=False)
+                -Coupling(self._between, patches, earlier, frame=earlier is boards[0]).apply(
+                    each.sources
+                )
+                for earlier, each in zip(boards, solved, strict=False)
             )
-            currents.append(system.sources(system.solve(np.asarray(incident))))
-            residual, system.residual = max(residual, system.residual), 0.0
+            solved.append(system.solve([load], np.asarray(incident)))
         fields = (
-            self.far_field(patches, sources, theta, phi, frame=patches is boards[0])
-            for patches, sources in zip(boards, currents, strict=True)
+            self.far_field(patches, each.sources, theta, phi, frame=patches is boards[0])
+            for patches, each in zip(boards, solved, strict=True)
         )
-        return np.asarray(sum(fields)), residual
+        return np.asarray(sum(fields)), max(each.residual for each in solved)
 
     @cached_property
-    def _first_alone(self) -> tuple[Complex, float]:
-        patches = self.lattices[0].patches
-        system = System(self._couple(patches, patches, frame=True), self.admittances[:1])
-        return system.sources(system.solve(self.drive(patches))), system.residual
+    def _between(self) -> Air:
+        """Of a single pass. A cell's near field would ring in the next board with no limit."""
+        period_mm = max(board.lattice.slabs.period_mm for board in self.boards)
+        return self._air.up_to(max(np.pi / period_mm, 2 * self._k))
+
+    @cached_property
+    def _first_alone(self) -> Solution:
+        drive = self.drive(self.boards[0].lattice.patches)
+        return self._alone(self.boards[0]).solve(self.loads[:1], drive)
 
     @cached_property
     def _others_alone(self) -> list[System]:
-        return [
-            System(self._couple(lattice.patches, lattice.patches, frame=False), [admittance])
-            for lattice, admittance in zip(self.lattices[1:], self.admittances[1:], strict=True)
-        ]
+        return list(map(self._alone, self.boards[1:]))
+
+    def _alone(self, board: SheetBoard) -> System:
+        patches, frame = board.lattice.patches, board.lattice.framed
+        endless = Endless(self._air, [board], [patches]).at(patches)
+        return System(Coupling(self._air, patches, patches, frame=frame), endless)
 
     def _placed(self, offset: int, *, touching: bool = False) -> list[list[Patch]]:
         """Each board's patches, where it stands."""
         boards, z_mm, gaps = [], 0.0, self._scene.assembly.gaps
-        for i, (lattice, (x, y)) in enumerate(
-            zip(self.lattices, self._shifts_mm[offset], strict=True)
-        ):
+        lattices = (board.lattice for board in self.boards)
+        for i, (lattice, (x, y)) in enumerate(zip(lattices, self._shifts_mm[offset], strict=True)):
             z_mm += gaps[i - 1].thickness_mm if i and gaps[i - 1].is_air and not touching else 0
             boards.append([patch.moved(x, y, z_mm) for patch in lattice.patches])
             z_mm += lattice.slabs.stack_up.thickness_mm
         return boards
 
-    def _couple(self, targets: list[Patch], sources: list[Patch], *, frame: bool) -> Coupling:
-        return Coupling(targets, sources, self._k, self._step_mm, strip=self._strip, frame=frame)
-
     @property
     def _sample_area(self) -> float:
         return self._step_mm / self._rows if self._strip else self._step_mm**2
 
-    def _radiation(self, patch: Patch, theta: Real, phi: Real, frame: bool) -> list[Complex]:
-        """The far field's factors: [2, plane, direction], [direction, x] and [direction, y]."""
-        k = self._k
-        spreading = np.sqrt(1j * k / 4) if self._strip else 1j * k / np.sqrt(4 * np.pi)
-        scale = spreading * self._sample_area / np.sqrt(self._source.power)
-        return [
-            scale * radiated(patch.planes, k, theta, phi, frame=frame),
-            np.exp(1j * k * np.outer(np.sin(theta) * np.cos(phi), patch.x)),
-            np.exp(1j * k * np.outer(np.sin(theta) * np.sin(phi), patch.y)),
-        ]
+    @property
+    def _to_gain(self) -> complex:
+        spreading = np.sqrt(1j * self._k / 4) if self._strip else 1j * self._k / np.sqrt(4 * np.pi)
+        return complex(spreading * self._sample_area / np.sqrt(self._source.power))
