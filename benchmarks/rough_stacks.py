@@ -1,6 +1,7 @@
 """Six rough 3D designs that `sheets` is judged on. None took part in its making."""
 
 import mis_em
+from mis_em.analysis.uncertainty import level_error_db
 
 SETTLED = {"mode": "3d", "tolerance_db": -36.0, "max_travel_mm": 4000.0}
 
@@ -33,7 +34,7 @@ def studies():
 
 def row(name, study):
     point = mis_em.nominal(mis_em.run(study, models=["sheets", "meep"]))
-    sheets, bars = point.sel(model="sheets"), mis_em.uncertainty(point).level_db
+    sheets, bars = point.sel(model="sheets"), level_error_db(point)
     levels = zip(sheets.level_difference_db.values, bars.values, strict=True)
     beams = ", ".join(f"{level:+.1f} ± {bar:.1f}" for level, bar in levels)
     return (

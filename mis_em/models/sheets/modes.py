@@ -7,6 +7,7 @@ that may join its neighbours' is an even sheet instead, whose modes are those of
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,7 +88,9 @@ class Stencil:
         """Ex and Ey, [x, y, wave], each as strong as it arrives from `reach` periods away."""
         most = min(round(0.5 / reach), _MOST_HALF_ORDERS)
         pairs = itertools.product(range(-most, most + 1), repeat=2)
-        orders = np.pi * np.array([o for o in pairs if o > (0, 0) and np.hypot(*o) <= most + 0.5]).T
+        orders = (
+            np.pi * np.array([o for o in pairs if o > (0, 0) and math.hypot(*o) <= most + 0.5]).T
+        )
         size = np.linalg.norm(orders, axis=0)
         tm, te = orders / size, orders[::-1] * [[-1], [1]] / size
         ways = (
