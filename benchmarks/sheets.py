@@ -6,9 +6,7 @@ It prints a Markdown table. Seconds are for one offset on one core, from the bui
 import resource
 import sys
 import time
-from dataclasses import replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mis_em
@@ -28,8 +26,6 @@ def row(folder):
     brief, stored = as_brief(folder), mis_em.nominal(mis_em.open_results(folder))
     meep, ideal = stored.sel(model="meep"), stored.sel(model="ideal")
     scene = build(brief, mis_em.Machine()).scene
-    # A large stack is timed at its widest shift alone.
-    scene = replace(scene, poses=scene.poses[: 1 if np.prod(brief.sizes[0]) > 400 else None])
     sky, started = brief.sky, time.perf_counter()
     fields = predict(scene, sky).fields[:, 0]
     seconds = (time.perf_counter() - started) / len(scene.poses)

@@ -1,6 +1,7 @@
-"""The stack as admittance sheets in a layered medium. docs/models.md gives the method.
+"""The stack as sheets of current on sampled slabs. docs/models.md gives the method.
 
-It is a volume and surface integral equation (Harrington, Field Computation by Moment Methods),
-whose sheets obey Holloway and Kuester's transition conditions (IEEE TAP 51, 2003).
+It is a volume and surface integral equation (Harrington, Field Computation by Moment Methods).
+`stack` puts each `board` in its place. A board is `slabs` and `gratings` on a `lattice` of samples,
+and `cells` with a few `modes` each. `system` solves them, through the `coupling` of the air.
 Time goes as exp(+jwt), lengths are in mm, and the impedance of free space is 1.
 """

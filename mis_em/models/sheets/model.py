@@ -1,4 +1,4 @@
-"""The `sheets` model: every copper layer as an admittance, at its real height."""
+"""The `sheets` model: the currents of every copper layer, at its real height."""
 
 from __future__ import annotations
 
