@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Complex, Real
-from mis_em.analysis.goals import aimed_angles
 from mis_em.design.problem import Links
-from mis_em.fields.pattern import Pattern, to_direction
+from mis_em.fields.pattern import Pattern, to_angles, to_direction
 from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
@@ -66,7 +65,7 @@ def mismatch_budget(
     residuals = np.array([max(residual for _, residual in each) for each in passes])
     budget["budget_converged"] = "offset", residuals <= WORST_RESIDUAL
 
-    beams = aimed_angles(scene)
+    beams = np.radians([to_angles(aim, scene.strip) for aim in thin.aims(scene)])
     at_beams = np.array([_towards(sky, stage, np.degrees(beams)) for stage in grids])
     element = thin.element_pattern(scene.source, beams[:, 0], beams[:, 1], scene.pitch_mm)
     levels = decibels(np.abs([at_beams[0] / element, *at_beams]) ** 2)

@@ -1,70 +1,103 @@
-"""What a design is for: a strong field in given directions, each from a given offset."""
+"""What a design is for, and the figures by which any far field is held against that."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from mis_em.design.problem import Links
-from mis_em.fields.pattern import to_angles, to_direction
-from mis_em.fields.polarisation import Jones, part
+from mis_em.fields.compare import angle_deg, beam_near
+from mis_em.fields.pattern import Direction, Pattern
+from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.lattice import Patch
-from mis_em.models.sheets.stack import SheetStack
 from mis_em.results.snr import planned_offsets
-from mis_em.results.store import nominal, to_pattern
+
+SNR, GAIN, VARIATION = "min_snr_db", "min_gain_dbi", "max_gain_variation_db"
+POINTING, SIDE_LOBE, CROSS_POLAR = (
+    "max_pointing_error_deg",
+    "max_side_lobe_db",
+    "max_cross_polar_db",
+)
+NO_LOBE_DB = -100.0
+
+
+def sense(requirement: str) -> int:
+    """1 if more is better, and -1 if less is."""
+    return 1 if requirement.startswith("min_") else -1
+
+
+def worst(requirement: str, values: Iterable[float]) -> float:
+    return float((min if sense(requirement) > 0 else max)(values))
+
+
+def in_band(frequencies_ghz: Iterable[float], band_ghz: tuple[float, float]) -> tuple[float, ...]:
+    return tuple(float(ghz) for ghz in frequencies_ghz if band_ghz[0] <= ghz <= band_ghz[1])
 
 
 @dataclass(frozen=True, eq=False)
 class Goals:
-    """Each user's SNR at the planned offset. With no users, the gain at each offset's aim."""
+    """Its methods take a scene that `pinned` has given its aims and its schedule."""
 
-    offsets: NDArray[np.int_]
-    directions: Real
-    """[goal, 2]: theta and phi in radians."""
-    unit: Complex
+    sky: Sky
     links: Links
-    co_polar: Jones
+    limits: Mapping[str, float]
+    """By requirement."""
+    band_ghz: tuple[float, ...]
+    """The frequencies that are judged."""
 
-    @classmethod
-    def of(cls, scene: Scene, sky: Sky, links: Links) -> Goals:
-        frequency, co = scene.frequency_ghz, scene.co_polar
-        if sky.users_deg:
-            directions = np.radians(sky.users_deg)
-            unit = thin.paper_unit(scene, frequency, directions[:, 0])
-            return cls(planned_offsets(scene, sky, links), directions, unit, links, co)
-        beams, count = aimed_angles(scene), len(scene.poses)
-        return cls(np.arange(count), beams, np.ones(count, complex), Links.equal(count, 1.0), co)
+    @property
+    def level(self) -> str:
+        """What a design raises: each user's SNR, or with no users the gain at each aim."""
+        return SNR if self.sky.users_deg else GAIN
 
-    def receiver(self, goal: int, stack: SheetStack, patches: Sequence[Patch]) -> Complex:
-        """Times the sheets' sources, this gives the goal's array factor."""
-        theta, phi = self.directions[goal]
-        e_theta, e_phi = stack.receivers(patches, np.array([theta]), np.array([phi]))[:, 0]
-        both = to_ludwig(e_theta, e_phi, phi)
-        weights: Complex = part(both, self.co_polar) / self.unit[goal]
-        return weights
+    @property
+    def requirements(self) -> list[str]:
+        """The level first, whether it has a limit or not."""
+        return list(dict.fromkeys([self.level, *self.limits]))
 
-    def levels_db(self, factors: Complex) -> Real:
-        return decibels(self.links.snr(factors))
+    def pinned(self, scene: Scene) -> Scene:
+        schedule = planned_offsets(scene, self.sky, self.links) if self.sky.users_deg else ()
+        return replace(scene, aims=tuple(thin.aims(scene)), schedule=tuple(map(int, schedule)))
 
-    def measured_db(self, results: xr.Dataset, model: str) -> Real:
-        point = nominal(results).sel(model=model)
-        if "snr" in point:
-            return decibels(point.snr.values[self.offsets, range(len(self.offsets))])
-        patterns = (to_pattern(point.isel(offset=offset)) for offset in self.offsets)
-        pairs = zip(patterns, np.degrees(self.directions), strict=True)
-        fields = [pattern.co_polar_at(*to_direction(*angles)).item() for pattern, angles in pairs]
-        return self.levels_db(np.array(fields))
+    def offsets(self, scene: Scene) -> list[int]:
+        """Those that the figures depend on."""
+        return sorted(set(scene.schedule if self.requirements == [SNR] else range(len(scene.aims))))
 
+    def factors(self, scene: Scene, ghz: float, field: Complex) -> Complex:
+        """The paper's array factor towards each user, from `field[2, direction]`."""
+        theta, phi = np.radians(self.sky.users_deg).T
+        e_theta, e_phi = self.sky.split(field)[1]
+        co = part(to_ludwig(e_theta, e_phi, phi), scene.co_polar)
+        return np.asarray(co / thin.paper_unit(scene, ghz, theta))
 
-def aimed_angles(scene: Scene) -> Real:
-    """[offset, 2]: theta and phi in radians."""
-    return np.radians([to_angles(aim, scene.strip) for aim in thin.aims(scene)])
+    def snr_db(self, scene: Scene, ghz: float, field: Complex) -> Real:
+        return decibels(self.links.snr(self.factors(scene, ghz, field)))
+
+    def figures(self, scene: Scene, ghz: float, fields: Mapping[int, Complex]) -> dict[str, float]:
+        """Each requirement's worst case, from the `fields` of its `offsets`."""
+        cases: dict[str, list[float]] = {}
+        for offset, field in fields.items():
+            if self.requirements != [SNR]:
+                pattern = Pattern.of(self.sky, field, scene.co_polar)
+                for name, value in self._of_a_beam(pattern, scene.aims[offset]).items():
+                    cases.setdefault(name, []).append(value)
+            if served := [user for user, own in enumerate(scene.schedule) if own == offset]:
+                cases.setdefault(SNR, []).extend(self.snr_db(scene, ghz, field)[served])
+        if GAIN in cases:
+            cases[VARIATION] = [float(np.ptp(cases[GAIN]))]
+        return {name: worst(name, cases[name]) for name in self.requirements}
+
+    def _of_a_beam(self, pattern: Pattern, aim: Direction) -> dict[str, float]:
+        found = {GAIN: pattern.gain_db(aim)}
+        if self.limits.keys() & {POINTING, SIDE_LOBE, CROSS_POLAR}:
+            figures = pattern.figures()
+            found[POINTING] = angle_deg(aim, beam_near(pattern, aim))
+            found[SIDE_LOBE] = np.nan_to_num(figures["side_lobe_db"], nan=NO_LOBE_DB)
+            found[CROSS_POLAR] = figures["cross_polar_db"]
+        return found

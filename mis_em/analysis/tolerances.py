@@ -1,51 +1,54 @@
-"""A Monte Carlo of manufacturing tolerances, on the sheets model."""
+"""How far a real stack may be from its drawing: at random, one error at a time, and at worst."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from mis_em.analysis.descent import Objective
-from mis_em.analysis.goals import Goals
-from mis_em.models.scene import Scene
-from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import WORST_RESIDUAL
-from mis_em.progress import Reporter, counting
-
 CUT_OFF = 3.0  # standard deviations
+EXTREMES = -CUT_OFF, CUT_OFF
+Errors = dict[str, float]
+"""By quantity of an assembly."""
+
+IN_A_CORNER = 3  # quantities
+_FIRST_STREAM = 6  # Later quantities have a stream of their own, so a seed keeps its stacks.
 
 
 @dataclass(frozen=True)
 class Scatter:
-    """The standard deviation of each of an assembly's values, and how to draw from them."""
+    """The standard deviation of each of an assembly's quantities, and how to draw from them."""
 
     deviations: Mapping[str, float]
     trials: int
     seed: int
 
+    @property
+    def varied(self) -> list[str]:
+        return [name for name, deviation in self.deviations.items() if deviation]
 
-def monte_carlo(scene: Scene, goals: Goals, scatter: Scatter, report: Reporter) -> xr.Dataset:
-    """Draw each quantity from a normal distribution, once for the whole stack."""
-    nominal, states = scene.assembly.values, [surface.states for surface in scene.surfaces]
-    shape, tail = (scatter.trials, len(nominal)), ndtr(-CUT_OFF)
-    normal = ndtri(np.random.default_rng(scatter.seed).uniform(tail, 1 - tail, shape))
-    drawn = np.add(list(nominal.values()), normal * [scatter.deviations[n] for n in nominal])
-    worst, converged = [], []
-    for values in counting(drawn.tolist(), "Drawing tolerances", report):
-        built = scene.assembly.varied(dict(zip(nominal, values, strict=True)), every_laminate=True)
-        stack = SheetStack(replace(scene, assembly=built), scene.frequency_ghz)
-        trial = Objective(goals, stack).evaluate(states)
-        worst.append(goals.levels_db(trial.factors).min())
-        converged.append(all(each.residual <= WORST_RESIDUAL for each in trial.solved.values()))
-    return xr.Dataset(
-        {
-            "trial_assembly": (("trial", "quantity"), drawn),
-            "trial_worst_db": ("trial", worst),
-            "trial_converged": ("trial", converged),
-        },
-        coords={"quantity": list(nominal)},
-    )
+    def drawn(self) -> list[Errors]:
+        """From independent normal distributions, cut off."""
+        tail, later = ndtr(-CUT_OFF), len(self.deviations) - _FIRST_STREAM
+        streams = (self.seed, _FIRST_STREAM), ([self.seed, 1], later)
+        shares = [
+            np.random.default_rng(seed).uniform(tail, 1 - tail, (self.trials, count))
+            for seed, count in streams
+        ]
+        errors = ndtri(np.hstack(shares)) * list(self.deviations.values())
+        return [dict(zip(self.deviations, row, strict=True)) for row in errors.tolist()]
+
+    def extremes(self) -> list[Errors]:
+        """Each `varied` quantity alone, at each of its `EXTREMES`."""
+        return [{name: way * self.deviations[name]} for name in self.varied for way in EXTREMES]
+
+    def corners(self, ranked: Sequence[str]) -> list[Errors]:
+        """Every combination of the extremes of the first few of these quantities."""
+        names = ranked[:IN_A_CORNER]
+        return [
+            {name: way * self.deviations[name] for name, way in zip(names, ways, strict=True)}
+            for ways in itertools.product(EXTREMES, repeat=len(names))
+        ]

@@ -6,6 +6,16 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
+from mis_em.analysis.goals import (
+    CROSS_POLAR,
+    GAIN,
+    NO_LOBE_DB,
+    POINTING,
+    SIDE_LOBE,
+    SNR,
+    VARIATION,
+    worst,
+)
 from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import axial_ratio_db
@@ -15,6 +25,13 @@ from mis_em.results.snr import total
 from mis_em.results.store import to_pattern
 
 _LEAST_SHARE = 1e-3  # of a field that an interval reaches down to
+_FIGURES = {
+    GAIN: "aimed_gain_dbi",
+    SNR: "snr_db",
+    POINTING: "pointing_deg",
+    SIDE_LOBE: "side_lobe_db",
+    CROSS_POLAR: "cross_polar_db",
+}
 
 
 def has_error_bars(results: xr.Dataset) -> bool:
@@ -31,7 +48,7 @@ def intervals(point: xr.Dataset) -> dict[str, Real]:
     peak, anywhere = 10 ** (meep.gain_dbi.values / 20), _field_errors(meep)[0]
     found = {"aimed_gain_dbi": _aimed_gain(meep), "gain_dbi": _around(peak, anywhere)}
     for name in ("side_lobe_db", "cross_polar_db"):
-        lobe = peak * 10 ** (meep[name].fillna(-100).values / 20)
+        lobe = peak * 10 ** (meep[name].fillna(NO_LOBE_DB).values / 20)
         found[name] = _around(lobe, anywhere) - found["gain_dbi"][[0, 2, 1]]
     found["side_lobe_db"] = found["side_lobe_db"].clip(max=0)
     if "aim_theta_deg" in meep:
@@ -47,6 +64,36 @@ def intervals(point: xr.Dataset) -> dict[str, Real]:
         )
         found["snr_db"] = decibels(np.array([planned.snr, *bounds]))
     return found
+
+
+def worst_cases(band: xr.Dataset) -> dict[str, list[float]]:
+    """By requirement, over all of its frequencies: the worst value, and its least and most."""
+    found = [_by_requirement(intervals(band.sel(frequency=ghz))) for ghz in band.frequency.values]
+    return {
+        name: [worst(name, row) for row in np.hstack([each[name] for each in found])]
+        for name in found[0]
+    }
+
+
+def goal_levels(band: xr.Dataset) -> Real:
+    """[3, goal], at their worst over its frequencies: users' SNRs, or else gains at the aims."""
+    name = "snr_db" if "snr" in band else "aimed_gain_dbi"
+    found = [intervals(band.sel(frequency=ghz))[name] for ghz in band.frequency.values]
+    return np.asarray(np.min(found, axis=0))
+
+
+def corner_levels(results: xr.Dataset) -> Real:
+    """[3, corner]: the worst of those, at each corner of the tolerances that Meep has run."""
+    if "corner_meep_figure" not in results:
+        return np.zeros((3, 0))
+    return np.transpose(results["corner_meep_figure"].isel(requirement=0).dropna("corner").values)
+
+
+def _by_requirement(bars: dict[str, Real]) -> dict[str, Real]:
+    gain, others = bars["aimed_gain_dbi"], ~np.eye(bars["gain_dbi"].shape[1], dtype=bool)
+    between = np.array([a[:, None] - b for a, b in zip(gain, gain[[0, 2, 1]], strict=True)])
+    named = {name: bars[figure] for name, figure in _FIGURES.items() if figure in bars}
+    return named | {VARIATION: (between * others).reshape(3, -1)}
 
 
 def uncertainty(point: xr.Dataset) -> xr.Dataset:

@@ -5,23 +5,17 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
-from geometry.arrays import Real
-from mis_em.analysis.uncertainty import has_error_bars, intervals, measured
+from mis_em.analysis.goals import in_band, sense
+from mis_em.analysis.uncertainty import has_error_bars, measured, worst_cases
+from mis_em.analysis.yields import Yield, production_yield
 from mis_em.models.registry import FULL_WAVE
 from mis_em.results.store import nominal
 
 PASS, CLOSE, UNJUDGED, FAIL = "pass", "too close to call", "not judged", "fail"
 NO_REQUIREMENTS = "no requirements"
-_FIGURES = {
-    "min_gain_dbi": "aimed_gain_dbi",
-    "min_snr_db": "snr_db",
-    "max_pointing_error_deg": "pointing_deg",
-    "max_side_lobe_db": "side_lobe_db",
-    "max_cross_polar_db": "cross_polar_db",
-}
+YIELD = "min_yield_percent"
 
 
 @dataclass(frozen=True)
@@ -41,6 +35,10 @@ class Judgement:
 class Verdict:
     judgements: tuple[Judgement, ...]
     error_basis: str = ""
+    frequencies_ghz: tuple[float, ...] = ()
+    """Those that were judged."""
+    production: Yield | None = None
+    """With tolerances. It counts for the outcome only if the study asks for a yield."""
 
     @property
     def outcome(self) -> str:
@@ -49,19 +47,43 @@ class Verdict:
 
 
 def verdict(results: xr.Dataset) -> Verdict:
-    """At the design frequency and the study's own gap, substrate and alignment."""
+    """Over the band, or at the design frequency, with the study's own gap and laminates."""
     stated = json.loads(results.attrs["study"])["requirements"]
-    limits = {name: limit for name, limit in stated.items() if limit is not None}
-    point = nominal(results)
-    if FULL_WAVE.name not in point.model:
+    asked = {name: v for name, v in stated.items() if v is not None and name != "band_ghz"}
+    limits = {name: limit for name, limit in asked.items() if name != YIELD}
+    band = judged_band(results)
+    frequencies = tuple(band.frequency.values.tolist())
+    if FULL_WAVE.name not in band.model:
         why = "only Meep's result is judged"
-        return Verdict(tuple(Judgement(*each, UNJUDGED, remark=why) for each in limits.items()))
-    figures = _figures(intervals(point))
-    doubt = "" if point.converged.sel(model=FULL_WAVE.name).all() else "Meep did not converge"
-    if not has_error_bars(point):
+        unjudged = tuple(Judgement(*each, UNJUDGED, remark=why) for each in asked.items())
+        return Verdict(unjudged, "", frequencies, production_yield(band, limits, {}))
+    figures = worst_cases(band)
+    doubt = "" if band.converged.sel(model=FULL_WAVE.name).all() else "Meep did not converge"
+    if not has_error_bars(band):
         doubt = "an earlier release simulated copper that acted wider than drawn"
-    judgements = (_judge(name, limit, figures.get(name), doubt) for name, limit in limits.items())
-    return Verdict(tuple(judgements), _error_basis(point))
+    judgements = [_judge(name, limit, figures.get(name), doubt) for name, limit in limits.items()]
+    made = production_yield(band, limits, figures)
+    if YIELD in asked:
+        figure = [made.percent, *made.range_percent] if made and made.range_percent else None
+        judgements.append(_judge(YIELD, asked[YIELD], figure, doubt or _doubt_of_yield(band)))
+    return Verdict(tuple(judgements), _error_basis(nominal(results)), frequencies, made)
+
+
+def judged_band(results: xr.Dataset) -> xr.Dataset:
+    """The nominal results at the frequencies that the requirements hold for."""
+    stated, ghz = json.loads(results.attrs["study"]), results.attrs["design_frequency_ghz"]
+    edges = stated["requirements"].get("band_ghz") or (ghz, ghz)
+    every = nominal(results, keep="frequency")
+    return every.sel(frequency=list(in_band(every.frequency.values, edges)))
+
+
+def _doubt_of_yield(band: xr.Dataset) -> str:
+    if "trial_figure" not in band:
+        return "the tolerances were not drawn"
+    if "corner_meep_figure" not in band:
+        return "Meep has not checked the worst corners"
+    settled = band.trial_converged.all() and band.corner_converged.all()
+    return "" if settled else "a stack within the tolerances did not converge"
 
 
 def _error_basis(point: xr.Dataset) -> str:
@@ -76,20 +98,11 @@ def _error_basis(point: xr.Dataset) -> str:
     )
 
 
-def _judge(name: str, limit: float, figure: Real | None, doubt: str) -> Judgement:
+def _judge(name: str, limit: float, figure: list[float] | None, doubt: str) -> Judgement:
     if figure is None:
         return Judgement(name, limit, UNJUDGED, remark=doubt)
-    at_least = name.startswith("min_")
-    value, low, high = (figure.min(axis=1) if at_least else figure.max(axis=1)).tolist()
-    worst, best = (low - limit, high - limit) if at_least else (limit - high, limit - low)
+    value, low, high = figure
+    worst, best = sorted(sense(name) * (bound - limit) for bound in (low, high))
     outcome = FAIL if best < 0 else PASS if worst >= 0 and not doubt else CLOSE
     remark = doubt and f"{doubt}, so this cannot pass"
     return Judgement(name, limit, outcome, value, low, high, remark)
-
-
-def _figures(bars: dict[str, Real]) -> dict[str, Real]:
-    """Each requirement's intervals."""
-    gain, others = bars["aimed_gain_dbi"], ~np.eye(bars["gain_dbi"].shape[1], dtype=bool)
-    between = np.array([a[:, None] - b for a, b in zip(gain, gain[[0, 2, 1]], strict=True)])
-    named = {name: bars[figure] for name, figure in _FIGURES.items() if figure in bars}
-    return named | {"max_gain_variation_db": (between * others).reshape(3, -1)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,17 +10,21 @@ from pathlib import Path
 
 import xarray as xr
 
+from mis_em.analysis.spread import worst_corners
 from mis_em.api.keeping import locked, new_earlier_folder, replacing_run, write_run
 from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.models import full_wave
+from mis_em.models.prediction import Predictor
 from mis_em.models.registry import CELLS, FULL_WAVE
-from mis_em.pipeline.build import build_sweep, ready_to_build
+from mis_em.models.scene import Scene
+from mis_em.pipeline.build import Build, build_sweep, ready_to_build
 from mis_em.pipeline.folder import feed_copies, save_design, save_feed, with_saved_feed
 from mis_em.pipeline.predict import choose_models, predict
-from mis_em.pipeline.submission import DESIGN, FEED, MANIFEST, Submission, scene_key
+from mis_em.pipeline.submission import DESIGN, FEED, MANIFEST, Submission, corner_key, scene_key
 from mis_em.pipeline.tasks import Task, read_tasks
 from mis_em.progress import Reporter, silent, warn
+from mis_em.results import store
 from mis_em.results.design_file import load_design
 from mis_em.study.load import as_brief
 from mis_em.study.resolve import Brief, resolve
@@ -68,19 +73,21 @@ def submit(
         version = earlier.meep_version if unsure else meep.version
 
         origins, jobs = {}, dict[Path, JobFolder]()
-        for built in builds:
-            folders = full_wave.job_folders(built.scene, out, version)
+        nominal = builds[brief.nominal_index]
+        scenes = {scene_key(built.scene): built.scene for built in builds}
+        scenes |= {corner_key(each): each for each in _collected_corners(brief, nominal, out)}
+        for key, scene in scenes.items():
+            folders = full_wave.job_folders(scene, out, version)
             for folder in folders if version else ():
                 copy_result(machine.cache / "jobs" / folder.path.name, folder.path)
             shared = share_twins(folders)
-            origins[scene_key(built.scene)] = [(path.name, sign) for path, sign in shared]
+            origins[key] = [(path.name, sign) for path, sign in shared]
             jobs |= {f.path: f for f, o in zip(folders, shared, strict=True) if o.folder == f.path}
         under_way = {path for path, task in known.items() if task.state != "missing"}
         missing = [j for j in jobs.values() if j.path not in under_way and not j.is_finished()]
         if under_way - jobs.keys():
             _set_aside(out)
 
-        nominal = builds[brief.nominal_index]
         record = replace(
             earlier.listing(jobs.values(), anew=missing),
             study=brief.study.model_dump(mode="json"),
@@ -99,6 +106,18 @@ def submit(
         ids = _send(scripts, record, out) if send else {}
     state = "pending" if send else "missing"
     return [Task(job.label, job.path, ids.get(job.path.name), state) for job in missing]
+
+
+def _collected_corners(brief: Brief, nominal: Build, out: Path) -> list[Scene]:
+    """Which are the worst is known only once the exact stack has been collected."""
+    if not (brief.scatter.trials and brief.goals.limits and (out / store.FILE_NAME).exists()):
+        return []
+    with contextlib.suppress(InputError):
+        results = store.load_results(out / store.FILE_NAME)
+        is_ours = results.attrs["study"] == brief.study.model_dump_json()
+        if is_ours and "corner_assembly" in results and nominal.design.made(results):
+            return worst_corners(nominal.scene, brief.goals, results)
+    return []
 
 
 def _probe(cluster: Cluster) -> Meep:
@@ -173,7 +192,16 @@ def collect(
         model.name: reader if model is FULL_WAVE else model.start(list(origins), machine, report)
         for model in chosen
     }
-    results = predict(brief, builds, predictors, notes, report)
+
+    def in_meep(corners: Sequence[Scene]) -> Predictor | None:
+        found = {each: submission.listed_origins(out, corner_key(each)) for each in corners}
+        if all(found.values()):
+            return full_wave.reader(found, machine, report)
+        notes.append("Meep has not checked the worst corners. Submit and collect once more.")
+        return None
+
+    checker = in_meep if brief.goals.limits else None
+    results = predict(brief, builds, predictors, notes, machine.cores, report, checker)
     with replacing_run(out) as new:
         write_run(results, brief.study, builds[brief.nominal_index], new)
     return results

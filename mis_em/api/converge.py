@@ -71,9 +71,7 @@ def converge(
         (c, i): stricter(scene.numerics, c, finer, travel_mm[i]) for c in checks for i in chosen
     }
     scenes = {
-        (check, i): replace(
-            scene, poses=(scene.poses[i],), numerics=replace(scene.numerics, **keys)
-        )
+        (check, i): replace(scene.only([i]), numerics=replace(scene.numerics, **keys))
         for (check, i), keys in changes.items()
     }
     for each in scenes.values():

@@ -46,7 +46,7 @@ def crosscheck(
     choose_models(brief, [FULL_WAVE.name])
     openems.check_installed(python)
     scene = build(brief, machine, report).scene
-    scene = replace(scene, poses=(poses[offset],), frequencies_ghz=(scene.frequency_ghz,))
+    scene = replace(scene.only([offset]), frequencies_ghz=(scene.frequency_ghz,))
     lossless = replace(scene.assembly, foil=Foil.ideal(-scene.assembly.foil.growth_mm))
     scene = replace(scene, assembly=lossless)
     meep = full_wave.simulate([scene], machine, report)(scene, sky)

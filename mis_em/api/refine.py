@@ -5,47 +5,86 @@ from __future__ import annotations
 import json
 import shutil
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from mis_em.analysis.descent import descend
-from mis_em.analysis.goals import Goals
+from mis_em.analysis.goals import sense
+from mis_em.analysis.refinement.search import Errand, search
+from mis_em.analysis.refinement.standing import Standing
+from mis_em.analysis.uncertainty import corner_levels, goal_levels
+from mis_em.analysis.verdict import PASS, judged_band, verdict
 from mis_em.api.keeping import replacing_run, write_run
 from mis_em.errors import InputError
-from mis_em.models.registry import FULL_WAVE, MODELS
-from mis_em.pipeline.build import build, ready_to_build
-from mis_em.pipeline.folder import REFINEMENT, save_as_built
+from mis_em.fields.pattern import to_angles
+from mis_em.models.full_wave import simulate
+from mis_em.models.registry import MODELS
+from mis_em.models.scene import Scene
+from mis_em.pipeline.build import Build, build, ready_to_build
+from mis_em.pipeline.cells import find_libraries
+from mis_em.pipeline.checkpoint import Checkpoint
+from mis_em.pipeline.folder import REFINEMENT, save_as_built, without_lists
 from mis_em.pipeline.planning import check_fits
 from mis_em.pipeline.predict import choose_models, predict
 from mis_em.progress import Reporter, silent, warn
 from mis_em.provenance import provenance
 from mis_em.study.load import as_brief
-from mis_em.study.schema import Study, Sweep, Tolerances
+from mis_em.study.resolve import Brief
+from mis_em.study.schema import Study
 from mis_em.text import make_folder, write_text
 from solver_bridge.discovery import find_meep
 from solver_bridge.machine import Machine
 
-_ROUNDS = {"strip": 200, "3d": 24}
+_ROUNDS = {"strip": 200, "3d": 60}
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """Meep's levels in dB: each user's planned SNR, or with no users each ideal beam's gain."""
+    """Meep's levels in dB, at their worst over the band.
+
+    They are each user's planned SNR, or with no users each offset's gain at its aim.
+    """
 
     before: xr.Dataset
     after: xr.Dataset
     offsets: list[int]
+    """That each level is for, after."""
     before_db: list[float]
     after_db: list[float]
 
     @property
+    def worst_db(self) -> tuple[float, float]:
+        """Before and after, each with its own worst corners of the tolerances."""
+        runs = (self.before_db, self.before), (self.after_db, self.after)
+        before, after = (min([*own, *corner_levels(run)[0].tolist()]) for own, run in runs)
+        return before, after
+
+    @property
     def gain_db(self) -> float:
-        return min(self.after_db) - min(self.before_db)
+        return self.worst_db[1] - self.worst_db[0]
 
     @property
     def kept(self) -> str:
-        return "after" if self.gain_db > 0 else "before"
+        """ "after" only if no requirement fares worse."""
+        judged = [verdict(run).judgements for run in (self.before, self.after)]
+        before, after = (
+            Standing(
+                level,
+                {
+                    j.requirement: sense(j.requirement) * (j.value - j.limit)
+                    for j in each
+                    if j.value is not None
+                },
+            )
+            for level, each in zip(self.worst_db, judged, strict=True)
+        )
+        still_passes = (
+            new.outcome == PASS for old, new in zip(*judged, strict=True) if old.outcome == PASS
+        )
+        return "after" if after.improves_on(before) and all(still_passes) else "before"
 
 
 def refine(
@@ -56,38 +95,89 @@ def refine(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> Refinement:
-    """Leave both runs in `out`/before and `out`/after, and the better one in `out` itself."""
+    """Leave both runs in `out`/before and `out`/after, and the better one in `out` itself.
+
+    If it is stopped, the same call goes on from where it was.
+    """
     asked, out, machine = as_brief(study).study, Path(out), machine or Machine()
     rounds = _ROUNDS[asked.mode] if rounds is None else rounds
     if rounds < 1:
         raise InputError(f"rounds = {rounds}: should be 1 or more")
-    plain = {"sweep": Sweep(shifts_mm=asked.sweep.shifts_mm), "tolerances": Tolerances()}
-    if any(getattr(asked, name) != section for name, section in plain.items()):
-        warn(f"refine leaves out the sweep's lists and [tolerances]. Run {out} to get them.")
-    brief = as_brief(asked.changed(solver={"grid_mm": asked.solver.grid_mm}, **plain))
+    if (plain := without_lists(asked)).sweep.model_dump() != asked.sweep.model_dump():
+        warn(f"refine leaves out the sweep's lists. Run {out} to get them.")
+    brief = as_brief(plain.changed(solver={"grid_mm": asked.solver.grid_mm}))
     models, _ = choose_models(brief, list(MODELS))
     check_fits(brief, machine)
     meep = find_meep(machine.meep_python)
     make_folder(out)
 
     brief = ready_to_build(brief, machine, report)
-    original = build(brief, machine, report)
-    goals = Goals.of(original.scene, brief.sky, brief.links)
-    scenes = [original.scene, descend(original.scene, goals, rounds, report)]
-    builds = {"before": original, "after": replace(original, scene=scenes[1])}
-    predictors = {model.name: model.start(scenes, machine, report) for model in models}
-    runs = {name: predict(brief, [each], predictors, [], report) for name, each in builds.items()}
-    levels = (goals.measured_db(results, FULL_WAVE.name).tolist() for results in runs.values())
-    found = Refinement(runs["before"], runs["after"], goals.offsets.tolist(), *levels)
-    summary = {
-        name: getattr(found, name)
-        for name in ("kept", "gain_db", "offsets", "before_db", "after_db")
+    first = build(brief, machine, report)
+    checkpoint, sweep = Checkpoint(out, brief.study, first), brief.study.sweep
+    errand = Errand(
+        *(brief.goals, brief.scatter, rounds),
+        slides=sweep.shifts_mm is None and not first.phases.served_from,
+        reschedules=bool(brief.sky.users_deg) and not sweep.schedule,
+        cores=machine.cores,
+        report=report,
+        earlier=checkpoint.load(),
+        save=checkpoint.save,
+    )
+    best = search(first.scene, errand)
+    plans = {"before": {}, "after": _plan(brief.goals.pinned(first.scene), best)}
+    stages = {
+        "before": (brief, first),
+        "after": _rebuilt(brief, first, best, plans["after"], machine, report),
     }
-    summary |= {"design": runs[found.kept].attrs["design"], **provenance(meep.version)}
+
+    scenes = [built.scene for _, built in stages.values()]
+    predictors = {model.name: model.start(scenes, machine, report) for model in models}
+    in_meep = partial(simulate, machine=machine, report=report)
+    before, after = (
+        predict(own, [built], predictors, [], machine.cores, report, in_meep)
+        for own, built in stages.values()
+    )
+    offsets = after.get("planned_offset", after.offset).values.tolist()
+    levels = (goal_levels(judged_band(run))[0].tolist() for run in (before, after))
+    found = Refinement(before, after, offsets, *levels)
+    names = "kept", "gain_db", "offsets", "before_db", "after_db", "worst_db"
+    summary = {name: getattr(found, name) for name in names}
+    kept = summary["kept"]
+    summary |= {"design": getattr(found, kept).attrs["design"], **provenance(meep.version)}
     with replacing_run(out) as new:
-        for name, results in runs.items():
-            write_run(results, brief.study, builds[name], new / name)
-        shutil.copytree(new / found.kept, new, dirs_exist_ok=True)
-        save_as_built(asked, builds[found.kept], new)
+        for name, (own, built) in stages.items():
+            write_run(getattr(found, name), own.study, built, new / name)
+        shutil.copytree(new / kept, new, dirs_exist_ok=True)
+        save_as_built(asked.changed(sweep=plans[kept]), stages[kept][1], new)
         write_text(new / REFINEMENT, json.dumps(summary, indent=1))
+    checkpoint.path.unlink(missing_ok=True)
     return found
+
+
+def _plan(first: Scene, best: Scene) -> dict[str, Any]:
+    """The keys of [sweep] that say what the search chose."""
+    keys: dict[str, Any] = {}
+    if best.poses != first.poses:
+        keys["shifts_mm"] = [poses[1][:2] for poses in best.poses]
+        keys["aims_deg"] = np.round([to_angles(aim, first.strip) for aim in first.aims], 3) + 0.0
+    if best.schedule and (keys or best.schedule != first.schedule):
+        keys["schedule"] = best.schedule
+    return keys
+
+
+def _rebuilt(
+    brief: Brief,
+    first: Build,
+    best: Scene,
+    plan: dict[str, Any],
+    machine: Machine,
+    report: Reporter,
+) -> tuple[Brief, Build]:
+    """As a run of the refined folder will build it."""
+    brief = ready_to_build(as_brief(brief.study.changed(sweep=plan)), machine, report)
+    surfaces, families = best.surfaces, tuple(surface.family for surface in best.surfaces)
+    if families != tuple(surface.family for surface in first.scene.surfaces):
+        brief = replace(brief, families=families)
+        pairs = zip(surfaces, find_libraries(brief, machine, report), strict=True)
+        surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
+    return brief, replace(first, scene=brief.setting.with_surfaces(surfaces))

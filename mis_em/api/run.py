@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -10,6 +11,7 @@ import xarray as xr
 from mis_em.api.keeping import replacing_run, write_run
 from mis_em.cells.library import CellLibrary
 from mis_em.errors import MeepNotFoundError
+from mis_em.models.full_wave import simulate
 from mis_em.models.registry import CELLS, FULL_WAVE
 from mis_em.pipeline.build import build_sweep, ready_to_build
 from mis_em.pipeline.cells import characterised, with_cells
@@ -57,7 +59,8 @@ def run(
     builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
     scenes = [built.scene for built in builds]
     predictors = {model.name: model.start(scenes, machine, report) for model in chosen}
-    results = predict(brief, builds, predictors, notes, report)
+    in_meep = partial(simulate, machine=machine, report=report) if brief.goals.limits else None
+    results = predict(brief, builds, predictors, notes, machine.cores, report, in_meep)
     if out is not None:
         with replacing_run(Path(out)) as new:
             write_run(results, brief.study, builds[brief.nominal_index], new)

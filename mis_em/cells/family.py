@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -17,9 +18,18 @@ from geometry.fabrication.rules import narrowest
 from mis_em.formats.touchstone import Network
 from solver_bridge.mesh.pixels import is_multiple, rasterise
 
-OF_TABLES = "tables-"
+OF_TABLES, MOST_STATES = "tables-", 256
 _PICTURE_PIXELS = 32
 _PIXELS_OFF_THE_GRID = 1.5
+
+
+class Continuum(Protocol):
+    """Every shape within the ranges of a family's parameters, each known by a state's name."""
+
+    def neighbours(self, name: str, share: float) -> list[str]:
+        """Those that lie this `share` of a step away, along one parameter."""
+
+    def shapes(self, name: str) -> tuple[Shape, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +55,8 @@ class CellFamily:
     """If so, its traces are a pixel wide or more, and its spaces two."""
     advice: str = ""
     """What would mend a synthesised family that covers the circle badly."""
+    continuum: Continuum | None = None
+    """If its shapes may lie between those of its states."""
 
     @property
     def layers(self) -> int:

@@ -29,7 +29,7 @@ def run(
     from mis_em.cli.display import showing_progress
 
     loaded = mis_em.load_study(study)
-    if check and not loaded.requirements.model_dump(exclude_none=True):
+    if check and not loaded.requirements.limits:
         raise InputError(f"--check needs [requirements] in {study}")
     chosen = None if models is None else models.split(",")
     with showing_progress() as report:

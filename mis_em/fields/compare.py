@@ -27,8 +27,13 @@ def pointing_error_deg(model: Pattern, reference: Pattern) -> float:
 
     An offset that serves two users has two beams, and which is higher is no pointing error.
     """
-    weakest_db = reference.lobes[0][0] - RIVAL_LOBE_DB
-    return min(angle_deg(model.beam, top) for db, top in reference.lobes if db >= weakest_db)
+    return angle_deg(model.beam, beam_near(reference, model.beam))
+
+
+def beam_near(pattern: Pattern, direction: Direction) -> Direction:
+    """The nearest lobe that rivals the peak."""
+    rivals = (top for db, top in pattern.lobes if db >= pattern.lobes[0][0] - RIVAL_LOBE_DB)
+    return min(rivals, key=lambda top: angle_deg(direction, top))
 
 
 def angle_deg(a: Direction, b: Direction) -> float:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp, thickness_mm
+
+OF_ONE_BOARD = "thickness_mm", "permittivity"
 
 
 @dataclass(frozen=True)
@@ -57,19 +60,44 @@ class Assembly:
             "misalignment_y_mm": y,
         }
 
-    def varied(self, point: Mapping[str, float], *, every_laminate: bool = False) -> Assembly:
-        """With other `values`, in each laminate that has the substrate's own.
+    @property
+    def quantities(self) -> dict[str, float]:
+        """The `values`, and what only a tolerance varies."""
+        own = {
+            f"ms{number}_{name}": getattr(stack_up.substrate, name)
+            for number, stack_up in enumerate(self.stack_ups, start=1)
+            for name in OF_ONE_BOARD
+        }
+        return self.values | {"etch_mm": self.foil.etch_mm} | own
 
-        With `every_laminate`, the rest move by as much, as a tolerance would move them.
-        """
+    def off_by(self, errors: Mapping[str, float]) -> Assembly:
+        """With errors in its `quantities`. A board's own add to those that all boards share."""
+
+        def vary(number: int, layer: Dielectric) -> Dielectric:
+            thickness, permittivity, loss_tangent = (
+                getattr(layer, name) + errors.get(name, 0) + errors.get(f"ms{number}_{name}", 0)
+                for name in OF_A_DIELECTRIC
+            )
+            varied = Dielectric(thickness, permittivity, loss_tangent, layer.name, layer.role)
+            return varied if layer.role == self.substrate.role else layer
+
+        after = {name: value + errors.get(name, 0) for name, value in self.quantities.items()}
+        boards = enumerate(self.stack_ups, start=1)
+        return replace(
+            self.varied(after),
+            stack_ups=tuple(stack_up.map(partial(vary, number)) for number, stack_up in boards),
+            foil=replace(self.foil, etch_mm=after["etch_mm"]),
+        )
+
+    def varied(self, point: Mapping[str, float]) -> Assembly:
+        """With other `values`, in each laminate that has the substrate's own."""
         before = self.values
         after = before | dict(point)
 
         def vary(layer: Dielectric) -> Dielectric:
-            values = [getattr(layer, name) for name in OF_A_DIELECTRIC]
+            values = {name: getattr(layer, name) for name in OF_A_DIELECTRIC}
             thickness, permittivity, loss_tangent = (
-                after[n] if v == before[n] else v + (after[n] - before[n]) * every_laminate
-                for n, v in zip(OF_A_DIELECTRIC, values, strict=True)
+                after[name] if value == before[name] else value for name, value in values.items()
             )
             varied = Dielectric(thickness, permittivity, loss_tangent, layer.name, layer.role)
             return varied if layer.role == self.substrate.role else layer

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,8 @@ from mis_em.models.assembly import Assembly
 from mis_em.models.co_polar import co_polar
 from solver_bridge.job import Numerics
 
+Part = TypeVar("Part", bound="Setting")
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -45,6 +48,17 @@ class Setting:
     numerics: Numerics
     watched: tuple[Direction, ...] | None
     """Where the far field must settle, besides each offset's beam. None is the whole sky."""
+    aims: tuple[Direction, ...]
+    """Where each offset is meant to point. If there are none, at its ideal beam."""
+    schedule: tuple[int, ...]
+    """Each user's offset. If there is none, the best in the paper's model."""
+
+    def only(self: Part, offsets: Sequence[int]) -> Part:
+        aims = tuple(self.aims[offset] for offset in offsets) if self.aims else ()
+        return replace(self, poses=tuple(self.poses[i] for i in offsets), aims=aims, schedule=())
+
+    def off_by(self: Part, errors: Mapping[str, float]) -> Part:
+        return replace(self, assembly=self.assembly.off_by(errors))
 
     def with_surfaces(self, surfaces: Sequence[Surface]) -> Scene:
         setting = {each.name: getattr(self, each.name) for each in fields(Setting)}

@@ -39,7 +39,9 @@ def ideal(scene: Scene, sky: Sky) -> Prediction:
 
 @functools.lru_cache(4)
 def aims(scene: Scene) -> list[Direction]:
-    """Where each offset is meant to point: its aligned ideal beam at the design frequency."""
+    """Where each offset is meant to point: unless told, at its aligned ideal beam."""
+    if scene.aims:
+        return list(scene.aims)
     aligned = replace(scene.assembly, misalignment_mm=(0.0, 0.0))
     meant = replace(scene, assembly=aligned, frequencies_ghz=(scene.frequency_ghz,))
     wavelengths = max(size_mm(scene.apertures[0])) * scene.frequency_ghz / LIGHT_MM_GHZ

@@ -17,7 +17,7 @@ from mis_em.pipeline.build import Build
 from mis_em.progress import warn
 from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT, load_study, save_study
-from mis_em.study.schema import Study
+from mis_em.study.schema import Study, Sweep
 from mis_em.study.section import read_toml, validate
 from mis_em.study.source import FeedSource
 from mis_em.text import replacing, write_text
@@ -71,6 +71,17 @@ def _frozen(study: Study, folder: Path) -> Study:
     return with_saved_feed(study, folder / FEED).changed(design=design, sweep={"redesign": False})
 
 
+def without_lists(study: Study) -> Study:
+    """What a refinement runs. With a band, the sweep's frequencies stay, as they may be judged."""
+    kept = [
+        "shifts_mm",
+        "aims_deg",
+        "schedule",
+        *["frequencies_ghz"] * bool(study.requirements.band_ghz),
+    ]
+    return study.changed(sweep=Sweep(**{name: getattr(study.sweep, name) for name in kept}))
+
+
 def open_results(path: str | Path) -> xr.Dataset:
     """Load a run's folder, or its results file, with the fields as complex numbers.
 
@@ -114,10 +125,10 @@ def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
     except InputError:  # Whatever needs that file says what is wrong with it.
         return []
     ran = _frozen(ran, Path())
-    if (folder / REFINEMENT).exists():  # A refinement keeps these keys, and does not run them.
-        ran = ran.changed(
-            tolerances=now.tolerances, sweep=dict(now.sweep, shifts_mm=ran.sweep.shifts_mm)
-        )
+    if (folder / REFINEMENT).exists():  # It keeps the sweep's lists, and does not run them.
+        ran, now = without_lists(ran), without_lists(now)
+        if not ran.tolerances.trials:  # Nor did an earlier release run these.
+            ran = ran.changed(tolerances=now.tolerances)
     first, second = (dict(_flat(each.model_dump(exclude={"name"}))) for each in (ran, now))
     return sorted(key for key in first | second if first.get(key) != second.get(key))
 

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mis_em.analysis.spread import CORNERS_IN_MEEP
 from mis_em.cells.characterise import stored_library
 from mis_em.cells.synthesis.families import cached_family
 from mis_em.cells.synthesis.recipe import BLANK, LAYERS
@@ -50,7 +51,13 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
     drawn = [cached_family(each, machine.cache) if each else None for each in brief.recipes]
     missing = {each for each, family in zip(brief.recipes, drawn, strict=True) if not family}
     brief = resolve(brief.study, drawn=drawn) if any(drawn) else brief
-    specs = job_outlines(_without_twins(brief))
+    specs = job_outlines(distinct := _without_twins(brief))
+    if brief.scatter.trials and brief.goals.limits:
+        is_aligned = not brief.scatter.deviations["misalignment_x_mm"]
+        corner = replace(
+            (distinct if is_aligned else brief).setting, frequencies_ghz=brief.goals.band_ghz
+        )
+        specs += CORNERS_IN_MEEP * full_wave.job_outlines(corner)
     try:
         (slots, ranks), refusal = machine.share_out(specs), None
     except TooLargeError as error:
@@ -99,9 +106,9 @@ def _without_twins(brief: Brief) -> Brief:
     moire = isinstance(brief.study.design, Moire) and not brief.stored
     if not (setting.source.is_centred and built_in and aligned and moire):
         return brief
-    by_shift = {poses[1][:2]: poses for poses in setting.poses}
-    kept = (p for (x, y), p in by_shift.items() if (-x, -y) not in by_shift or (x, y) >= (0, 0))
-    return replace(brief, setting=replace(setting, poses=tuple(kept)))
+    by_shift = {poses[1][:2]: offset for offset, poses in enumerate(setting.poses)}
+    kept = [i for (x, y), i in by_shift.items() if (-x, -y) not in by_shift or (x, y) >= (0, 0)]
+    return replace(brief, setting=setting.only(kept))
 
 
 def job_outlines(brief: Brief) -> list[Spec]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import xarray as xr
 
 from geometry.stack_up import OF_A_DIELECTRIC
+from mis_em.analysis.bandwidth import bandwidths
 from mis_em.analysis.budget import mismatch_budget
-from mis_em.analysis.goals import Goals
-from mis_em.analysis.tolerances import monte_carlo
+from mis_em.analysis.spread import InMeep, spread, with_meep, worst_corners
+from mis_em.analysis.steering import steering_table
 from mis_em.errors import InputError
 from mis_em.models.co_polar import mismatch_notes
-from mis_em.models.prediction import Predictor
-from mis_em.models.registry import CELLS, MODELS, SHEETS, Model
+from mis_em.models.prediction import Prediction, Predictor
+from mis_em.models.registry import CELLS, FULL_WAVE, MODELS, SHEETS, Model
 from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build_notes
 from mis_em.pipeline.planning import check_results_size
@@ -61,9 +62,11 @@ def predict(
     builds: Sequence[Build],
     predictors: Mapping[str, Predictor],
     notes: Sequence[str],
+    cores: int,
     report: Reporter,
+    in_meep: InMeep | None = None,
 ) -> xr.Dataset:
-    """`builds` holds one for each of the brief's points."""
+    """`builds` holds one for each of the brief's points. `in_meep` checks the worst corners."""
     sky, links, nominal, parts = brief.sky, brief.links, builds[brief.nominal_index], []
     for built in counting(builds, "Sweeping", report if len(builds) > 1 else silent):
         found = {name: predictor(built.scene, sky) for name, predictor in predictors.items()}
@@ -76,10 +79,7 @@ def predict(
     if nominal.phases.history:
         extras.append(xr.Dataset({"history_worst_snr": ("round", list(nominal.phases.history))}))
     extras += [prediction.details for prediction in predictions.values()]
-    if SHEETS.name in predictors:
-        extras.append(mismatch_budget(scene, sky, links, predictions, report))
-        if brief.scatter.trials:
-            extras.append(monte_carlo(scene, Goals.of(scene, sky, links), brief.scatter, report))
+    extras += _analyses(brief, nominal, predictions, cores, report, in_meep)
     results = assemble.combine(
         parts, parts[brief.nominal_index], brief.axes, redesigned=brief.redesign
     )
@@ -94,3 +94,28 @@ def predict(
     results = where_they_apply(results, scene)
     results = assemble.describe(results, scene, brief.study.model_dump_json(), notes, version)
     return results.assign_attrs(design=nominal.design.id)
+
+
+def _analyses(
+    brief: Brief,
+    built: Build,
+    predictions: Mapping[str, Prediction],
+    cores: int,
+    report: Reporter,
+    in_meep: InMeep | None,
+) -> Iterator[xr.Dataset]:
+    """Of the study's own stack."""
+    scene, sky, goals = built.scene, brief.sky, brief.goals
+    if len(goals.band_ghz) > 1:
+        yield bandwidths(scene, sky, goals.band_ghz, predictions, cores, report)
+    if SHEETS.name not in predictions:
+        return
+    yield mismatch_budget(scene, sky, brief.links, predictions, report)
+    slides = not built.phases.served_from
+    yield steering_table(scene, sky, predictions, slides=slides, cores=cores, report=report)
+    if brief.scatter.trials:
+        anchor = predictions.get(FULL_WAVE.name)
+        found = spread(scene, goals, brief.scatter, anchor, cores, report)
+        corners = worst_corners(scene, goals, found)
+        meep = in_meep(corners) if anchor and in_meep else None
+        yield with_meep(found, corners, goals, meep) if meep else found

@@ -32,7 +32,7 @@ class Submission:
     """Empty if it could not be probed."""
     tasks: list[dict[str, Any]]
     origins: dict[str, list[tuple[str, int]]] | None = None
-    """By `scene_key`, each job's folder and half-turn sign. Version 1 has none."""
+    """By `scene_key` or `corner_key`, each job's folder and half-turn sign. Not in version 1."""
     format_version: int = _FORMAT_VERSION
     design: str | None = None
     arrays: dict[str, list[str]] = field(default_factory=dict)
@@ -109,14 +109,23 @@ class Submission:
         """None if these jobs were not made for this scene."""
         if self.origins is None:
             return _version_1_origins([out / "jobs" / task["folder"] for task in self.tasks], scene)
-        listed = self.origins.get(scene_key(scene))
-        return [Origin(out / "jobs" / folder, sign) for folder, sign in listed] if listed else None
+        return self.listed_origins(out, scene_key(scene)) or None
+
+    def listed_origins(self, out: Path, key: str) -> list[Origin]:
+        listed = (self.origins or {}).get(key, [])
+        return [Origin(out / "jobs" / folder, sign) for folder, sign in listed]
 
 
 def scene_key(scene: Scene) -> str:
     """What sets one point of a sweep apart: a redesign on another machine may differ."""
     states = [surface.states.tolist() for surface in scene.surfaces]
     text = json.dumps([scene.assembly.values, scene.frequencies_ghz, states], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def corner_key(scene: Scene) -> str:
+    """Of a stack within the tolerances."""
+    text = json.dumps([scene_key(scene), scene.assembly.quantities], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

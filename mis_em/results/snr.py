@@ -15,7 +15,9 @@ from mis_em.models.scene import Scene, Setting
 
 
 def planned_offsets(scene: Scene, sky: Sky, links: Links) -> NDArray[np.int_]:
-    """Each user's best in the paper's model, at the design frequency."""
+    """Unless the scene has a schedule, each user's best in the paper's model."""
+    if scene.schedule:
+        return np.array(scene.schedule)
     promised = links.snr(thin.paper_factors(scene, scene.frequency_ghz, sky.users_deg))
     return np.asarray(promised.argmax(axis=0))
 

@@ -12,13 +12,14 @@ from pydantic import Field
 
 from geometry.copper import Shape
 from mis_em.cells.drawing import Canvas
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import MOST_STATES, CellFamily
 from mis_em.errors import InputError
 from mis_em.formats.touchstone import read_touchstone
 from mis_em.study.cell_drawings import AnyOutline, Drawings, DrawnOutline, beside, is_dxf
 from mis_em.study.cell_layers import Layer
+from mis_em.study.continuum import Ranges
 from mis_em.study.expressions import FUNCTIONS, Values
-from mis_em.study.parameters import MOST_STATES, Parameter, Range, combinations, values_of
+from mis_em.study.parameters import Parameter, Range, combinations, values_of
 from mis_em.study.section import Section, key, number, read_toml, validate
 from mis_em.text import read_bytes
 from solver_bridge.mesh.pixels import to_pixels
@@ -136,22 +137,34 @@ def _family(path: Path, pixel_mm: float | None, digest: bytes, *_: bytes) -> Cel
     drawings = Drawings(path, canvas, file.origin, file.dxf_unit)
     corners = drawings.corners([(s.layers, s.outline or file.outline) for s in file.states])
     shapes: dict[str, tuple[Shape, ...]] = {}
+    values, drawers = values_of(file.parameters, file.period_mm), {}
     for state, corner, named_values in zip(file.states, corners, variants, strict=True):
         layers = state.layers or [Layer(repeat=file.copper_layers)]
         name = named_values[0][0]
         try:
             drawn = [drawings.copper(layer, corner) for layer in layers]
-            for name, values in named_values:
-                shapes[name] = tuple(
-                    copy
-                    for layer, copper in zip(layers, drawn, strict=True)
-                    for copy in [layer.copper(values, canvas, copper)] * layer.repeat
-                )
+            draw = functools.partial(_draw, list(zip(layers, drawn, strict=True)), canvas)
+            for name, chosen in named_values:
+                shapes[name] = draw(chosen)
         except InputError as error:
             raise InputError(f"state {name!r}: {error}") from None
+        varied = tuple(n for n, each in values.items() if n in state.names and len(each) > 1)
+        drawers[state.name, varied] = draw
     head = file.name or path.stem, file.period_mm, file.pixel_mm
     is_drawn = bool(file.states[0].layers)
-    return CellFamily(*head, tuple(shapes), tuple(shapes.values()), path.name, is_drawn=is_drawn)
+    family = CellFamily(*head, tuple(shapes), tuple(shapes.values()), path.name, is_drawn=is_drawn)
+    ranges = (n for n, each in file.parameters.items() if isinstance(each, Range))
+    if not file.pixel_mm and (ranged := frozenset(n for n in ranges if len(values[n]) > 1)):
+        return replace(family, continuum=Ranges(values, ranged, drawers))
+    return family
+
+
+def _draw(
+    layers: list[tuple[Layer, Shape | None]], canvas: Canvas, values: Values
+) -> tuple[Shape, ...]:
+    """Each layer comes with the copper of its drawing."""
+    copies = ([layer.copper(values, canvas, copper)] * layer.repeat for layer, copper in layers)
+    return tuple(shape for each in copies for shape in each)
 
 
 def _variants(file: CellFile) -> list[list[tuple[str, Values]]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -165,6 +166,13 @@ def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
     return FIXED[name]() if name in FIXED else read_family(Path(name), pixel_mm)
 
 
+def _begins_with(kept: CellFamily, family: CellFamily) -> bool:
+    """A refinement adds states after the file's own."""
+    count = len(family.states)
+    own = replace(kept, states=kept.states[:count], shapes=kept.shapes[:count])
+    return len(kept.states) > count and own.copper_fingerprint == family.copper_fingerprint
+
+
 def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
     """The family with the design's copper, and a note if the one of that `name` has changed."""
     kept = layout.family if layout.family and layout.family.origin == Path(name).name else None
@@ -180,6 +188,8 @@ def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily
         return kept, [
             f"{kept.origin} cannot be read, so the design's own copy of its cells is used."
         ]
+    if kept and family.continuum and _begins_with(kept, family):
+        return replace(kept, continuum=family.continuum), []
     if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
         with contextlib.suppress(InputError):
             family = _named_family(name, _FORMER_PIXEL_MM)

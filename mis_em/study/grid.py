@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from mis_em.analysis.tolerances import CUT_OFF
 from mis_em.cells.characterise import Cells
 from mis_em.cells.family import CellFamily, shared_squares
 from mis_em.errors import InputError
@@ -49,6 +51,16 @@ def with_grid(
             f"The {cells.family.name} cells have a trace or space that the {grid_mm:.3g} mm "
             "grid cannot hold, so no figure can be trusted. "
             + (remedy if feature_mm > 0.01 else "It is all but closed: widen it.")
+        )
+    elif any(
+        not replace(cells, foil=assembly.off_by({"etch_mm": way * limit}).foil).holds_features
+        for way in (-1, 1)
+        if (limit := CUT_OFF * study.tolerances.etch_mm)
+    ):
+        notes.append(
+            f"At three times tolerances.etch_mm, the {grid_mm:.3g} mm grid cannot hold a trace or "
+            f"space of the {cells.family.name} cells, so the yield cannot be trusted. Use a finer "
+            "solver.grid_mm."
         )
     return study.on_grid(grid_mm), notes
 

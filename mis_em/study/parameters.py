@@ -12,11 +12,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Discriminator, Field, Tag, create_model
 
+from mis_em.cells.family import MOST_STATES
 from mis_em.errors import InputError
 from mis_em.study.expressions import FUNCTIONS, Number, Values, evaluate, names_in
 from mis_em.study.section import Section, key
 
-MOST_STATES = 256
 PERIOD = "p"
 
 # Python's own word cannot be declared in a class.
@@ -73,10 +73,11 @@ def combinations(
         raise InputError(f"{sizes} make {count} states, and the limit is {MOST_STATES}")
     firsts = {name: each[0] for name, each in values.items()}
     choices = (dict(zip(varied, row, strict=True)) for row in itertools.product(*varied.values()))
-    return [
-        (" ".join(f"{name}={value:g}" for name, value in choice.items()), firsts | choice)
-        for choice in choices
-    ]
+    return [(label(choice), firsts | choice) for choice in choices]
+
+
+def label(choice: Values) -> str:
+    return " ".join(f"{name}={value:g}" for name, value in choice.items())
 
 
 def _constant(term: float | str, earlier: Mapping[str, list[float]]) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from geometry.copper import rectangle
 from geometry.stack import Pose
+from mis_em.analysis.goals import Goals, in_band
 from mis_em.analysis.tolerances import Scatter
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
@@ -62,6 +63,12 @@ class Brief:
     redesign: bool
     scatter: Scatter
     notes: tuple[str, ...]
+
+    @property
+    def goals(self) -> Goals:
+        asked, ghz = self.study.requirements, self.setting.frequency_ghz
+        band = in_band(self.setting.frequencies_ghz, asked.band_ghz or (ghz, ghz))
+        return Goals(self.sky, self.links, asked.limits, band)
 
     @property
     def points(self) -> list[dict[str, float]]:
@@ -122,6 +129,7 @@ def resolve(
     )
     gaps, made = (to_gap(surfaces.gap_mm, surfaces.gap_fill),), study.fabrication
     assembly = Assembly(tuple(boards), gaps, foil=made.foil, border_mm=made.border_mm)
+    study = study.model_copy(update={"tolerances": study.tolerances.filled_in(assembly)})
     study, on_grid = with_grid(study, families, assembly)
     shifts = _shifts_mm(study, corners)
     axes = {
@@ -131,7 +139,7 @@ def resolve(
     }
     if study.sweep.redesign and study.sweep.frequencies_ghz:
         axes["frequency"] = study.frequencies_ghz
-    rules.check_values(study, max(periods), shifts, assembly, axes)
+    rules.check_values(study, max(periods), shifts, axes)
 
     users, on_users = _users(study)
     height, width = (count * surfaces.pitch_mm for count in surfaces.ms1)
@@ -148,6 +156,8 @@ def resolve(
         frequencies_ghz=tuple(study.frequencies_ghz),
         numerics=study.solver.numerics,
         watched=_watched(study, users),
+        aims=_aims(study),
+        schedule=study.sweep.schedule,
     )
     wavelengths = max(surfaces.ms1) * surfaces.pitch_mm * study.frequencies_ghz[-1] / LIGHT_MM_GHZ
     return Brief(
@@ -164,7 +174,7 @@ def resolve(
         links=_links(users, study.link.iota),
         axes=axes,
         redesign=study.sweep.redesign,
-        scatter=_scatter(study),
+        scatter=study.tolerances.scatter(assembly, strip=strip),
         notes=tuple(dict.fromkeys([*notes, *on_grid, *on_users, *rules.material_notes(assembly)])),
     )
 
@@ -180,11 +190,19 @@ def _shifts_mm(study: Study, corners: Corners) -> list[Shift]:
     surfaces, grid = study.surfaces, study.solver.grid_mm
     if study.sweep.shifts_mm is not None:
         return list(study.sweep.shifts_mm)
+    if isinstance(study.design, Moire) and study.design.steer_deg and study.sweep.aims_deg:
+        scale = study.design.at_shift_mm / math.sin(math.radians(study.design.steer_deg))
+        return [(round(scale * u, 3) + 0.0, round(scale * v, 3) + 0.0) for u, v in _aims(study)]
     if isinstance(study.design, Moire) and surfaces.ms1 == surfaces.ms2:
         steps = {round(share * study.design.at_shift_mm / grid) for share in (-1, -0.5, 0, 0.5, 1)}
         return [(round(step * grid, 9), 0.0) for step in sorted(steps)]
     shifts = to_shifts(corners, surfaces.ms1, surfaces.ms2) * surfaces.pitch_mm
     return [(x, y) for x, y in shifts.tolist()]
+
+
+def _aims(study: Study) -> tuple[Direction, ...]:
+    cosines = (to_direction(*aim) for aim in study.sweep.aims_deg)
+    return tuple((round(float(u), 12), round(float(v), 12)) for u, v in cosines)
 
 
 def _users(study: Study) -> tuple[list[User], list[str]]:
@@ -221,12 +239,3 @@ def _links(users: list[User], iota: float) -> Links:
     alignment = np.array([user.direct_alignment for user in users])
     phase = np.exp(1j * np.radians([user.direct_phase_deg for user in users]))
     return Links(iota * gain, direct * alignment * phase, direct**2 * (1 - alignment**2))
-
-
-def _scatter(study: Study) -> Scatter:
-    keys = study.tolerances
-    deviations = keys.model_dump(exclude={"trials", "seed", "misalignment_mm"}) | {
-        "misalignment_x_mm": keys.misalignment_mm,
-        "misalignment_y_mm": keys.misalignment_mm * (study.mode == "3d"),
-    }
-    return Scatter(deviations, keys.trials, keys.seed)

@@ -6,8 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 from geometry.materials import MATERIALS, find_material
-from geometry.stack_up import OF_A_DIELECTRIC
-from mis_em.analysis.tolerances import CUT_OFF
 from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
@@ -32,20 +30,21 @@ def check_keys(study: Study, families: Sequence[CellFamily]) -> None:
     _check_cells(study, families)
     _check_strip(study)
     _check_design(study)
+    _check_band(study)
 
 
 def check_values(
     study: Study,
     period_mm: float,
     shifts: Sequence[tuple[float, float]],
-    assembly: Assembly,
     axes: Mapping[str, Sequence[float]],
 ) -> None:
     """What only shows once the keys are resolved."""
     _check_shifts(study, shifts)
     _check_frequencies(study, period_mm)
     _check_sweep(study, axes)
-    _check_extras(study, assembly)
+    _check_plan(study, len(shifts))
+    _check_requirements(study)
 
 
 def material_notes(assembly: Assembly) -> list[str]:
@@ -86,6 +85,8 @@ def _check_strip(study: Study) -> None:
             raise InputError(f"surfaces.{key} = {list(size)} must have one row: {STRIP_ADVICE}")
     if any(y for _, y in study.sweep.shifts_mm or ()):
         raise InputError(f"sweep.shifts_mm must have y = 0: {STRIP_ADVICE}")
+    if any(theta and phi % 180 for theta, phi in study.sweep.aims_deg):
+        raise InputError(f"sweep.aims_deg must have phi = 0: {STRIP_ADVICE}")
     if any(study.sweep.misalignment_y_mm):
         raise InputError(f"sweep.misalignment_y_mm must be empty: {STRIP_ADVICE}")
     if isinstance(study.design, Optimised) and study.design.move == "y":
@@ -122,6 +123,8 @@ def _check_shifts(study: Study, shifts: Sequence[tuple[float, float]]) -> None:
             f"there are {len(shifts)} offsets. List 1 to {MOST_OFFSETS} in sweep.shifts_mm."
         )
     if len(set(shifts)) < len(shifts):
+        if not study.sweep.shifts_mm:
+            raise InputError("sweep.aims_deg lists a direction twice")
         repeated = next(shift for shift in shifts if shifts.count(shift) > 1)
         raise InputError(f"sweep.shifts_mm lists {list(repeated)} twice")
     reach = [(surfaces.ms1[i] + surfaces.ms2[i]) * surfaces.pitch_mm / 2 for i in (1, 0)]
@@ -132,10 +135,13 @@ def _check_shifts(study: Study, shifts: Sequence[tuple[float, float]]) -> None:
 
 
 def _check_frequencies(study: Study, period: float) -> None:
-    for frequency in study.frequencies_ghz:
-        if abs(frequency / study.frequency_ghz - 1) > _WIDEST_BAND:
+    for key, listed in (
+        ("sweep.frequencies_ghz", study.sweep.frequencies_ghz),
+        ("requirements.band_ghz", study.requirements.band_ghz or ()),
+    ):
+        if far := [ghz for ghz in listed if abs(ghz / study.frequency_ghz - 1) > _WIDEST_BAND]:
             raise InputError(
-                f"sweep.frequencies_ghz has {frequency:g}, more than {_WIDEST_BAND:.0%} "
+                f"{key} has {far[0]:g}, more than {_WIDEST_BAND:.0%} "
                 f"from frequency_ghz = {study.frequency_ghz:g}"
             )
     highest = study.frequencies_ghz[-1]
@@ -162,20 +168,34 @@ def _check_sweep(study: Study, axes: Mapping[str, Sequence[float]]) -> None:
             )
 
 
-def _check_extras(study: Study, assembly: Assembly) -> None:
-    if study.requirements.min_snr_db is not None and not study.design.users:
+def _check_requirements(study: Study) -> None:
+    asked = study.requirements
+    if asked.min_snr_db is not None and not study.design.users:
         raise InputError("requirements.min_snr_db needs design.users")
-    spreads = study.tolerances.model_dump(exclude={"trials", "seed"})
-    if any(spreads.values()) != bool(study.tolerances.trials):
-        raise InputError("[tolerances] needs both trials and at least one standard deviation")
-    room = {
-        name: min(getattr(each, name) for each in assembly.laminates) for name in OF_A_DIELECTRIC
-    }
-    room["gap_mm"] = assembly.values["gap_mm"]
-    room["permittivity"] -= 1
-    for name in room:
-        if CUT_OFF * spreads[name] > 0.99 * room[name]:
-            raise InputError(
-                f"tolerances.{name} = {spreads[name]:g}: three standard deviations would reach "
-                f"an impossible value. Use less than {0.33 * room[name]:.2g}."
-            )
+    if asked.min_yield_percent and not (asked.limits and study.tolerances.trials):
+        raise InputError("requirements.min_yield_percent needs [tolerances] and another limit")
+
+
+def _check_band(study: Study) -> None:
+    if (band := study.requirements.band_ghz) is None:
+        return
+    if not band[0] <= study.frequency_ghz <= band[1] or band[0] == band[1]:
+        raise InputError(
+            f"requirements.band_ghz = {list(band)} should rise from its first value to its second, "
+            f"and hold frequency_ghz = {study.frequency_ghz:g}"
+        )
+    if study.sweep.redesign and study.sweep.frequencies_ghz:
+        raise InputError(
+            "requirements.band_ghz judges one stack, and sweep.redesign makes one for each of "
+            "sweep.frequencies_ghz: remove one of them"
+        )
+
+
+def _check_plan(study: Study, offsets: int) -> None:
+    aims, schedule, users = study.sweep.aims_deg, study.sweep.schedule, study.design.users
+    if aims and len(aims) != offsets:
+        raise InputError(f"sweep.aims_deg has {len(aims)} aims for {offsets} offsets")
+    if schedule and len(schedule) != (count := users if isinstance(users, int) else len(users)):
+        raise InputError(f"sweep.schedule has {len(schedule)} offsets for {count} users")
+    if schedule and max(schedule) >= offsets:
+        raise InputError(f"sweep.schedule has {max(schedule)}: choose from 0 to {offsets - 1}")

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+)
 
 from geometry.border import NARROWEST_BORDER_MM
 from geometry.foil import Foil
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
 from mis_em.study.substrate import Filling, LossTangent, Permittivity, Substrate, Thickness
+from mis_em.study.tolerances import Tolerances as Tolerances
 from solver_bridge.job import Numerics
 
 MOST_ELEMENTS_A_SIDE = 512
@@ -20,13 +30,13 @@ MOST_USERS = 256
 MOST_OFFSETS = 2000
 MOST_SWEPT_VALUES = 101
 MOST_SWEEP_POINTS = 500
+_BAND_STEP, _MOST_BAND_STEPS = 0.005, 10  # of the design frequency, and on each side of it
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
 Frequency = Annotated[float, Field(strict=True, ge=0.1, le=300)]
 Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
 Gap = Annotated[float, Field(strict=True, ge=0, le=200)]
 Misalignment = Annotated[float, Field(strict=True, ge=-50, le=50)]
-Spread = Annotated[float, Field(strict=True, ge=0, le=50)]
 
 
 class Surfaces(Section):
@@ -123,9 +133,21 @@ def _swept(meaning: str) -> Any:
     return key((), meaning, max_length=MOST_SWEPT_VALUES)
 
 
+Aim = Annotated[
+    tuple[Annotated[float, Field(strict=True, gt=-90, lt=90)], Angle],
+    BeforeValidator(lambda aim: aim if isinstance(aim, list | tuple) else (aim, 0.0)),
+]
+
+
 class Sweep(Section):
     shifts_mm: tuple[tuple[Position, Position], ...] | None = key(
         None, "x and y of each offset; by default every position", max_length=MOST_OFFSETS
+    )
+    aims_deg: tuple[Aim, ...] = key(
+        (), "theta, or [theta, phi], that each offset is to point at", max_length=MOST_OFFSETS
+    )
+    schedule: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = key(
+        (), "each user's offset, counted from 0", max_length=MOST_USERS
     )
     frequencies_ghz: tuple[Frequency, ...] = _swept("within 30% of frequency_ghz")
     gap_mm: tuple[Gap, ...] = _swept("each list adds a dimension to the results")
@@ -137,23 +159,24 @@ class Sweep(Section):
     redesign: bool = key(False, "choose new copper for each frequency and substrate", strict=True)
 
 
-class Tolerances(Section):
-    trials: int = number(0, "stacks to draw at random for the sheets model", ge=0, le=10_000)
-    seed: int = number(0, "the same seed draws the same stacks", ge=0, lt=2**63)
-    gap_mm: Spread = key(0.0, "standard deviation of the gap")
-    thickness_mm: Spread = key(0.0, "standard deviation of every laminate's thickness")
-    permittivity: Spread = key(0.0, "standard deviation of its permittivity")
-    loss_tangent: Spread = key(0.0, "standard deviation of its loss tangent")
-    misalignment_mm: Spread = key(0.0, "standard deviation of MS 2's position along each axis")
-
-
 class Requirements(Section):
-    min_gain_dbi: Decibels | None = key(None, "realised gain towards every offset's ideal beam")
+    band_ghz: tuple[Frequency, Frequency] | None = key(
+        None, "the lowest and highest frequency that they must hold at"
+    )
+    min_gain_dbi: Decibels | None = key(None, "realised gain towards every offset's aim")
     min_snr_db: Decibels | None = key(None, "every user's, at the planned offset")
-    max_pointing_error_deg: Angle | None = key(None, "from the ideal model's beam", ge=0)
+    max_pointing_error_deg: Angle | None = key(None, "from the aim", ge=0)
     max_side_lobe_db: Decibels | None = key(None, "relative to the beam, such as -10", le=0)
     max_cross_polar_db: Decibels | None = key(None, "relative to the beam, such as -15", le=0)
     max_gain_variation_db: Decibels | None = key(None, "between those gains", ge=0)
+    min_yield_percent: Annotated[float, Field(strict=True, gt=0, lt=100)] | None = key(
+        None, "of the stacks within [tolerances] that meet all the others"
+    )
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """On the figures of one stack."""
+        return self.model_dump(exclude={"band_ghz", "min_yield_percent"}, exclude_none=True)
 
 
 def _has_room(border_mm: float) -> float:
@@ -230,15 +253,17 @@ class Study(Section):
     fabrication: Fabrication = Fabrication()
     solver: Solver = Solver()
 
-    @field_validator("design", "source", "solver", "fabrication", "surfaces", mode="before")
+    @field_validator(
+        "design", "source", "solver", "fabrication", "surfaces", "tolerances", mode="before"
+    )
     @classmethod
     def _fill_in_choices(cls, keys: object, info: ValidationInfo) -> object:
         """A union needs its tag, even the default one. Choices are read in any letter case."""
         if not isinstance(keys, dict):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
-        choices = {"method", "kind", "mode", "unit", "move", "copper", "drawings"} & keys.keys()
-        lowered = {name: keys[name].lower() for name in choices if isinstance(keys[name], str)}
+        choices = "method", "kind", "mode", "unit", "move", "copper", "drawings", "preset"
+        lowered = {name: keys[name].lower() for name in choices if isinstance(keys.get(name), str)}
         return tags.get(str(info.field_name), {}) | keys | lowered
 
     @property
@@ -247,8 +272,13 @@ class Study(Section):
 
     @property
     def frequencies_ghz(self) -> list[float]:
-        """The design frequency and the sweep's, in order."""
-        return sorted({self.frequency_ghz, *self.sweep.frequencies_ghz})
+        """The design frequency, the sweep's, and even steps from it to the band's edges."""
+        centre, found = self.frequency_ghz, {self.frequency_ghz, *self.sweep.frequencies_ghz}
+        for edge in self.requirements.band_ghz or ():
+            count = min(math.ceil(abs(edge / centre - 1) / _BAND_STEP - 0.01), _MOST_BAND_STEPS)
+            steps = (centre + (edge - centre) * step / count for step in range(1, count))
+            found |= {edge, *(round(ghz, 6) for ghz in steps)}
+        return sorted(found)
 
     def changed(self, **keys: Any) -> Study:
         """A copy with other keys: `study.changed(solver={"grid_mm": 0.25})`.

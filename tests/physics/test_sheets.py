@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from mis_em.analysis.descent import Objective
 from support import GHZ, K, scene_of, study, tabled
 
 import mis_em
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.analysis.budget import mismatch_budget
-from mis_em.analysis.descent import Objective
 from mis_em.analysis.goals import Goals
 from mis_em.cells.characterise import Cells, measure_family
 from mis_em.cells.family import CellFamily

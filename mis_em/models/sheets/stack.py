@@ -15,6 +15,7 @@ from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
 from mis_em.cells.characterise import Cells
 from mis_em.cells.surface import Surface
+from mis_em.fields.sky import Sky
 from mis_em.models.scene import Scene, shifts_mm
 from mis_em.models.sheets.board import Loaded, SheetBoard, copper
 from mis_em.models.sheets.coupling import Air, Coupling
@@ -77,11 +78,23 @@ class SheetStack:
     def without_borders(self) -> SheetStack:
         if not self._scene.assembly.border_mm:
             return self
-        bare = copy.copy(self)
+        bare = self._without("loads", "_endless", "_first_alone", "_others_alone")
         bare.boards = [board.without_border() for board in self.boards]
-        for name in ("loads", "_endless", "_first_alone", "_others_alone"):
-            vars(bare).pop(name, None)
         return bare
+
+    def posed(self, scene: Scene) -> SheetStack:
+        """The same boards, at that scene's poses."""
+        if np.array_equal(shifts := shifts_mm(scene.real_poses), self._shifts_mm):
+            return self
+        moved = self._without("_air", "_endless", "_between", "_first_alone", "_others_alone")
+        moved._shifts_mm = shifts
+        return moved
+
+    def _without(self, *cached: str) -> SheetStack:
+        other = copy.copy(self)
+        for name in cached:
+            vars(other).pop(name, None)
+        return other
 
     def loaded(self, states: Sequence[NDArray[np.int_]]) -> list[Loaded]:
         with one_thread():
@@ -96,6 +109,15 @@ class SheetStack:
         with one_thread():
             coupling = Coupling(self._air, patches, patches, frame=True)
             return System(coupling, self._endless.at(patches))
+
+    def radiate(
+        self, offset: int, sky: Sky, start: Solution | None = None
+    ) -> tuple[Complex, Solution]:
+        """The scene's own far field, as [2, direction]."""
+        system = self.system(offset)
+        patches = system.coupling.targets
+        solution = system.solve(self.loads, self.drive(patches), start)
+        return self.far_field(patches, solution.sources, *sky.angles), solution
 
     @property
     def _placings(self) -> list[list[Patch]]:

@@ -1,0 +1,75 @@
+"""One number for many terms: the worst level, less what the requirements are missed by."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geometry.arrays import Real
+from mis_em.analysis.goals import GAIN, POINTING, VARIATION
+from mis_em.analysis.refinement.cases import Case
+from mis_em.analysis.refinement.terms import Term
+
+_SOFTNESS_DB = 0.3
+_GUARD_DB = 0.3  # inside each limit, for the model's own error
+_PRICE = 3.0  # dB of the level that a dB of a missed requirement costs
+_POINTING_DB = 2.0  # what the whole of the allowed pointing error counts as
+
+
+class Target(NamedTuple):
+    """The least that a requirement's terms should be, in the exact stack or `everywhere`."""
+
+    least: float
+    everywhere: bool
+
+
+class Merit:
+    """Of values for these `terms`, which lie along the last axis."""
+
+    def __init__(
+        self, terms: Sequence[tuple[Case, Term]], level: str, targets: Mapping[str, Target]
+    ) -> None:
+        names = np.array([term.requirement for _, term in terms])
+        exact = np.array([not case.condition.errors for case, _ in terms])
+        self._level, self._limits, self._groups = names == level, [], []
+        for name, (least, everywhere) in targets.items():
+            ours = (names == (GAIN if name == VARIATION else name)) & (exact | everywhere)
+            if name == VARIATION:
+                conditions = dict.fromkeys(case.condition for case, _ in terms)
+                groups = (ours & [case.condition == c for case, _ in terms] for c in conditions)
+                self._groups = [(each, -least) for each in groups if each.sum() > 1]
+            elif ours.any():
+                scale = _POINTING_DB / max(-least, 0.1) if name == POINTING else 1
+                self._limits.append((ours, least, scale))
+
+    def __call__(self, values: Real) -> Real:
+        margins = [_least(scale * (values[..., m] - least)) for m, least, scale in self._limits]
+        if self._groups:
+            spare = (
+                most + _least(-values[..., m]) + _least(values[..., m]) for m, most in self._groups
+            )
+            margins.append(_least(np.stack(list(spare), axis=-1)))
+        missed = (_SOFTNESS_DB * np.logaddexp(0, (_GUARD_DB - m) / _SOFTNESS_DB) for m in margins)
+        level = _least(values[..., self._level]) if self._level.any() else np.zeros(())
+        return np.asarray(level - _PRICE * sum(missed))
+
+    def slack(self, values: Real) -> Real:
+        """How far each term may move before it counts, in dB."""
+        slack = np.where(self._level, values - values[self._level].min(initial=np.inf), np.inf)
+        for ours, least, scale in self._limits:
+            spare = scale * (values[ours] - min(least, values[ours].min()))
+            slack[ours] = np.minimum(slack[ours], spare)
+        widest = max((np.ptp(values[ours]) for ours, _ in self._groups), default=0)
+        for ours, most in self._groups:
+            span = np.maximum(values[ours] - values[ours].min(), values[ours].max() - values[ours])
+            slack[ours] = np.minimum(slack[ours], max(most, widest) - span)
+        return slack
+
+
+def _least(values: Real) -> Real:
+    """A smooth minimum. SciPy's logsumexp is ten times slower on arrays this small."""
+    low = values.min(axis=-1)
+    shares = np.exp((low[..., None] - values) / _SOFTNESS_DB).sum(axis=-1)
+    return np.asarray(low - _SOFTNESS_DB * np.log(shares))

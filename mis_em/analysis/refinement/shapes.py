@@ -1,0 +1,57 @@
+"""States between a family's own, so that the gradient can move each cell's shape."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mis_em.cells.family import MOST_STATES, CellFamily
+from mis_em.cells.surface import Surface
+from mis_em.models.scene import Scene
+
+_MOST_ADDED = 64  # The model's tables grow with the square of the states.
+
+
+def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.Generator) -> Scene:
+    """Beside the states in use, those a `share` of a step away along each ranged parameter.
+
+    They follow those of the `first` scene's families, unless its grid could not hold them.
+    """
+    surfaces = []
+    for i, (surface, own) in enumerate(zip(scene.surfaces, first.surfaces, strict=True)):
+        if continuum := own.family.continuum:
+            names = [surface.family.states[state] for state in np.unique(surface.states)]
+            near = [each for name in names for each in continuum.neighbours(name, share)]
+            wanted = dict.fromkeys([*names, *(near[i] for i in random.permutation(len(near)))])
+            room = min(_MOST_ADDED, MOST_STATES - len(own.family.states))
+            added = [name for name in wanted if name not in own.family.states][:room]
+            wider = _in_family(surface, extended(own.family, added))
+            cells = scene.cells([wider.family] * len(scene.surfaces))[i]
+            surface = wider if cells.holds_features else surface
+        surfaces.append(surface)
+    return scene.with_surfaces(surfaces)
+
+
+def without_unused(scene: Scene, first: Scene) -> Scene:
+    surfaces = []
+    for surface, own in zip(scene.surfaces, first.surfaces, strict=True):
+        used = (surface.family.states[state] for state in np.unique(surface.states))
+        added = [name for name in used if name not in own.family.states]
+        surfaces.append(_in_family(surface, extended(own.family, added)))
+    return scene.with_surfaces(surfaces)
+
+
+def extended(family: CellFamily, names: Sequence[str]) -> CellFamily:
+    if not (names and family.continuum):
+        return family
+    shapes = map(family.continuum.shapes, names)
+    return replace(family, states=(*family.states, *names), shapes=(*family.shapes, *shapes))
+
+
+def _in_family(surface: Surface, family: CellFamily) -> Surface:
+    """Its library is left behind, and must be found again before a thin model runs."""
+    numbers = {name: state for state, name in enumerate(family.states)}
+    states = np.array([numbers.get(name, -1) for name in surface.family.states])[surface.states]
+    return replace(surface, family=family, states=states)

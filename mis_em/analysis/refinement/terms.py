@@ -1,0 +1,101 @@
+"""A far field's figures, each with the probes from which its gradient follows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geometry.arrays import Complex
+from mis_em.analysis.goals import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR, VARIATION, Goals
+from mis_em.fields.compare import angle_deg, beam_near
+from mis_em.fields.pattern import Direction, Pattern, to_direction
+from mis_em.fields.polarisation import Jones, orthogonal
+from mis_em.fields.units import decibels
+from mis_em.models import thin
+from mis_em.models.scene import Scene
+
+_SIDE_LOBES = 3  # The strongest, so that lowering one does not raise the next.
+
+
+class Probe(NamedTuple):
+    """The far field of one polarisation in one direction, times a weight."""
+
+    direction: Direction
+    jones: Jones
+    weight: complex
+
+
+@dataclass(frozen=True)
+class Term:
+    """A figure, negated if less is better.
+
+    If the sum of its probes changes by z, it changes by `slope` times |1 + z|² in dB.
+    """
+
+    requirement: str
+    index: int
+    value: float
+    slope: float
+    probes: tuple[Probe, ...]
+
+
+def terms_of(goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex) -> Iterator[Term]:
+    """The gain at the aim stands for the gain's variation too."""
+    if offset in scene.schedule:
+        yield from _of_users(goals, scene, ghz, offset, field)
+    if goals.requirements == [SNR]:
+        return
+    pattern, aim = Pattern.of(goals.sky, field, scene.co_polar), scene.aims[offset]
+    if {GAIN, VARIATION} & {*goals.requirements}:
+        yield Term(GAIN, 0, pattern.gain_db(aim), 1, (_relative(pattern, aim),))
+    if POINTING in goals.limits:
+        yield _pointing(pattern, aim)
+    if SIDE_LOBE in goals.limits:
+        for index, (_, top) in enumerate(pattern.lobes[1 : 1 + _SIDE_LOBES]):
+            yield _below_the_beam(SIDE_LOBE, index, pattern, _relative(pattern, top))
+    if CROSS_POLAR in goals.limits:
+        row, column = np.unravel_index(np.abs(pattern.cross).argmax(), pattern.cross.shape)
+        u, v = map(float, to_direction(goals.sky.theta_deg[row], goals.sky.phi_deg[column]))
+        peak = Probe((u, v), orthogonal(scene.co_polar), _inverse(pattern.cross[row, column]))
+        yield _below_the_beam(CROSS_POLAR, 0, pattern, peak)
+
+
+def _of_users(
+    goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex
+) -> Iterator[Term]:
+    links, levels = goals.links, goals.snr_db(scene, ghz, field)
+    paths = goals.factors(scene, ghz, field) + links.direct
+    fields = paths * thin.paper_unit(scene, ghz, np.radians(goals.sky.users_deg)[:, 0])
+    slopes = 1 - links.stray / (np.abs(paths) ** 2 + links.stray + 1e-30)
+    for user in np.flatnonzero(np.equal(scene.schedule, offset)).tolist():
+        u, v = map(float, to_direction(*goals.sky.users_deg[user]))
+        probe = Probe((u, v), scene.co_polar, _inverse(fields[user]))
+        yield Term(SNR, user, levels[user], slopes[user], (probe,))
+
+
+def _below_the_beam(requirement: str, index: int, pattern: Pattern, lobe: Probe) -> Term:
+    value = pattern.lobes[0][0] + float(decibels(abs(lobe.weight) ** 2))
+    return Term(requirement, index, value, -1, (lobe, _relative(pattern, pattern.beam, -1)))
+
+
+def _pointing(pattern: Pattern, aim: Direction) -> Term:
+    """A parabolic beam w wide turns by w / 12 for each dB between the points w / 4 from its top."""
+    top, width_deg = beam_near(pattern, aim), np.nan_to_num(pattern.beamwidth_deg(), nan=45)
+    away = np.subtract(top, aim)
+    quarter = np.radians(width_deg) / 4 * np.sqrt(max(0.1, 1 - np.sum(np.square(top))))
+    step = quarter * away / (np.hypot(*away) + 1e-12)
+    sides = ((top[0] + way * step[0], top[1] + way * step[1], way) for way in (1, -1))
+    probes = tuple(_relative(pattern, (u, v), way) for u, v, way in sides)
+    return Term(POINTING, 0, -angle_deg(aim, top), -width_deg / 12, probes)
+
+
+def _relative(pattern: Pattern, direction: Direction, sign: int = 1) -> Probe:
+    field = pattern.co_polar_at(*direction).item()
+    return Probe(direction, pattern.co_polar, sign * _inverse(field))
+
+
+def _inverse(field: complex) -> complex:
+    return complex(1 / (field + 1e-9))

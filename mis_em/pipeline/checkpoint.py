@@ -1,0 +1,45 @@
+"""The file from which a stopped refinement goes on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from mis_em.analysis.refinement.state import State
+from mis_em.pipeline.build import Build
+from mis_em.progress import warn
+from mis_em.study.schema import Study
+from mis_em.text import write_text
+
+_FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 1
+
+
+class Checkpoint:
+    """Each study and first design has a file of its own, so none takes another's place."""
+
+    def __init__(self, folder: Path, study: Study, first: Build) -> None:
+        keys = study.model_dump_json(exclude={"name": True, "design": {"stored"}})
+        digest = hashlib.sha256(f"{keys}{first.design.id}".encode()).hexdigest()[:12]
+        self.path = folder / f"refining-{digest}.json"
+
+    def load(self) -> State | None:
+        if not self.path.exists():
+            return None
+        try:
+            stored = json.loads(self.path.read_bytes())
+            if (stored["format"], stored["format_version"]) != (_FORMAT, _FORMAT_VERSION):
+                raise ValueError("another format")
+            state = TypeAdapter(State).validate_python(stored["state"])
+        except (OSError, ValueError, LookupError, TypeError):
+            warn(f"{self.path} is damaged or from a newer mis-em, so the search starts again.")
+            return None
+        warn(f"Going on from round {state.rounds}. Remove {self.path} to start again.")
+        return state
+
+    def save(self, state: State) -> None:
+        stored = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "state": asdict(state)}
+        write_text(self.path, json.dumps(stored))

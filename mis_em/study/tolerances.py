@@ -1,0 +1,98 @@
+"""The keys of [tolerances], the preset that fills them, and the scatter that they describe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from geometry.stack_up import OF_A_DIELECTRIC, Dielectric
+from mis_em.analysis.tolerances import CUT_OFF, Scatter
+from mis_em.errors import InputError
+from mis_em.models.assembly import OF_ONE_BOARD, Assembly
+from mis_em.study.section import Section, key, number
+
+Spread = Annotated[float, Field(strict=True, ge=0, le=50)]
+_BOARDS = "ms1", "ms2"
+
+# The limits of the standard preset. docs/tolerances.md gives their sources.
+_LIMITS = {"etch_mm": 0.025, "gap_mm": 0.1, "misalignment_mm": 0.08}
+_SHARES = {"thickness_mm": 0.1, "permittivity": 0.015}
+_TRIALS = 60  # If all pass, the yield is above 94%.
+
+
+class BoardTolerances(Section):
+    thickness_mm: Spread = key(0.0, "standard deviation of this board's laminates alone")
+    permittivity: Spread = key(0.0, "standard deviation of their permittivity")
+
+
+class Tolerances(Section):
+    preset: Literal["standard"] | None = key(
+        None, "standard: a usual board house's values, for the keys that are left out"
+    )
+    trials: int = number(0, "stacks to draw at random for the sheets model", ge=0, le=10_000)
+    seed: int = number(0, "the same seed draws the same stacks", ge=0, lt=2**63)
+    gap_mm: Spread = key(0.0, "standard deviation of the gap")
+    thickness_mm: Spread = key(0.0, "standard deviation of every laminate's thickness")
+    permittivity: Spread = key(0.0, "standard deviation of its permittivity")
+    loss_tangent: Spread = key(0.0, "standard deviation of its loss tangent")
+    misalignment_mm: Spread = key(0.0, "standard deviation of MS 2's position along each axis")
+    etch_mm: Spread = key(0.0, "standard deviation of the place of every copper edge", le=0.1)
+    ms1: BoardTolerances = BoardTolerances()
+    ms2: BoardTolerances = BoardTolerances()
+
+    def filled_in(self, assembly: Assembly) -> Tolerances:
+        """With what its preset gives for these boards, or with no preset nothing."""
+
+        def deviation(limit: float, room: float = 1) -> float:
+            return float(f"{min(limit, room / 2) / CUT_OFF:.4g}") if self.preset else 0.0
+
+        room = _room(assembly)
+        chosen: dict[str, Any] = {n: deviation(v, room.get(n, 1)) for n, v in _LIMITS.items()}
+        boards = {}
+        for name, stack_up in zip(_BOARDS, assembly.stack_ups, strict=True):
+            own = {
+                each: deviation(share * getattr(stack_up.substrate, each), room[f"{name}_{each}"])
+                for each, share in _SHARES.items()
+                if each not in self.model_fields_set
+            }
+            boards[name] = getattr(self, name).with_chosen(**dict(BoardTolerances()) | own)
+        filled = self.with_chosen(trials=_TRIALS if self.preset else 0, **chosen)
+        return self.model_construct(self.model_fields_set, **dict(filled) | boards)
+
+    def scatter(self, assembly: Assembly, *, strip: bool) -> Scatter:
+        given: dict[str, Any] = self.model_dump() | {
+            "misalignment_x_mm": self.misalignment_mm,
+            "misalignment_y_mm": self.misalignment_mm * (not strip),
+        }
+        given |= {f"{board}_{name}": v for board in _BOARDS for name, v in given[board].items()}
+        deviations = {name: given[name] for name in assembly.quantities}
+        if any(deviations.values()) != bool(self.trials):
+            raise InputError(
+                "[tolerances] needs both trials and at least one standard deviation, or a preset"
+            )
+        for name, room in _room(assembly).items():
+            board, _, shared = name.partition("_")
+            left = 0.99 * room - CUT_OFF * (deviations[shared] if board in _BOARDS else 0)
+            if CUT_OFF * deviations[name] > left:
+                path = f"{board}.{shared}" if board in _BOARDS else name
+                raise InputError(
+                    f"tolerances.{path} = {deviations[name]:g}: three standard deviations would "
+                    f"reach an impossible value. Use less than {left / CUT_OFF:.2g}."
+                )
+        return Scatter(deviations, self.trials, self.seed)
+
+
+def _room(assembly: Assembly) -> dict[str, float]:
+    """How far each quantity may fall."""
+
+    def least(layers: Sequence[Dielectric], name: str) -> float:
+        values = [getattr(each, name) for each in layers if each.role == assembly.substrate.role]
+        return float(min(values, default=math.inf)) - (name == "permittivity")
+
+    room = {name: least(assembly.laminates, name) for name in OF_A_DIELECTRIC}
+    for board, stack_up in zip(_BOARDS, assembly.stack_ups, strict=True):
+        room |= {f"{board}_{name}": least(stack_up.dielectrics, name) for name in OF_ONE_BOARD}
+    return room | {"gap_mm": assembly.values["gap_mm"]}
