@@ -23,7 +23,10 @@ from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT
 from mis_em.study.schema import Study
 
-_COMPUTED = ("e_theta", "e_phi", "user_field", "trial_worst_db", "check_field", "check_level_db")
+_COMPUTED = (
+    *("e_theta", "e_phi", "user_field", "trial_worst_db", "corner_meep_figure"),
+    *("check_field", "check_level_db"),
+)
 _ROUNDING = 1e-5
 Loader = Callable[[Path], xr.Dataset]
 

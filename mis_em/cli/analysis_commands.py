@@ -67,32 +67,26 @@ def refine(
     study: options.StudyFile,
     out: options.Out,
     rounds: Annotated[
-        int | None, Option(min=1, help="Steps of the search. Default: 200, or 24 in 3D.")
+        int | None, Option(min=1, help="Steps of the search. Default: 200, or 60 in 3D.")
     ] = None,
 ) -> None:
-    """Choose better cells against the sheets model, and verify them in Meep."""
+    """Raise the worst case against the sheets model, and verify that in Meep.
+
+    If it is stopped, the same command goes on from where it was.
+    """
     from mis_em.cli.display import showing_progress
-    from mis_em.report.tables import Table, shift_label
     from mis_em.report.terminal import print_table
+    from mis_em.report.verdict_tables import refinement_table, verdict_table
 
     with showing_progress() as report:
         found = mis_em.refine(study, out, rounds=rounds, machine=machine, report=report)
-    what = ("SNR", "user") if "snr" in found.before else ("Gain", "beam")
-    table = Table(f"{what[0]} in Meep, in dB", [what[1], "shift mm", "before", "after", "change"])
-    table.caption = "! marks a run that did not converge. The reports give each figure's error."
-    for goal, offset in enumerate(found.offsets):
-        levels = found.before_db[goal], found.after_db[goal]
-        runs = [
-            each.sel(offset=offset, model=each.attrs["reference_model"])
-            for each in (found.before, found.after)
-        ]
-        shown = (
-            f"{v:.1f}" + "!" * (not r.converged.all()) for v, r in zip(levels, runs, strict=True)
+    print_table(refinement_table(found.before, found.after))
+    if (judged := mis_em.verdict(getattr(found, found.kept))).judgements:
+        print_table(verdict_table(judged))
+    kept = "refined design"
+    if found.kept == "before":
+        kept = "original, which " + (
+            "meets the limits better" if found.gain_db > 0 else "was no worse"
         )
-        table.add_row(str(goal), shift_label(runs[0]), *shown, f"{levels[1] - levels[0]:+.1f}")
-    worst = (f"{min(levels):.1f}" for levels in (found.before_db, found.after_db))
-    table.add_row("worst", "", *worst, f"{found.gain_db:+.1f}")
-    print_table(table)
-    kept = "refined design" if found.kept == "after" else "original, which was no worse"
     print(f"Kept the {kept}. Give {out} to any command as its study.")
     print(f"The reports are in {out / 'before'} and {out / 'after'}")

@@ -67,7 +67,7 @@ def compare(
     """Lay a measured or outside pattern over one offset."""
     from mis_em.exchange.patterns import select
     from mis_em.report.pattern_plots import overlaid, title
-    from mis_em.report.tables import Table
+    from mis_em.report.table import Table
     from mis_em.report.terminal import print_table
 
     results = mis_em.open_results(folder)

@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from mis_em.fields.units import decibels
 from mis_em.models.registry import SHEETS
 from mis_em.report.pattern_plots import LINES, panels
-from mis_em.report.tables import planned_budget, shift_label
+from mis_em.report.table import shift_label
+from mis_em.report.tables import planned_budget
+from mis_em.report.verdict_tables import spread_model
 from mis_em.results.store import nominal
 
 _MOST_WATERFALLS = 12
@@ -86,12 +88,27 @@ def sweep(results: xr.Dataset, name: str) -> Figure:
     return figure
 
 
+def band(point: xr.Dataset) -> Figure:
+    figure, (ax,) = panels(1, 8, 3.6)
+    edges = json.loads(point.attrs["study"])["requirements"]["band_ghz"]
+    ax.axvspan(*edges, color="0.9", label="band")
+    for offset in point.offset.values:
+        here = point.sel(offset=offset)
+        gain = here.scan_gain_dbi.dropna("scan_frequency")
+        ax.plot(gain.scan_frequency, gain, marker=".", label=f"{shift_label(here)} mm")
+    ax.set(xlabel="frequency (GHz)", ylabel="gain at the aim (dB)")
+    ax.grid(alpha=0.3)
+    figure.legend(loc="outside right upper", fontsize=8)
+    return figure
+
+
 def tolerances(point: xr.Dataset) -> Figure:
     varied = [
         name for name in point.quantity.values if np.ptp(point.trial_assembly.loc[:, name].values)
     ]
     figure, (first, *axes) = panels(1 + len(varied), 4, 3)
-    label = f"worst {'SNR' if 'snr' in point else 'gain'} in sheets (dB)"
+    label = f"worst {'SNR' if 'snr' in point else 'gain'} (dB)"
+    figure.suptitle(f"Random stacks in {spread_model(point)}")
     first.hist(point.trial_worst_db, color=SHEETS.line["color"])
     first.set(xlabel=label, ylabel="stacks")
     for ax, name in zip(axes, varied, strict=True):

@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, Rectangle
 
 from geometry.stack_up import Dielectric
 from mis_em.report.pattern_plots import panels
-from mis_em.report.tables import shift_label
+from mis_em.report.table import shift_label
 from mis_em.results.store import to_assembly
 
 LAMINATE, COPPER = "#f3efe2", "#b5651d"

@@ -20,7 +20,8 @@ from mis_em.analysis.verdict import Verdict, verdict
 from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report import analysis_plots, hardware_plots, pattern_plots
-from mis_em.report.tables import stack_up_table, tables, verdict_table, warnings
+from mis_em.report.tables import stack_up_table, tables, warnings
+from mis_em.report.verdict_tables import verdict_table
 from mis_em.results.circular import CIRCULAR
 from mis_em.results.design_file import belongs_in
 from mis_em.results.store import nominal, to_assembly
@@ -36,6 +37,7 @@ _PICTURES = {  # What draws each, and whether it has a panel for each offset.
     "near-field": (pattern_plots.near_field, True),
     "budget": (analysis_plots.budget, False),
     "convergence": (analysis_plots.convergence, True),
+    "band": (analysis_plots.band, True),
     "tolerances": (analysis_plots.tolerances, False),
     "phases": (hardware_plots.phases, False),
     "copper": (hardware_plots.copper, False),
@@ -49,6 +51,7 @@ _SUMMARISED = (
     *("worst_snr_planned", "worst_snr_best", "aimed_gain_dbi", "snr_low", "snr_high"),
     *("aperture_efficiency", *CIRCULAR),
 )
+_OF_THE_BAND = "drop_db", "bandwidth_ghz", "band_edge_ghz", "bandwidth_is_least", "squint_deg"
 
 
 def write_report(results: xr.Dataset, folder: str | Path) -> Path:
@@ -104,6 +107,7 @@ def _figures(results: xr.Dataset) -> Iterator[tuple[str, Figure | None]]:
         "near-field": "near_field" in point,
         "budget": "term" in point.dims,
         "convergence": "history_error_db" in point,
+        "band": "scan_gain_dbi" in point,
         "tolerances": "trial" in point.dims,
     }
     for name, (draw, by_offset) in _PICTURES.items():
@@ -154,6 +158,12 @@ def _summary(results: xr.Dataset, judged: Verdict) -> dict[str, Any]:
         "models": models,
         "co_polarisation": point.attrs["co_polarisation"],
     }
+    if made := judged.production:
+        summary["yield"] = {"percent": made.percent} | asdict(made)
+    if "drop_db" in point.dims:
+        summary["band"] = {name: _plain(point[name]) for name in _OF_THE_BAND}
+    if steering := [str(name) for name in point if str(name).startswith("steering_")]:
+        summary["steering"] = {n.removeprefix("steering_"): _plain(point[n]) for n in steering}
     if "edge_taper_db" in point:
         shares = (f"{name}_efficiency" for name in ("feed", "spill_over", "taper"))
         edges = {str(each.edge.item()): each.item() for each in point.edge_taper_db}

@@ -16,7 +16,8 @@ from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE, MODELS
-from mis_em.report.tables import co_polar_label, shift_label
+from mis_em.report.table import shift_label
+from mis_em.report.tables import co_polar_label
 from mis_em.results.store import to_pattern
 
 RANGE_DB = 30

@@ -1,42 +1,39 @@
-"""Results as tables of text, for the terminal and the page alike."""
+"""Results as tables of text."""
 
 from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from mis_em.analysis.uncertainty import axial_ratio_bounds, level_error_db, snr_error_db, unresolved
-from mis_em.analysis.verdict import Verdict
 from mis_em.fields.polarisation import LINEAR_DB
 from mis_em.fields.units import decibels
 from mis_em.models.assembly import Assembly
 from mis_em.models.registry import FULL_WAVE
+from mis_em.report.table import (
+    MOST_ROWS,
+    UNCONVERGED,
+    UNRESOLVED,
+    Table,
+    error_bar,
+    mark,
+    shift_label,
+    text,
+)
+from mis_em.report.use_tables import use_tables
+from mis_em.report.verdict_tables import tolerance_tables
 from mis_em.results.circular import CIRCULAR
 from mis_em.results.store import nominal
 
-_MOST_ROWS = 120
 _SHORT_TERMS = {
     "element pattern": "element\npattern",
     "phase steps": "phase\nsteps",
     "cell loss and polarisation": "cell loss,\npol.",
     "multiple reflections": "multiple\nrefl.",
 }
-UNCONVERGED, UNRESOLVED = "!", "?"
-
-
-@dataclass
-class Table:
-    title: str
-    headers: list[str]
-    caption: str = ""
-    rows: list[list[str]] = field(default_factory=list)
-
-    def add_row(self, *cells: str) -> None:
-        self.rows.append(list(cells))
 
 
 def tables(results: xr.Dataset) -> dict[str, Table]:
@@ -53,11 +50,9 @@ def tables(results: xr.Dataset) -> dict[str, Table]:
         found["budget"] = _budget(point)
     if "check" in point.dims:
         found["checks"] = _checks(point)
-    if "trial" in point.dims:
-        found["tolerances"] = _tolerances(point)
     if "snr" in point:
         found |= {"users": _users(point), "worst": _worst(point)}
-    return found
+    return found | use_tables(point) | tolerance_tables(point)
 
 
 def warnings(results: xr.Dataset) -> list[str]:
@@ -65,24 +60,9 @@ def warnings(results: xr.Dataset) -> list[str]:
     return notes
 
 
-def verdict_table(verdict: Verdict) -> Table:
-    remarks = dict.fromkeys(f"{j.remark}. " for j in verdict.judgements if j.remark)
-    table = _table(
-        f"Verdict: {verdict.outcome}",
-        *("requirement", "limit", "worst case", "within our error", "outcome"),
-        caption="".join(r[0].upper() + r[1:] for r in remarks) + verdict.error_basis,
-    )
-    for j in verdict.judgements:
-        figures = (
-            ("", "") if j.value is None else (f"{j.value:.1f}", f"{j.low:.1f} to {j.high:.1f}")
-        )
-        table.add_row(j.requirement, f"{j.limit:g}", *figures, j.outcome)
-    return table
-
-
 def stack_up_table(assembly: Assembly) -> Table:
     """From the top down, as it is drawn."""
-    table = _table("Dielectric layers", "", "layer", "material", "mm", "ε", "tan δ")
+    table = Table.of("Dielectric layers", "", "layer", "material", "mm", "ε", "tan δ")
     table.caption = "The wave meets the last row first."
     layers = [(f"MS {i}", each.dielectrics) for i, each in enumerate(assembly.stack_ups, start=1)]
     for i, gap in enumerate(assembly.gaps):
@@ -111,30 +91,12 @@ def co_polar_label(point: xr.Dataset) -> str:
     return name.upper() if name.endswith("hcp") else name
 
 
-def shift_label(offset: xr.Dataset) -> str:
-    x, y = offset.shift_x_mm.item(), offset.shift_y_mm.item()
-    return f"{x:g}" if offset.attrs["mode"] == "strip" else f"{x:g}, {y:g}"
-
-
-def _table(title: str, *headers: str, caption: str = "") -> Table:
-    return Table(title, list(headers), caption)
-
-
-def _text(value: xr.DataArray | float, form: str = ".1f") -> str:
-    number = float(value)
-    return "" if np.isnan(number) else format(number, form)
-
-
-def _mark(part: xr.Dataset) -> str:
-    return "" if part.converged.all() else UNCONVERGED
-
-
 def _budget_mark(row: xr.Dataset) -> str:
-    return _mark(row) if row.get("budget_converged", True) else UNCONVERGED
+    return mark(row) if row.get("budget_converged", True) else UNCONVERGED
 
 
 def _mapping(point: xr.Dataset) -> Table:
-    table = _table(
+    table = Table.of(
         "Phases as cells", "surface", "cells", "rms error °", "largest °", "common phase °"
     )
     for name in ("ms1", "ms2"):
@@ -142,9 +104,9 @@ def _mapping(point: xr.Dataset) -> Table:
         table.add_row(
             f"MS {name[-1]}",
             point[f"{name}_state"].attrs["family"],
-            _text((error**2).mean() ** 0.5),
-            _text(abs(error).max()),
-            _text(point[f"{name}_common_phase_deg"]),
+            text((error**2).mean() ** 0.5),
+            text(abs(error).max()),
+            text(point[f"{name}_common_phase_deg"]),
         )
     return table
 
@@ -165,16 +127,16 @@ def _beams(point: xr.Dataset) -> Table:
         columns |= {header: (name, ".0%") for header, name in shares.items()}
     if model == FULL_WAVE.name:
         columns["ringing\ndB"] = "truncation_error_db", ".0f"
-    table = _table(f"Beams in {model} at {point.frequency.item():g} GHz", "shift\nmm", *columns)
-    table.caption = "The aim is the ideal model's beam." + (
+    table = Table.of(f"Beams in {model} at {point.frequency.item():g} GHz", "shift\nmm", *columns)
+    table.caption = "Unless the study gives it, the aim is the ideal model's beam." + (
         " ringing: the error of ending the run, anywhere in the sky, over the peak field."
         * (model == FULL_WAVE.name)
     )
-    for offset in point.offset.values[:_MOST_ROWS]:
+    for offset in point.offset.values[:MOST_ROWS]:
         row = point.sel(model=model, offset=offset)
         row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
-        figures = (_text(row[name], form) for name, form in columns.values())
-        table.add_row(shift_label(row) + _mark(row), *figures)
+        figures = (text(row[name], form) for name, form in columns.values())
+        table.add_row(shift_label(row) + mark(row), *figures)
     return table
 
 
@@ -183,16 +145,16 @@ def _circular(point: xr.Dataset) -> Table:
     names = f"LHCP {unit}", f"RHCP {unit}", "axial ratio dB"
     headers = [f"{where}:\n{name}" for where in ("beam", "aim") for name in names]
     bounds = axial_ratio_bounds(point) if model == FULL_WAVE.name else None
-    table = _table(
+    table = Table.of(
         f"Circular polarisation in {model}",
         *("shift\nmm", *headers, *["within\nour error"] * (bounds is not None)),
         caption=f"Co-polar is {co_polar_label(point)}."
         f" An axial ratio of {LINEAR_DB:g} dB stands for any more.",
     )
-    for i, offset in enumerate(point.offset.values[:_MOST_ROWS]):
+    for i, offset in enumerate(point.offset.values[:MOST_ROWS]):
         row = point.sel(model=model, offset=offset)
         within = [] if bounds is None else ["{:.1f} to {:.1f}".format(*bounds[:, i])]
-        table.add_row(shift_label(row) + _mark(row), *(_text(row[n]) for n in CIRCULAR), *within)
+        table.add_row(shift_label(row) + mark(row), *(text(row[n]) for n in CIRCULAR), *within)
     return table
 
 
@@ -200,24 +162,24 @@ def _feed(point: xr.Dataset) -> Table:
     shares = {"spill-over": point.spill_over_efficiency, "taper": point.taper_efficiency}
     if point.feed_efficiency < 1:
         shares = {"feed's own": point.feed_efficiency} | shares
-    table = _table(
+    table = Table.of(
         "The feed's efficiencies on MS 1",
         *(*shares, "product", *(f"edge taper\n{edge} dB" for edge in point.edge.values)),
         caption="spill-over: the share of the radiated power that falls on MS 1. An edge taper is "
         "the field at the middle of that edge, against the centre.",
     )
     figures = *shares.values(), math.prod(map(float, shares.values()))
-    table.add_row(*(_text(each, ".1%") for each in figures), *map(_text, point.edge_taper_db))
+    table.add_row(*(text(each, ".1%") for each in figures), *map(text, point.edge_taper_db))
     return table
 
 
 def _aperture(point: xr.Dataset) -> Table:
-    table = _table("Aperture efficiency", "shift\nmm", *point.model.values)
+    table = Table.of("Aperture efficiency", "shift\nmm", *point.model.values)
     table.caption = "The gain at the beam, over that of an evenly lit MS 1 at broadside."
-    for offset in point.offset.values[:_MOST_ROWS]:
+    for offset in point.offset.values[:MOST_ROWS]:
         row = point.sel(offset=offset)
-        shares = (_text(each, ".1%") for each in row.aperture_efficiency)
-        table.add_row(shift_label(row) + _mark(row), *shares)
+        shares = (text(each, ".1%") for each in row.aperture_efficiency)
+        table.add_row(shift_label(row) + mark(row), *shares)
     return table
 
 
@@ -229,38 +191,38 @@ def _mismatch(point: xr.Dataset) -> Table:
         error, hidden = level_error_db(point), unresolved(point)
         headers.append("our\nerror")
         caption += f" {UNRESOLVED} is unresolved: smaller than our own numerical error."
-    table = _table(f"{reference} less each model", "shift\nmm", *headers, caption=caption)
-    for offset in point.offset.values[:_MOST_ROWS]:
+    table = Table.of(f"{reference} less each model", "shift\nmm", *headers, caption=caption)
+    for offset in point.offset.values[:MOST_ROWS]:
         row, figures = point.sel(offset=offset), []
         for model in models:
             one = row.sel(model=model)
             doubt = UNRESOLVED * bool(hidden is not None and hidden.loc[model, offset])
             figures += [
-                _text(one.level_difference_db, "+.1f") + doubt,
-                _text(one.pointing_error_deg),
-                _text(one.correlation, ".2f"),
+                text(one.level_difference_db, "+.1f") + doubt,
+                text(one.pointing_error_deg),
+                text(one.correlation, ".2f"),
             ]
-        figures += [] if error is None else [_error(error.loc[offset].item())]
-        table.add_row(shift_label(row) + _mark(row), *figures)
+        figures += [] if error is None else [error_bar(error.loc[offset].item())]
+        table.add_row(shift_label(row) + mark(row), *figures)
     return table
 
 
 def _budget(point: xr.Dataset) -> Table:
     headers = [_SHORT_TERMS.get(term, term) for term in point.term.values]
     last = "Meep" if "remainder" in point.term else "sheets"
-    table = _table(
+    table = Table.of(
         f"From the paper's model to {last}, in dB",
         *("planned" if "budget_db" in point else "beam at", *headers, "total"),
         caption="Each effect is switched on after those to its left."
         + " The remainder is what no model explains." * (last == "Meep"),
     )
-    for label, terms in planned_budget(point)[:_MOST_ROWS]:
-        table.add_row(label, *(_text(term, "+.1f") for term in [*terms.values, terms.sum()]))
+    for label, terms in planned_budget(point)[:MOST_ROWS]:
+        table.add_row(label, *(text(term, "+.1f") for term in [*terms.values, terms.sum()]))
     return table
 
 
 def _checks(point: xr.Dataset) -> Table:
-    table = _table(
+    table = Table.of(
         "Meep's own error, from reruns of the same copper",
         *(
             "shift\nmm",
@@ -276,30 +238,18 @@ def _checks(point: xr.Dataset) -> Table:
         for check in point.check.values:
             if (row := point.sel(offset=offset, check=check)).check_level_db.notnull():
                 table.add_row(
-                    *(shift_label(row), check, _text(row.check_level_db, ".2f")),
-                    *(_text(row.check_pointing_deg), _text(row.check_field, ".0%")),
-                    _text(row.check_truncation_error_db, ".0f"),
+                    *(shift_label(row), check, text(row.check_level_db, ".2f")),
+                    *(text(row.check_pointing_deg), text(row.check_field, ".0%")),
+                    text(row.check_truncation_error_db, ".0f"),
                 )
-    return table
-
-
-def _tolerances(point: xr.Dataset) -> Table:
-    what, worst = "SNR" if "snr" in point else "gain", point.trial_worst_db
-    table = _table(
-        f"The worst {what} in dB, over {worst.size} random stacks in the sheets model",
-        *("least", "5%", "median", "95%", "most", "deviation"),
-    )
-    mark = "" if np.all(point.get("trial_converged", True)) else UNCONVERGED
-    figures = [*np.percentile(worst, [0, 5, 50, 95, 100]), worst.std()]
-    table.add_row(*(_text(each) + mark for each in figures))
     return table
 
 
 def _users(point: xr.Dataset) -> Table:
     models = list(point.model.values)
     errors = snr_error_db(point) if FULL_WAVE.name in models else point.snr
-    crowded = point.sizes["offset"] * point.sizes["user"] > _MOST_ROWS
-    table = _table(
+    crowded = point.sizes["offset"] * point.sizes["user"] > MOST_ROWS
+    table = Table.of(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),
         *("shift\nmm", "user", "θ°", "paper", "element", *models),
         *(["error"] if FULL_WAVE.name in models else []),
@@ -315,25 +265,21 @@ def _users(point: xr.Dataset) -> Table:
                 continue
             paper, levels = float(decibels(row.paper_snr.item())), decibels(row.snr.values)
             table.add_row(
-                shift_label(row) + _mark(row),
+                shift_label(row) + mark(row),
                 f"{'*' if planned else ''}{user}",
-                *map(_text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
-                *([_error(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),
-                _text(levels[-1] - paper, "+.1f"),
+                *map(text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
+                *([error_bar(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),
+                text(levels[-1] - paper, "+.1f"),
             )
     return table
 
 
-def _error(error_db: float) -> str:
-    return ">10" if error_db > 10 else f"±{error_db:.1f}"
-
-
 def _worst(point: xr.Dataset) -> Table:
-    table = _table("The worst user's SNR in dB", "model", "planned offsets", "best in hindsight")
-    promised = _text(float(decibels(point.paper_snr.max("offset").min().item())))
+    table = Table.of("The worst user's SNR in dB", "model", "planned offsets", "best in hindsight")
+    promised = text(float(decibels(point.paper_snr.max("offset").min().item())))
     table.add_row("paper", promised, promised)
     for model in point.model.values:
         row = point.sel(model=model)
         levels = decibels(np.array([row.worst_snr_planned, row.worst_snr_best]))
-        table.add_row(model + _mark(row), *map(_text, levels))
+        table.add_row(model + mark(row), *map(text, levels))
     return table

@@ -8,7 +8,9 @@ from rich import box
 from rich.console import Console
 
 from mis_em.analysis.verdict import verdict
-from mis_em.report.tables import Table, tables, verdict_table, warnings
+from mis_em.report.table import Table
+from mis_em.report.tables import tables, warnings
+from mis_em.report.verdict_tables import verdict_table
 
 
 def print_summary(results: xr.Dataset) -> None:

@@ -156,7 +156,7 @@ def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch, no_
         first, second = (surface.states for surface in scene.surfaces)
         return scene.with_states([np.where(np.arange(6) < 3, (first + 12) % 24, first), second])
 
-    monkeypatch.setattr(refining, "descend", spoil)
+    monkeypatch.setattr(refining, "search", spoil)
     found = mis_em.refine(study(design={"users": 0}, sweep={"shifts_mm": [[0, 0]]}), tmp_path)
     assert found.kept == "before"
     assert mis_em.run(tmp_path, models=["ideal"]).ms1_copper.equals(found.before.ms1_copper)

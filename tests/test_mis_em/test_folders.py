@@ -29,7 +29,7 @@ def quick(monkeypatch, no_pictures):
     def mend(scene, *_):
         return scene.with_states([0 * surface.states + 3 for surface in scene.surfaces])
 
-    monkeypatch.setattr(refining, "descend", mend)
+    monkeypatch.setattr(refining, "search", mend)
 
 
 def edit(path, old, new):
