@@ -1,4 +1,4 @@
-"""Change the cells that the gradient favours: more while that pays, and fewer when it fails."""
+"""Change the cells that the gradient favours: boldly while that pays, and warily when not."""
 
 from __future__ import annotations
 
@@ -13,38 +13,44 @@ from mis_em.analysis.refinement.objective import Objective, States, Trial
 Move = tuple[int, int, int]
 """A board, a cell on it, and its new state."""
 
-SHARE = 0.1  # of the cells: the first step's size, and a shake's
-_MOST_FAILURES = 3
-_FEWEST_CANDIDATES, _CANDIDATES_A_MOVE = 1000, 8
+FIRST_CAUTION = 10.0
+_CAUTIONS = 0.5, 60.0
+_SHAKEN = 0.1  # of the cells
+_MOST_FAILURES = 4
+_FEWEST_CANDIDATES, _CANDIDATES_A_CELL = 1000, 3
 
 
 class Descent(NamedTuple):
     states: States
-    reach: float
-    """How many cells the next step should change."""
+    caution: float
+    """The dB of merit that a move is charged for each unit of its likely error."""
     rounds: int
     is_stuck: bool
 
 
 def descend(
-    objective: Objective, here: Trial, rounds: Iterable[int], reach: float, *, tied: bool
+    objective: Objective, here: Trial, rounds: Iterable[int], caution: float, *, tied: bool
 ) -> Descent:
     """If `tied`, each cell moves together with the one that a half turn takes it to."""
     changes, failures, done = list[Complex](), 0, 0
-    for done, _ in enumerate(rounds, start=1):
+    for _ in rounds:
         changes = changes or [_tie(each) if tied else each for each in objective.changes(here)]
-        if not (moves := _choose(here, changes, max(1, round(reach)))):
-            return Descent(here.states, reach, done, True)
+        (moves, promised), done = _choose(here, changes, caution), done + 1
+        if not moves:
+            return Descent(here.states, caution, done, True)
         trial = objective.evaluate(_moved(here.states, moves, tied), here)
-        if trial.merit > here.merit:
-            here, changes, reach, failures = trial, [], 1.5 * len(moves), 0
+        kept = (trial.merit - here.merit) / (promised - here.merit)
+        caution = float(
+            np.clip(caution * (2 if kept <= 0 else 1 if kept < 0.4 else 0.6), *_CAUTIONS)
+        )
+        if kept > 0:
+            here, changes, failures = trial, [], 0
             continue
         board, cell, state = moves[0]
         changes[board][cell, state] = 0
-        reach, failures = len(moves) / 2, failures + (len(moves) == 1)
-        if failures >= _MOST_FAILURES:
+        if (failures := failures + 1) >= _MOST_FAILURES:
             break
-    return Descent(here.states, reach, done, failures >= _MOST_FAILURES)
+    return Descent(here.states, caution, done, failures >= _MOST_FAILURES)
 
 
 def shaken(
@@ -54,7 +60,7 @@ def shaken(
     moves = [
         (board, int(cell), int(random.integers(count)))
         for board, (each, count) in enumerate(zip(states, choices, strict=True))
-        for cell in random.choice(each.size, max(1, round(SHARE * each.size / (1 + tied))), False)
+        for cell in random.choice(each.size, max(1, round(_SHAKEN * each.size / (1 + tied))), False)
     ]
     return _moved(states, moves, tied)
 
@@ -73,31 +79,31 @@ def _tie(changes: Complex) -> Complex:
     return tied
 
 
-def _choose(here: Trial, changes: list[Complex], count: int) -> list[Move]:
-    """Up to `count` moves, each the best given those before it."""
+def _choose(here: Trial, changes: list[Complex], caution: float) -> tuple[list[Move], float]:
+    """Moves, each the best given those before it, and the merit that they promise.
+
+    A move's error grows as its effect, times the share that this is of the cell's greatest.
+    """
     every = np.concatenate([each.reshape(-1, each.shape[-1]) for each in changes])
     places = np.concatenate(
         [
-            np.c_[np.full(each[..., 0].size, board), np.indices(each.shape[:2]).reshape(2, -1).T]
-            for board, each in enumerate(changes)
+            np.c_[np.full(c[..., 0].size, i), list(np.ndindex(c.shape[:2]))]
+            for i, c in enumerate(changes)
         ]
     )
-    likely = np.argsort(-here.expected(every))[
-        : max(_FEWEST_CANDIDATES, _CANDIDATES_A_MOVE * count)
-    ]
-    every, places = every[likely], places[likely]
+    sizes = (np.abs(each).sum(axis=-1) / max(1, every.any(axis=0).sum()) for each in changes)
+    risks = np.concatenate([(s**2 / (s.max(axis=1, keepdims=True) + 1e-12)).ravel() for s in sizes])
+    count = max(_FEWEST_CANDIDATES, _CANDIDATES_A_CELL * sum(map(len, changes)))
+    left = np.argsort(caution * risks - here.expected(every))[:count]
     moves: list[Move] = []
     total, merit = np.zeros_like(every[0]), here.merit
-    while len(moves) < count and len(every):
-        merits = here.expected(total + every)
-        if merits[best := merits.argmax()] <= merit + 1e-5:
+    while left.size:
+        gains = here.expected(total + every[left]) - merit
+        net = np.where(gains > 1e-5, gains - caution * risks[left], -np.inf)
+        if net[best := net.argmax()] <= (0 if moves else -np.inf):
             break
-        board, cell, state = places[best].tolist()
-        total, merit, others = (
-            total + every[best],
-            merits[best],
-            (places[:, :2] != (board, cell)).any(axis=1),
-        )
-        every, places = every[others], places[others]
+        board, cell, state = places[left[best]].tolist()
         moves.append((board, cell, state))
-    return moves
+        total, merit = total + every[left[best]], merit + gains[best]
+        left = left[(places[left, :2] != (board, cell)).any(axis=1)]
+    return moves, float(merit)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mis_em.analysis.goals import Goals, sense
 from mis_em.analysis.refinement.cases import Condition, Stacks, conditions
-from mis_em.analysis.refinement.descent import SHARE, descend, shaken
+from mis_em.analysis.refinement.descent import FIRST_CAUTION, descend, shaken
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.objective import Objective
 from mis_em.analysis.refinement.poses import half_turn_twins, slid, unfolded
@@ -82,8 +82,7 @@ class _Search:
         survey = self._survey(first, every)
         standing, choice = survey.standings(first)[0], Choice.of(first, first)
         targets = {n: Target(sense(n) * limit, True) for n, limit in goals.limits.items()}
-        reach = SHARE * sum(surface.states.size for surface in first.surfaces) / (1 + self._tied)
-        state = State(every, choice, choice, standing, standing, targets, reach)
+        state = State(every, choice, choice, standing, standing, targets)
         if goals.level in targets:  # It is raised anyway, and must only not be traded away.
             self._relax(state, goals.level)
         return state, survey
@@ -122,15 +121,15 @@ class _Search:
             scene = with_neighbours(scene, self._first, step, random)
         elif state.is_stuck:
             scene, true = self._shaken(state.best.scene(self._first), random), {}
-            state.reach = max(state.reach, 2)
+            state.caution = FIRST_CAUTION
         if errand.slides and state.stages < len(_SLIDES):
             for step in _SLIDES[state.stages :]:
                 step_mm = step * scene.surfaces[0].family.period_mm
                 scene = slid(scene, step_mm, objective, self._goals.level, state.targets)
             true = {}
         ours = objective(scene)
-        found = descend(ours, ours.start(true), self._rounds(state), state.reach, tied=self._tied)
-        state.reach, state.is_stuck = found.reach, found.is_stuck
+        found = descend(ours, ours.start(true), self._rounds(state), state.caution, tied=self._tied)
+        state.caution, state.is_stuck = found.caution, found.is_stuck
         state.rounds += found.rounds
         return scene.with_states(found.states)
 

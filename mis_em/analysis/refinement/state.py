@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mis_em.analysis.refinement.cases import Case, Condition
+from mis_em.analysis.refinement.descent import FIRST_CAUTION
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.poses import with_shifts
 from mis_em.analysis.refinement.shapes import extended
@@ -48,7 +49,7 @@ class State:
     first_standing: Standing
     best_standing: Standing
     targets: dict[str, Target]
-    reach: float
+    caution: float = FIRST_CAUTION
     met_everywhere: list[str] = field(default_factory=list)
     """The requirements that some design has met over the tolerances too."""
     cases: list[Case] = field(default_factory=list)
