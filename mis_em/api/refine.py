@@ -38,7 +38,7 @@ from mis_em.text import make_folder, write_text
 from solver_bridge.discovery import find_meep
 from solver_bridge.machine import Machine
 
-_ROUNDS = {"strip": 200, "3d": 60}
+_ROUNDS = {"strip": 240, "3d": 60}
 
 
 @dataclass(frozen=True, eq=False)

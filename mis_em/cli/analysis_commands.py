@@ -67,7 +67,7 @@ def refine(
     study: options.StudyFile,
     out: options.Out,
     rounds: Annotated[
-        int | None, Option(min=1, help="Steps of the search. Default: 200, or 60 in 3D.")
+        int | None, Option(min=1, help="Steps of the search. Default: 240, or 60 in 3D.")
     ] = None,
 ) -> None:
     """Raise the worst case against the sheets model, and verify that in Meep.

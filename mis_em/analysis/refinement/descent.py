@@ -26,18 +26,19 @@ class Descent(NamedTuple):
     """The dB of merit that a move is charged for each unit of its likely error."""
     rounds: int
     is_stuck: bool
+    gain_db: float
 
 
 def descend(
     objective: Objective, here: Trial, rounds: Iterable[int], caution: float, *, tied: bool
 ) -> Descent:
     """If `tied`, each cell moves together with the one that a half turn takes it to."""
-    changes, failures, done = list[Complex](), 0, 0
+    changes, failures, done, first = list[Complex](), 0, 0, here.merit
     for _ in rounds:
         changes = changes or [_tie(each) if tied else each for each in objective.changes(here)]
         (moves, promised), done = _choose(here, changes, caution), done + 1
         if not moves:
-            return Descent(here.states, caution, done, True)
+            return Descent(here.states, caution, done, True, here.merit - first)
         trial = objective.evaluate(_moved(here.states, moves, tied), here)
         kept = (trial.merit - here.merit) / (promised - here.merit)
         caution = float(
@@ -50,7 +51,7 @@ def descend(
         changes[board][cell, state] = 0
         if (failures := failures + 1) >= _MOST_FAILURES:
             break
-    return Descent(here.states, caution, done, failures >= _MOST_FAILURES)
+    return Descent(here.states, caution, done, failures >= _MOST_FAILURES, here.merit - first)
 
 
 def shaken(

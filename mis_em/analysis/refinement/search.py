@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from mis_em.analysis.goals import Goals, sense
-from mis_em.analysis.refinement.cases import Condition, Stacks, conditions
+from mis_em.analysis.refinement.cases import Case, Condition, Stacks, conditions
 from mis_em.analysis.refinement.descent import FIRST_CAUTION, descend, shaken
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.objective import Objective
 from mis_em.analysis.refinement.poses import half_turn_twins, slid, unfolded
 from mis_em.analysis.refinement.shapes import with_neighbours, without_unused
+from mis_em.analysis.refinement.starts import SCOUT_ROUNDS, turned, turns
 from mis_em.analysis.refinement.state import Choice, State
 from mis_em.analysis.refinement.survey import Survey
 from mis_em.analysis.tolerances import Scatter
@@ -23,8 +24,10 @@ from mis_em.progress import Progress, Reporter
 
 # A sharp resonance is what the model predicts worst, so extra loss hides those from the descent.
 _EXTRA_LOSS = 0.02
-_FEWEST_STAGES, _LONGEST_STAGE = 6, 15
-_RELAX_AT, _SHAPES_AT = 1 / 2, 2 / 3  # of the rounds
+_FEWEST_STAGES, _LONGEST_STAGE = 6, 10
+_SCOUTS_FOLLOWED = 3
+_STUCK_DB = 0.1
+_RELAX_AT, _SHAPES_AT = 1 / 2, 2 / 3  # of the rounds after the scouts'
 _SLIDES = 1 / 2, 1 / 4, 1 / 8  # of a cell
 _SHAPE_STEPS = 1 / 2, 1 / 4, 1 / 8  # of a parameter's step, in turn
 
@@ -60,32 +63,56 @@ class _Search:
 
     def run(self) -> Scene:
         errand = self._errand
-        if state := errand.earlier:
-            survey = self._survey(state.here.scene(self._first), state.conditions)
-        else:
-            state, survey = self._begin()
+        state, survey = (errand.earlier, None) if errand.earlier else self._begin()
+        while state.turns and state.rounds < errand.rounds:
+            self._scout(state, state.turns.pop(0))
+            errand.save(state)
+            survey = None
         while True:
+            survey = survey or self._survey(state.here.scene(self._first), state.conditions)
             self._record(state, survey)
             if state.rounds >= errand.rounds:
                 break
-            scene = self._stage(state, survey)
+            if state.is_stuck and state.scouts:
+                state.here, survey = state.scouts.pop(0)[1], None
+                state.is_stuck, state.caution = False, FIRST_CAUTION
+                continue
+            scene, survey = self._stage(state, survey), None
             state.here, state.stages = Choice.of(scene, self._first), state.stages + 1
             errand.save(state)
-            survey = self._survey(scene, state.conditions)
         errand.report("Refining", Progress(errand.rounds, errand.rounds, 1.0, ""))
         return without_unused(state.best.scene(self._first), self._first)
 
-    def _begin(self) -> tuple[State, Survey]:
+    def _begin(self) -> tuple[State, Survey | None]:
         first, errand, goals = self._first, self._errand, self._goals
         every = conditions(first, goals, errand.scatter, errand.cores, errand.report)
         errand.report("Refining", Progress(0, errand.rounds, 0.0, ""))
         survey = self._survey(first, every)
         standing, choice = survey.standings(first)[0], Choice.of(first, first)
         targets = {n: Target(sense(n) * limit, True) for n, limit in goals.limits.items()}
-        state = State(every, choice, choice, standing, standing, targets)
+        state = State(
+            every, choice, choice, standing, standing, targets, turns(first, errand.rounds)
+        )
         if goals.level in targets:  # It is raised anyway, and must only not be traded away.
             self._relax(state, goals.level)
         return state, survey
+
+    def _scout(self, state: State, radians: float) -> None:
+        """A short descent at the design frequency alone, judged there and at the band's edges."""
+        scene, goals = turned(self._first, radians), self._goals
+        cases = [Case(Condition(scene.frequency_ghz), offset) for offset in goals.offsets(scene)]
+        ours, rounds = (
+            Objective(scene, goals, state.targets, cases, self._damped),
+            self._rounds(state, SCOUT_ROUNDS),
+        )
+        found = descend(ours, ours.start({}), rounds, FIRST_CAUTION, tied=self._tied)
+        band = dict.fromkeys([goals.band_ghz[0], scene.frequency_ghz, goals.band_ghz[-1]])
+        survey = self._survey(scene.with_states(found.states), list(map(Condition, band)))
+        state.scouts.append((survey.merit(state.targets), Choice.of(survey.scene, self._first)))
+        state.scouts = sorted(state.scouts, key=lambda scout: -scout[0])[:_SCOUTS_FOLLOWED]
+        state.rounds += found.rounds
+        if not state.turns:
+            state.here, state.scouted = state.scouts.pop(0)[1], state.rounds
 
     def _survey(self, scene: Scene, every: list[Condition]) -> Survey:
         return Survey(scene, self._goals, every, self._true, reschedule=self._errand.reschedules)
@@ -104,7 +131,8 @@ class _Search:
 
     def _stage(self, state: State, survey: Survey) -> Scene:
         errand, scene, true = self._errand, survey.scene, survey.values
-        random, share = np.random.default_rng(state.stages), state.rounds / errand.rounds
+        random = np.random.default_rng(state.stages)
+        share = (state.rounds - state.scouted) / (errand.rounds - state.scouted)
         for name in state.targets.keys() - state.met_everywhere if share >= _RELAX_AT else ():
             self._relax(state, name)
         state.cases = survey.worst_cases(state.targets, state.cases)
@@ -128,8 +156,10 @@ class _Search:
                 scene = slid(scene, step_mm, objective, self._goals.level, state.targets)
             true = {}
         ours = objective(scene)
-        found = descend(ours, ours.start(true), self._rounds(state), state.caution, tied=self._tied)
-        state.caution, state.is_stuck = found.caution, found.is_stuck
+        rounds = self._rounds(state, min(max(errand.rounds // _FEWEST_STAGES, 2), _LONGEST_STAGE))
+        found = descend(ours, ours.start(true), rounds, state.caution, tied=self._tied)
+        # New cases, and their true values, may free a descent that was stuck on the old ones.
+        state.caution, state.is_stuck = found.caution, found.is_stuck and found.gain_db < _STUCK_DB
         state.rounds += found.rounds
         return scene.with_states(found.states)
 
@@ -138,9 +168,8 @@ class _Search:
         choices = [len(surface.family.states) for surface in scene.surfaces]
         return scene.with_states(shaken(states, choices, random, tied=self._tied))
 
-    def _rounds(self, state: State) -> Iterator[int]:
+    def _rounds(self, state: State, length: int) -> Iterator[int]:
         total = self._errand.rounds
-        length = min(max(total // _FEWEST_STAGES, 2), _LONGEST_STAGE)
         for done in range(state.rounds, min(state.rounds + length, total)):
             detail = f"worst {state.best_standing.level_db:.1f} dB"
             self._errand.report("Refining", Progress(done, total, done / total, detail))

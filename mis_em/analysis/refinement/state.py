@@ -49,6 +49,12 @@ class State:
     first_standing: Standing
     best_standing: Standing
     targets: dict[str, Target]
+    turns: list[float]
+    """The starts that are still to be scouted."""
+    scouts: list[tuple[float, Choice]] = field(default_factory=list)
+    """The best of their ends that have not been followed, with their merits."""
+    scouted: int = 0
+    """The rounds that all scouts took."""
     caution: float = FIRST_CAUTION
     met_everywhere: list[str] = field(default_factory=list)
     """The requirements that some design has met over the tolerances too."""

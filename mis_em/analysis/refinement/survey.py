@@ -67,6 +67,10 @@ class Survey:
         level_db = min(each[goals.level] for each in figures.values())
         return Standing(level_db, exact), Standing(level_db, every)
 
+    def merit(self, targets: Mapping[str, Target]) -> float:
+        values = np.array([term.value for _, term in self._terms])
+        return float(Merit(self._terms, self._goals.level, targets)(values))
+
     def worst_cases(self, targets: Mapping[str, Target], earlier: Collection[Case]) -> list[Case]:
         """Each offset's worst, and then the worst of the rest."""
         values = np.array([term.value for _, term in self._terms])
