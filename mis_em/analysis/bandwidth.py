@@ -21,7 +21,7 @@ from mis_em.models.sheets.stack import SheetStack
 from mis_em.progress import Reporter, counting, in_parallel
 
 DROPS_DB = 1.0, 3.0
-_BEYOND = np.cumsum(0.005 * 1.3 ** np.arange(9))  # of the design frequency: out to 16%
+_BEYOND = 0.01 * np.arange(1, 11)  # of the design frequency. Longer steps pass over resonances.
 
 
 def bandwidths(

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from mis_em.analysis.descent import Objective
-from support import GHZ, K, scene_of, study, tabled
+from support import GHZ, K, db, scene_of, study, tabled
 
 import mis_em
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.analysis.budget import mismatch_budget
-from mis_em.analysis.goals import Goals
+from mis_em.analysis.goals import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR
+from mis_em.analysis.refinement.cases import Case, Condition, Stacks
+from mis_em.analysis.refinement.merit import Target
+from mis_em.analysis.refinement.objective import Objective
 from mis_em.cells.characterise import Cells, measure_family
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
@@ -21,7 +23,6 @@ from mis_em.models.sheets import model as sheets
 from mis_em.models.sheets.rims import Lines
 from mis_em.models.sheets.sampling import Sampling
 from mis_em.models.sheets.slabs import Slabs
-from mis_em.models.sheets.stack import SheetStack
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
 from solver_bridge.lattice import krylov
@@ -140,7 +141,7 @@ def test_borders_take_few_more_steps_and_no_power(monkeypatch):
 
 
 @pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
-def test_the_adjoint_gradient_matches_finite_differences(keys):
+def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
     """Two spare states become one cell's own arrows, 20 um thinner and thicker.
 
     The prediction is a central difference too, since it is not linear in the copper.
@@ -154,18 +155,31 @@ def test_the_adjoint_gradient_matches_finite_differences(keys):
         first, arrow, *rest = shapes[7]
         shapes += [(first, arrow.buffer(mm, join_style="mitre"), *rest) for mm in (-0.02, 0.02)]
         surfaces.append(replace(surface, family=replace(surface.family, shapes=tuple(shapes))))
-    scene = replace(scene.with_surfaces(surfaces), poses=scene.poses[:1]).with_states(states)
-    goals, tolerance = Goals.of(scene, brief.sky, brief.links), 3e-5
-    objective = Objective(goals, SheetStack(scene, GHZ, every_state=True), tolerance)
-    here = objective.evaluate(states)
+    monkeypatch.setattr("mis_em.analysis.refinement.objective._IDLE_DB", np.inf)
+    limits = dict.fromkeys([GAIN, POINTING, SIDE_LOBE, CROSS_POLAR] if scene.strip else [GAIN], 0.0)
+    goals, tolerance = replace(brief.goals, limits=limits), 3e-5
+    scene = goals.pinned(scene.with_surfaces(surfaces).only([0]).with_states(states))
+    targets = dict.fromkeys(limits, Target(0.0, True))
+    objective = Objective(scene, goals, targets, [Case(Condition(GHZ), 0)], Stacks(1), tolerance)
+    here = objective.start({})
+    names = np.array([term.requirement for _, term in here.terms])
+    assert set(names) >= set(limits)
     for board, changes in enumerate(objective.changes(here)):
         ends = []
         for spare in (22, 23):
             moved = [each.copy() for each in states]
             moved[board].flat[1] = spare
-            ends.append(objective.evaluate(moved).factors)
-        assert (abs(ends[1] - ends[0]) > 50 * tolerance * abs(here.factors)).all()
-        assert changes[1, 23] - changes[1, 22] == pytest.approx(ends[1] - ends[0], rel=0.03)
+            ends.append(objective.evaluate(moved, here).values)
+        slopes = [term.slope for _, term in here.terms]
+        expected, found = (
+            slopes * (db(1 + changes[1, 23]) - db(1 + changes[1, 22])),
+            ends[1] - ends[0],
+        )
+        is_level = np.isin(names, [SNR, GAIN])
+        assert (abs(found[is_level]) > 9 * 20 * tolerance).all()
+        assert expected[is_level] == pytest.approx(found[is_level], rel=0.03)
+        # A lobe moves as it changes, and a real beam is no parabola.
+        assert expected == pytest.approx(found, rel=0.3, abs=0.003)
 
 
 @pytest.mark.parametrize("samples", [2, 3, 5])

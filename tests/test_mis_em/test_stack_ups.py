@@ -84,8 +84,11 @@ def test_each_surface_has_its_own_layers():
 
 def test_a_sweep_changes_the_shared_laminate_and_a_tolerance_every_one():
     mixed = assembly(substrate=RO4003C | {"film": "RO4450F", "ms2": {"thickness_mm": 1.5}})
-    for every, second_mm in ((False, 1.5), (True, 1.6)):
-        varied = mixed.varied({"thickness_mm": 0.913}, every_laminate=every)
+    for varied, second_mm in (
+        (mixed.varied({"thickness_mm": 0.913}), 1.5),
+        (mixed.off_by({"thickness_mm": 0.1}), 1.6),
+        (mixed.off_by({"thickness_mm": 0.1, "ms2_thickness_mm": -0.3}), 1.3),
+    ):
         assert [each.thickness_mm for each in varied.laminates] == pytest.approx(
             [0.913, 0.913, second_mm, second_mm]
         )
