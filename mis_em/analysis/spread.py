@@ -17,11 +17,13 @@ from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import WORST_RESIDUAL, Solution
+from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.progress import Reporter, in_parallel
 from mis_em.results.assemble import assemble
 
 CORNERS_IN_MEEP = 2
+Anchor = tuple[Prediction, Prediction]
+"""Of the exact stack, by sheets and by Meep."""
 InMeep = Callable[[Sequence[Scene]], Predictor | None]
 """Gives Meep's results for these scenes, if they can be had."""
 
@@ -30,17 +32,10 @@ class Anchored:
     """The sheets model, plus what it misses of Meep's far field for the exact stack."""
 
     def __init__(
-        self, scene: Scene, goals: Goals, meep: Prediction | None, cores: int, report: Reporter
+        self, scene: Scene, goals: Goals, anchor: Anchor | None, cores: int, report: Reporter
     ) -> None:
-        self._scene, self._goals, self._cores, self._report = scene, goals, cores, report
-        self._offsets, self._meep = goals.offsets(scene), meep
-
-        def exact(ghz: float) -> dict[int, tuple[Complex, Solution]]:
-            stack = SheetStack(scene, ghz)
-            return {offset: stack.radiate(offset, goals.sky) for offset in self._offsets}
-
-        solved = in_parallel(exact, goals.band_ghz, cores, "Solving sheets", report)
-        self._exact = dict(zip(goals.band_ghz, solved, strict=True))
+        self._scene, self._goals, self._anchor = scene, goals, anchor
+        self._cores, self._report = cores, report
 
     def figures(self, stacks: Sequence[Errors], stage: str) -> tuple[Real, list[bool]]:
         """[stack, requirement], at its worst over the band, and whether each stack converged."""
@@ -48,23 +43,25 @@ class Anchored:
         return np.array([figures for figures, _ in found]), [converged for _, converged in found]
 
     def _figures(self, errors: Errors) -> tuple[list[float], bool]:
+        # No solution starts from the exact stack's: it would lag, and narrow the spread.
         built, goals, by_frequency, residuals = self._scene.off_by(errors), self._goals, [], []
-        for ghz, exact in self._exact.items():
+        for ghz in goals.band_ghz:
             stack, fields = SheetStack(built, ghz), {}
-            for offset, (_, start) in exact.items():
-                field, solution = stack.radiate(offset, goals.sky, start)
+            for offset in goals.offsets(self._scene):
+                field, residual = stack.radiate(offset, goals.sky)
                 fields[offset] = self._anchored(field, ghz, offset)
-                residuals.append(solution.residual)
+                residuals.append(residual)
             by_frequency.append(goals.figures(self._scene, ghz, fields))
         figures = [worst(n, (each[n] for each in by_frequency)) for n in goals.requirements]
         return figures, max(residuals) <= WORST_RESIDUAL
 
     def _anchored(self, field: Complex, ghz: float, offset: int) -> Complex:
         """In fields and not in dB, so that a null which moves away takes no error with it."""
-        if self._meep is None:
+        if self._anchor is None:
             return field
-        exact = self._exact[ghz][offset][0]
-        meep = self._meep.fields[offset, self._scene.frequencies_ghz.index(ghz)]
+        exact, meep = (
+            each.fields[offset, self._scene.frequencies_ghz.index(ghz)] for each in self._anchor
+        )
         to_meep, to_ours = (np.exp(1j * np.angle(np.vdot(exact, each))) for each in (meep, field))
         return np.asarray(to_meep * field + to_ours * (meep - to_meep * exact))
 
@@ -73,12 +70,12 @@ def spread(
     scene: Scene,
     goals: Goals,
     scatter: Scatter,
-    meep: Prediction | None,
+    anchor: Anchor | None,
     cores: int,
     report: Reporter,
 ) -> xr.Dataset:
     """Random stacks, each quantity's extremes, and the corners of the costliest, worst first."""
-    model, drawn = Anchored(goals.pinned(scene), goals, meep, cores, report), scatter.drawn()
+    model, drawn = Anchored(goals.pinned(scene), goals, anchor, cores, report), scatter.drawn()
     nominal = scene.assembly.quantities
     quantities = list(dict.fromkeys([*scene.assembly.values, *scatter.varied]))
 

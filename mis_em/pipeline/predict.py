@@ -114,7 +114,8 @@ def _analyses(
     slides = not built.phases.served_from
     yield steering_table(scene, sky, predictions, slides=slides, cores=cores, report=report)
     if brief.scatter.trials:
-        anchor = predictions.get(FULL_WAVE.name)
+        exact = predictions.get(FULL_WAVE.name)
+        anchor = (predictions[SHEETS.name], exact) if exact else None
         found = spread(scene, goals, brief.scatter, anchor, cores, report)
         corners = worst_corners(scene, goals, found)
         meep = in_meep(corners) if anchor and in_meep else None

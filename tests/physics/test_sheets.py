@@ -169,17 +169,19 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
         for spare in (22, 23):
             moved = [each.copy() for each in states]
             moved[board].flat[1] = spare
-            ends.append(objective.evaluate(moved, here).values)
-        slopes = [term.slope for _, term in here.terms]
-        expected, found = (
-            slopes * (db(1 + changes[1, 23]) - db(1 + changes[1, 22])),
-            ends[1] - ends[0],
+            ends.append(objective.evaluate(moved))
+        fields = [
+            np.array([1 / term.probes[0].weight for _, term in t.terms]) for t in (here, *ends)
+        ]
+        is_level, found = np.isin(names, [SNR, GAIN]), (fields[2] - fields[1]) / fields[0]
+        assert (abs(found[is_level]) > 50 * tolerance).all()
+        assert (changes[1, 23] - changes[1, 22])[is_level] == pytest.approx(
+            found[is_level], rel=0.03
         )
-        is_level = np.isin(names, [SNR, GAIN])
-        assert (abs(found[is_level]) > 9 * 20 * tolerance).all()
-        assert expected[is_level] == pytest.approx(found[is_level], rel=0.03)
-        # A lobe moves as it changes, and a real beam is no parabola.
-        assert expected == pytest.approx(found, rel=0.3, abs=0.003)
+        # The rest are lobes, which move as they change.
+        slopes = [term.slope for _, term in here.terms]
+        expected = slopes * (db(1 + changes[1, 23]) - db(1 + changes[1, 22]))
+        assert expected == pytest.approx(ends[1].values - ends[0].values, rel=0.15, abs=0.003)
 
 
 @pytest.mark.parametrize("samples", [2, 3, 5])

@@ -1,6 +1,7 @@
 """A design as it will be built and used: over a band, within tolerances, and steered."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,10 +9,13 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
-from support import GHZ, merged, study, write_study
+from support import GHZ, merged, scene_of, study, write_study
 
 import mis_em
+from mis_em.analysis.bandwidth import bandwidths
 from mis_em.analysis.yields import production_yield
+from mis_em.models import thin
+from mis_em.progress import silent
 from mis_em.study.load import as_brief, save_study
 
 SMALL = {
@@ -195,13 +199,18 @@ def test_a_fixed_phase_ramp_squints_as_the_grating_equation_says():
 
 
 def test_the_gain_has_dropped_by_that_much_at_the_edges_of_its_bandwidth():
-    wide = study(STEERED, requirements={"band_ghz": [8.6, 15.8]}, sweep={"aims_deg": [30]})
-    edges = mis_em.run(wide, models=["ideal"]).band_edge_ghz.squeeze()
+    brief, scene = as_brief(study(STEERED)), scene_of(study(STEERED)).only([1])
+
+    def ideal(frequencies):
+        there = replace(scene, frequencies_ghz=tuple(frequencies))
+        found = {"ideal": thin.ideal(there, brief.sky)}
+        return bandwidths(there, brief.sky, frequencies, found, 1, silent).squeeze()
+
+    wide = ideal((GHZ * np.linspace(0.5, 1.5, 21)).round(6).tolist())
     for drop in (1, 3):
-        ends = edges.sel(drop_db=drop).values.tolist()
-        there = study(STEERED, sweep={"aims_deg": [30], "frequencies_ghz": ends})
-        low, centre, high = mis_em.run(there, models=["ideal"]).aimed_gain_dbi.values.ravel()
-        assert [centre - low, centre - high] == pytest.approx([drop, drop], abs=0.1)
+        low, high = wide.band_edge_ghz.sel(drop_db=drop).values
+        gains = ideal([low, GHZ, high]).scan_gain_dbi.values
+        assert gains[1] - gains[[0, 2]] == pytest.approx([drop, drop], abs=0.1)
 
 
 def test_beyond_meeps_frequencies_the_gain_goes_on_as_in_sheets(results):

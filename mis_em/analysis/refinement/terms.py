@@ -82,14 +82,15 @@ def _below_the_beam(requirement: str, index: int, pattern: Pattern, lobe: Probe)
 
 
 def _pointing(pattern: Pattern, aim: Direction) -> Term:
-    """A parabolic beam w wide turns by w / 12 for each dB between the points w / 4 from its top."""
+    """A lobe's top moves by the change of its slope, over its curvature."""
     top, width_deg = beam_near(pattern, aim), np.nan_to_num(pattern.beamwidth_deg(), nan=45)
     away = np.subtract(top, aim)
-    quarter = np.radians(width_deg) / 4 * np.sqrt(max(0.1, 1 - np.sum(np.square(top))))
-    step = quarter * away / (np.hypot(*away) + 1e-12)
-    sides = ((top[0] + way * step[0], top[1] + way * step[1], way) for way in (1, -1))
-    probes = tuple(_relative(pattern, (u, v), way) for u, v, way in sides)
-    return Term(POINTING, 0, -angle_deg(aim, top), -width_deg / 12, probes)
+    u, v = np.radians(width_deg) / 10 * away / (np.hypot(*away) + 1e-12)
+    far, near = (top[0] + u, top[1] + v), (top[0] - u, top[1] - v)
+    bend_db = 2 * pattern.gain_db(top) - pattern.gain_db(far) - pattern.gain_db(near)
+    slope = -angle_deg(far, near) / 4 / max(bend_db, 0.01)
+    probes = _relative(pattern, far), _relative(pattern, near, -1)
+    return Term(POINTING, 0, -angle_deg(aim, top), slope, probes)
 
 
 def _relative(pattern: Pattern, direction: Direction, sign: int = 1) -> Probe:

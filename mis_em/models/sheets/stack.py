@@ -110,14 +110,12 @@ class SheetStack:
             coupling = Coupling(self._air, patches, patches, frame=True)
             return System(coupling, self._endless.at(patches))
 
-    def radiate(
-        self, offset: int, sky: Sky, start: Solution | None = None
-    ) -> tuple[Complex, Solution]:
-        """The scene's own far field, as [2, direction]."""
+    def radiate(self, offset: int, sky: Sky) -> tuple[Complex, float]:
+        """The scene's own far field, as [2, direction], and its system's residual."""
         system = self.system(offset)
         patches = system.coupling.targets
-        solution = system.solve(self.loads, self.drive(patches), start)
-        return self.far_field(patches, solution.sources, *sky.angles), solution
+        solution = system.solve(self.loads, self.drive(patches))
+        return self.far_field(patches, solution.sources, *sky.angles), solution.residual
 
     @property
     def _placings(self) -> list[list[Patch]]:

@@ -62,9 +62,7 @@ class System:
             return self.coupling.apply(sources) + local
 
         tolerance = tolerance or (_OF_A_STRIP if self.coupling.air.rows else _TOLERANCE)
-        # A board of another thickness may have other samples.
-        first = start.unknowns if start and start.unknowns.size == drive.size else None
-        drive = drive.astype(np.complex64)
+        first, drive = start.unknowns if start else None, drive.astype(np.complex64)
         with one_thread():
             unknowns, left = gmres(apply, lambda v: v, drive, tolerance, start=first, cycle=_CYCLE)
         sources, _, waves = respond(unknowns)
