@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,8 @@ class StoredDesign:
     layouts: tuple[Layout, ...]
     designed_with: Mapping[str, Any]
     """The keys of the method, for the record."""
+    sweep: Mapping[str, Any] = field(default_factory=dict)
+    """The keys of the sweep that it was stored with."""
 
     @classmethod
     def of(
@@ -144,7 +146,9 @@ def load_design(path: Path) -> StoredDesign:
         wanted, layouts = zip(*map(_read_surface, stored["surfaces"], origins), strict=True)
         lists = stored["served_from"], stored["history"], stored.get("notes", ())
         keys = dict(stored.get("designed_with") or study["design"], stored=None)
-        return StoredDesign(Phases(wanted, *map(tuple, lists)), layouts, keys)
+        return StoredDesign(
+            Phases(wanted, *map(tuple, lists)), layouts, keys, dict(study.get("sweep", {}))
+        )
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, ArithmeticError, shapely.errors.ShapelyError):

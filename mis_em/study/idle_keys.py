@@ -58,6 +58,19 @@ def as_designed(study: Study, stored: StoredDesign, path: Path) -> tuple[Study, 
     return study, [note] * bool(faults)
 
 
+def left_behind(study: Study, stored: StoredDesign, path: Path) -> list[str]:
+    """A refined design holds for the poses and the schedule that were chosen with it."""
+    names = [
+        n for n in ("aims_deg", "schedule") if stored.sweep.get(n) and not getattr(study.sweep, n)
+    ]
+    if "aims_deg" in names and stored.sweep.get("shifts_mm") and not study.sweep.shifts_mm:
+        names.insert(0, "shifts_mm")
+    keys = "; ".join(f"{name} = {json.dumps(stored.sweep[name])}" for name in names)
+    return [
+        f"{path.name} was made for these keys of [sweep], which this study lacks: {keys}."
+    ] * bool(names)
+
+
 def _gives(files: FromFiles, stored: StoredDesign) -> bool:
     """Files that cannot be read are not needed."""
     paths, wanted = (files.ms1_file, files.ms2_file), stored.phases.wanted

@@ -122,7 +122,7 @@ def resolve(
     notes += [*(note for family in families for note in family.notes), *idle_keys.idle_notes(study)]
     if stored and path:
         study, on_keys = idle_keys.as_designed(study, stored, path)
-        notes += on_keys
+        notes += [*on_keys, *idle_keys.left_behind(study, stored, path)]
     corners = _corners(study.design, sizes, strip)
     boards = (
         to_stack_up(study.substrate, n, f.layers) for n, f in zip(names, families, strict=True)

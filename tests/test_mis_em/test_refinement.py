@@ -118,6 +118,8 @@ def test_a_stopped_refinement_goes_on_to_the_same_design(tmp_path, no_pictures, 
     again = mis_em.run(tmp_path / "after", models=["meep"])
     assert again.shift_x_mm == whole.poses[0][1].x_mm != 6
     assert again.aimed_gain_dbi.item() == pytest.approx(found.after_db[0], abs=1e-4)
+    alone = as_brief(study(SMALL, design={"stored": str(tmp_path / "after/design.json")}))
+    assert "aims_deg = [[35.0, 0.0]]" in "".join(alone.notes)
 
 
 PATCHES = """
