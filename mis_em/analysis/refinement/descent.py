@@ -42,7 +42,7 @@ def descend(
         trial = objective.evaluate(_moved(here.states, moves, tied), here)
         kept = (trial.merit - here.merit) / (promised - here.merit)
         caution = float(
-            np.clip(caution * (2 if kept <= 0 else 1 if kept < 0.4 else 0.6), *_CAUTIONS)
+            np.clip(caution * (2 if kept < 0.2 else 1 if kept < 0.5 else 0.6), *_CAUTIONS)
         )
         if kept > 0:
             here, changes, failures = trial, [], 0
