@@ -56,7 +56,11 @@ def steering_table(
         [Pattern.of(sky, field, scene.co_polar) for field in predictions[name].fields[:, index]]
         for name in models
     )
-    point = partial(_point, scene, real, fast, slides and len(aims) > 1)
+    point = (
+        partial(_slid, scene, real, fast)
+        if slides and len(aims) > 1
+        else partial(_as_it_is, scene, real)
+    )
     rows = in_parallel(point, wanted, cores, "Steering", report)
     shifts, errors, gains, simulated = map(np.array, zip(*rows, strict=True))
     theta, phi = np.transpose([to_angles(each, scene.strip) for each in wanted])
@@ -65,35 +69,39 @@ def steering_table(
     return xr.Dataset({f"steering_{name}": ("wanted", each) for name, each in columns.items()})
 
 
-def _point(
-    scene: Scene, real: list[Pattern], fast: list[Pattern], slides: bool, wanted: Direction
-) -> Row:
+def _as_it_is(scene: Scene, real: list[Pattern], wanted: Direction) -> Row:
+    """An offset may serve several users, each with a lobe of its own."""
+    offset = _best_offset(real, wanted)
+    error_deg = min(angle_deg(wanted, top) for _, top in real[offset].lobes)
+    return Row(shifts_mm(scene.poses)[offset, 1], error_deg, real[offset].gain_db(wanted), True)
+
+
+def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direction) -> Row:
     """Newton's method, with the ideal model's slope and what sheets misses at the best offset."""
     shifts, aims = shifts_mm(scene.poses)[:, 1], np.array(thin.aims(scene))
-    offset = int(np.argmax([pattern.gain_db(wanted) for pattern in real]))
-    shift, beam, sky = shifts[offset], beam_near(real[offset], wanted), real[offset].sky
-    best = Row(shift, angle_deg(wanted, beam), real[offset].gain_db(wanted), True)
-    own = beam_near(fast[offset], beam)
-    missed, missed_db = (
-        np.subtract(beam, own),
-        real[offset].gain_db(beam) - fast[offset].gain_db(own),
-    )
     slope = np.linalg.lstsq(aims - aims.mean(axis=0), shifts - shifts.mean(axis=0), rcond=1e-2)[0]
-    close_deg = _CLOSE_ENOUGH * np.nan_to_num(real[offset].beamwidth_deg(), nan=90)
-    reach_mm, least_db = np.ptp(shifts, axis=0) / 4, best.gain_dbi - _MOST_LOSS_DB
-    for _ in range(_MOST_STEPS if slides else 0):
-        if best.error_deg <= close_deg:
+    offset = _best_offset(real, wanted)
+    first, bounds = real[offset], shifts[offset] + np.outer([-1, 1], np.ptp(shifts, axis=0) / 4)
+    beam = beam_near(first, wanted)
+    own = beam_near(fast[offset], beam)
+    missed, missed_db = np.subtract(beam, own), first.gain_db(beam) - fast[offset].gain_db(own)
+    u, v = np.subtract(wanted, missed).tolist()
+    best = Row(shifts[offset], angle_deg(wanted, beam), first.gain_db(wanted), True)
+    for _ in range(_MOST_STEPS):
+        if best.error_deg <= _CLOSE_ENOUGH * np.nan_to_num(first.beamwidth_deg(), nan=90):
             break
-        shift = np.clip(
-            shift + np.subtract(wanted, beam) @ slope, *(shifts[offset] + [[-1], [1]] * reach_mm)
-        )
-        shift = shift.round(_DECIMALS) + 0.0
+        shift = (best.shift_mm + np.subtract(wanted, beam) @ slope).clip(*bounds).round(_DECIMALS)
         there = replace(scene.only([offset]), poses=((Pose(), Pose(*shift)),))
-        field, _ = SheetStack(there, scene.frequency_ghz).radiate(0, sky)
-        pattern = Pattern.of(sky, field, scene.co_polar)
-        u, v = np.subtract(wanted, missed).tolist()
-        gain_db = pattern.gain_db((u, v)) + missed_db
-        u, v = (beam_near(pattern, (u, v)) + missed).tolist()
-        if angle_deg(wanted, beam := (u, v)) < best.error_deg and gain_db > least_db:
-            best = Row(shift, angle_deg(wanted, beam), gain_db, False)
+        field, _ = SheetStack(there, scene.frequency_ghz).radiate(0, first.sky)
+        pattern = Pattern.of(first.sky, field, scene.co_polar)
+        top = beam_near(pattern, (u, v))
+        beam = top[0] + missed[0], top[1] + missed[1]
+        row = Row(shift + 0.0, angle_deg(wanted, beam), pattern.gain_db((u, v)) + missed_db, False)
+        if row.error_deg >= best.error_deg or row.gain_dbi < first.gain_db(wanted) - _MOST_LOSS_DB:
+            break
+        best = row
     return best
+
+
+def _best_offset(real: list[Pattern], wanted: Direction) -> int:
+    return int(np.argmax([pattern.gain_db(wanted) for pattern in real]))

@@ -162,6 +162,9 @@ def _holds_all_of(new: Path, old: Path, load: Loader) -> bool:
     for name in filter(theirs.__contains__, _COMPUTED):
         if name not in ours or ours[name].dims != theirs[name].dims:
             return False
+        unlabelled = (dim for dim in theirs[name].dims if dim not in theirs.coords)
+        if any(ours.sizes[dim] != theirs.sizes[dim] for dim in unlabelled):
+            return False
         again, known = ours[name].reindex_like(theirs[name]).values, theirs[name].notnull().values
         before = theirs[name].values[known]
         if not np.allclose(again[known], before, 0, _ROUNDING * np.abs(before).max(initial=0)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from mis_em.analysis.goals import sense
 from mis_em.analysis.refinement.search import Errand, search
 from mis_em.analysis.refinement.standing import Standing
 from mis_em.analysis.uncertainty import corner_levels, goal_levels
-from mis_em.analysis.verdict import PASS, judged_band, verdict
+from mis_em.analysis.verdict import PASS, Judgement, judged_band, verdict
 from mis_em.api.keeping import replacing_run, write_run
 from mis_em.errors import InputError
 from mis_em.fields.pattern import to_angles
@@ -68,23 +69,18 @@ class Refinement:
 
     @property
     def kept(self) -> str:
-        """ "after" only if no requirement fares worse."""
-        judged = [verdict(run).judgements for run in (self.before, self.after)]
-        before, after = (
-            Standing(
-                level,
-                {
-                    j.requirement: sense(j.requirement) * (j.value - j.limit)
-                    for j in each
-                    if j.value is not None
-                },
-            )
-            for level, each in zip(self.worst_db, judged, strict=True)
-        )
-        still_passes = (
-            new.outcome == PASS for old, new in zip(*judged, strict=True) if old.outcome == PASS
-        )
-        return "after" if after.improves_on(before) and all(still_passes) else "before"
+        """Which of the two is better. The refined one is not if any requirement fares worse."""
+        old, new = (verdict(run).judgements for run in (self.before, self.after))
+        before, after = map(_standing, self.worst_db, (old, new))
+        passes = (b.outcome == PASS for a, b in zip(old, new, strict=True) if a.outcome == PASS)
+        return "after" if after.improves_on(before) and all(passes) else "before"
+
+
+def _standing(level_db: float, judgements: Sequence[Judgement]) -> Standing:
+    pairs = (
+        (each.requirement, each.value - each.limit) for each in judgements if each.value is not None
+    )
+    return Standing(level_db, {name: sense(name) * excess for name, excess in pairs})
 
 
 def refine(

@@ -22,7 +22,7 @@ from geometry.foil import Foil
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
 from mis_em.study.substrate import Filling, LossTangent, Permittivity, Substrate, Thickness
-from mis_em.study.tolerances import Tolerances as Tolerances
+from mis_em.study.tolerances import Tolerances
 from solver_bridge.job import Numerics
 
 MOST_ELEMENTS_A_SIDE = 512

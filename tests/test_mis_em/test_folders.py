@@ -109,6 +109,13 @@ def test_a_used_folder_keeps_what_the_new_run_lacks_and_says_so(tiny_run, tmp_pa
     assert [path.name for path in (tiny_run / "earlier").iterdir()] == ["1"]
 
 
+def test_a_run_with_other_random_stacks_keeps_the_earlier_ones(tmp_path, no_pictures):
+    for trials in (2, 1):
+        a_study = study(SMALL, tolerances={"trials": trials, "gap_mm": 0.1})
+        mis_em.run(a_study, tmp_path, models=["sheets"])
+    assert mis_em.open_results(tmp_path / "earlier/1").sizes["trial"] == 2
+
+
 def test_every_command_takes_a_refined_folder_of_this_release_or_the_first(tmp_path, quick):
     found = mis_em.refine(study(SMALL), out := tmp_path / "mended")
     for release in ("this", "first"):
