@@ -20,6 +20,7 @@ from geometry.copper import Shape
 from mis_em.models.sheets.fine import FineBoard, FineLayer
 from mis_em.models.sheets.lattice import Lattice, Numbers
 from mis_em.models.sheets.modes import Modes, Stencil
+from mis_em.models.sheets.sampling import is_divided
 from solver_bridge.lattice.macro import PLACES, QUADRATURE, as_tests, to_orders
 
 _SPAN = 3
@@ -45,6 +46,7 @@ class Cells:
         for layer, by_state in shapes.items():
             nearest = np.delete(self._apart[layer], layer).min()
             crowded = (self._apart[layer, self.layers] < _CLOSE).sum() > 1
+            crowded |= any(is_divided(shape, board.bare.period_mm) for shape in set(by_state))
             count = _MODES[stencil.slabs.samples[0] > 2] * (1 + crowded)
             cells = (FineLayer(board, layer, shape) for shape in dict.fromkeys(by_state))
             self._modes.append([stencil.modes(each, count, min(_NEAR, nearest)) for each in cells])

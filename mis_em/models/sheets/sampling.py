@@ -6,10 +6,15 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+import shapely
+
+from geometry.copper import Shape
 from mis_em.cells.family import CellFamily
 from mis_em.models.scene import Scene
 
 _MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
+_OF_DIVIDED = 5  # samples along such a cell
 _MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
 
 
@@ -26,7 +31,9 @@ class Sampling(NamedTuple):
         families, squares = [each.family for each in scene.surfaces], scene.shared_squares
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
         fewest = 3 if scene.strip or layers <= _MOST_FINE_LAYERS else 2
-        count = min(math.ceil(fewest / min(squares)), most_in_a_square(squares))
+        has_room = scene.strip or 3 * layers <= _MOST_FINE_LAYERS
+        wanted = [_OF_DIVIDED if has_room and _has_divided(each) else fewest for each in families]
+        count = min(math.ceil(max(np.divide(wanted, squares))), most_in_a_square(squares))
         # Islands couple to each other without the samples, but to a grating only through them.
         islands = all(map(_has_only_islands, families))
         rows = count if scene.strip and max(squares) == 1 and not islands else 1
@@ -37,6 +44,16 @@ class Sampling(NamedTuple):
 def most_in_a_square(squares: Sequence[int]) -> int:
     """Samples along a square that the cells share, of which each cell has so many a side."""
     return _MOST_SAMPLES // max(squares)
+
+
+def is_divided(shape: Shape, period_mm: float) -> bool:
+    """Into small islands side by side, whose fields are as fine as those of smaller cells."""
+    bounds = shapely.bounds(shapely.get_parts(shape))
+    return len(bounds) > 1 and bool((bounds[:, 2:] - bounds[:, :2]).max() < period_mm / 2)
+
+
+def _has_divided(family: CellFamily) -> bool:
+    return any(is_divided(shape, family.period_mm) for shape in set(sum(family.shapes, ())))
 
 
 def _has_only_islands(family: CellFamily) -> bool:
