@@ -24,7 +24,9 @@ def _steering(point: xr.Dataset) -> Table:
         "beam is\noff by °": ("error_deg", ".1f"),
         "gain there\n" + ("dB" if strip else "dBi"): ("gain_dbi", ".1f"),
     }
-    table = Table.of("Steering", *columns, "from")
+    table = Table.of(
+        f"The shift for each direction at {point.frequency.item():g} GHz", *columns, "from"
+    )
     if not point.steering_is_simulated.all():
         table.caption = "To run a shift that sheets found, list it in sweep.shifts_mm."
     for wanted in range(min(point.sizes["wanted"], MOST_ROWS)):

@@ -36,7 +36,7 @@ def verdict_table(verdict: Verdict) -> Table:
         + f"{_yield_text(verdict)}The exact stack is judged at {where}. {verdict.error_basis}",
     )
     if made and made.range_percent:
-        table.title += f", with a yield of {made.percent:.0f}%"
+        table.title += ", with a yield of {:.0f} to {:.0f}%".format(*made.range_percent)
     for j in verdict.judgements:
         figures = (
             ("", "") if j.value is None else (f"{j.value:.1f}", f"{j.low:.1f} to {j.high:.1f}")
@@ -48,13 +48,11 @@ def verdict_table(verdict: Verdict) -> Table:
 def _yield_text(verdict: Verdict) -> str:
     if not (made := verdict.production):
         return ""
-    widened = ", in sheets alone"
-    if made.range_percent:
-        widened = ", or {:.0f} to {:.0f}% with our error".format(*made.range_percent)
+    where = "; the title's range adds our error" if made.range_percent else ", in sheets alone"
     return (
-        f"{made.passed} of {made.trials} random stacks meet every limit: a yield of "
+        f"{made.passed} of {made.trials} random stacks meet every limit, which is "
         + "{:.0f} to {:.0f}% at 95% confidence".format(*made.confidence_percent)
-        + f"{widened}. The costliest tolerance is {next(iter(made.costs))}. "
+        + f"{where}. The costliest tolerance is {next(iter(made.costs))}. "
     )
 
 
@@ -64,7 +62,7 @@ def refinement_table(before: xr.Dataset, after: xr.Dataset) -> Table:
         f"{'SNR' if has_users else 'Gain at the aim'} in Meep, in dB"
         + ", at its worst over the band" * (bands[0].sizes["frequency"] > 1),
         *("user" if has_users else "beam", "shift mm", "before", "after", "change"),
-        caption=f"± is our error, and {UNCONVERGED} marks a run that did not converge.",
+        caption=f"± is how far our error could lower it, and {UNCONVERGED} marks a run that did not converge.",
     )
 
     def add_row(name: str, shift: str, bars: list[Real], settled: list[bool]) -> None:
@@ -124,10 +122,11 @@ def _costs(point: xr.Dataset, name: str) -> Table:
     table = Table.of(
         f"What each tolerance costs the {FIGURES[name]}",
         *("tolerance", *(f"at {extreme:+g}σ" for extreme in point.extreme.values), "cost"),
-        caption=f"Each alone. The exact stack has {one.exact_figure.item():.1f}.",
+        caption=f"Each alone. The exact stack has {one.exact_figure.item():.2f}.",
     )
     for quantity, cost in costs(point, name).items():
-        table.add_row(quantity, *map(text, one.extreme_figure.sel(quantity=quantity)), text(cost))
+        figures = *one.extreme_figure.sel(quantity=quantity), cost
+        table.add_row(quantity, *(text(each, ".2f") for each in figures))
     return table
 
 
