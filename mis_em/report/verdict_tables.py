@@ -62,7 +62,8 @@ def refinement_table(before: xr.Dataset, after: xr.Dataset) -> Table:
         f"{'SNR' if has_users else 'Gain at the aim'} in Meep, in dB"
         + ", at its worst over the band" * (bands[0].sizes["frequency"] > 1),
         *("user" if has_users else "beam", "shift mm", "before", "after", "change"),
-        caption=f"± is how far our error could lower it, and {UNCONVERGED} marks a run that did not converge.",
+        caption="± is how far our error could lower it. "
+        f"{UNCONVERGED} marks a run that did not converge.",
     )
 
     def add_row(name: str, shift: str, bars: list[Real], settled: list[bool]) -> None:
