@@ -1,7 +1,7 @@
 """The demo refined for a band and tolerances, in Meep: `factory.py FOLDER`. It prints a table.
 
-The refinement is kept in FOLDER, and is not made again. Meep then runs both designs at four times
-as many frequencies as the search saw, and the refined one at all eight corners.
+The refinement is kept in FOLDER, and is not made again. Meep then runs both designs at a quarter
+of the step in frequency that the search saw, and the refined one at all eight corners.
 """
 
 import sys
