@@ -42,7 +42,7 @@ def in_meep(folder, shifts_mm, aims_deg):
     brief, machine = as_brief(as_brief(folder).study.changed(sweep=sweep)), mis_em.Machine()
     scene = build(brief, machine).scene
     meep = full_wave.simulate([scene], machine, silent)(scene, brief.sky)
-    return mis_em.nominal(assemble(scene, brief.sky, brief.links, {"meep": meep}))
+    return assemble(scene, brief.sky, brief.links, {"meep": meep}).squeeze("frequency")
 
 
 def midway(values):
