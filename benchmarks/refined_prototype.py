@@ -12,11 +12,6 @@ import numpy as np
 
 import mis_em
 from mis_em.analysis.uncertainty import intervals
-from mis_em.models import full_wave
-from mis_em.pipeline.build import build
-from mis_em.progress import silent
-from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
 
 RUNS = Path(__file__).parents[1] / "runs"
 
@@ -39,10 +34,8 @@ def one_side(folder):
 
 def in_meep(folder, shifts_mm, aims_deg):
     sweep = {"shifts_mm": [[round(x, 2), 0] for x in shifts_mm], "aims_deg": list(aims_deg)}
-    brief, machine = as_brief(as_brief(folder).study.changed(sweep=sweep)), mis_em.Machine()
-    scene = build(brief, machine).scene
-    meep = full_wave.simulate([scene], machine, silent)(scene, brief.sky)
-    return assemble(scene, brief.sky, brief.links, {"meep": meep}).squeeze("frequency")
+    study = mis_em.load_study(folder).changed(sweep=sweep)
+    return mis_em.nominal(mis_em.run(study, models=["meep"]))
 
 
 def midway(values):
