@@ -7,9 +7,10 @@ import math
 import numpy as np
 import shapely
 
-from geometry.copper import Shape, rectangle, size_mm
+from geometry.copper import Shape, disc, is_round, rectangle, size_mm
 
 HOLE_PITCH_MM, NARROWEST_BORDER_MM = 6.0, 1.2
+_STEPS_DEG = 1, 2, 3, 5, 10, 15, 30, 45, 90
 
 
 def hole_mm(border_mm: float) -> float:
@@ -18,10 +19,19 @@ def hole_mm(border_mm: float) -> float:
 
 
 def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
-    """Their centres, on the lattice of the 6 mm cells' centres where the border has room."""
+    """Their centres, on the lattice of the 6 mm cells' centres where the border has room.
+
+    A round board's lie on a ring instead, as close as whole degrees let them be.
+    """
     if not border_mm:
         return []
     outside, axes = min(HOLE_PITCH_MM, border_mm) / 2, []
+    if is_round(aperture):
+        radius = size_mm(aperture)[0] / 2 + outside
+        step = next((s for s in _STEPS_DEG if radius * math.radians(s) >= HOLE_PITCH_MM), 90)
+        ring = radius * np.exp(1j * np.radians(range(0, 360, step)))
+        ring += complex(*aperture.centroid.coords[0])
+        return [(round(at.real, 4) + 0.0, round(at.imag, 4) + 0.0) for at in ring.tolist()]
     for low, size in zip(aperture.bounds[:2], size_mm(aperture), strict=True):
         count = int(size / HOLE_PITCH_MM + 1e-9)
         along = size / 2 + (np.arange(count) - (count - 1) / 2) * HOLE_PITCH_MM
@@ -30,17 +40,23 @@ def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
     return [(x, y) for y in ys for x in (xs if y in (ys[0], ys[-1]) else (xs[0], xs[-1]))]
 
 
-def laminate(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
-    """The board's outline less its holes. Of a `strip`, the one row that repeats along y.
+def outline(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
+    """The board's edge. Of a `strip`, the one row that repeats along y."""
+    (width, height), (x, y) = size_mm(aperture), aperture.envelope.centroid.coords[0]
+    width, height = width + 2 * border_mm, height + 2 * border_mm * (not strip)
+    centred = disc(width) if is_round(aperture) else rectangle(width, height)
+    return shapely.affinity.translate(centred, x, y)
 
-    A row of another height than the holes' pitch gets one hole a side, with its share of the area.
+
+def laminate(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
+    """The `outline` less its holes.
+
+    A strip's row gets one hole a side, with its share of the area if the holes have another pitch.
     """
     if not border_mm:
         return aperture
-    (width, height), (x, y) = size_mm(aperture), aperture.centroid.coords[0]
     centres, radius_mm = holes_mm(aperture, border_mm), hole_mm(border_mm) / 2
     if strip:
-        centres = [(centres[end][0], y) for end in (0, -1)]
-        radius_mm *= min(height / HOLE_PITCH_MM, 2) ** 0.5
-    outline = rectangle(width + 2 * border_mm, height + 2 * border_mm * (not strip))
-    return shapely.affinity.translate(outline, x, y) - shapely.MultiPoint(centres).buffer(radius_mm)
+        centres = [(centres[end][0], aperture.centroid.y) for end in (0, -1)]
+        radius_mm *= min(size_mm(aperture)[1] / HOLE_PITCH_MM, 2) ** 0.5
+    return outline(aperture, border_mm, strip=strip) - shapely.MultiPoint(centres).buffer(radius_mm)

@@ -18,6 +18,7 @@ Shape: TypeAlias = BaseGeometry
 """Any number of polygons, with or without holes."""
 
 PRECISION_MM = 1e-6  # that of a Gerber file
+_SIDES_A_QUARTER = 90  # of a circle, so that a turn by whole degrees leaves it as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,10 @@ class Copper:
 
     @classmethod
     def tiled(cls, cells: Sequence[Shape], chosen: NDArray[np.int_], period_mm: float) -> Copper:
-        """`cells[chosen[row, column]]`, each drawn from its lowest corner. The whole is centred."""
+        """`cells[chosen[row, column]]`, each drawn from its lowest corner, and none for -1.
+
+        The whole is centred.
+        """
         centre = np.array(chosen.shape[::-1]) / 2
         # A period may have more digits than a drawing, which must still meet its neighbour's.
         cells = shapely.transform(
@@ -42,7 +46,7 @@ class Copper:
         return cls(
             tuple(
                 (cells[i], (np.argwhere(chosen == i)[:, ::-1] - centre) * period_mm)
-                for i in np.unique(chosen).tolist()
+                for i in np.unique(chosen[chosen >= 0]).tolist()
             )
         )
 
@@ -95,6 +99,16 @@ def without_holes(shape: Shape) -> list[shapely.Polygon]:
 def rectangle(width_mm: float, height_mm: float) -> Shape:
     """Centred on the origin."""
     return shapely.box(-width_mm / 2, -height_mm / 2, width_mm / 2, height_mm / 2)
+
+
+def disc(diameter_mm: float) -> Shape:
+    """Centred on the origin."""
+    return shapely.Point(0, 0).buffer(diameter_mm / 2, quad_segs=_SIDES_A_QUARTER)
+
+
+def is_round(aperture: Shape) -> bool:
+    """Whether it is a disc, and no rectangle."""
+    return bool(shapely.get_num_coordinates(aperture) > 4 * _SIDES_A_QUARTER)
 
 
 def size_mm(shape: Shape) -> tuple[float, float]:

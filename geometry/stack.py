@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 from shapely import affinity
 
+from geometry.arrays import Real
 from geometry.border import laminate
 from geometry.copper import Copper, Shape
 from geometry.foil import Foil
@@ -62,6 +64,23 @@ class Pose(NamedTuple):
         turned = affinity.rotate(shape, self.angle_deg, origin=(0, 0))
         return affinity.translate(turned, self.x_mm, self.y_mm)
 
+    def seen_from(self, other: Pose) -> Pose:
+        """In the axes of a board at the `other` pose."""
+        x, y = rotation(-other.angle_deg) @ np.subtract(self[:2], other[:2])
+        return Pose(float(x), float(y), self.angle_deg - other.angle_deg)
+
+
+def rotation(angle_deg: float) -> Real:
+    """The matrix of a turn from +x towards +y. It is exact for quarter turns."""
+    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    matrix = np.array([[cos, -sin], [sin, cos]])
+    return matrix if angle_deg % 90 else matrix.round() + 0.0
+
+
+def turned(angle_deg: float, x: Real, y: Real) -> Real:
+    """[2, x, y]: where the points of a grid go."""
+    return np.tensordot(rotation(angle_deg), np.meshgrid(x, y, indexing="ij"), 1)
+
 
 @dataclass(frozen=True, eq=False)
 class PlacedBoard:
@@ -76,8 +95,8 @@ class PlacedBoard:
 class Stack:
     """The first board's first copper lies at z = 0, in the opening of an endless metal frame.
 
-    Whatever covers that copper covers the frame too. Along a `periodic` axis, x or y, the boards
-    repeat without end and there is no frame.
+    The opening turns with that board, and whatever covers its copper covers the frame too. Along a
+    `periodic` axis, x or y, the boards repeat without end and there is no frame.
     """
 
     boards: tuple[PlacedBoard, ...]

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from geometry.copper import size_mm
 from geometry.stack import Stack
 from solver_bridge.layered import Cover, Drive
 from solver_bridge.mesh import media, stability
@@ -43,7 +42,7 @@ class Numerics:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`current[2, x, y]` is the source on the pixels of the frame's opening."""
+    """`current[2, x, y]` is the source on the pixels around the frame's opening."""
 
     spec: Spec
     current: NDArray[np.complex64]
@@ -96,11 +95,10 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
     """A job with nothing in it yet, which is enough to size it."""
     grid, periodic = numerics.grid_mm, (*stack.periodic, False)
     column = _column(stack, frequencies_ghz, grid)
-    columns, rows = (
-        to_pixels(side, grid, "the aperture's side") for side in size_mm(stack.opening)
-    )
+    corner, size = media.opening_box(stack, grid)
+    columns, rows = (to_pixels(side, grid, "the aperture's side") for side in size)
     boxes = np.array([stack.laminate(board).bounds for board in stack.boards]).reshape(-1, 2)
-    pixels = ((boxes - stack.opening.bounds[:2]) / grid).round(6)
+    pixels = ((boxes - corner) / grid).round(6)
     entry, planes = column.index(0), len(column.planes_mm)
     # The edges' corrections, and the hood, need whole pixels around the boards.
     low = np.where(periodic, 0, [*np.floor(pixels.min(axis=0)) - _HOOD, -entry]).astype(int)

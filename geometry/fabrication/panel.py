@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from shapely.affinity import translate
 
-from geometry.border import hole_mm, holes_mm
-from geometry.copper import Shape, merge, rectangle, size_mm
+from geometry.border import hole_mm, holes_mm, outline
+from geometry.copper import Shape, merge
 from geometry.stack import Board
 
 
@@ -23,14 +23,12 @@ class Panel:
     @classmethod
     def of(cls, board: Board, *, framed: bool) -> Panel:
         """If `framed`, the border of the layer that the wave meets first is copper: the frame."""
-        width, height = (side + 2 * board.border_mm for side in size_mm(board.aperture))
-        outline, copper = rectangle(width, height), [layer.shape for layer in board.copper]
+        edge, copper = outline(board.aperture, board.border_mm), [c.shape for c in board.copper]
         if framed:
-            copper[0] = merge([copper[0], outline - board.aperture])
-        outline, aperture, *copper = (
-            translate(each, width / 2, height / 2)
-            for each in (outline, board.aperture, *copper[::-1])
+            copper[0] = merge([copper[0], edge - board.aperture])
+        left, bottom = edge.bounds[:2]
+        edge, aperture, *copper = (
+            translate(each, -left, -bottom) for each in (edge, board.aperture, *copper[::-1])
         )
-        return cls(
-            outline, tuple(copper), holes_mm(aperture, board.border_mm), hole_mm(board.border_mm)
-        )
+        holes = holes_mm(aperture, board.border_mm), hole_mm(board.border_mm)
+        return cls(edge, tuple(copper), *holes)

@@ -17,7 +17,7 @@ import shapely
 from geometry.arrays import Complex
 from geometry.copper import Copper
 from geometry.foil import Foil
-from geometry.stack import Board, PlacedBoard, Stack
+from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary, board_attrs, split
@@ -32,6 +32,8 @@ _BAND_STEP = 0.01  # of the design frequency
 _LEAST_STEPS_EACH_SIDE = 10
 _ENOUGH_PIXELS = 24
 _MIRROR = np.array([1, -1, 1, -1])  # what a mirror in the x axis does to the four ports
+TURN_DEG = math.degrees(math.atan(1 / 2))
+_TURN = rotation(TURN_DEG)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,14 @@ class Cells:
         """An endless array of one state, moved against the grid."""
         copper = [Copper(((shape, np.array([shift_mm])),)) for shape in self.family.shapes[state]]
         cell = shapely.box(0, 0, self.family.period_mm, self.family.period_mm)
+        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
+
+    def turned_stack(self, state: int) -> Stack:
+        """The same, turned by `TURN_DEG` against the grid, along which it repeats in five cells."""
+        period_mm, turn = self.family.period_mm, Pose(angle_deg=TURN_DEG)
+        places = period_mm * np.array([(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)]) @ _TURN.T
+        copper = [Copper(((turn.place(shape), places),)) for shape in self.family.shapes[state]]
+        cell = shapely.box(0, 0, *[math.sqrt(5) * period_mm] * 2)
         return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
 
 

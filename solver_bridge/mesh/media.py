@@ -28,9 +28,18 @@ from solver_bridge.worker.radiation import wavenumber
 _DISPLACEMENT = 0.01
 
 
+def opening_box(stack: Stack, grid_mm: float) -> tuple[Real, Real]:
+    """The lowest corner and the size in mm of the whole pixels that hold the frame's opening."""
+    corner, size = np.array(stack.opening.bounds[:2]), np.array(size_mm(stack.opening))
+    spare = np.zeros(2)
+    if stack.boards[0].pose.angle_deg % 90:
+        spare = np.ceil(size / grid_mm - 1e-6) * grid_mm - size
+    return corner - spare / 2, size + spare
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`size` pixels of a stack, from the pixel `low` of its opening. Images end on a grid line."""
+    """`size` pixels of a stack, from pixel `low` of its `opening_box`. Images end on grid lines."""
 
     stack: Stack
     grid_mm: float
@@ -47,7 +56,7 @@ class Window:
         )
         if any(self.stack.periodic):
             shape = merge(affinity.translate(shape, *by) for by in itertools.product(*repeats))
-        x, y = np.divide(self.stack.opening.bounds[:2], self.grid_mm) + self.low
+        x, y = opening_box(self.stack, self.grid_mm)[0] / self.grid_mm + self.low
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
 
     def fill(self, shape: Shape) -> Real:
