@@ -16,48 +16,62 @@ from mis_em.errors import InputError
 
 def optimize(
     ms1: Annotated[str, Option(help="Rows x columns of MS 1, such as 8x8.")],
-    ms2: Annotated[str, Option(help="Rows x columns of MS 2; 0x0 is the static surface.")],
+    ms2: Annotated[str, Option(help="Rows x columns of MS 2; none or 0x0 is the static surface.")],
     users: Annotated[int, Option(min=1, max=256, help="Users, spread as in the paper.")],
     method: Annotated[str, Option(help="max-min, or the paper's algorithm-1.")] = "max-min",
     seed: Annotated[int, Option(min=0, help="The same seed gives the same design.")] = 0,
     effort: Annotated[float, Option(help="Scales the work of max-min.")] = 1.0,
     bits: Annotated[int | None, Option(help="Keep the phases to this many bits.")] = None,
-    move: Annotated[str, Option(help="The axes that MS 2 moves along: xy, x or y.")] = "xy",
-    step: Annotated[int, Option(min=1, help="Elements that MS 2 moves at a time.")] = 1,
-    overhang: Annotated[int, Option(min=0, help="Elements that MS 2 may stick out by.")] = 0,
+    move: Annotated[str, Option(help="The axes that the surfaces move along: xy, x or y.")] = "xy",
+    step: Annotated[int, Option(min=1, help="Elements that a surface moves at a time.")] = 1,
+    overhang: Annotated[int, Option(min=0, help="Elements that a surface may stick out by.")] = 0,
     as_json: options.Json = False,
+    ms3: Annotated[
+        list[str] | None, Option(help="Rows x columns of MS 3. Give it again for MS 4, and so on.")
+    ] = None,
 ) -> None:
     """Solve the paper's max-min problem, with the paper's settings."""
+    import numpy as np
+
     from mis_em.design.positions import to_shifts
     from mis_em.fields.units import decibels
 
-    sizes = _size("--ms1", ms1), _size("--ms2", ms2)
-    problem = mis_em.paper_problem(*sizes, users, move=move, step=step, overhang=overhang)
+    sizes = _size("--ms1", ms1), (0, 0) if ms2.strip().lower() == "none" else _size("--ms2", ms2)
+    further = [_size("--ms3", text) for text in ms3 or ()]
+    problem = mis_em.paper_problem(
+        *sizes, users, move=move, step=step, overhang=overhang, further=further
+    )
     solution = mis_em.optimize(problem, method=method, seed=seed, effort=effort, bits=bits)
-    shifts = to_shifts(problem.corners[solution.schedule], problem.ms1, problem.ms2)
-    shifts = shifts if problem.counts[1] else 0 * shifts
+    shifts = [
+        to_shifts(corners[solution.schedule], problem.ms1, size) * all(size)
+        for size, corners in ((problem.ms2, problem.corners), *problem.further)
+    ]
+    phases_deg = [np.degrees(np.angle(surface)) % 360 for surface in solution.surfaces]
     if as_json:
         answer = {
             "worst_snr": solution.worst_snr,
             "snr": solution.snr.tolist(),
             "schedule": solution.schedule.tolist(),
-            "shifts_elements": shifts.tolist(),
+            "shifts_elements": shifts[0].tolist(),
             "ms1_phase_deg": solution.ms1_phase_deg.tolist(),
             "ms2_phase_deg": solution.ms2_phase_deg.tolist(),
             "method": method,
             "seed": seed,
             "history": solution.history,
         }
+        for number in range(3, len(phases_deg) + 1):
+            answer[f"ms{number}_phase_deg"] = phases_deg[number - 1].tolist()
+            answer[f"ms{number}_shifts_elements"] = shifts[number - 2].tolist()
         print(json.dumps(answer))
         return
     print(f"Worst-user SNR: {solution.worst_snr:.4f} ({decibels(solution.worst_snr):.2f} dB)")
-    print("user       SNR  shift of MS 2 in elements (x, y)")
-    for user, (snr, (x, y)) in enumerate(zip(solution.snr, shifts, strict=True)):
-        print(f"{user:4d} {snr:9.4f}  {x:g}, {y:g}")
-    for name, table in (("MS 1", solution.ms1_phase_deg), ("MS 2", solution.ms2_phase_deg)):
-        if table.size:
-            print(f"{name} phases in degrees:")
-            print("\n".join(" ".join(f"{phase:5.1f}" for phase in row) for row in table))
+    moved = "; ".join(f"MS {number}" for number in range(2, len(shifts) + 2))
+    print(f"user       SNR  shift of {moved} in elements (x, y)")
+    for user, snr in enumerate(solution.snr):
+        print(f"{user:4d} {snr:9.4f} ", "; ".join("{:g}, {:g}".format(*s[user]) for s in shifts))
+    for number, table in enumerate(phases_deg, start=1):
+        print(f"MS {number} phases in degrees:")
+        print("\n".join(" ".join(f"{phase:5.1f}" for phase in row) for row in table))
 
 
 def _size(option: str, text: str) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,24 +38,29 @@ def gradients(
     q = problem.array_factor(phi, theta)
     snr = problem.links.snr(q).T
     _, v = smoothed_minimum((x * snr).sum(axis=1), mu)
-    pull = (2 * problem.links.iota * v * x.T * (q + problem.links.direct)) @ problem.channels.conj()
-    by_theta = np.zeros(len(theta) + 1, complex)
-    np.add.at(by_theta, problem.cover, pull * phi.conj())
-    return (pull * problem.padded(theta).conj()).sum(axis=0), by_theta[:-1], v[:, None] * snr
+    weights = 2 * problem.links.iota * v * x.T * (q + problem.links.direct)
+    adjoint = problem.channels.conj()
+    pull = weights @ adjoint if adjoint.ndim == 2 else (weights[:, None] @ adjoint)[:, 0]
+    layers, by_theta = problem.layers(theta), []
+    for index, overlap in enumerate(problem.overlaps):
+        rest = math.prod(layers[:index] + layers[index + 1 :], start=phi)
+        by_theta.append(((pull * rest.conj()).ravel() @ overlap)[:-1])
+    by_phi = (pull * problem.padded(theta).conj()).sum(axis=0)
+    return by_phi, np.concatenate(by_theta), v[:, None] * snr
 
 
 def algorithm_1(problem: Problem, seed: int = 0) -> Solution:
     """The history holds mu, the smoothed objective and the worst SNR at every iteration."""
     rng = np.random.default_rng(seed)
-    m, n = problem.counts
+    m, n = problem.counts[0], sum(problem.counts[1:])
     n = max(n, 1)  # A static surface keeps one idle element, as pymanopt has no empty circle.
-    schedules = Multinomial(len(problem.channels), len(problem.corners))
+    schedules = Multinomial(problem.users, len(problem.corners))
     manifold = Product([ComplexCircle(m), ComplexCircle(n), schedules])
     point = [*(np.exp(2j * np.pi * rng.random(size)) for size in (m, n))]
     point.append(schedules.random_point(rng))
 
     # The paper gives no first mu. This is the mean SNR of random phases.
-    mu = float(problem.links.iota.mean() * (np.abs(problem.channels) ** 2).sum(axis=1).mean())
+    mu = float(problem.links.iota.mean() * (np.abs(problem.channels) ** 2).sum(axis=-1).mean())
     history: list[dict[str, float]] = []
     for _ in range(_HALVINGS):
         point = _ascend(problem, manifold, mu, point, history)
@@ -92,4 +98,4 @@ def _ascend(
 
 
 def _used(problem: Problem, point: Sequence[Any]) -> tuple[Complex, Complex, Real]:
-    return point[0], point[1][: problem.counts[1]], point[2]
+    return point[0], point[1][: sum(problem.counts[1:])], point[2]

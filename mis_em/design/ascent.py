@@ -6,11 +6,11 @@ the users. Both act on log SNR, so that one sharpness suits every size of proble
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
 
 from mis_em.design.problem import Problem
 
@@ -18,26 +18,26 @@ Array = NDArray[Any]
 
 
 class Landscape:
-    """A problem over `angles[element, design]`: MS 1's phases and then MS 2's, in radians."""
+    """A problem over `angles[element, design]`: each surface's phases in turn, in radians."""
 
     def __init__(self, problem: Problem, precision: type = np.float32) -> None:
         self.problem, self.precision = problem, precision
         self._complex = np.result_type(precision, np.complex64)
-        m, n = problem.counts
         links = problem.links
         # Scaled so that single precision neither overflows nor underflows.
         self._unit = float(links.iota.min())
         gain = np.sqrt(links.iota / self._unit)
         self._channels = (gain[:, None] * problem.channels).astype(self._complex)
-        self._adjoint = np.ascontiguousarray(self._channels.conj().T)
+        self._adjoint = np.ascontiguousarray(self._channels.conj().swapaxes(-1, -2))
         self._direct = (gain * links.direct).astype(self._complex)[:, None, None]
         self._floor = (gain**2 * links.stray + 1e-9).astype(precision)[:, None, None]
-        self._cover = np.ascontiguousarray(problem.cover.T)
-        terms = np.arange(self._cover.size)
-        under = sparse.csr_array((np.ones(terms.size, precision), (self._cover.ravel(), terms)))
-        under.resize(n + 1, terms.size)
-        self._sum_under_ms2 = under[:n]
-        self._m = m
+        self._m, self._stops = problem.counts[0], len(problem.corners)
+        # Terms run element by element here, and position by position in the problem.
+        terms = np.arange(self._stops * self._m).reshape(self._stops, -1).T.ravel()
+        overlaps = [overlap[terms].astype(precision) for overlap in problem.overlaps]
+        self._sums_under = [overlap.T.tocsr()[:-1] for overlap in overlaps]
+        self._shares = overlaps if problem.shares else []
+        self._covers = [] if problem.shares else [each.T.copy() for each in problem.covers]
         self._buffers: dict[str, Array] = {}
         # Smaller weights change nothing, and their products would be slow subnormal numbers.
         self._negligible = float(np.log(np.finfo(self._complex).eps))
@@ -48,7 +48,7 @@ class Landscape:
 
     def snr(self, angles: Array) -> Array:
         """[user, position, design]."""
-        snr: Array = self._unit * self._evaluate(angles)[2].astype(float)
+        snr: Array = self._unit * self._evaluate(*self._lay(angles))[2].astype(float)
         return snr
 
     def slope(
@@ -56,7 +56,8 @@ class Landscape:
     ) -> tuple[Array, Array]:
         """The objective [design] and its gradient. `bias[user, position, design]` is added to
         log SNR, to steer the schedule."""
-        product, q, snr = self._evaluate(angles)
+        phasors, layers = self._lay(angles)
+        product, q, snr = self._evaluate(phasors, layers)
         choice = np.log(snr, out=self._scratch("choice", snr.shape, self.precision))
         choice += bias
         best = choice.max(axis=1, keepdims=True)
@@ -72,12 +73,14 @@ class Landscape:
         choice *= 2 * need / (needs * choices)
         q *= choice
         pull = self._scratch("pull", product.shape, self._complex)
-        np.matmul(self._adjoint, q.reshape(len(q), -1), out=pull.reshape(self._m, -1))
+        _apply(self._adjoint, q, pull)
+        by_later = self._by_shares(phasors, layers, pull) if self._shares else []
         pull *= np.conjugate(product, out=product)
         torque = self._scratch("torque", pull.shape, self.precision)
         torque[:] = pull.imag
-        by_ms2 = self._sum_under_ms2 @ torque.reshape(-1, torque.shape[-1])
-        return (worst - np.log(needs) / fairness)[0], np.vstack([torque.sum(axis=1), by_ms2])
+        # A whole element turns each term under it just as MS 1's element does.
+        by_later = by_later or [under @ _rows(torque) for under in self._sums_under]
+        return (worst - np.log(needs) / fairness)[0], np.vstack([torque.sum(axis=1), *by_later])
 
     def ascend(
         self,
@@ -103,14 +106,39 @@ class Landscape:
             angles += step_size / (1 - 0.9 ** (step + 1)) * mean / scale
         return angles
 
-    def _evaluate(self, angles: Array) -> tuple[Array, Array, Array]:
-        phasors = np.ones((len(angles) + 1, angles.shape[1]), self._complex)
-        phasors[:-1].real, phasors[:-1].imag = np.cos(angles), np.sin(angles)
-        product = self._scratch("product", (*self._cover.shape, angles.shape[1]), self._complex)
-        phasors[self._m :].take(self._cover, axis=0, out=product, mode="clip")
-        product *= phasors[: self._m, None]
-        q = self._scratch("q", (len(self._channels), *product.shape[1:]), self._complex)
-        np.matmul(self._channels, product.reshape(self._m, -1), out=q.reshape(len(q), -1))
+    def _lay(self, angles: Array) -> tuple[Array, list[Array]]:
+        """The phasors, and each later surface over MS 1 as [element, position, design]."""
+        phasors = np.empty(angles.shape, self._complex)
+        phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
+        shape, layers = (self._m, self._stops, angles.shape[1]), []
+        for index, span in enumerate(self.problem.spans):
+            surface = np.ones((span.stop - span.start + 1, shape[2]), self._complex)
+            surface[:-1] = phasors[self._m :][span]
+            if self._shares:
+                layers.append(_real_times(self._shares[index], surface).reshape(shape))
+            else:
+                layer = self._scratch(f"layer {index}", shape, self._complex)
+                layers.append(surface.take(self._covers[index], axis=0, out=layer, mode="clip"))
+        return phasors, layers
+
+    def _by_shares(self, phasors: Array, layers: list[Array], pull: Array) -> list[Array]:
+        """The later surfaces' gradients. A mean of phasors may vanish, so none is divided out."""
+        gradients = []
+        for index, span in enumerate(self.problem.spans):
+            rest = math.prod(layers[:index] + layers[index + 1 :], start=phasors[: self._m, None])
+            under = _real_times(self._sums_under[index], _rows(pull * rest.conj()))
+            gradients.append((under * phasors[self._m :][span].conj()).imag)
+        return gradients
+
+    def _evaluate(self, phasors: Array, layers: list[Array]) -> tuple[Array, Array, Array]:
+        product = layers[0]
+        if self._shares:  # whose gradients need the layers again
+            product = self._scratch("product", product.shape, self._complex)
+        np.multiply(layers[0], phasors[: self._m, None], out=product)
+        for layer in layers[1:]:
+            product *= layer
+        q = self._scratch("q", (self.problem.users, *product.shape[1:]), self._complex)
+        _apply(self._channels, product, q)
         q += self._direct
         snr = np.abs(q, out=self._scratch("snr", q.shape, self.precision))
         snr *= snr
@@ -122,3 +150,21 @@ class Landscape:
         if name not in self._buffers or self._buffers[name].shape != shape:
             self._buffers[name] = np.empty(shape, dtype)
         return self._buffers[name]
+
+
+def _apply(matrix: Array, terms: Array, out: Array) -> None:
+    """One matrix, or one for each position, on the first axis of [:, position, design]."""
+    if matrix.ndim == 2:
+        np.matmul(matrix, terms.reshape(len(terms), -1), out=out.reshape(len(out), -1))
+    else:
+        np.matmul(matrix, terms.swapaxes(0, 1), out=out.swapaxes(0, 1))
+
+
+def _rows(terms: Array) -> Array:
+    return terms.reshape(-1, terms.shape[-1])
+
+
+def _real_times(matrix: Any, values: Array) -> Array:
+    """SciPy would make the matrix complex at every call."""
+    product: Array = matrix @ np.ascontiguousarray(values).view(matrix.dtype)
+    return product.view(values.dtype)

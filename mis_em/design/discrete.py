@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from geometry.arrays import Complex
 from mis_em.design.ascent import Array
@@ -22,19 +24,21 @@ def round_to(phasors: Complex, states: Complex) -> Complex:
 
 
 def anneal(
-    starts: Sequence[Solution], states: tuple[Complex, Complex], seed: int, effort: float
+    starts: Sequence[Solution], states: Sequence[Complex], seed: int, effort: float
 ) -> Solution:
     """Improve on every rounding of `starts`, by redrawing one element at a time.
 
     Each chain rounds a start after a different turn of its phases, and has a heat of its own.
     """
     problem, rng = starts[0].problem, np.random.default_rng(seed)
-    turns = np.exp(2j * np.pi * rng.random((2, _CHAINS)))
+    turns = np.exp(2j * np.pi * rng.random((len(states), _CHAINS)))
     turns[:, : len(starts)] = 1
-    turns[1, ::2] = 1  # Turning MS 2 alone costs nothing only where it covers most of MS 1.
+    turns[1:, ::2] = 1  # Turning MS 2 alone costs nothing only where it covers most of MS 1.
     chosen = [starts[chain % len(starts)] for chain in range(_CHAINS)]
     phi = round_to(np.array([s.ms1.ravel() for s in chosen]) * turns[0, :, None], states[0])
-    theta = round_to(np.array([s.ms2.ravel() for s in chosen]) * turns[1, :, None], states[1])
+    theta = np.array([s.theta for s in chosen])
+    for span, turn, options in zip(problem.spans, turns[1:], states[1:], strict=True):
+        theta[:, span] = round_to(theta[:, span] * turn[:, None], options)
 
     elements = sum(problem.counts)
     sweeps = int(
@@ -61,14 +65,18 @@ def _sweep(
     phi: Complex,
     theta: Complex,
     schedule: Array,
-    states: tuple[Complex, Complex],
+    states: Sequence[Complex],
     heat: Array,
     fairness: float,
     rng: np.random.Generator,
 ) -> None:
     """Redraw every element of `phi` and `theta` [chain, element] in place, for fixed schedules."""
-    chains, users = np.arange(len(phi))[:, None, None], np.arange(len(problem.channels))[:, None]
-    cover = problem.cover[schedule]
+    chains, m = np.arange(len(phi)), problem.counts[0]
+    channels = problem.channels
+    if channels.ndim == 3:
+        channels = channels[schedule, np.arange(problem.users)]
+    terms = schedule[..., None] * m + np.arange(m)
+    overlaps = [overlap[terms.ravel()] for overlap in problem.overlaps]
 
     def redraw(surface: Complex, paths: Complex, q: Complex, options: Complex) -> Complex:
         """`paths[chain, user, element]` is what each element's transmission multiplies."""
@@ -79,11 +87,26 @@ def _sweep(
             worst = level.min(axis=-1, keepdims=True)
             score = worst[..., 0] - np.log(np.exp(fairness * (worst - level)).sum(-1)) / fairness
             pick = (score + heat * rng.gumbel(size=score.shape)).argmax(axis=0)
-            surface[:, element], q = options[pick], trials[pick, chains[:, 0, 0]]
+            surface[:, element], q = options[pick], trials[pick, chains]
         return q
 
-    paths = np.pad(theta, ((0, 0), (0, 1)), constant_values=1)[chains, cover] * problem.channels
+    def layer(index: int) -> Complex:
+        """A later surface over MS 1, as [chain, user, element]."""
+        overlap = overlaps[index]
+        surface = np.pad(theta[:, problem.spans[index]], ((0, 0), (0, 1)), constant_values=1)
+        chain = np.repeat(chains, np.diff(overlap.indptr[:: terms[0].size]))
+        parts = overlap.data * surface[chain, overlap.indices]
+        return np.add.reduceat(parts, overlap.indptr[:-1]).reshape(terms.shape)
+
+    layers = [layer(index) for index in range(len(overlaps))]
+    paths = math.prod(layers[1:], start=layers[0]) * channels
     q = redraw(phi, paths, (paths * phi[:, None]).sum(axis=-1), states[0])
-    paths = np.zeros((*schedule.shape, theta.shape[1] + 1), complex)
-    paths[chains, users, cover] = phi[:, None] * problem.channels
-    redraw(theta, paths, q, states[1])
+    for index, (span, overlap) in enumerate(zip(problem.spans, overlaps, strict=True)):
+        rest = math.prod(layers[:index] + layers[index + 1 :], start=phi[:, None] * channels)
+        parts = overlap.data * np.repeat(rest, np.diff(overlap.indptr))
+        # Taking every Mth row's start joins a user's rows, whose entries then add.
+        joined = (parts, overlap.indices, overlap.indptr[::m])
+        paths = sparse.csr_array(joined, (schedule.size, overlap.shape[1])).toarray()
+        q = redraw(theta[:, span], paths.reshape(*schedule.shape, -1), q, states[1 + index])
+        if index + 1 < len(layers):
+            layers[index] = layer(index)

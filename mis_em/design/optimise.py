@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -21,12 +23,12 @@ def optimize(
     seed: int = 0,
     effort: float = 1.0,
     bits: int | None = None,
-    states: tuple[Complex, Complex] | None = None,
+    states: Sequence[Complex] | None = None,
 ) -> Solution:
     """Phases and a schedule that maximise the worst user's SNR.
 
     `effort` scales the work of "max-min". Its phases are continuous, unless they are held to
-    `bits` or to `states`: the complex transmissions open to MS 1 and to MS 2.
+    `bits` or to `states`: the complex transmissions open to each surface, MS 1 first.
     """
     if method not in METHODS:
         raise InputError(f"method = {method!r}: choose from {', '.join(METHODS)}")
@@ -34,9 +36,11 @@ def optimize(
         raise InputError("seed must be 0 or more, effort above 0 and up to 100, and bits 1 to 8")
     if bits is not None:
         levels = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
-        states = levels, levels
+        states = [levels] * len(problem.sizes)
     if method == "algorithm-1" and states is not None:
         raise InputError("algorithm-1 has continuous phases only: use max-min for discrete ones")
+    if states is not None:
+        states = _for_each_surface(problem, states)
     # The matrices are small, and a thread count must not change the rounding.
     with threadpool_limits(1):
         if method == "algorithm-1":
@@ -45,3 +49,13 @@ def optimize(
             return algorithm_1(problem, seed)
         found = search(problem, seed, effort)
         return found[0] if states is None else anneal(found, states, seed, effort)
+
+
+def _for_each_surface(problem: Problem, states: Sequence[Complex]) -> list[Complex]:
+    options = [np.asarray(each, complex).ravel() for each in states]
+    if len(options) == 1 and not problem.counts[1]:
+        options.append(np.ones(1, complex))
+    if len(options) != len(problem.sizes) or not all(each.size for each in options):
+        surfaces = np.count_nonzero(problem.counts)
+        raise InputError(f"states needs one or more transmissions for each of {surfaces} surfaces")
+    return options

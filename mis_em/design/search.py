@@ -41,15 +41,16 @@ def search(problem: Problem, seed: int = 0, effort: float = 1.0) -> list[Solutio
 
 def _step_cost(problem: Problem) -> float:
     """About proportional to the time of one gradient for one design."""
-    m, n = problem.counts
-    positions, users = len(problem.corners), len(problem.channels)
-    return float(positions * (m * (1 + users / 30) + 2 * users) + 3 * (m + n))
+    m, *later = problem.counts
+    positions, users = len(problem.corners), problem.users
+    laying = len(later) * (3 if problem.shares else 1)
+    return float(positions * (m * (laying + users / 30) + 2 * users) + 3 * (m + sum(later)))
 
 
 class _Island:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._problem, self._rng, self._landscape = problem, rng, Landscape(problem)
-        terms = len(problem.corners) * max(problem.counts[0], len(problem.channels))
+        terms = len(problem.corners) * max(problem.counts[0], problem.users)
         self._batch = int(np.clip(_BATCH_TERMS // terms, 4, 64))
         self.history: list[float] = []
 
@@ -74,7 +75,7 @@ class _Island:
 
     def _starts(self, count: int) -> Array:
         """The less of MS 1 that MS 2 covers, the less a moiré pair is worth."""
-        m, n = self._problem.counts
+        m, n = self._problem.counts[:2]
         pairs = max(1, round(count * np.clip(3 * n / m, 0.3, 0.8)))
         angles = np.hstack(
             [
@@ -122,7 +123,7 @@ class _Island:
 
         The less of MS 1 that MS 2 covers, the less the positions differ, and the harder it is.
         """
-        m, n = self._problem.counts
+        m, n = self._problem.counts[:2]
         return float(1.3 * max(1.6, m / max(n, 1)) ** self._rng.uniform(0, 0.9))
 
 

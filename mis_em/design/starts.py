@@ -32,10 +32,10 @@ def moire_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real
     split = rng.uniform(-np.pi, np.pi, (count, 2)) * rng.integers(0, 2, (count, 1))
 
     # Undo the first user's channel, with the incident wave's phase, and then aim afresh.
-    first = -np.angle(problem.channels[0])[:, None]
+    first = -np.angle(problem.channels.reshape(-1, problem.counts[0])[0])[:, None]
     ms1 = first + _quadratic(problem.ms1, blur - sweep, split - aim)
     ms2 = _quadratic(problem.ms2, sweep, -split) + rng.uniform(0, 2 * np.pi, count)
-    return np.vstack([ms1, ms2])
+    return np.vstack([ms1, ms2, np.zeros((sum(problem.counts[2:]), count))])
 
 
 def _aim_pair(slopes: Real, shifts: Real, ms2: Size, rng: np.random.Generator) -> Real:
@@ -73,7 +73,8 @@ def _miss(trials: Real, slopes: Real, shifts: Real, beamwidth: Real) -> Real:
 
 def _user_slopes(problem: Problem) -> Real:
     """[user, 2]: each channel's phase step along x and y, less the first user's."""
-    relative = (problem.channels * problem.channels[0].conj()).reshape(-1, *problem.ms1)
+    channels = problem.channels.reshape(-1, problem.counts[0])[: problem.users]
+    relative = (channels * channels[0].conj()).reshape(-1, *problem.ms1)
     along_x = (relative[:, :, 1:] * relative[:, :, :-1].conj()).sum(axis=(1, 2))
     along_y = (relative[:, 1:] * relative[:, :-1].conj()).sum(axis=(1, 2))
     return np.unwrap(np.angle(np.column_stack([along_x, along_y])), axis=0)

@@ -2,16 +2,18 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from support import cli, study
 
 import mis_em
 from mis_em.cells.mapping import map_phases
-from mis_em.design import algorithm1
+from mis_em.design import algorithm1, discrete
 from mis_em.design.ascent import Landscape
 from mis_em.design.multinomial import Multinomial
 from mis_em.design.positions import overlay, to_shifts
@@ -25,6 +27,24 @@ SMALL = {"surfaces": {"ms1": [1, 8], "ms2": [1, 5]}, "design": {"users": 3, "eff
 
 def phasors(rng, *shape):
     return np.exp(2j * np.pi * rng.random(shape))
+
+
+def unusual(kind, rng):
+    """A small problem with further surfaces, shared elements or a channel for each position."""
+    further = [(1, 3)] * (kind in ("three surfaces", "everything"))
+    problem = mis_em.paper_problem((2, 3), (2, 2 * (kind != "one surface")), 3, further=further)
+    if kind == "one surface":
+        problem = replace(problem, corners=np.zeros((4, 2), int))
+    stops = len(problem.corners)
+    if kind in ("one surface", "everything"):
+        problem = replace(problem, channels=phasors(rng, stops, 3, 6) * (np.arange(6) > 0))
+    if kind in ("shares", "everything"):
+        shares = (rng.dirichlet(np.ones(n + 1), stops * 6) for n in problem.counts[1:])
+        problem = replace(problem, shares=tuple(map(sparse.csr_array, shares)))
+    return problem
+
+
+KINDS = ["three surfaces", "shares", "one surface", "everything"]
 
 
 def snr_by_the_book(ms1, ms2, users):
@@ -74,10 +94,37 @@ def test_the_number_of_positions(ms1, ms2, options, count):
     assert len(mis_em.paper_problem(ms1, ms2, 2, **options).corners) == count
 
 
-@given(seeds)
-def test_algorithm_1s_gradients_match_finite_differences(seed):
-    rng, problem = np.random.default_rng(seed), mis_em.paper_problem((3, 4), (2, 2), 3)
-    point = phasors(rng, 12), phasors(rng, 4), rng.dirichlet(np.ones(6), 3)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_array_factor_of_any_stack_is_a_plain_sum(kind):
+    rng = np.random.default_rng(0)
+    problem = unusual(kind, rng)
+    ms1, *later = (phasors(rng, *size) for size in problem.sizes)
+    corners = problem.corners, *(corners for _, corners in problem.further)
+    channels = np.broadcast_to(problem.channels, (len(problem.corners), 3, 6))
+    expected = np.zeros(channels.shape[:2], complex)
+    for position, (element, at) in itertools.product(
+        range(len(channels)), enumerate(np.ndindex(2, 3))
+    ):
+        field = ms1[at]
+        for index, surface in enumerate(later):
+            if problem.shares:
+                field *= problem.shares[index].toarray()[position * 6 + element] @ [
+                    *surface.flat,
+                    1,
+                ]
+            else:
+                field *= dict(np.ndenumerate(surface)).get(tuple(at - corners[index][position]), 1)
+        expected[position] += field * channels[position, :, element]
+    theta = np.concatenate([surface.ravel() for surface in later])
+    assert problem.array_factor(ms1, theta) == pytest.approx(expected)
+
+
+@given(seeds, st.sampled_from(["two surfaces", *KINDS]))
+def test_algorithm_1s_gradients_match_finite_differences(seed, kind):
+    rng = np.random.default_rng(seed)
+    problem = unusual(kind, rng)
+    schedule = rng.dirichlet(np.ones(len(problem.corners)), 3)
+    point = phasors(rng, 6), phasors(rng, sum(problem.counts[1:])), schedule
     for i, gradient in enumerate(algorithm1.gradients(problem, 0.1, *point)):
         way = rng.normal(size=point[i].shape) * (1 if i == 2 else phasors(rng, len(point[i])))
         low, high = (
@@ -87,10 +134,11 @@ def test_algorithm_1s_gradients_match_finite_differences(seed):
         assert np.vdot(gradient, way).real == pytest.approx((high - low) / 2e-6, rel=1e-4, abs=1e-8)
 
 
-@given(seeds)
-def test_our_ascents_gradient_matches_finite_differences(seed):
-    landscape = Landscape(mis_em.paper_problem((3, 4), (2, 2), 3), np.float64)
-    angles, way = np.random.default_rng(seed).normal(size=(2, 16, 1))
+@given(seeds, st.sampled_from(["two surfaces", *KINDS]))
+def test_our_ascents_gradient_matches_finite_differences(seed, kind):
+    rng = np.random.default_rng(seed)
+    landscape = Landscape(unusual(kind, rng), np.float64)
+    angles, way = rng.normal(size=(2, sum(landscape.problem.counts), 1))
     low, high = (landscape.slope(angles + h * way, 3, 3)[0].item() for h in (-1e-6, 1e-6))
     slope = (landscape.slope(angles, 3, 3)[1] * way).sum()
     assert slope == pytest.approx((high - low) / 2e-6, rel=1e-4, abs=1e-7)
@@ -135,6 +183,53 @@ def test_one_bit_phases_reach_the_exhaustive_optimum():
     solution = mis_em.optimize(problem, bits=1, effort=0.3)
     assert np.allclose(solution.ms1.imag, 0)
     assert solution.worst_snr == pytest.approx(max(problem.worst_snr(e[:9], e[9:]) for e in every))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_cold_sweeps_of_any_stack_leave_no_element_to_improve(kind):
+    rng = np.random.default_rng(0)
+    problem = unusual(kind, rng)
+    states = [phasors(rng, 3) * [1, 0.9, 0.8] for _ in problem.counts]
+    options = np.repeat(states, problem.counts, axis=0)
+    designs, schedules = options[:, :2].T.copy(), rng.integers(len(problem.corners), size=(2, 3))
+    for _ in range(10):
+        discrete._sweep(problem, *np.hsplit(designs, [6]), schedules, states, np.zeros(2), 1e9, rng)
+    for design, schedule in zip(designs, schedules, strict=True):
+        trials = [
+            np.where(np.arange(len(design)) == i, s, design)
+            for (i, _), s in np.ndenumerate(options)
+        ]
+        worst = [problem.snr(e[:6], e[6:])[schedule, range(3)].min() for e in (design, *trials)]
+        assert worst[0] == pytest.approx(max(worst))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_surface_of_any_stack_keeps_to_its_own_states(kind):
+    problem = unusual(kind, np.random.default_rng(1))
+    states = [np.array([1, other]) for other in (-1, 0.9j, -0.8)][
+        : np.count_nonzero(problem.counts)
+    ]
+    solution = mis_em.optimize(problem, states=states, effort=0.003)
+    assert all(np.isin(*pair).all() for pair in zip(solution.surfaces, states, strict=True))
+
+
+def test_the_command_takes_further_surfaces():
+    command = "optimize", "--ms1", "1x5", "--users", 3, "--effort", 0.01, "--json"
+    answer = json.loads(cli(*command, "--ms2", "1x3", "--ms3", "1x2", "--ms3", "1x4").stdout)
+    aperture = np.tile(answer["ms1_phase_deg"], (3, 1))
+    for name, key in (("ms2", ""), ("ms3", "ms3_"), ("ms4", "ms4_")):
+        (phases,) = answer[f"{name}_phase_deg"]
+        for user, (x, _) in enumerate(answer[f"{key}shifts_elements"]):
+            aperture[user, round(x + (5 - len(phases)) / 2) :][: len(phases)] += phases
+    channels = mis_em.paper_problem((1, 5), (0, 0), 3).channels
+    q = (np.exp(1j * np.radians(aperture)) * channels).sum(axis=1)
+    assert answer["snr"] == pytest.approx(0.01 * abs(q) ** 2)
+    for wrong, cause in (
+        (["--ms2", "none", "--ms3", "1x2"], "ms2 = 0x0 is empty"),
+        (["--ms2", "1x2", "--ms3", "1x2", "--ms3", "2x2"], "ms4 = 2x2 does not fit"),
+        (["--ms2", "1x1", *["--ms3", "1x1"] * 12], "terms to optimise"),
+    ):
+        assert cause in cli(*command, *wrong, status=2).stderr
 
 
 def test_a_design_over_real_states_needs_no_rounding():
