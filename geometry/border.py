@@ -29,9 +29,9 @@ def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
     if is_round(aperture):
         radius = size_mm(aperture)[0] / 2 + outside
         step = next((s for s in _STEPS_DEG if radius * math.radians(s) >= HOLE_PITCH_MM), 90)
-        ring = radius * np.exp(1j * np.radians(range(0, 360, step)))
-        ring += complex(*aperture.centroid.coords[0])
-        return [(round(at.real, 4) + 0.0, round(at.imag, 4) + 0.0) for at in ring.tolist()]
+        angles, centre = np.radians(range(0, 360, step)), aperture.centroid.coords[0]
+        ring = radius * np.column_stack([np.cos(angles), np.sin(angles)]) + centre
+        return [(x, y) for x, y in (ring.round(4) + 0.0).tolist()]
     for low, size in zip(aperture.bounds[:2], size_mm(aperture), strict=True):
         count = int(size / HOLE_PITCH_MM + 1e-9)
         along = size / 2 + (np.arange(count) - (count - 1) / 2) * HOLE_PITCH_MM

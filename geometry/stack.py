@@ -77,11 +77,6 @@ def rotation(angle_deg: float) -> Real:
     return matrix if angle_deg % 90 else matrix.round() + 0.0
 
 
-def turned(angle_deg: float, x: Real, y: Real) -> Real:
-    """[2, x, y]: where the points of a grid go."""
-    return np.tensordot(rotation(angle_deg), np.meshgrid(x, y, indexing="ij"), 1)
-
-
 @dataclass(frozen=True, eq=False)
 class PlacedBoard:
     """`gap` lies beyond the board. If it is filled, the filling has the board's outline."""

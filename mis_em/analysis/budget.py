@@ -22,52 +22,36 @@ from mis_em.models.sheets.stack import SheetStack
 from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.progress import Reporter, counting
 
-TERMS = (
-    "element pattern",
-    "phase steps",
-    "cell loss and polarisation",
-    "thickness",
-    "gap",
-    "borders",
-    "multiple reflections",
-    "remainder",
-)
-
 
 def mismatch_budget(
     scene: Scene, sky: Sky, links: Links, predictions: Mapping[str, Prediction], report: Reporter
 ) -> xr.Dataset:
-    """At the design frequency. The remainder is there only if Meep is among `predictions`."""
+    """At the design frequency. It goes as far as the models among `predictions` do."""
     frequency, index = scene.frequency_ghz, scene.frequencies_ghz.index(scene.frequency_ghz)
-    apart = closed = SheetStack(scene, frequency)
-    if not all(gap.is_air for gap in scene.assembly.gaps):
-        no_gaps = scene.assembly.varied({"gap_mm": 0.0})
-        closed = SheetStack(replace(scene, assembly=no_gaps), frequency)
-    bare = apart.without_borders()
-    closed = bare if closed is apart else closed.without_borders()
-    passes = []
-    for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report):
-        solved = {stack: stack.single_pass(offset, *sky.angles) for stack in {bare, apart}}
-        touching = closed.single_pass(offset, *sky.angles, touching=True)
-        passes.append([touching, solved[bare], solved[apart]])
-    whole = (predictions[model.name] for model in (SHEETS, FULL_WAVE) if model.name in predictions)
-    stages = [
-        (predictions.get(IDEAL.name) or thin.ideal(scene, sky)).fields[:, index],
-        thin.phase_steps(scene, sky).fields[:, 0],
-        (predictions.get(CELLS.name) or thin.cells(scene, sky)).fields[:, index],
-        *np.swapaxes([[field for field, _ in each] for each in passes], 0, 1),
-        *(prediction.fields[:, index] for prediction in whole),
-    ]
-    e_theta, e_phi = np.moveaxis(np.array(stages), 2, 0)
+    ideal = predictions.get(IDEAL.name) or thin.ideal(scene, sky)
+    cells = predictions.get(CELLS.name) or thin.cells(scene, sky)
+    stages = {
+        "element pattern": ideal.fields[:, index],
+        "phase steps": thin.phase_steps(scene, sky).fields[:, 0],
+    }
+    if scene.is_round:
+        stages["bare rims"] = thin.phase_steps(scene, sky, bare_rims=True).fields[:, 0]
+    stages["cell loss and polarisation"] = cells.fields[:, index]
+    residuals = np.zeros(len(scene.poses))
+    if SHEETS.name in predictions:
+        passes, residuals = _single_passes(scene, sky, report)
+        stages |= passes | {"multiple reflections": predictions[SHEETS.name].fields[:, index]}
+    if FULL_WAVE.name in predictions:
+        stages["remainder"] = predictions[FULL_WAVE.name].fields[:, index]
+    e_theta, e_phi = np.moveaxis(np.array(list(stages.values())), 2, 0)
     co = part(to_ludwig(e_theta, e_phi, sky.angles[1]), scene.co_polar)
     grids, at_users = sky.split(co)
-    budget = xr.Dataset(coords={"term": list(TERMS[: len(stages)])})
-    residuals = np.array([max(residual for _, residual in each) for each in passes])
+    budget = xr.Dataset(coords={"term": list(stages)})
     budget["budget_converged"] = "offset", residuals <= WORST_RESIDUAL
 
     beams = np.radians([to_angles(aim, scene.strip) for aim in thin.aims(scene)])
     at_beams = np.array([_towards(sky, stage, np.degrees(beams)) for stage in grids])
-    element = thin.element_pattern(scene.source, beams[:, 0], beams[:, 1], scene.pitch_mm)
+    element = np.diag(thin.element_patterns(scene, frequency, *beams.T))
     levels = decibels(np.abs([at_beams[0] / element, *at_beams]) ** 2)
     budget["beam_budget_db"] = ("offset", "term"), np.diff(levels, axis=0).T
     if sky.users_deg:
@@ -76,6 +60,23 @@ def mismatch_budget(
         levels = decibels(links.snr(np.array(factors)))
         budget["budget_db"] = ("offset", "user", "term"), np.moveaxis(np.diff(levels, axis=0), 0, 2)
     return budget
+
+
+def _single_passes(scene: Scene, sky: Sky, report: Reporter) -> tuple[dict[str, Complex], Real]:
+    """The far fields by term, with nothing returning between boards, and each offset's residual."""
+    apart = closed = SheetStack(scene, scene.frequency_ghz)
+    if not all(gap.is_air for gap in scene.assembly.gaps):
+        closed = SheetStack(replace(scene, assembly=scene.assembly.closed()), scene.frequency_ghz)
+    bare = apart.without_borders()
+    closed = bare if closed is apart else closed.without_borders()
+    passes = []
+    for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report):
+        solved = {stack: stack.single_pass(offset, *sky.angles) for stack in {bare, apart}}
+        touching = closed.single_pass(offset, *sky.angles, touching=True)
+        passes.append([touching, solved[bare], solved[apart]])
+    fields = np.swapaxes([[field for field, _ in each] for each in passes], 0, 1)
+    residuals = np.array([max(residual for _, residual in each) for each in passes])
+    return dict(zip(("thickness", "gap", "borders"), fields, strict=True)), residuals
 
 
 def _towards(sky: Sky, grids: Complex, directions_deg: Real) -> list[complex]:

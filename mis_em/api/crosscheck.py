@@ -41,6 +41,10 @@ def crosscheck(
     source, poses, sky = brief.setting.source, brief.setting.poses, brief.sky
     if brief.setting.strip or not isinstance(source, PlaneWave) or any(source.tilt):
         raise InputError('the check needs solver.mode = "3d" and a plane wave at normal incidence')
+    if brief.setting.is_round or brief.setting.home_deg:
+        raise InputError(
+            "the check needs rectangles that do not turn: openEMS gets its slabs as boxes"
+        )
     if not 0 <= offset < len(poses):
         raise InputError(f"offset = {offset}: choose from 0 to {len(poses) - 1}")
     choose_models(brief, [FULL_WAVE.name])

@@ -9,7 +9,7 @@ from geometry.copper import rectangle, size_mm
 from geometry.fabrication.panel import Panel
 from mis_em.errors import InputError
 from mis_em.exchange.boards import check_widths, fabrication_sheet, write_board
-from mis_em.models.co_polar import mismatch_notes
+from mis_em.models.assembly import MOST_SURFACES
 from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build, build_notes
 from mis_em.pipeline.folder import REFINEMENT, open_results
@@ -27,7 +27,7 @@ def export(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> list[str]:
-    """Write both boards in `out`/ms1 and `out`/ms2, and return what the user should know.
+    """Write the boards in `out`/ms1, `out`/ms2 and so on, and return what the user should know.
 
     Given a run's folder, this is the copper that the run simulated. Nothing is written if a
     trace or a space is below the study's limits.
@@ -43,18 +43,20 @@ def export(
     }
     limits = {"trace": rules.min_trace_mm, "space": rules.min_space_mm}
     widths = {name: check_widths(name, panel, limits) for name, panel in panels.items()}
-    notes, gap = _notes(scene) + build_notes(brief, built), scene.assembly.gaps[0]
-    notes += mismatch_notes(scene.source.jones, scene.surfaces, scene.frequency_ghz)
+    notes = _notes(scene) + build_notes(brief, built) + scene.polarisation_notes
     given = [] if isinstance(study, Study) else [Path(study)]
     runs = [path.parent if path.name == AS_BUILT else path for path in given] + [Path(out)]
     for folder in dict.fromkeys(path.resolve() for path in runs if path.is_dir()):
         notes += _notes_on_results(folder, built)
     for (name, panel), stack_up in zip(panels.items(), scene.assembly.stack_ups, strict=True):
-        layers = stack_up, scene.assembly.foil, gap
+        layers = stack_up, scene.assembly.foil, scene.assembly.gaps
         sheet = fabrication_sheet(
             name, brief.study.name, panel, *layers, widths[name], scene.source.jones
         )
         write_board(name, panel, [*sheet, f"Design: {built.design.id}", *notes], Path(out))
+    for number in range(len(panels) + 1, MOST_SURFACES + 1):
+        if (Path(out) / f"ms{number}").is_dir():
+            notes.append(f"ms{number} in {Path(out).name} is of another stack. Do not order it.")
     return notes
 
 
@@ -79,7 +81,7 @@ def _notes_on_results(folder: Path, built: Build) -> list[str]:
     simulated, ordered = store.to_assembly(results), built.scene.assembly
     if simulated == ordered:
         return []
-    others = [f"{n} = {v:g}" for n, v in simulated.values.items() if v != ordered.values[n]]
+    others = [f"{n} = {v:g}" for n, v in simulated.values.items() if v != ordered.values.get(n)]
     if simulated.border_mm != ordered.border_mm:
         others.append(f"border_mm = {simulated.border_mm:g}")
     if simulated.foil != ordered.foil:

@@ -112,7 +112,7 @@ def refine(
     checkpoint, sweep = Checkpoint(out, brief.study, first), brief.study.sweep
     errand = Errand(
         *(brief.goals, brief.scatter, rounds),
-        slides=sweep.shifts_mm is None and not first.phases.served_from,
+        slides=_may_move(brief) and not first.phases.served_from,
         reschedules=bool(brief.sky.users_deg) and not sweep.schedule,
         cores=machine.cores,
         report=report,
@@ -150,11 +150,21 @@ def refine(
     return found
 
 
+def _may_move(brief: Brief) -> bool:
+    """Poses that the study lists stay as they are."""
+    sweep = brief.study.sweep
+    return sweep.shifts_mm is None and sweep.turns_deg is None
+
+
 def _plan(first: Scene, best: Scene) -> dict[str, Any]:
     """The keys of [sweep] that say what the search chose."""
     keys: dict[str, Any] = {}
     if best.poses != first.poses:
-        keys["shifts_mm"] = [poses[1][:2] for poses in best.poses]
+        poses = np.array(best.poses, float)
+        if best.home_deg:
+            keys["turns_deg"] = poses[:, : len(best.surfaces), 2]
+        else:
+            keys["shifts_mm"] = poses[:, 1:, :2].reshape(len(poses), -1)
         keys["aims_deg"] = np.round([to_angles(aim, first.strip) for aim in first.aims], 3) + 0.0
     if best.schedule and (keys or best.schedule != first.schedule):
         keys["schedule"] = best.schedule

@@ -77,7 +77,7 @@ class Cells:
         period_mm, turn = self.family.period_mm, Pose(angle_deg=TURN_DEG)
         places = period_mm * np.array([(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)]) @ _TURN.T
         copper = [Copper(((turn.place(shape), places),)) for shape in self.family.shapes[state]]
-        cell = shapely.box(0, 0, *[math.sqrt(5) * period_mm] * 2)
+        cell = shapely.box(0, 0, side_mm := math.sqrt(5) * period_mm, side_mm)
         return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
 
 

@@ -21,6 +21,7 @@ from mis_em.errors import InputError
 from mis_em.fields.units import wavenumber
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.provenance import provenance
+from solver_bridge.layered import chain
 
 FORMAT, FORMAT_VERSION = "mis-em cell library", 3
 THETA_DEG, PHI_DEG = (0, 15, 30, 40, 50, 58, 66, 73, 80), tuple(range(0, 360, 30))
@@ -149,6 +150,12 @@ class CellLibrary:
 
         return at
 
+    def bare(self, frequency_ghz: float) -> complex:
+        """The board's transmission with no copper, at normal incidence."""
+        k, board = wavenumber(frequency_ghz), self.stack_up
+        through = 2 / chain(board.dielectrics, k, 0.0)[..., 0].sum()
+        return complex(through * np.exp(1j * k * board.thickness_mm))
+
     def air_gain(self, frequency_ghz: float, theta_deg: Real) -> Complex:
         """Air as thick as the board, crossed at normal incidence over crossed at `theta_deg`."""
         radians = wavenumber(frequency_ghz) * self.stack_up.thickness_mm
@@ -173,8 +180,12 @@ class CellLibrary:
 
     def on_grid(self) -> CellLibrary:
         """With the front's transmission as the stack's own grid has it."""
+        return self.with_front(self.data.grid_transmission.values)
+
+    def with_front(self, transmission: Complex) -> CellLibrary:
+        """From [state, frequency, output, input], where one frequency stands for all."""
         data = self.data.copy(deep=True)
-        data.transmission[0] = data.grid_transmission
+        data.transmission.values[0] = transmission
         return CellLibrary(data)
 
     def turns_polarisation(self, frequency_ghz: float) -> bool:

@@ -7,12 +7,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
-from geometry.arrays import Complex, Real
+from geometry.arrays import Bitmap, Complex, Real
 from geometry.copper import Copper
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
+
+States = NDArray[np.int_]
+NO_CELL = -1
+"""The state where a round board has bare laminate. It picks whatever follows a family's own."""
 
 
 class Rays(NamedTuple):
@@ -42,7 +47,7 @@ class Surface:
     family: CellFamily
     library: CellLibrary
     wanted: Complex
-    states: NDArray[np.int_]
+    states: States
     common_phase_deg: float
     lit_in_y: bool
     rays: Rays | None = None
@@ -69,14 +74,30 @@ class Surface:
         return jones[..., ::-1, ::-1] if self.lit_in_y else jones
 
     def phase_error_deg(self, frequency_ghz: float) -> Real:
-        """Each cell's phase less its designed and common phase."""
+        """Each cell's phase less its designed and common phase, and NaN where there is none."""
         output = int(self.library.turns_polarisation(frequency_ghz))
         real = self._as_drawn(frequency_ghz)[..., output, 0]
         common = np.exp(1j * np.radians(self.common_phase_deg))
-        return np.asarray(np.angle(real / self.wanted_of_cells / common, deg=True))
+        error = np.angle(real / self.wanted_of_cells / common, deg=True)
+        return np.where(self.states == NO_CELL, np.nan, error)
 
     def _as_drawn(self, frequency_ghz: float) -> Complex:
         if self.rays is None or not self.library.oblique_frequencies_ghz:
-            return np.asarray(self.library.transmission(frequency_ghz)[self.states])
-        rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
-        return np.array([row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)])
+            jones = np.asarray(self.library.transmission(frequency_ghz)[self.states])
+        else:
+            rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
+            jones = np.array(
+                [row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)]
+            )
+        jones[self.states == NO_CELL] = self.library.bare(frequency_ghz) * np.eye(2)
+        return jones
+
+
+def within_circle(family: CellFamily, count: int, clearance_mm: float) -> Bitmap:
+    """[row, column] of so many cells a side: those whose copper keeps clear of the circle's rim."""
+    from_centre = shapely.get_coordinates(np.array(family.shapes)) - family.period_mm / 2
+    reach = np.abs(np.arange(count) - (count - 1) / 2) * family.period_mm
+    reach += np.abs(from_centre).max(initial=0)
+    return np.asarray(
+        np.hypot(reach, reach[:, None]) + clearance_mm <= count * family.period_mm / 2
+    )

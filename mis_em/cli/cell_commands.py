@@ -44,11 +44,11 @@ def cells(
     frequency = brief.setting.frequency_ghz
     notes = [note for note in brief.notes if not note.startswith(MOVED_USERS)]
     listed: dict[str, tuple[CellFamily, mis_em.CellLibrary]] = {}
-    for family, library in zip(brief.families, libraries, strict=True):
+    for number, (family, library) in enumerate(zip(brief.families, libraries, strict=True), 1):
         # One family on two stack-ups has two libraries.
         first = listed.setdefault(family.name, (family, library))[1]
         if not first.data.transmission.equals(library.data.transmission):
-            listed[f"{family.name} of MS 2"] = family, library
+            listed[f"{family.name} of MS {number}"] = family, library
     stems = {name: re.sub(r"[^\w-]", "_", name) for name in listed}
     for name, (family, library) in listed.items():
         _print_states(name, library, frequency)

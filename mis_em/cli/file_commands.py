@@ -38,11 +38,11 @@ def report(folder: options.RunFolder, check: options.Check = False) -> None:
 
 
 def export(study: options.StudyFile, out: options.Out, cache: options.Cache = None) -> None:
-    """Write Gerber, drill and DXF files and a stack-up sheet for both boards."""
+    """Write Gerber, drill and DXF files and a stack-up sheet for every board."""
     from mis_em.cli.display import showing_progress
 
     with showing_progress() as progress:
         notes = mis_em.export(study, out, machine=options.machine(cache=cache), report=progress)
     for note in notes:
         print(f"Warning: {note}")
-    print(f"The boards are in {out / 'ms1'} and {out / 'ms2'}")
+    print(f"The boards are in {out}, each in a folder of its own from ms1 on")

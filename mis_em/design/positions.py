@@ -40,6 +40,12 @@ def to_shifts(corners: Corners, ms1: Size, ms2: Size) -> Real:
     return shifts
 
 
+def to_corners(shifts: Real, ms1: Size, ms2: Size) -> Corners:
+    """The nearest to these shifts."""
+    corners: Corners = np.rint(shifts[:, ::-1] - np.subtract(ms2, ms1) / 2).astype(int)
+    return corners
+
+
 def covering_elements(corners: Corners, ms1: Size, ms2: Size) -> NDArray[np.int_]:
     """[position, element of MS 1]: the index of MS 2's element over it, or N where none is.
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from geometry.border import HOLE_PITCH_MM
-from geometry.copper import size_mm
+from geometry.copper import is_round, size_mm
 from geometry.fabrication import dxf, gerber
 from geometry.fabrication.panel import Panel
 from geometry.fabrication.rules import narrowest
@@ -55,7 +55,7 @@ def fabrication_sheet(
     panel: Panel,
     stack_up: StackUp,
     foil: Foil,
-    gap: Dielectric,
+    gaps: Sequence[Dielectric],
     widths_mm: Mapping[str, float],
     incident: Jones,
 ) -> Iterator[str]:
@@ -63,8 +63,12 @@ def fabrication_sheet(
     yield f"Stack-up of MS {name[-1]} for {json.dumps(title, ensure_ascii=False)}"
     yield f"Made by mis-em {VERSION} on {record['created']}: {record['command']}\n"
     size = "{:g} x {:g} mm".format(*size_mm(panel.outline))
+    apart = f"{HOLE_PITCH_MM:g} mm apart"
+    if is_round(panel.outline):
+        size = f"round, {size_mm(panel.outline)[0]:g} mm across"
+        apart = f"{360 / max(1, len(panel.holes_mm)):g} degrees apart, the first on +x"
     yield f"Board: {size}, {stack_up.thickness_mm:.9g} mm thick without its copper"
-    holes = f"{len(panel.holes_mm)} of {panel.hole_mm:g} mm, not plated, {HOLE_PITCH_MM:g} mm apart"
+    holes = f"{len(panel.holes_mm)} of {panel.hole_mm:g} mm, not plated, {apart}"
     yield f"Holes: {holes if panel.holes_mm else 'none'}"
     for kind, width in widths_mm.items():
         yield f"Narrowest {kind}: " + (f"{width:.3g} mm" if math.isfinite(width) else "none")
@@ -75,7 +79,9 @@ def fabrication_sheet(
         yield from [f"  L{number}  copper, {name}-L{number}.gbr"] * (number > 0)
         yield from (f"      {layer.role}, {layer}" for layer in group[::-1])
     yield "Bottom: the wave enters here.\n"
-    facing = f"faces MS 1's top across {gap}" if gap.thickness_mm else "touches MS 1's top"
-    yield f"MS 2's bottom {facing}."
-    wave = f"The incident wave is polarised {in_words(incident)}."
-    yield f"Both have x and y the same way round. {wave}\n"
+    for number, gap in enumerate(gaps, start=1):
+        top = f"MS {number}'s top"
+        facing = f"faces {top} across {gap}" if gap.thickness_mm else f"touches {top}"
+        yield f"MS {number + 1}'s bottom {facing}."
+    alike = ["", "Both have x and y the same way round. ", "All have x and y the same way round. "]
+    yield f"{alike[min(len(gaps), 2)]}The incident wave is polarised {in_words(incident)}.\n"

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from geometry.arrays import Complex, Real
 from mis_em.fields.beams import Beam, CosineBeam
-from mis_em.fields.sources import Source, ludwig_vectors
+from mis_em.fields.sources import Source, ludwig_vectors, mesh
 from mis_em.fields.units import decibels
 
 
@@ -22,6 +22,13 @@ class Feed(Source):
     position_mm: tuple[float, float, float]
     axis: tuple[float, float]
     strip: bool
+    aims_at_centre: bool = field(default=False, kw_only=True)
+    """Whether it turns to MS 1's centre as it moves."""
+
+    def moved(self, x_mm: float, y_mm: float) -> Feed:
+        x, y, z = np.add(self.position_mm, (x_mm, y_mm, 0)).tolist()
+        axis = towards_centre((x, y, z)) if self.aims_at_centre else self.axis
+        return replace(self, position_mm=(x, y, z), axis=axis)
 
     @abstractmethod
     def _radiated(self, points: Real) -> Complex:
@@ -70,8 +77,13 @@ class Feed(Source):
     def _paths_mm(self, x: Real, y: Real) -> Real:
         """[xyz, x, y]: from its phase centre to points of z = 0."""
         x0, y0, z0 = self.centre_mm
-        across, along = np.meshgrid(x - x0, (y - y0) * (not self.strip), indexing="ij")
+        across, along = mesh(x - x0, (y - y0) * (not self.strip))
         return np.array([across, along, np.full(across.shape, -z0)])
+
+
+def towards_centre(position_mm: tuple[float, float, float]) -> tuple[float, float]:
+    u, v, _ = (0 - np.divide(position_mm, np.linalg.norm(position_mm))).tolist()
+    return u, v
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from geometry.arrays import Complex, Real
+from geometry.stack import rotation
 
 Jones: TypeAlias = tuple[complex, complex]
 
@@ -33,6 +34,14 @@ def slant(angle_deg: float) -> Jones:
 
 def orthogonal(jones: Jones) -> Jones:
     return -jones[1].conjugate(), jones[0].conjugate()
+
+
+def turn(jones: Jones, angle_deg: float) -> Jones:
+    """From +x towards +y."""
+    if not angle_deg:
+        return jones
+    x, y = (rotation(angle_deg) @ jones).tolist()
+    return x * (abs(x) > _ROUNDING), y * (abs(y) > _ROUNDING)
 
 
 def part(fields: Complex, jones: Jones) -> Complex:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from geometry.arrays import Complex, Real
-from mis_em.fields.polarisation import Jones, X, is_along_an_axis, orthogonal, part
+from geometry.stack import rotation
+from mis_em.fields.polarisation import Jones, X, is_along_an_axis, orthogonal, part, turn
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Source(ABC):
 
     @abstractmethod
     def fields(self, x: Real, y: Real) -> Complex:
-        """Ex, Ey, Hx and Hy at z = 0, as [4, x, y]."""
+        """Ex, Ey, Hx and Hy at z = 0, as [4, x, y], on a grid or at its `mesh`."""
 
     @abstractmethod
     def directions(self, x: Real, y: Real) -> Real:
@@ -101,11 +102,55 @@ class PlaneWave(Source):
         else:
             e = self.polarisation @ ludwig_vectors(np.append(ray, w))
             parts = np.concatenate([e[:2], np.cross([u, v, w], e)[:2]])
-        fields: Complex = parts[:, None, None] * np.exp(-1j * self.k * (u * x[:, None] + v * y))
+        x, y = mesh(x, y)
+        fields: Complex = parts[:, None, None] * np.exp(-1j * self.k * (u * x + v * y))
         return fields
 
     def directions(self, x: Real, y: Real) -> Real:
-        return np.multiply.outer(self.tilt, np.ones((len(x), len(y))))
+        return np.multiply.outer(self.tilt, np.ones(mesh(x, y)[0].shape))
+
+
+@dataclass(frozen=True)
+class Turned(Source):
+    """A `source` in the axes of a board that is turned by `angle_deg`."""
+
+    source: Source
+    angle_deg: float
+
+    @classmethod
+    def of(cls, source: Source, angle_deg: float) -> Source:
+        if not angle_deg:
+            return source
+        return cls(source.k, source, angle_deg, jones=turn(source.jones, -angle_deg))
+
+    @property
+    def power(self) -> float:
+        return self.source.power
+
+    @property
+    def tilt(self) -> tuple[float, float]:
+        u, v = (rotation(-self.angle_deg) @ self.source.tilt).tolist()
+        return u, v
+
+    @property
+    def is_centred(self) -> bool:
+        return self.source.is_centred
+
+    def fields(self, x: Real, y: Real) -> Complex:
+        both = np.kron(np.eye(2), rotation(-self.angle_deg))
+        return np.tensordot(both, self.source.fields(*self._theirs(x, y)), 1)
+
+    def directions(self, x: Real, y: Real) -> Real:
+        theirs = self.source.directions(*self._theirs(x, y))
+        return np.tensordot(rotation(-self.angle_deg), theirs, 1)
+
+    def _theirs(self, x: Real, y: Real) -> Real:
+        return np.tensordot(rotation(self.angle_deg), mesh(x, y), 1)
+
+
+def mesh(x: Real, y: Real) -> Real:
+    """[x or y, x, y]: a grid's points, from its lines or from those points themselves."""
+    return np.array(np.meshgrid(x, y, indexing="ij") if np.ndim(x) == 1 else (x, y))
 
 
 def ludwig_vectors(ray: Real) -> Real:

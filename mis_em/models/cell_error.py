@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,22 +13,25 @@ from shapely.affinity import translate
 
 from geometry.arrays import Complex
 from geometry.copper import Copper, Shape
-from geometry.stack import Board, PlacedBoard, Pose, Stack
+from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import Dielectric
+from mis_em.cells.characterise import TURN_DEG, Cells
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
+from mis_em.cells.surface import NO_CELL
 from mis_em.errors import SolverError
 from mis_em.fields.polarisation import Jones
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import wavenumber
 from mis_em.models import thin
 from mis_em.models.assembly import Assembly
+from mis_em.models.co_polar import co_polar
 from mis_em.models.scene import Scene
 from solver_bridge.lattice.unit_cell import scattering
 from solver_bridge.mesh.pixels import is_multiple
 from solver_bridge.mesh.resolution import finer
 
-_PAIRS = 3
+_SHARES = 0.1, 0.5, 0.9  # of the states in use, at which pairs are tried
 _NUDGE = 1e-3  # of the frequency
 
 
@@ -56,19 +60,27 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[Ce
         surfaces = tuple(replace(surface, library=library, rays=None) for surface, library in pairs)
         return thin.cells(replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), sky).fields
 
-    on_grid = [library.on_grid() for library in libraries]
-    miss = sum(
-        _rms(a.transmission(ghz) - b.transmission(ghz))
-        for a, b in zip(libraries, on_grid, strict=True)
-    )
+    @functools.cache
+    def on_grid(are_turned: tuple[bool, ...]) -> tuple[Complex, float]:
+        found = [
+            library.with_front(_turned(each, ghz)[:, None]) if is_turned else library.on_grid()
+            for library, each, is_turned in zip(libraries, cells, are_turned, strict=False)
+        ]
+        pairs = zip(libraries, found, strict=True)
+        return far_fields(found), sum(
+            _rms(a.transmission(ghz) - b.transmission(ghz)) for a, b in pairs
+        )
+
     delay_mm = sum(_delay_mm(library, ghz) for library in libraries)
     errors = []
-    for best, ours, poses in zip(
-        far_fields(libraries), far_fields(on_grid), scene.real_poses, strict=True
+    for offset, (best, poses) in enumerate(
+        zip(far_fields(libraries), scene.real_poses, strict=True)
     ):
+        every, miss = on_grid(tuple(bool(pose.angle_deg % 90) for pose in poses))
+        ours = every[offset]
         phase = np.angle(np.vdot(best, ours))
         field = np.abs(ours - best * np.exp(1j * phase)).max() / max(np.abs(best).max(), 1e-3)
-        pair = _pair_error(scene, poses[1])
+        pair = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
         found = (
             max(abs(phase), miss / 2, pair.imag),
             max(field, pair.real),
@@ -76,6 +88,22 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[Ce
         )
         errors.append(CellError(*(scale * each for each in found)))
     return errors
+
+
+@functools.lru_cache(8)
+def _turned(cells: Cells, frequency_ghz: float) -> Complex:
+    """[state, output, input]: what the grid makes of cells that lie aslant on it."""
+    pixels, turn = round(math.sqrt(5) * cells.pixels), rotation(TURN_DEG)
+
+    def solve(state: int) -> Complex:
+        try:
+            return np.asarray(
+                scattering(cells.turned_stack(state), pixels, [frequency_ghz])[0, 2:, :2]
+            )
+        except SolverError:
+            return np.zeros((2, 2), complex)
+
+    return np.asarray(turn.T @ [solve(state) for state in range(len(cells.family.states))] @ turn)
 
 
 def _rms(jones: Complex) -> float:
@@ -90,30 +118,33 @@ def _delay_mm(library: CellLibrary, frequency_ghz: float) -> float:
     )
 
 
-def _pair_error(scene: Scene, pose: Pose) -> complex:
-    """The error in size plus j times that in phase, of a few cells of MS 1 and MS 2 together.
+def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
+    """The error in size plus j times that in phase, of a few cells of two neighbours together.
 
     The libraries hold for cells that lie on the grid, a pixel or more from the other board.
     """
+    both, assembly = slice(first, first + 2), scene.assembly
+    assembly = Assembly(assembly.stack_ups[both], assembly.gaps[both][:1], foil=assembly.foil)
     grid_mm, period_mm = scene.numerics.grid_mm, scene.shared_mm * math.lcm(*scene.shared_squares)
-    corners = np.subtract(scene.apertures[1].bounds[:2], scene.apertures[0].bounds[:2]) + pose[:2]
+    low, own = (poses[i].place(scene.apertures[i]).bounds[:2] for i in (0, first + 1))
+    is_aslant = poses[0].angle_deg % 90 or poses[first + 1].angle_deg % 90
+    corners = np.subtract(own, low) * (not is_aslant)
     if (
         all(is_multiple(each, grid_mm) for each in corners)
-        and scene.assembly.closest_copper_mm[1] >= grid_mm
+        and assembly.closest_copper_mm[1] >= grid_mm
     ):
         return 0j
     x, y = ((corners + period_mm / 2) % period_mm - period_mm / 2).round(6).tolist()
-    used = [
-        np.quantile(each.states, np.linspace(0.1, 0.9, _PAIRS), method="lower")
-        for each in scene.surfaces
-    ]
-    first, second = (
-        [_repeated(each.drawn, state, period_mm) for state in states]
-        for each, states in zip(scene.surfaces, used, strict=True)
+    shapes = (
+        [
+            _repeated(each.drawn, state, period_mm)
+            for state in np.quantile(each.states[each.states != NO_CELL], _SHARES, method="lower")
+        ]
+        for each in scene.surfaces[both]
     )
-    keys = scene.assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
-    pairs = zip(first, second, strict=True)
-    errors = np.array([_pair(shapes, *keys, scene.source.jones) for shapes in pairs])
+    keys = assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
+    jones = co_polar(scene.source.jones, scene.surfaces[:first], scene.frequency_ghz)
+    errors = np.array([_pair(pair, *keys, jones) for pair in zip(*shapes, strict=True)])
     return complex(np.abs(errors.real).max(), np.abs(errors.imag).max())
 
 

@@ -7,42 +7,90 @@ from collections.abc import Sequence
 import numpy as np
 
 from geometry.arrays import Complex
+from geometry.stack import rotation
 from mis_em.cells.surface import Surface
-from mis_em.fields.polarisation import Jones, in_words
+from mis_em.fields.polarisation import Jones, in_words, turn
 from mis_em.fields.units import decibels
 
 _LEAST_PASSED = 0.5  # of the designed field, for the other polarisation to count as steered too
-_NOTICEABLE = 0.01  # of the power
+_NOTICEABLE, _LOST_BY_TURNING = 0.01, 0.03  # of the power
 
 
-def co_polar(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> Jones:
+def co_polar(
+    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float, turns_deg: Sequence[float] = ()
+) -> Jones:
     """The polarisation that leaves the last surface with the designed phases."""
-    for surface in surfaces:
+    for surface, angle_deg in zip(surfaces, turns_deg or [0.0] * len(surfaces), strict=True):
         matrix = _intended(surface, frequency_ghz)
-        passed = matrix @ jones
+        if angle_deg and np.array_equal(matrix, np.eye(2)):
+            continue
+        passed = matrix @ turn(jones, -angle_deg)
         if not passed.any():  # A stored design may block the source altogether.
             passed = matrix[:, int(surface.lit_in_y)]
         # Both parts pass whole, or one alone.
         x, y = (passed if passed.all() else passed / np.abs(passed).max()).tolist()
-        jones = x, y
+        jones = turn((x, y), angle_deg)
     return jones
 
 
-def mismatch_notes(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> list[str]:
+def mismatch_notes(
+    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float, turns_deg: Sequence[float] = ()
+) -> list[str]:
     """On the first surface that does not take all of the wave that reaches it."""
-    for number, surface in enumerate(surfaces, start=1):
-        share = np.linalg.norm(_intended(surface, frequency_ghz) @ jones) ** 2
+    for i, surface in enumerate(surfaces):
+        angle_deg = turns_deg[i] if turns_deg else 0.0
+        own = turn(jones, -angle_deg)
+        share = np.linalg.norm(_intended(surface, frequency_ghz) @ own) ** 2
         if share < 1 - _NOTICEABLE:
             loss = f"{-decibels(float(share)):.1f} dB" if share else "all of it"
             stored = ", or remove design.stored to design anew" * bool(share < 0.5 - _NOTICEABLE)
             return [
-                f"MS {number}'s {surface.family.name} cells work for {'xy'[surface.lit_in_y]} "
-                f"polarisation alone, and the wave is polarised {in_words(jones)}. That loses "
-                f"{loss}, which the ideal model leaves out. Try surfaces.ms{number}_cell = "
-                f'"isotropic"{stored}.'
+                f"MS {i + 1}'s {surface.family.name} cells work for {'xy'[surface.lit_in_y]} "
+                f"polarisation alone, and the wave is polarised {in_words(own)}"
+                f"{' on that board' * bool(angle_deg)}. That loses {loss}, which the ideal model "
+                f'leaves out. Try surfaces.ms{i + 1}_cell = "isotropic"{stored}.'
             ]
-        jones = co_polar(jones, [surface], frequency_ghz)
+        jones = co_polar(jones, [surface], frequency_ghz, [angle_deg])
     return []
+
+
+def turning_notes(
+    waves: tuple[Jones, Jones],
+    surfaces: Sequence[Surface],
+    frequency_ghz: float,
+    turns_deg: Sequence[Sequence[float]],
+) -> list[str]:
+    """On what the cells lose at the worst of these turns. The `waves` go in and come out."""
+    means = [_mean(surface, frequency_ghz) for surface in surfaces]
+
+    def passed(angles_deg: Sequence[float], matrices: Sequence[Complex]) -> float:
+        wave = np.array(waves[0], complex)
+        for matrix, angle_deg in zip(matrices, angles_deg, strict=False):
+            wave = rotation(angle_deg) @ matrix @ rotation(-angle_deg) @ wave
+        return float(abs(np.vdot(waves[1], wave)) ** 2)
+
+    shares = [passed(each, means) for each in turns_deg]
+    if (share := min(shares) / max(*shares, 1e-30)) > 1 - _LOST_BY_TURNING or not max(shares):
+        return []
+    quarter = rotation(90)
+    unlike = [
+        i for i, m in enumerate(means) if not np.allclose(quarter @ m, m @ quarter, atol=0.02)
+    ]
+    worst = ", ".join(f"{angle:g}" for angle in turns_deg[int(np.argmin(shares))][: len(surfaces)])
+    loss = f"{-decibels(share):.1f} dB" if share > 1e-3 else "the whole beam"
+    keys = " and ".join(f"surfaces.ms{i + 1}_cell" for i in unlike or range(len(surfaces)))
+    return [
+        f"The cells do not treat both polarisations alike, so the turn of {worst}° loses {loss} "
+        f'against the best, which the ideal model leaves out. Try "isotropic" for {keys}.'
+    ]
+
+
+def _mean(surface: Surface, frequency_ghz: float) -> Complex:
+    """[output, input]: its states' Jones matrices, each less its phase for x, over its size."""
+    states = surface.library.states(frequency_ghz)
+    jones = np.tensordot(states.conj(), surface.library.transmission(frequency_ghz), 1)
+    matrix: Complex = jones / (np.linalg.norm(states) ** 2 + 1e-30)
+    return matrix[::-1, ::-1] if surface.lit_in_y else matrix
 
 
 def _intended(surface: Surface, frequency_ghz: float) -> Complex:

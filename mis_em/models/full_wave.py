@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from geometry.arrays import Complex
-from geometry.copper import size_mm
+from geometry.arrays import Complex, Real
+from geometry.stack import Pose
 from mis_em.cells.characterise import find_library
 from mis_em.design.positions import centres
 from mis_em.fields.pattern import to_direction
@@ -71,16 +71,23 @@ def job_outlines(setting: Setting) -> list[Spec]:
 def job_folders(scene: Scene, cache: Path, meep_version: str | None) -> list[JobFolder]:
     """One for each offset and group of frequencies, in that order."""
     folders = []
-    for stack, (u, v) in zip(scene.stacks(), thin.aims(scene), strict=True):
+    for offset, (stack, (u, v)) in enumerate(zip(scene.stacks(), thin.aims(scene), strict=True)):
         # With their mirror images, so that an offset and its half-turned twin watch alike.
         users = [(way * x, way * y) for x, y in scene.watched or () for way in (1, -1)]
         watched = [] if scene.watched is None else [(u, v), *users]
         for group in scene.frequency_groups:
-            incident = scene.source_at(group[0]).magnetic_field
+            incident = scene.source_at(group[0], offset).magnetic_field
             job = build_job(stack, incident, group, scene.frequency_ghz, scene.numerics, watched)
-            label = "offset ({:g}, {:g})".format(*stack.boards[-1].pose)
+            label = _label(scene, offset)
             folders.append(JobFolder.of(job, cache, meep_version, label))
     return folders
+
+
+def _label(scene: Scene, offset: int) -> str:
+    poses = scene.real_poses[offset]
+    shifts = "; ".join(f"{x:g}, {y:g}" for x, y, _ in poses[1:])
+    turns = ", ".join(f"{pose.angle_deg:g}°" for pose in poses[: len(scene.home_deg)])
+    return f"offset ({shifts})" + f" turned by {turns}" * bool(turns)
 
 
 def _read_results(
@@ -132,12 +139,20 @@ def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex,
     }
 
 
+@lru_cache(1)
+def _reach_mm(scene: Scene) -> Real:
+    """Of all cells at all offsets, along x and y."""
+    placed = (
+        each for poses in scene.real_poses for each in map(Pose.place, poses, scene.apertures)
+    )
+    return np.asarray(np.abs([each.bounds for each in placed]).reshape(-1, 2).max(axis=0))
+
+
 def _details(scene: Scene, near: NearField, index: int) -> xr.Dataset:
-    """The stop rule's history, and the co-polar field just beyond MS 2."""
+    """The stop rule's history, and the co-polar field just beyond the last board."""
     face, axes, nearest = near.top_face(index), {}, []
     for axis, name in enumerate(("near_x", "near_y")):
-        points, sizes = face.points[axis], [size_mm(each)[axis] for each in scene.apertures]
-        reach = (np.abs(scene.real_poses)[..., axis] + np.divide(sizes, 2)).max()
+        points, reach = face.points[axis], _reach_mm(scene)[axis]
         count = min(_NEAR_FIELD_SAMPLES, round(2 * reach / scene.numerics.grid_mm))
         axes[name] = centres(count, 2 * reach / count)
         inside = (axes[name] > points.min() - 0.5) & (axes[name] < points.max() + 0.5)

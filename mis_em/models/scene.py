@@ -11,20 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geometry.arrays import Real
-from geometry.copper import Copper, Shape, size_mm
+from geometry.copper import Copper, Shape, is_round, size_mm
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
 from mis_em.cells.characterise import Cells
 from mis_em.cells.family import CellFamily, shared_squares
-from mis_em.cells.surface import Rays, Surface
+from mis_em.cells.surface import NO_CELL, Rays, Surface
 from mis_em.design.positions import centres
-from mis_em.errors import InputError
+from mis_em.fields.feeds import Feed
 from mis_em.fields.pattern import Direction
 from mis_em.fields.polarisation import Jones
-from mis_em.fields.sources import PlaneWave, Source
+from mis_em.fields.sources import PlaneWave, Source, Turned
 from mis_em.fields.units import wavenumber
 from mis_em.models.assembly import Assembly
-from mis_em.models.co_polar import co_polar
+from mis_em.models.co_polar import co_polar, mismatch_notes, turning_notes
 from solver_bridge.job import Numerics
 
 Part = TypeVar("Part", bound="Setting")
@@ -40,7 +40,9 @@ class Setting:
     pitch_mm: float
     assembly: Assembly
     poses: tuple[tuple[Pose, ...], ...]
-    """[offset][surface], as intended."""
+    """[offset][surface], as intended. MS 1 only turns. If it is alone, the feed's pose follows."""
+    home_deg: tuple[float, ...]
+    """Each surface's angle that its copper is drawn for, if the study turns them."""
     source: Source
     frequency_ghz: float
     """That of the design."""
@@ -64,8 +66,37 @@ class Setting:
         setting = {each.name: getattr(self, each.name) for each in fields(Setting)}
         return Scene(**setting, surfaces=tuple(surfaces))
 
-    def source_at(self, frequency_ghz: float) -> Source:
-        return replace(self.source, k=wavenumber(frequency_ghz))
+    def aligned(self: Part) -> Part:
+        return replace(self, assembly=self.assembly.aligned())
+
+    def source_at(self, frequency_ghz: float, offset: int | None = None) -> Source:
+        """Where that `offset` has it, or where the study puts it."""
+        source = replace(self.source, k=wavenumber(frequency_ghz))
+        if offset is None or len(self.apertures) > 1 or not isinstance(source, Feed):
+            return source
+        return source.moved(*self.real_poses[offset][1][:2])
+
+    def lighting(self, frequency_ghz: float, offset: int | None = None) -> Source:
+        """The same in MS 1's own axes."""
+        angle_deg = self.home_of(0) if offset is None else self.poses[offset][0].angle_deg
+        return Turned.of(self.source_at(frequency_ghz, offset), angle_deg)
+
+    def home_of(self, surface: int) -> float:
+        return self.home_deg[surface] if self.home_deg else 0.0
+
+    @property
+    def moves_feed(self) -> bool:
+        return len(self.apertures) == 1 and any(any(poses[1]) for poses in self.poses)
+
+    @cached_property
+    def is_lit_alike(self) -> bool:
+        """Whether every offset has the `lighting` of none."""
+        moved = len(self.apertures) == 1 and any(any(poses[1]) for poses in self.real_poses)
+        return not moved and all(poses[0].angle_deg == self.home_of(0) for poses in self.poses)
+
+    @property
+    def is_round(self) -> bool:
+        return is_round(self.apertures[0])
 
     @property
     def aperture_area(self) -> float:
@@ -79,13 +110,16 @@ class Setting:
             return [self.frequencies_ghz]
         return [(frequency,) for frequency in self.frequencies_ghz]
 
-    @property
+    @cached_property
     def real_poses(self) -> list[tuple[Pose, ...]]:
-        """With the misalignment."""
-        x, y = self.assembly.misalignment_mm
+        """With the misalignments."""
+        errors = [(0.0, 0.0), *self.assembly.misalignments_mm]
         return [
-            (first, *(Pose(p.x_mm + x, p.y_mm + y, p.angle_deg) for p in rest))
-            for first, *rest in self.poses
+            tuple(
+                Pose(pose.x_mm + x, pose.y_mm + y, pose.angle_deg)
+                for pose, (x, y) in zip(poses, errors, strict=True)
+            )
+            for poses in self.poses
         ]
 
     def cells(self, families: Sequence[CellFamily]) -> list[Cells]:
@@ -93,12 +127,13 @@ class Setting:
         boards = zip(families, self.assembly.stack_ups, strict=True)
         return [Cells(*each, self.assembly.foil, self.numerics.grid_mm) for each in boards]
 
-    def rays(self, size: tuple[int, int]) -> Rays | None:
+    def rays(self, size: tuple[int, int], offset: int | None = None) -> Rays | None:
         """To the centres of so many rows and columns of squares on MS 1. None if all are normal."""
         side_mm = size_mm(self.apertures[0])[0] / size[1]
         y, x = (centres(count, side_mm) for count in size)
-        cosines = self.source.directions(x, y).swapaxes(1, 2)
-        return Rays(cosines, self.source.tilt) if cosines.any() else None
+        source = self.lighting(self.frequency_ghz, offset)
+        cosines = source.directions(x, y).swapaxes(1, 2)
+        return Rays(cosines, source.tilt) if cosines.any() else None
 
     def boards(self) -> list[Board]:
         layouts = zip(self.apertures, self.assembly.stack_ups, self._copper(), strict=True)
@@ -122,8 +157,13 @@ class Scene(Setting):
     surfaces: tuple[Surface, ...]
 
     def with_states(self, states: Sequence[NDArray[np.int_]]) -> Scene:
-        pairs = zip(self.surfaces, states, strict=True)
-        return self.with_surfaces([replace(surface, states=chosen) for surface, chosen in pairs])
+        """Where a round board has no cell, it gets none."""
+        return self.with_surfaces(
+            [
+                replace(surface, states=np.where(surface.states == NO_CELL, NO_CELL, chosen))
+                for surface, chosen in zip(self.surfaces, states, strict=True)
+            ]
+        )
 
     @property
     def shared_squares(self) -> list[int]:
@@ -136,15 +176,25 @@ class Scene(Setting):
     @cached_property
     def co_polar(self) -> Jones:
         """The polarisation that the wave is meant to leave the last surface with."""
-        return co_polar(self.source.jones, self.surfaces, self.frequency_ghz)
+        return co_polar(self.source.jones, self.surfaces, self.frequency_ghz, self.home_deg)
+
+    @property
+    def polarisation_notes(self) -> list[str]:
+        """On what its cells lose of the source's, as they stand and as they turn."""
+        jones, cells = self.source.jones, (self.surfaces, self.frequency_ghz)
+        turns = list(dict.fromkeys(tuple(pose.angle_deg for pose in each) for each in self.poses))
+        notes = mismatch_notes(jones, *cells, self.home_deg)
+        return notes + turning_notes((jones, self.co_polar), *cells, turns)
 
     def _copper(self) -> list[list[Copper]]:
         pairs = zip(self.surfaces, self.apertures, strict=True)
         return [surface.copper(size_mm(aperture)[1]) for surface, aperture in pairs]
 
 
-def shifts_mm(poses: Sequence[Sequence[Pose]]) -> Real:
-    """[offset, surface, 2], for the models that slide one lattice over another."""
-    if any(pose.angle_deg for each in poses for pose in each):
-        raise InputError("only a full-wave model can simulate a surface that is turned")
-    return np.array(poses, float)[..., :2]
+def with_poses(scene: Part, poses: Real) -> Part:
+    """From [offset, surface, x or y or angle]."""
+    return replace(scene, poses=to_poses(poses))
+
+
+def to_poses(poses: Real) -> tuple[tuple[Pose, ...], ...]:
+    return tuple(tuple(Pose(*pose) for pose in each) for each in (poses + 0.0).tolist())

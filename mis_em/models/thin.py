@@ -1,4 +1,7 @@
-"""The models in which the stack is one thin sheet, in the middle of the gap."""
+"""The models in which the stack is one thin sheet, in the middle of the gap.
+
+They work on MS 1's squares, and in its own axes.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +10,32 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from geometry.arrays import Complex, Real
 from geometry.copper import size_mm
+from geometry.stack import Pose, rotation
+from mis_em.design import resample
 from mis_em.design.positions import Size, centres, overlay
 from mis_em.design.problem import steering_vectors
 from mis_em.fields.pattern import Direction, Pattern
+from mis_em.fields.polarisation import turn
 from mis_em.fields.sky import Sky, from_ludwig
-from mis_em.fields.sources import Source, amplitudes, local_polarisation
+from mis_em.fields.sources import Source, Turned, amplitudes, local_polarisation
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.prediction import Prediction
-from mis_em.models.scene import Scene, Setting, shifts_mm
+from mis_em.models.scene import Scene, Setting
 
 Directions = Sequence[tuple[float, float]]
 """Theta and phi in degrees."""
 
 
+_FINE = 4  # squares along an element, where one lattice is resampled on another
+
+
 def ideal(scene: Scene, sky: Sky) -> Prediction:
     """The paper's array factor (eq. 6 and 7), times the pattern of one evenly lit element."""
-    fields = [
-        [
-            _radiate(
-                scene, sky, frequency, transmission[..., None] * scene.co_polar, scene.pitch_mm
-            )
-            for frequency in scene.frequencies_ghz
-        ]
-        for transmission in _designed(scene, shifts_mm(scene.real_poses))
-    ]
-    return Prediction(np.array(fields))
+    return _of_phasors(scene, sky, _designed(scene), scene.pitch_mm, scene.frequencies_ghz)
 
 
 @functools.lru_cache(4)
@@ -42,8 +43,7 @@ def aims(scene: Scene) -> list[Direction]:
     """Where each offset is meant to point: unless told, at its aligned ideal beam."""
     if scene.aims:
         return list(scene.aims)
-    aligned = replace(scene.assembly, misalignment_mm=(0.0, 0.0))
-    meant = replace(scene, assembly=aligned, frequencies_ghz=(scene.frequency_ghz,))
+    meant = replace(scene.aligned(), frequencies_ghz=(scene.frequency_ghz,))
     wavelengths = max(size_mm(scene.apertures[0])) * scene.frequency_ghz / LIGHT_MM_GHZ
     sky = Sky.of(wavelengths, (), strip=scene.strip)
     return [Pattern.of(sky, each, scene.co_polar).beam for each in ideal(meant, sky).fields[:, 0]]
@@ -51,47 +51,82 @@ def aims(scene: Scene) -> list[Direction]:
 
 def cells(scene: Scene, sky: Sky) -> Prediction:
     """The product of the real cells' 2×2 transmissions, each as if in an endless array."""
-    side_mm, fields = scene.shared_mm, []
-    for frequency in scene.frequencies_ghz:
-        jones = _on_shared_squares(scene, [surface.jones(frequency) for surface in scene.surfaces])
-        y, x = (centres(count, side_mm) for count in jones[0].shape[:2])
-        lit = local_polarisation(scene.source_at(frequency), x, y)[..., None]
-        outputs = (_cascade(jones, each) @ lit for each in shifts_mm(scene.real_poses) / side_mm)
-        fields.append([_radiate(scene, sky, frequency, out[..., 0], side_mm) for out in outputs])
-    return Prediction(np.swapaxes(fields, 0, 1))
+    side_mm, (first, *others), fields = scene.shared_mm, scene.surfaces, []
+    for ghz in scene.frequencies_ghz:
+        later = [surface.jones(ghz) for surface in others]
+        for offset, poses in enumerate(scene.real_poses):
+            if not offset or not scene.is_lit_alike:
+                rays = first.rays and scene.rays(first.states.shape, offset)
+                jones = _on_shared_squares(scene, [replace(first, rays=rays).jones(ghz), *later])
+                y, x = (centres(count, side_mm) for count in jones[0].shape[:2])
+                lit = local_polarisation(scene.lighting(ghz, offset), x, y)[..., None]
+            output = _cascade(scene, [jones[0] @ lit, *jones[1:]], poses, side_mm)[..., 0]
+            fields.append(_radiate(scene, offset, sky, ghz, output, side_mm))
+    by_frequency = np.reshape(fields, (len(scene.frequencies_ghz), -1, *fields[0].shape))
+    return Prediction(np.swapaxes(by_frequency, 0, 1))
 
 
-def phase_steps(scene: Scene, sky: Sky) -> Prediction:
-    """The paper's model with the real cells' phases, at the design frequency."""
-    frequency, side_mm, fields = scene.frequency_ghz, scene.shared_mm, []
-    phases = (
-        np.angle(surface.wanted_of_cells) + np.radians(surface.phase_error_deg(frequency))
-        for surface in scene.surfaces
-    )
-    phasors = _on_shared_squares(scene, [np.exp(1j * each)[..., None, None] for each in phases])
-    for shifts in shifts_mm(scene.real_poses) / side_mm:
-        output = _cascade(phasors, shifts)[..., 0] * scene.co_polar
-        fields.append([_radiate(scene, sky, frequency, output, side_mm)])
-    return Prediction(np.array(fields))
+def phase_steps(scene: Scene, sky: Sky, *, bare_rims: bool = False) -> Prediction:
+    """The paper's model with the real cells' phases, at the design frequency.
+
+    Where a round board has no cell, it has the designed phase or that of its `bare_rims`.
+    """
+    ghz, phasors = scene.frequency_ghz, []
+    for surface in scene.surfaces:
+        error, wanted = np.radians(surface.phase_error_deg(ghz)), np.angle(surface.wanted_of_cells)
+        bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
+        phases = np.where(np.isnan(error), bare if bare_rims else wanted, wanted + error)
+        phasors.append(np.exp(1j * phases)[..., None, None])
+    return _of_phasors(scene, sky, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz])
 
 
-def incident_wave(setting: Setting, frequency_ghz: float, size: Size, side_mm: float) -> Complex:
+def incident_wave(
+    setting: Setting, frequency_ghz: float, size: Size, side_mm: float, offset: int | None = None
+) -> Complex:
     """The paper's a_MIS (eq. 3a), on `size` squares of `side_mm` that tile MS 1."""
     y, x = (centres(count, side_mm) for count in size)
-    return amplitudes(setting.source_at(frequency_ghz), x, y, setting.aperture_area)
+    return amplitudes(setting.lighting(frequency_ghz, offset), x, y, setting.aperture_area)
 
 
 def channels(setting: Setting, frequency_ghz: float, size: Size, users: Directions) -> Complex:
-    """The paper's c_k, as [user, element]: each steering vector times the incident wave."""
-    steering = steering_vectors(size, setting.pitch_mm * frequency_ghz / LIGHT_MM_GHZ, users)
-    return steering * incident_wave(setting, frequency_ghz, size, setting.pitch_mm).ravel()
+    """The paper's c_k, as [user, element]: each steering vector times the incident wave.
+
+    Unless all offsets are lit alike, it is [offset, user, element].
+    """
+    wavelengths = setting.pitch_mm * frequency_ghz / LIGHT_MM_GHZ
+    area = resample.lit_elements(size, is_round=setting.is_round)
+
+    def at(offset: int) -> Complex:
+        own = np.subtract(users, (0, setting.poses[offset][0].angle_deg)).tolist()
+        incident = incident_wave(setting, frequency_ghz, size, setting.pitch_mm, offset)
+        return np.asarray(steering_vectors(size, wavelengths, own) * (incident * area).ravel())
+
+    return at(0) if setting.is_lit_alike else np.array(list(map(at, range(len(setting.poses)))))
+
+
+def shares(setting: Setting, sizes: Sequence[Size]) -> tuple[sparse.csr_array, ...]:
+    """Of MS 1's elements under each later surface's. Empty if all are square to each other."""
+    if not (setting.home_deg or setting.is_round):
+        return ()
+    by_surface = zip(*(_seen(poses, setting.pitch_mm) for poses in setting.poses), strict=True)
+    return tuple(
+        resample.shares(sizes[0], size, poses, is_round=setting.is_round)
+        for size, poses in zip(sizes[1:], by_surface, strict=False)
+    )
 
 
 def paper_factors(scene: Scene, frequency_ghz: float, users: Directions) -> Complex:
     """The paper's array factor, [offset, user], with each surface exactly where it should be."""
-    designed = _designed(scene, shifts_mm(scene.poses))
-    paths = channels(scene, frequency_ghz, designed[0].shape, users)
-    return np.reshape(designed, (len(designed), -1)) @ paths.T
+    scene, phasors = scene.aligned(), _designed(scene)
+    sizes = [(len(each), each.shape[1]) for each in phasors]
+    if scene.home_deg or scene.is_round:
+        designed = np.tile(phasors[0].ravel(), (len(scene.poses), 1))
+        for matrix, each in zip(shares(scene, sizes), phasors[1:], strict=True):
+            designed *= (matrix @ np.append(each, 1)).reshape(designed.shape)
+    else:
+        products = (_cascade(scene, phasors, poses, scene.pitch_mm) for poses in scene.poses)
+        designed = np.array([each.ravel() for each in products])
+    return np.asarray(channels(scene, frequency_ghz, sizes[0], users) @ designed[..., None])[..., 0]
 
 
 def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: float = 0) -> Complex:
@@ -104,14 +139,24 @@ def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: flo
         scale = side_mm * np.sqrt(1j * source.k / setting.aperture_area)
     else:
         scale = 1j * source.k * side_mm**2 / np.sqrt(np.pi * setting.aperture_area)
-    entries = setting.assembly.entries_mm
-    height_mm = (entries[0] + setting.assembly.stack_ups[0].thickness_mm + entries[-1]) / 2
+    height_mm = setting.assembly.middle_mm
     incident_cosine = np.sqrt(1 - np.sum(np.square(source.tilt)))
     field: Complex = scale * np.exp(1j * source.k * height_mm * (np.cos(theta) - incident_cosine))
     return field
 
 
-def element_pattern(source: Source, theta: Real, phi: Real, side_mm: float) -> Real:
+def element_patterns(setting: Setting, frequency_ghz: float, theta: Real, phi: Real) -> Real:
+    """[offset, direction]: that of one of MS 1's elements, as it is turned."""
+    turns, which = np.unique([poses[0].angle_deg for poses in setting.poses], return_inverse=True)
+    source, side_mm = setting.source_at(frequency_ghz), setting.pitch_mm
+    patterns = [
+        _element_pattern(Turned.of(source, angle), theta, phi - np.radians(angle), side_mm)
+        for angle in turns.tolist()
+    ]
+    return np.array(patterns)[which]
+
+
+def _element_pattern(source: Source, theta: Real, phi: Real, side_mm: float) -> Real:
     """An evenly lit square as a Huygens source: 1 at broadside under normal incidence."""
     u, v = (
         np.sin(theta) * np.cos(phi) - source.tilt[0],
@@ -122,10 +167,21 @@ def element_pattern(source: Source, theta: Real, phi: Real, side_mm: float) -> R
     return pattern
 
 
-def _designed(scene: Scene, all_shifts_mm: Real) -> list[Complex]:
-    """For each offset, the product of the surfaces' designed phasors, [row, column]."""
-    phasors = [np.exp(1j * np.angle(each.wanted))[..., None, None] for each in scene.surfaces]
-    return [_cascade(phasors, shifts)[..., 0, 0] for shifts in all_shifts_mm / scene.pitch_mm]
+def _designed(scene: Scene) -> list[Complex]:
+    """Each surface's designed phasors, [row, column, 1, 1]."""
+    return [np.exp(1j * np.angle(each.wanted))[..., None, None] for each in scene.surfaces]
+
+
+def _of_phasors(
+    scene: Scene, sky: Sky, phasors: Sequence[Complex], side_mm: float, band_ghz: Sequence[float]
+) -> Prediction:
+    """Of squares that all give the co-polar wave."""
+    fields = []
+    for offset, poses in enumerate(scene.real_poses):
+        jones = turn(scene.co_polar, -poses[0].angle_deg)
+        output = _cascade(scene, phasors, poses, side_mm)[..., 0] * jones
+        fields.append([_radiate(scene, offset, sky, ghz, output, side_mm) for ghz in band_ghz])
+    return Prediction(np.array(fields))
 
 
 def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex]:
@@ -133,23 +189,53 @@ def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex
     return [each.repeat(1 if scene.strip else n, axis=0).repeat(n, axis=1) for each, n in pairs]
 
 
-def _cascade(matrices: Sequence[Complex], shifts: Real) -> Complex:
-    """Eq. 5: each surface's `[row, column, output, input]` in turn, on MS 1's squares."""
-    product, uncovered = matrices[0], np.eye(matrices[0].shape[-1], dtype=complex)
-    for matrix, shift in zip(matrices[1:], shifts[1:].tolist(), strict=True):
-        product = overlay(matrix, product.shape[:2], shift, uncovered) @ product
+def _seen(poses: Sequence[Pose], side_mm: float) -> list[Pose]:
+    """Those after MS 1's, in its axes and in squares."""
+    seen = (pose.seen_from(poses[0]) for pose in poses[1:])
+    return [Pose(x / side_mm, y / side_mm, angle_deg) for x, y, angle_deg in seen]
+
+
+def _cascade(
+    setting: Setting, matrices: Sequence[Complex], poses: Sequence[Pose], side_mm: float
+) -> Complex:
+    """Eq. 5: each surface's `[row, column, output, input]` in turn, on MS 1's squares.
+
+    Unless all lattices are square to each other, it is on finer ones.
+    """
+    product, later = matrices[0], list(zip(matrices[1:], _seen(poses, side_mm), strict=False))
+    size, is_round = (len(product), product.shape[1]), setting.is_round
+    if resampled := is_round or any(pose.angle_deg % 90 for _, pose in later):
+        lit = resample.lit(size, _FINE, is_round=is_round)[..., None, None]
+        product = lit * product.repeat(_FINE, axis=0).repeat(_FINE, axis=1)
+    for matrix, pose in later:
+        own, uncovered = (len(matrix), matrix.shape[1]), np.eye(matrix.shape[-1], dtype=complex)
+        if len(uncovered) == 2:
+            matrix = rotation(pose.angle_deg) @ matrix @ rotation(-pose.angle_deg)
+        if resampled:
+            every = np.concatenate([matrix.reshape(-1, *uncovered.shape), [uncovered]])
+            over = every[resample.covering(size, own, pose, _FINE, is_round=is_round)]
+        else:
+            over = overlay(np.rot90(matrix, -round(pose.angle_deg / 90)), size, pose[:2], uncovered)
+        product = over @ product
     return product
 
 
 def _radiate(
-    setting: Setting, sky: Sky, frequency_ghz: float, output: Complex, side_mm: float
+    setting: Setting, offset: int, sky: Sky, frequency_ghz: float, output: Complex, side_mm: float
 ) -> Complex:
-    """The far field of squares that turn the incident wave into `output[row, column, 2]`."""
-    source, (theta, phi), size = setting.source_at(frequency_ghz), sky.angles, output.shape[:2]
-    y, x = (centres(count, side_mm) for count in size)
-    lit = np.moveaxis(output, -1, 0) * incident_wave(setting, frequency_ghz, size, side_mm)
+    """The far field of squares that turn the incident wave into `output[row, column, 2]`.
+
+    Within each square of `side_mm`, that wave is taken as plane.
+    """
+    source, (theta, phi) = setting.lighting(frequency_ghz, offset), sky.angles
+    phi = phi - np.radians(setting.poses[offset][0].angle_deg)
+    fine = round(output.shape[1] * side_mm / size_mm(setting.apertures[0])[0])
+    size, fine_mm = (len(output) // fine, output.shape[1] // fine), side_mm / fine
+    u, v = np.exp(-1j * source.k * np.outer(source.tilt, centres(fine, fine_mm)))
+    incident = np.kron(incident_wave(setting, frequency_ghz, size, side_mm, offset), np.outer(v, u))
+    y, x = (centres(count, fine_mm) for count in output.shape[:2])
     along_x = np.exp(1j * source.k * np.outer(x, np.sin(theta) * np.cos(phi)))
     along_y = np.exp(1j * source.k * np.outer(y, np.sin(theta) * np.sin(phi)))
-    e_x, e_y = ((lit @ along_x) * along_y).sum(axis=1)
-    element = element_pattern(source, theta, phi, side_mm)
-    return from_ludwig(e_x, e_y, phi) * element * paper_unit(setting, frequency_ghz, theta, side_mm)
+    e_x, e_y = ((np.moveaxis(output, -1, 0) * incident @ along_x) * along_y).sum(axis=1)
+    element = _element_pattern(source, theta, phi, fine_mm)
+    return from_ludwig(e_x, e_y, phi) * element * paper_unit(setting, frequency_ghz, theta, fine_mm)

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from geometry.arrays import Complex
+from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import map_phases
-from mis_em.cells.surface import Rays, Surface
+from mis_em.cells.surface import NO_CELL, Rays, States, Surface, within_circle
 from mis_em.design.phases import Phases
-from mis_em.design.positions import to_shifts
 from mis_em.errors import InputError
-from mis_em.models.scene import Scene
+from mis_em.models.scene import Scene, to_poses
 from mis_em.pipeline.cells import confirm_drawn, family_notes, find_libraries, redrawn, with_cells
 from mis_em.pipeline.phases import design_phases, keeps_to_states
 from mis_em.progress import Reporter, silent
 from mis_em.results.design_file import Layout, StoredDesign
+from mis_em.study.numbered import own
 from mis_em.study.resolve import Brief
-from mis_em.study.schema import FromFiles
+from mis_em.study.schema import FromFiles, Optimised
 from solver_bridge.machine import Machine
 
 
@@ -58,17 +59,17 @@ def build(
     if not keeps_to_states(brief):
         phases = phases or design_phases(brief)
     libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
+    setting = brief.setting
+    lit_in_y = setting.lighting(frequency).is_mostly_y
     if not phases:
-        first, second = libraries
-        at_centre = _offered(
-            first, frequency, brief.setting.rays((1, 1)), brief.setting.source.is_mostly_y
-        )
-        phases = design_phases(brief, (at_centre.ravel(), second.states(frequency)))
+        at_centre = _offered(libraries[0], frequency, setting.rays((1, 1)), lit_in_y).ravel()
+        phases = design_phases(brief, (at_centre, *(e.states(frequency) for e in libraries[1:])))
 
     surfaces: list[Surface] = []
-    lit_in_y, notes = brief.setting.source.is_mostly_y, []
+    notes: list[str] = []
     for i, (family, library) in enumerate(zip(brief.families, libraries, strict=True)):
         turns, wanted = library.turns_polarisation(frequency), phases.wanted[i]
+        lit_in_y ^= bool(i and round((setting.home_of(i) - setting.home_of(i - 1)) / 90) % 2)
         if stored:
             layout = stored.layouts[i]
             states, common_deg = layout.states, layout.common_phase_deg
@@ -76,12 +77,15 @@ def build(
         else:
             # A common phase is free only if nothing interferes with what it delays. A direct link
             # does; so do the uncovered elements beside a surface that keeps their polarisation.
-            free = not keeps_to_states(brief) and not brief.links.direct.any() and (turns or not i)
+            is_alone = turns or not i or _only_turns_over_ms1(brief, i)
+            free = not keeps_to_states(brief) and not brief.links.direct.any() and is_alone
             available = _offered(
                 library, frequency, None if i else brief.setting.rays(wanted.shape), lit_in_y
             )
             chosen, common_deg = map_phases(wanted, available, free_common_phase=free)
             states = np.kron(chosen, np.ones(brief.cells_per_element[i], int))
+            if setting.is_round:
+                states = _rounded(states, family, brief.study.fabrication.min_space_mm, i + 1)
         rays = None if i else brief.setting.rays(states.shape)
         surfaces.append(Surface(family, library, wanted, states, common_deg, lit_in_y, rays))
         lit_in_y ^= turns
@@ -89,6 +93,17 @@ def build(
             notes += _check_tables(surfaces[-1], layout, frequency, f"surfaces.ms{i + 1}_cell")
     keys = stored.designed_with if stored else brief.study.design.model_dump(mode="json")
     return Build(phases, brief.setting.with_surfaces(surfaces), keys, tuple(notes))
+
+
+def _only_turns_over_ms1(brief: Brief, surface: int) -> bool:
+    covers = brief.setting.is_round and brief.sizes[surface] >= brief.sizes[0]
+    return covers and not any(any(poses[surface][:2]) for poses in brief.setting.poses)
+
+
+def _rounded(states: States, family: CellFamily, space_mm: float, number: int) -> States:
+    if not (kept := within_circle(family, len(states), space_mm)).any():
+        raise InputError(f"surfaces.ms{number} is too small a circle to hold a whole cell")
+    return np.where(kept, states, NO_CELL)
 
 
 def _offered(library: CellLibrary, ghz: float, rays: Rays | None, lit_in_y: bool) -> Complex:
@@ -103,7 +118,7 @@ def _check_tables(surface: Surface, layout: Layout, frequency_ghz: float, key: s
     """A design holds for other tables, such as those of a wider band, if they choose its states."""
     aimed = surface.wanted_of_cells * np.exp(1j * np.radians(surface.common_phase_deg))
     chosen, _ = map_phases(aimed, surface.library.states(frequency_ghz), free_common_phase=False)
-    if np.array_equal(chosen, surface.states):
+    if ((chosen == surface.states) | (surface.states == NO_CELL)).all():
         return []
     fault = f"would choose other states from the tables of {surface.family.origin}"
     # An earlier release kept no fingerprint of tables, and may have misread these very ones.
@@ -138,22 +153,26 @@ def build_sweep(
 
 def build_notes(brief: Brief, built: Build) -> list[str]:
     """What the user should know about this copper."""
-    frequency, surfaces, (ms1, ms2) = built.scene.frequency_ghz, built.scene.surfaces, brief.sizes
+    frequency, surfaces = built.scene.frequency_ghz, built.scene.surfaces
     notes = [*brief.notes, *built.phases.notes, *built.notes]
     notes += [
         note for each in surfaces for note in family_notes(each.family, each.library, frequency)
     ]
-    uncovers = np.less(ms2, ms1).any() or getattr(brief.study.design, "overhang", 0)
-    if uncovers and surfaces[1].library.turns_polarisation(frequency):
-        notes.append(
-            "MS 2 turns the polarisation, so uncovered elements radiate cross-polarised, "
-            'while the paper\'s model counts them in. Try surfaces.ms2_cell = "preserver".'
-        )
-    used = to_shifts(brief.corners[list(built.phases.served_from)], ms1, ms2) * built.scene.pitch_mm
-    listed = {poses[1][:2] for poses in built.scene.poses}
-    if missing := sorted(set(map(tuple, used.tolist())) - listed):
+    method = brief.study.design
+    for number, (size, surface) in enumerate(zip(brief.sizes[1:], surfaces[1:], strict=True), 2):
+        overhangs = isinstance(method, Optimised) and own(method, f"ms{number}", "overhang")
+        uncovers = np.less(size, brief.sizes[0]).any() or overhangs
+        if uncovers and surface.library.turns_polarisation(frequency):
+            notes.append(
+                f"MS {number} turns the polarisation, so uncovered elements radiate "
+                "cross-polarised, while the paper's model counts them in. "
+                f'Try surfaces.ms{number}_cell = "preserver".'
+            )
+    served_from = [each for each in built.phases.served_from if each < len(brief.positions)]
+    if missing := sorted(set(to_poses(brief.positions[served_from])) - set(built.scene.poses)):
+        listed = [[along for pose in poses[1:] for along in pose[:2]] for poses in missing]
         notes.append(
             "The design serves users from shifts that sweep.shifts_mm leaves out: "
-            f"{[list(shift) for shift in missing]}. The schedules use the listed shifts only."
+            f"{listed}. The schedules use the listed shifts only."
         )
     return list(dict.fromkeys(notes))

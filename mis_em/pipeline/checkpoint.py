@@ -15,7 +15,7 @@ from mis_em.progress import warn
 from mis_em.study.schema import Study
 from mis_em.text import write_text
 
-_FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 1
+_FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 2
 
 
 class Checkpoint:

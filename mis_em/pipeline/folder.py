@@ -75,6 +75,7 @@ def without_lists(study: Study) -> Study:
     """What a refinement runs. With a band, the sweep's frequencies stay, as they may be judged."""
     kept = [
         "shifts_mm",
+        "turns_deg",
         "aims_deg",
         "schedule",
         *["frequencies_ghz"] * bool(study.requirements.band_ghz),
@@ -112,8 +113,7 @@ def open_results(path: str | Path) -> xr.Dataset:
 
 def simulated_study(folder: Path, results: xr.Dataset) -> Study:
     """That of the results, whatever was edited since, with its files where the folder has them."""
-    surfaces = load_study(folder).surfaces
-    cells = {"ms1_cell": surfaces.ms1_cell, "ms2_cell": surfaces.ms2_cell}
+    cells = {name: path for name, path in load_study(folder).surfaces if name.endswith("_cell")}
     ran = validate(Study, json.loads(results.attrs["study"]))
     return _frozen(ran.changed(surfaces=cells), folder)
 

@@ -7,41 +7,67 @@ import numpy as np
 from geometry.arrays import Complex
 from mis_em.design.moire import moire_pair
 from mis_em.design.phases import Phases
+from mis_em.design.positions import to_corners
 from mis_em.design.problem import Problem
+from mis_em.design.risley import ramp
 from mis_em.formats.phase_tables import read_phase_tables
 from mis_em.models import thin
+from mis_em.models.scene import with_poses
 from mis_em.study.resolve import Brief
-from mis_em.study.schema import FromFiles, Moire, Optimised
+from mis_em.study.schema import FromFiles, Optimised, Risley
 
 
 def keeps_to_states(brief: Brief) -> bool:
     return isinstance(brief.study.design, Optimised) and brief.study.design.cell_states
 
 
-def design_phases(brief: Brief, cell_states: tuple[Complex, Complex] | None = None) -> Phases:
+def design_phases(brief: Brief, cell_states: tuple[Complex, ...] | None = None) -> Phases:
     """`cell_states` holds each surface's real transmissions, if the design must keep to them."""
-    method, setting, (ms1, ms2) = brief.study.design, brief.setting, brief.sizes
+    method, setting, sizes = brief.study.design, brief.setting, brief.sizes
     if isinstance(method, FromFiles):
-        files = list(zip((method.ms1_file, method.ms2_file), brief.sizes, strict=True))
-        wanted, notes = read_phase_tables(files, method.unit, method.states)
-        return Phases(wanted, notes=tuple(notes))
-    if isinstance(method, Moire):
-        first, second = moire_pair(
-            ms1, ms2, setting.pitch_mm, setting.source.k, method.steer_deg, method.at_shift_mm
+        files = method.files(brief.study.surfaces.sizes)
+        tables, notes = read_phase_tables(files, method.unit, method.states)
+        return Phases(tables, notes=tuple(notes))
+    if isinstance(method, Optimised):
+        return _optimised(brief, method, cell_states)
+    pitch_mm, k, notes = setting.pitch_mm, setting.source.k, []
+    if isinstance(method, Risley):
+        first, *others = (ramp(size, pitch_mm, k, method.tilt_deg) for size in sizes)
+    else:
+        first, *others = moire_pair(
+            sizes[0], sizes[1], pitch_mm, k, method.steer_deg, method.at_shift_mm
         )
-        incident = thin.incident_wave(setting, setting.frequency_ghz, ms1, setting.pitch_mm)
-        return Phases((first * np.exp(-1j * np.angle(incident)), second))
+        others += [np.ones(size, complex) for size in sizes[2:]]
+        notes = ["A moiré design is a pair, so every later surface has one phase."] * len(
+            sizes[2:3]
+        )
+    incident = thin.incident_wave(setting, setting.frequency_ghz, sizes[0], pitch_mm)
+    return Phases((first * np.exp(-1j * np.angle(incident)), *others), notes=tuple(notes))
 
+
+def _optimised(brief: Brief, method: Optimised, states: tuple[Complex, ...] | None) -> Phases:
     from mis_em.design.optimise import optimize
 
-    channels = thin.channels(setting, setting.frequency_ghz, ms1, brief.sky.users_deg)
     solution = optimize(
-        Problem(ms1, ms2, brief.corners, channels, brief.links),
+        problem(brief),
         method=method.method,
         seed=method.seed,
         effort=method.effort,
         bits=method.bits,
-        states=cell_states,
+        states=states,
     )
     history = tuple(entry["worst_snr"] for entry in solution.history)
-    return Phases((solution.ms1, solution.ms2), tuple(solution.schedule.tolist()), history)
+    return Phases(solution.surfaces, tuple(solution.schedule.tolist()), history)
+
+
+def problem(brief: Brief) -> Problem:
+    """The paper's, over the brief's positions."""
+    setting, (ms1, *later) = with_poses(brief.setting, brief.positions), brief.sizes
+    shifts = brief.positions[:, 1:, :2].swapaxes(0, 1) / setting.pitch_mm
+    layers = [
+        (size, to_corners(each, ms1, size))
+        for size, each in zip(later or [(0, 0)], shifts, strict=True)
+    ]
+    channels = thin.channels(setting, setting.frequency_ghz, ms1, brief.sky.users_deg)
+    shares = thin.shares(setting, brief.sizes)
+    return Problem(ms1, *layers[0], channels, brief.links, tuple(layers[1:]), shares)

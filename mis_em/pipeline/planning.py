@@ -104,7 +104,8 @@ def _without_twins(brief: Brief) -> Brief:
     built_in = all(family.origin in LAYERS for family in brief.families)
     aligned = not any(name.startswith("misalignment") for name in brief.axes)
     moire = isinstance(brief.study.design, Moire) and not brief.stored
-    if not (setting.source.is_centred and built_in and aligned and moire):
+    slides = len(brief.sizes) == 2 and not setting.home_deg
+    if not (setting.source.is_centred and built_in and aligned and moire and slides):
         return brief
     by_shift = {poses[1][:2]: offset for offset, poses in enumerate(setting.poses)}
     kept = [i for (x, y), i in by_shift.items() if (-x, -y) not in by_shift or (x, y) >= (0, 0)]

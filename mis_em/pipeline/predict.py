@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import xarray as xr
 
@@ -12,7 +12,6 @@ from mis_em.analysis.budget import mismatch_budget
 from mis_em.analysis.spread import InMeep, spread, with_meep, worst_corners
 from mis_em.analysis.steering import steering_table
 from mis_em.errors import InputError
-from mis_em.models.co_polar import mismatch_notes
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.registry import CELLS, FULL_WAVE, MODELS, SHEETS, Model
 from mis_em.models.scene import Scene
@@ -53,8 +52,7 @@ def choose_models(brief: Brief, asked: Sequence[str] | None) -> tuple[list[Model
 
 
 def source_notes(brief: Brief, scene: Scene) -> list[str]:
-    on_cells = mismatch_notes(scene.source.jones, scene.surfaces, scene.frequency_ghz)
-    return scene.source.notes(brief.setting.frequencies_ghz) + on_cells
+    return scene.source.notes(brief.setting.frequencies_ghz) + scene.polarisation_notes
 
 
 def predict(
@@ -96,6 +94,11 @@ def predict(
     return results.assign_attrs(design=nominal.design.id)
 
 
+def _is_budgeted_by_cells(brief: Brief, models: Collection[str]) -> bool:
+    declines = SHEETS.reason_to_decline(brief.setting, brief.families)
+    return bool(declines) and CELLS.name in models
+
+
 def _analyses(
     brief: Brief,
     built: Build,
@@ -108,9 +111,10 @@ def _analyses(
     scene, sky, goals = built.scene, brief.sky, brief.goals
     if len(goals.band_ghz) > 1:
         yield bandwidths(scene, sky, goals.band_ghz, predictions, cores, report)
+    if SHEETS.name in predictions or _is_budgeted_by_cells(brief, predictions):
+        yield mismatch_budget(scene, sky, brief.links, predictions, report)
     if SHEETS.name not in predictions:
         return
-    yield mismatch_budget(scene, sky, brief.links, predictions, report)
     slides = not built.phases.served_from
     yield steering_table(scene, sky, predictions, slides=slides, cores=cores, report=report)
     if brief.scatter.trials:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from mis_em.fields.units import decibels
 from mis_em.models.registry import SHEETS
 from mis_em.report.pattern_plots import LINES, panels
-from mis_em.report.table import shift_label
+from mis_em.report.table import pose_text
 from mis_em.report.tables import planned_budget
 from mis_em.report.verdict_tables import spread_model
 from mis_em.results.store import nominal
@@ -54,7 +54,7 @@ def convergence(point: xr.Dataset) -> Figure:
     for offset in point.offset.values:
         here = point.sel(offset=offset)
         history = here.history_error_db.dropna("history_travel_mm")
-        ax.plot(history.history_travel_mm, history, label=f"{shift_label(here)} mm")
+        ax.plot(history.history_travel_mm, history, label=pose_text(here))
     tolerance = json.loads(point.attrs["study"])["solver"]["tolerance_db"]
     ax.axhline(tolerance, color="k", linestyle="--", label="tolerance")
     ax.set(xlabel="time, as light's travel (mm)", ylabel="change of the far field (dB of its peak)")
@@ -95,7 +95,7 @@ def band(point: xr.Dataset) -> Figure:
     for offset in point.offset.values:
         here = point.sel(offset=offset)
         gain = here.scan_gain_dbi.dropna("scan_frequency")
-        ax.plot(gain.scan_frequency, gain, marker=".", label=f"{shift_label(here)} mm")
+        ax.plot(gain.scan_frequency, gain, marker=".", label=pose_text(here))
     ax.set(xlabel="frequency (GHz)", ylabel="gain at the aim (dB)")
     ax.grid(alpha=0.3)
     figure.legend(loc="outside right upper", fontsize=8)

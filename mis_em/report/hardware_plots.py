@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
 import xarray as xr
 from matplotlib.colors import ListedColormap
@@ -10,7 +12,8 @@ from matplotlib.patches import Circle, Rectangle
 
 from geometry.stack_up import Dielectric
 from mis_em.report.pattern_plots import panels
-from mis_em.report.table import shift_label
+from mis_em.report.table import pose_title
+from mis_em.results.poses import shifts_of, surface_names
 from mis_em.results.store import to_assembly
 
 LAMINATE, COPPER = "#f3efe2", "#b5651d"
@@ -18,10 +21,11 @@ _ROLES = {"laminate": "#e8e0c4", "film": "#7fa6cf", "cover": "#5aa469", "spacer"
 
 
 def phases(point: xr.Dataset) -> Figure:
-    figure, axes = panels(4, 5, 2 if point.attrs["mode"] == "strip" else 3.8, columns=2)
-    for row, name in enumerate(("ms1", "ms2")):
+    names, height = surface_names(point), 2 if point.attrs["mode"] == "strip" else 3.8
+    figure, axes = panels(2 * len(names), 5, height, columns=2)
+    for row, name in enumerate(names):
         error = point[f"{name}_phase_error_deg"].values
-        limit = max(15, np.abs(error).max())
+        limit = max(15, np.nanmax(np.abs(error)))
         for ax, values, title, colours, low, high in (
             (
                 axes[2 * row],
@@ -44,7 +48,7 @@ def phases(point: xr.Dataset) -> Figure:
 def copper(point: xr.Dataset) -> Figure:
     layers = [
         (f"MS {name[-1]}, layer {number}", pixels, point[f"{name}_copper"].attrs["pixel_mm"])
-        for name in ("ms1", "ms2")
+        for name in surface_names(point)
         for number, pixels in enumerate(point[f"{name}_copper"].values, start=1)
     ]
     strip = point.attrs["mode"] == "strip"
@@ -56,6 +60,8 @@ def copper(point: xr.Dataset) -> Figure:
         ax.imshow(pixels, colours, vmin=0, vmax=1, origin="lower", extent=(-x, x, -y, y))
         ax.set_title(title, fontsize=10)
         ax.set_xlim(-widest, widest)
+        if json.loads(point.attrs["study"])["surfaces"].get("shape") == "circle":
+            ax.images[0].set_clip_path(Circle((0, 0), x, transform=ax.transData))
     figure.supxlabel("x and y (mm), seen from the side that the wave leaves by", fontsize=10)
     return figure
 
@@ -65,7 +71,7 @@ def stack_up(point: xr.Dataset) -> Figure:
     figure, (ax,) = panels(1, 10, 2.8)
     assembly, last = to_assembly(point), point.isel(offset=-1)
     gaps, entries = (*assembly.gaps, Dielectric(0.0)), assembly.entries_mm
-    for i, centre in enumerate((0.0, last.shift_x_mm.item())):
+    for i, centre in enumerate([0.0, *(x.item() for x, _ in shifts_of(last))][: len(entries)]):
         pixels, stack_up, z = point[f"ms{i + 1}_copper"], assembly.stack_ups[i], entries[i]
         half = pixels.shape[-1] * pixels.attrs["pixel_mm"] / 2
         edge = half + assembly.border_mm
@@ -89,7 +95,8 @@ def stack_up(point: xr.Dataset) -> Figure:
             ax.hlines([0, 0], [-1.4 * edge, half], [-half, 1.4 * edge], "k", lw=3, label="frame")
     ax.margins(y=0.1)
     ax.set(xlabel="x (mm)", ylabel="z (mm); the wave goes up")
-    ax.set_title(f"Shift {shift_label(last)} mm, gap {gaps[0].thickness_mm:g} mm")
+    apart = "".join(f", gap {gap.thickness_mm:g} mm" for gap in assembly.gaps)
+    ax.set_title(pose_title(last).capitalize() + apart)
     shown = {
         each.get_label(): each for each in ax.get_legend_handles_labels()[0] if each.get_visible()
     }
@@ -98,8 +105,8 @@ def stack_up(point: xr.Dataset) -> Figure:
 
 
 def library(point: xr.Dataset) -> Figure:
-    figure, axes = panels(2, 4.6, 4.2)
-    for ax, name in zip(axes, ("ms1", "ms2"), strict=True):
+    figure, axes = panels(len(names := surface_names(point)), 4.6, 4.2)
+    for ax, name in zip(axes, names, strict=True):
         states = point[f"{name}_library"].values
         used = np.isin(range(len(states)), point[f"{name}_state"])
         ax.add_patch(Circle((0, 0), 1, fill=False, color="0.7"))

@@ -7,6 +7,7 @@ import io
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,12 @@ from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.analysis.verdict import Verdict, verdict
 from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE
-from mis_em.report import analysis_plots, hardware_plots, pattern_plots
+from mis_em.report import analysis_plots, hardware_plots, pattern_plots, track_plot
 from mis_em.report.tables import stack_up_table, tables, warnings
 from mis_em.report.verdict_tables import verdict_table
 from mis_em.results.circular import CIRCULAR
 from mis_em.results.design_file import belongs_in
+from mis_em.results.poses import shifts_of, turns_of
 from mis_em.results.store import nominal, to_assembly
 from mis_em.results.variables import VARIABLES
 from mis_em.text import make_folder, replacing, write_text
@@ -34,6 +36,7 @@ _MOST_PANELS = 12
 _PICTURES = {  # What draws each, and whether it has a panel for each offset.
     "patterns": (pattern_plots.patterns, True),
     "uv-maps": (pattern_plots.uv_maps, True),
+    "track": (track_plot.track, False),
     "near-field": (pattern_plots.near_field, True),
     "budget": (analysis_plots.budget, False),
     "convergence": (analysis_plots.convergence, True),
@@ -104,6 +107,7 @@ def _figures(results: xr.Dataset) -> Iterator[tuple[str, Figure | None]]:
     few = point.isel(offset=np.linspace(0, point.sizes["offset"] - 1, count).round().astype(int))
     wanted = {
         "uv-maps": point.attrs["mode"] == "3d",
+        "track": bool(turns_of(point)) and point.sizes["offset"] > 1,
         "near-field": "near_field" in point,
         "budget": "term" in point.dims,
         "convergence": "history_error_db" in point,
@@ -166,15 +170,18 @@ def _summary(results: xr.Dataset, judged: Verdict) -> dict[str, Any]:
         summary["steering"] = {n.removeprefix("steering_"): _plain(point[n]) for n in steering}
     if "edge_taper_db" in point:
         shares = (f"{name}_efficiency" for name in ("feed", "spill_over", "taper"))
-        edges = {str(each.edge.item()): each.item() for each in point.edge_taper_db}
-        summary["feed"] = {name: point[name].item() for name in shares} | {"edge_taper_db": edges}
+        edges = {
+            str(edge): _plain(point.edge_taper_db.sel(edge=edge)) for edge in point.edge.values
+        }
+        summary["feed"] = {name: _plain(point[name]) for name in shares} | {"edge_taper_db": edges}
     if FULL_WAVE.name in models:
         summary["numerical_error"] = {
             name: _plain(each) for name, each in uncertainty(point).items()
         }
         for model in list(models)[:-1]:
             models[model]["unresolved"] = _plain(unresolved(point).sel(model=model))
-    shared = "shift_x_mm", "shift_y_mm", "paper_snr", "planned_offset"
+    poses = [str(each.name) for each in chain(*shifts_of(point), turns_of(point))]
+    shared = *poses, "paper_snr", "planned_offset"
     summary |= {
         n: _plain(point[n]) for n in (*shared, "term", "budget_db", "beam_budget_db") if n in point
     }

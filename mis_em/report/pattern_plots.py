@@ -16,8 +16,9 @@ from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
 from mis_em.models.registry import FULL_WAVE, MODELS
-from mis_em.report.table import shift_label
+from mis_em.report.table import pose_title
 from mis_em.report.tables import co_polar_label
+from mis_em.results.poses import surface_names
 from mis_em.results.store import to_pattern
 
 RANGE_DB = 30
@@ -132,7 +133,8 @@ def near_field(point: xr.Dataset) -> Figure:
         ax.set(xlabel="x (mm)", title=title(point.sel(offset=offset)))
     if not strip:
         figure.colorbar(image, ax=axes, label="dB", shrink=0.6)
-    figure.suptitle("Co-polar field just beyond MS 2, against an evenly lit MS 1")
+    last = len(surface_names(point))
+    figure.suptitle(f"Co-polar field just beyond MS {last}, against an evenly lit MS 1")
     return figure
 
 
@@ -184,4 +186,4 @@ def _cut_through_peak(both: Overlay) -> tuple[float, Real, list[int]]:
 
 
 def title(part: xr.Dataset) -> str:
-    return f"shift {shift_label(part)} mm" + ("" if part.converged.all() else " (not converged)")
+    return pose_title(part) + ("" if part.converged.all() else " (not converged)")

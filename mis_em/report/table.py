@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
+
+from mis_em.results.poses import shifts_of, surface_names, turns_of
 
 MOST_ROWS = 120
 UNCONVERGED, UNRESOLVED = "!", "?"
@@ -39,6 +42,30 @@ def mark(part: xr.Dataset) -> str:
     return "" if part.converged.all() else UNCONVERGED
 
 
-def shift_label(offset: xr.Dataset) -> str:
-    x, y = offset.shift_x_mm.item(), offset.shift_y_mm.item()
-    return f"{x:g}" if offset.attrs["mode"] == "strip" else f"{x:g}, {y:g}"
+def pose_label(offset: xr.Dataset) -> str:
+    """In the unit of the `pose_header`, or with both units."""
+    along = 1 if offset.attrs["mode"] == "strip" else 2
+    shifts = "; ".join(", ".join(f"{x.item():g}" for x in xy[:along]) for xy in shifts_of(offset))
+    turns = ", ".join(f"{each.item():g}" for each in turns_of(offset))
+    return {"mm": shifts, "°": turns, "": f"{shifts} mm, {turns}°"}[_kind(offset)[1]]
+
+
+def pose_header(point: xr.Dataset, between: str = "\n") -> str:
+    return between.join(_kind(point)).strip()
+
+
+def pose_text(offset: xr.Dataset) -> str:
+    return f"{pose_label(offset)} {_kind(offset)[1]}".replace(" °", "°").strip()
+
+
+def pose_title(offset: xr.Dataset) -> str:
+    return f"{_kind(offset)[0]} {pose_text(offset)}"
+
+
+def _kind(point: xr.Dataset) -> tuple[str, str]:
+    """What the offsets differ in, and its unit."""
+    count, sweep = len(surface_names(point)), json.loads(point.attrs["study"])["sweep"]
+    is_shifted = any(map(any, sweep.get("shifts_mm") or ()))
+    if turns_of(point):
+        return ("pose", "") if is_shifted else ("turn" + "s" * (count > 1), "°")
+    return "feed's " * (count == 1 and is_shifted) + "shift" + "s" * (count > 2), "mm"

@@ -20,17 +20,21 @@ from mis_em.report.table import (
     Table,
     error_bar,
     mark,
-    shift_label,
+    pose_header,
+    pose_label,
+    pose_text,
     text,
 )
 from mis_em.report.use_tables import use_tables
 from mis_em.report.verdict_tables import tolerance_tables
 from mis_em.results.circular import CIRCULAR
+from mis_em.results.poses import surface_names
 from mis_em.results.store import nominal
 
 _SHORT_TERMS = {
     "element pattern": "element\npattern",
     "phase steps": "phase\nsteps",
+    "bare rims": "bare\nrims",
     "cell loss and polarisation": "cell loss,\npol.",
     "multiple reflections": "multiple\nrefl.",
 }
@@ -78,7 +82,7 @@ def planned_budget(point: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
     """A label and the terms, for each user's planned offset; with no users, for each beam."""
     if "budget_db" not in point:
         rows = [point.sel(offset=offset) for offset in point.offset.values]
-        return [(f"{shift_label(row)} mm{_budget_mark(row)}", row.beam_budget_db) for row in rows]
+        return [(pose_text(row) + _budget_mark(row), row.beam_budget_db) for row in rows]
     rows = [
         point.sel(user=user, offset=offset)
         for user, offset in enumerate(point.planned_offset.values)
@@ -99,7 +103,7 @@ def _mapping(point: xr.Dataset) -> Table:
     table = Table.of(
         "Phases as cells", "surface", "cells", "rms error °", "largest °", "common phase °"
     )
-    for name in ("ms1", "ms2"):
+    for name in surface_names(point):
         error = point[f"{name}_phase_error_deg"]
         table.add_row(
             f"MS {name[-1]}",
@@ -127,7 +131,9 @@ def _beams(point: xr.Dataset) -> Table:
         columns |= {header: (name, ".0%") for header, name in shares.items()}
     if model == FULL_WAVE.name:
         columns["ringing\ndB"] = "truncation_error_db", ".0f"
-    table = Table.of(f"Beams in {model} at {point.frequency.item():g} GHz", "shift\nmm", *columns)
+    table = Table.of(
+        f"Beams in {model} at {point.frequency.item():g} GHz", pose_header(point), *columns
+    )
     table.caption = "Unless the study gives it, the aim is the ideal model's beam." + (
         " ringing: the error of ending the run, anywhere in the sky, over the peak field."
         * (model == FULL_WAVE.name)
@@ -136,7 +142,7 @@ def _beams(point: xr.Dataset) -> Table:
         row = point.sel(model=model, offset=offset)
         row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
         figures = (text(row[name], form) for name, form in columns.values())
-        table.add_row(shift_label(row) + mark(row), *figures)
+        table.add_row(pose_label(row) + mark(row), *figures)
     return table
 
 
@@ -147,39 +153,44 @@ def _circular(point: xr.Dataset) -> Table:
     bounds = axial_ratio_bounds(point) if model == FULL_WAVE.name else None
     table = Table.of(
         f"Circular polarisation in {model}",
-        *("shift\nmm", *headers, *["within\nour error"] * (bounds is not None)),
+        *(pose_header(point), *headers, *["within\nour error"] * (bounds is not None)),
         caption=f"Co-polar is {co_polar_label(point)}."
         f" An axial ratio of {LINEAR_DB:g} dB stands for any more.",
     )
     for i, offset in enumerate(point.offset.values[:MOST_ROWS]):
         row = point.sel(model=model, offset=offset)
         within = [] if bounds is None else ["{:.1f} to {:.1f}".format(*bounds[:, i])]
-        table.add_row(shift_label(row) + mark(row), *(text(row[n]) for n in CIRCULAR), *within)
+        table.add_row(pose_label(row) + mark(row), *(text(row[n]) for n in CIRCULAR), *within)
     return table
 
 
 def _feed(point: xr.Dataset) -> Table:
-    shares = {"spill-over": point.spill_over_efficiency, "taper": point.taper_efficiency}
+    names = {"spill-over": "spill_over_efficiency", "taper": "taper_efficiency"}
     if point.feed_efficiency < 1:
-        shares = {"feed's own": point.feed_efficiency} | shares
+        names = {"feed's own": "feed_efficiency"} | names
+    moves = "offset" in point.taper_efficiency.dims
     table = Table.of(
         "The feed's efficiencies on MS 1",
-        *(*shares, "product", *(f"edge taper\n{edge} dB" for edge in point.edge.values)),
+        *[pose_header(point)] * moves,
+        *(*names, "product", *(f"edge taper\n{edge} dB" for edge in point.edge.values)),
         caption="spill-over: the share of the radiated power that falls on MS 1. An edge taper is "
         "the field at the middle of that edge, against the centre.",
     )
-    figures = *shares.values(), math.prod(map(float, shares.values()))
-    table.add_row(*(text(each, ".1%") for each in figures), *map(text, point.edge_taper_db))
+    for offset in point.offset.values[: MOST_ROWS if moves else 1]:
+        row = point.sel(offset=offset)
+        shares = [float(row[name]) for name in names.values()]
+        figures = (text(each, ".1%") for each in (*shares, math.prod(shares)))
+        table.add_row(*[pose_label(row)] * moves, *figures, *map(text, row.edge_taper_db))
     return table
 
 
 def _aperture(point: xr.Dataset) -> Table:
-    table = Table.of("Aperture efficiency", "shift\nmm", *point.model.values)
+    table = Table.of("Aperture efficiency", pose_header(point), *point.model.values)
     table.caption = "The gain at the beam, over that of an evenly lit MS 1 at broadside."
     for offset in point.offset.values[:MOST_ROWS]:
         row = point.sel(offset=offset)
         shares = (text(each, ".1%") for each in row.aperture_efficiency)
-        table.add_row(shift_label(row) + mark(row), *shares)
+        table.add_row(pose_label(row) + mark(row), *shares)
     return table
 
 
@@ -191,7 +202,7 @@ def _mismatch(point: xr.Dataset) -> Table:
         error, hidden = level_error_db(point), unresolved(point)
         headers.append("our\nerror")
         caption += f" {UNRESOLVED} is unresolved: smaller than our own numerical error."
-    table = Table.of(f"{reference} less each model", "shift\nmm", *headers, caption=caption)
+    table = Table.of(f"{reference} less each model", pose_header(point), *headers, caption=caption)
     for offset in point.offset.values[:MOST_ROWS]:
         row, figures = point.sel(offset=offset), []
         for model in models:
@@ -203,18 +214,20 @@ def _mismatch(point: xr.Dataset) -> Table:
                 text(one.correlation, ".2f"),
             ]
         figures += [] if error is None else [error_bar(error.loc[offset].item())]
-        table.add_row(shift_label(row) + mark(row), *figures)
+        table.add_row(pose_label(row) + mark(row), *figures)
     return table
 
 
 def _budget(point: xr.Dataset) -> Table:
     headers = [_SHORT_TERMS.get(term, term) for term in point.term.values]
-    last = "Meep" if "remainder" in point.term else "sheets"
+    has_sheets = "thickness" in point.term
+    last = "Meep" if "remainder" in point.term else "sheets" if has_sheets else "cells"
     table = Table.of(
         f"From the paper's model to {last}, in dB",
         *("planned" if "budget_db" in point else "beam at", *headers, "total"),
         caption="Each effect is switched on after those to its left."
-        + " The remainder is what no model explains." * (last == "Meep"),
+        + " The remainder is what no model explains." * (last == "Meep" and has_sheets)
+        + " The sheets model cannot run, so this works from cells." * (not has_sheets),
     )
     for label, terms in planned_budget(point)[:MOST_ROWS]:
         table.add_row(label, *(text(term, "+.1f") for term in [*terms.values, terms.sum()]))
@@ -225,7 +238,7 @@ def _checks(point: xr.Dataset) -> Table:
     table = Table.of(
         "Meep's own error, from reruns of the same copper",
         *(
-            "shift\nmm",
+            pose_header(point),
             "check",
             "beam\ndB",
             "beam\n°",
@@ -238,7 +251,7 @@ def _checks(point: xr.Dataset) -> Table:
         for check in point.check.values:
             if (row := point.sel(offset=offset, check=check)).check_level_db.notnull():
                 table.add_row(
-                    *(shift_label(row), check, text(row.check_level_db, ".2f")),
+                    *(pose_label(row), check, text(row.check_level_db, ".2f")),
                     *(text(row.check_pointing_deg), text(row.check_field, ".0%")),
                     text(row.check_truncation_error_db, ".0f"),
                 )
@@ -251,7 +264,7 @@ def _users(point: xr.Dataset) -> Table:
     crowded = point.sizes["offset"] * point.sizes["user"] > MOST_ROWS
     table = Table.of(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),
-        *("shift\nmm", "user", "θ°", "paper", "element", *models),
+        *(pose_header(point), "user", "θ°", "paper", "element", *models),
         *(["error"] if FULL_WAVE.name in models else []),
         f"{models[-1]} −\npaper",
         caption="* planned. paper: isotropic elements. element: one real element's pattern, "
@@ -265,7 +278,7 @@ def _users(point: xr.Dataset) -> Table:
                 continue
             paper, levels = float(decibels(row.paper_snr.item())), decibels(row.snr.values)
             table.add_row(
-                shift_label(row) + mark(row),
+                pose_label(row) + mark(row),
                 f"{'*' if planned else ''}{user}",
                 *map(text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
                 *([error_bar(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),

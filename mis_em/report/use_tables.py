@@ -1,4 +1,4 @@
-"""How to use the stack: where to slide it, and over which frequencies."""
+"""How to use the stack: where to slide or turn it, and over which frequencies."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import json
 
 import xarray as xr
 
-from mis_em.report.table import MOST_ROWS, Table, shift_label, text
+from mis_em.report.table import MOST_ROWS, Table, pose_header, pose_label, text
+from mis_em.results.poses import shifts_of, turns_of
 
 
 def use_tables(point: xr.Dataset) -> dict[str, Table]:
@@ -19,16 +20,15 @@ def _steering(point: xr.Dataset) -> Table:
     columns = {
         "wanted\nθ°": ("theta_deg", ".1f"),
         **({} if strip else {"φ°": ("phi_deg", ".0f")}),
-        "shift\nx mm": ("x_mm", "g"),
-        **({} if strip else {"y mm": ("y_mm", "g")}),
+        **{header: (name, "g") for header, name in _pose_columns(point).items()},
         "beam is\noff by °": ("error_deg", ".1f"),
         "gain there\n" + ("dB" if strip else "dBi"): ("gain_dbi", ".1f"),
     }
-    table = Table.of(
-        f"The shift for each direction at {point.frequency.item():g} GHz", *columns, "from"
-    )
+    what, key = ("pose", "turns_deg") if turns_of(point) else ("shift", "shifts_mm")
+    title = f"The {what} for each direction at {point.frequency.item():g} GHz"
+    table = Table.of(title, *columns, "from")
     if not point.steering_is_simulated.all():
-        table.caption = "To run a shift that sheets found, list it in sweep.shifts_mm."
+        table.caption = f"To run a {what} that sheets found, list it in sweep.{key}."
     for wanted in range(min(point.sizes["wanted"], MOST_ROWS)):
         row = point.isel(wanted=wanted)
         figures = (text(row[f"steering_{name}"], form) for name, form in columns.values())
@@ -36,12 +36,26 @@ def _steering(point: xr.Dataset) -> Table:
     return table
 
 
+def _pose_columns(point: xr.Dataset) -> dict[str, str]:
+    columns, turns, shifts = {}, turns_of(point), shifts_of(point)
+    for number, (x, y) in enumerate(shifts, start=2):
+        prefix, owner = (
+            f"ms{number}_" * (number > 2),
+            f"MS {number}" if len(shifts) > 1 else "shift",
+        )
+        if x.any() or y.any() or not turns:
+            columns[f"{owner}\nx mm"] = f"{prefix}x_mm"
+            if point.attrs["mode"] != "strip":
+                columns[f"{owner}\n" * (len(shifts) > 1) + "y mm"] = f"{prefix}y_mm"
+    return columns | {f"MS {i}\nturn °": str(turn.name) for i, turn in enumerate(turns, start=1)}
+
+
 def _band(point: xr.Dataset) -> Table:
     low, high = json.loads(point.attrs["study"])["requirements"]["band_ghz"]
     drops, design_ghz = point.drop_db.values, point.attrs["design_frequency_ghz"]
     table = Table.of(
         "Bandwidth of the gain at the aim, and squint",
-        "shift\nmm",
+        pose_header(point),
         *(header for drop in drops for header in (f"{drop:g} dB\nGHz", "%")),
         "squint °",
         caption=f"Drops are from the gain at {design_ghz:g} GHz. Beyond the simulated frequencies "
@@ -53,5 +67,5 @@ def _band(point: xr.Dataset) -> Table:
             share = text(100 * one.bandwidth_ghz / design_ghz)
             cells += ["{:.2f} to {:.2f}".format(*one.band_edge_ghz.values)]
             cells += [">" * bool(one.bandwidth_is_least) + share]
-        table.add_row(shift_label(row), *cells, text(row.squint_deg))
+        table.add_row(pose_label(row), *cells, text(row.squint_deg))
     return table

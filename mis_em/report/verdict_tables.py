@@ -13,7 +13,7 @@ from mis_em.analysis.uncertainty import corner_levels, goal_levels
 from mis_em.analysis.verdict import Verdict, judged_band
 from mis_em.analysis.yields import costs, limiting
 from mis_em.models.registry import FULL_WAVE
-from mis_em.report.table import UNCONVERGED, Table, error_bar, mark, shift_label, text
+from mis_em.report.table import UNCONVERGED, Table, error_bar, mark, pose_header, pose_label, text
 
 FIGURES = {
     SNR: "worst SNR (dB)",
@@ -61,7 +61,7 @@ def refinement_table(before: xr.Dataset, after: xr.Dataset) -> Table:
     table = Table.of(
         f"{'SNR' if has_users else 'Gain at the aim'} in Meep, in dB"
         + ", at its worst over the band" * (bands[0].sizes["frequency"] > 1),
-        *("user" if has_users else "beam", "shift mm", "before", "after", "change"),
+        *("user" if has_users else "beam", pose_header(after, " "), "before", "after", "change"),
         caption="± is how far our error could lower it. "
         f"{UNCONVERGED} marks a run that did not converge.",
     )
@@ -77,7 +77,7 @@ def refinement_table(before: xr.Dataset, after: xr.Dataset) -> Table:
     offsets = [band.get("planned_offset", band.offset).values for band in bands]
     for goal, own in enumerate(np.transpose(offsets)):
         runs = [b.sel(offset=i, model=FULL_WAVE.name) for b, i in zip(bands, own, strict=True)]
-        shift = " → ".join(dict.fromkeys(map(shift_label, runs)))
+        shift = " → ".join(dict.fromkeys(map(pose_label, runs)))
         add_row(str(goal), shift, [each[:, goal] for each in levels], [not mark(r) for r in runs])
     add_row("worst", "", [each.min(axis=1) for each in levels], [True, True])
     if "corner_meep_figure" in after:

@@ -18,11 +18,12 @@ from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import thin
 from mis_em.models.prediction import CAUSES, Prediction
-from mis_em.models.scene import Scene, Setting, shifts_mm
+from mis_em.models.scene import Scene, Setting
 from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.provenance import provenance
 from mis_em.results.circular import circular_figures
 from mis_em.results.feed import feed_figures
+from mis_em.results.poses import pose_columns
 from mis_em.results.snr import snr_bounds, user_figures
 from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs, co_polar_attrs
 from mis_em.results.variables import labelled
@@ -43,16 +44,16 @@ def assemble(
     co, users_co = sky.split(part(polarisations, scene.co_polar))
     cross, _ = sky.split(part(polarisations, orthogonal(scene.co_polar)))
 
-    shifts, aims = shifts_mm(scene.poses)[:, 1], thin.aims(scene)
+    aims = thin.aims(scene)
     results = _pattern_figures(sky, co, cross, scene.co_polar, aims).assign_coords(
         model=list(predictions),
-        offset=np.arange(len(shifts)),
+        offset=np.arange(len(scene.poses)),
         frequency=list(scene.frequencies_ghz),
         theta=sky.theta_deg,
         phi=sky.phi_deg,
-        shift_x_mm=("offset", shifts[:, 0]),
-        shift_y_mm=("offset", shifts[:, 1]),
     )
+    for name, values in pose_columns(scene, np.array(scene.poses, float)).items():
+        results.coords[name] = "offset", values
     for name, field in (("e_theta", e_theta), ("e_phi", e_phi)):
         results[name] = (*_DIMS, "theta", "phi"), sky.split(field)[0].astype(np.complex64)
     unknown = np.full(co.shape[1:3], np.nan)
@@ -185,7 +186,8 @@ def _design_variables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.D
         data[f"{name}_state"] = cells, surface.states, {"family": surface.family.name}
         data[f"{name}_phase_error_deg"] = cells, surface.phase_error_deg(frequency_ghz)
         data[f"{name}_common_phase_deg"] = surface.common_phase_deg
-        tiles = surface.drawn.pixels[surface.states].transpose(2, 0, 3, 1, 4)
+        pictures = np.pad(surface.drawn.pixels, [(0, 1), *[(0, 0)] * 3])  # and one of no cell
+        tiles = pictures[surface.states].transpose(2, 0, 3, 1, 4)
         copper = tiles.reshape(len(tiles), tiles.shape[1] * tiles.shape[2], -1)
         pixels = f"{name}_layer", f"{name}_y", f"{name}_x"
         data[f"{name}_copper"] = pixels, copper, {"pixel_mm": surface.family.picture_mm}

@@ -24,13 +24,13 @@ from mis_em.provenance import provenance
 from mis_em.results.store import nominal
 from mis_em.text import read_text, write_text
 
-FORMAT, FORMAT_VERSION = "mis-em design", 3
+FORMAT, FORMAT_VERSION = "mis-em design", 4
 FILE_NAME = "design.json"
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`states[row, column]` of one surface's cells.
+    """`states[row, column]` of one surface's cells, with -1 where a round board has none.
 
     Version 1 has neither the `family` nor `lit_in_y`. It holds for the family that its study
     names, if that still has this `fingerprint`.
@@ -57,6 +57,7 @@ class StoredDesign:
     """The keys of the method, for the record."""
     sweep: Mapping[str, Any] = field(default_factory=dict)
     """The keys of the sweep that it was stored with."""
+    shape: str = "rectangle"
 
     @classmethod
     def of(
@@ -142,13 +143,14 @@ def load_design(path: Path) -> StoredDesign:
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a newer mis-em. Upgrade this one.")
         study = stored["study"]
-        origins = (study["surfaces"][f"ms{i + 1}_cell"] for i in range(len(stored["surfaces"])))
+        origins = (
+            study["surfaces"].get(f"ms{i + 1}_cell", "auto") for i in range(len(stored["surfaces"]))
+        )
         wanted, layouts = zip(*map(_read_surface, stored["surfaces"], origins), strict=True)
         lists = stored["served_from"], stored["history"], stored.get("notes", ())
         keys = dict(stored.get("designed_with") or study["design"], stored=None)
-        return StoredDesign(
-            Phases(wanted, *map(tuple, lists)), layouts, keys, dict(study.get("sweep", {}))
-        )
+        sweep, shape = dict(study.get("sweep", {})), study["surfaces"].get("shape", "rectangle")
+        return StoredDesign(Phases(wanted, *map(tuple, lists)), layouts, keys, sweep, shape)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, ArithmeticError, shapely.errors.ShapelyError):

@@ -5,30 +5,35 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from geometry.copper import size_mm
+from geometry.stack import Pose
 from mis_em.fields.feeds import Feed
 from mis_em.fields.illumination import edge_tapers_db, efficiencies
 from mis_em.models.scene import Setting
 
 
 def feed_figures(setting: Setting, gain_dbi: xr.DataArray) -> xr.Dataset:
-    """Empty for a plane wave."""
-    sources = map(setting.source_at, setting.frequencies_ghz)
-    if not (feeds := [each for each in sources if isinstance(each, Feed)]):
+    """Empty for a plane wave. They are by offset too if the feed moves."""
+    if not isinstance(setting.source, Feed):
         return xr.Dataset()
-    size, k = size_mm(setting.apertures[0]), np.array([feed.k for feed in feeds])
-    spill_over, taper = np.transpose([efficiencies(feed, size) for feed in feeds])
-    edges = [edge_tapers_db(feed, size) for feed in feeds]
-    # 2 pi W / wavelength, or 4 pi A / wavelength²
-    even_gain = setting.aperture_area * (k if setting.strip else k**2 / np.pi)
-    return xr.Dataset(
+    offsets = range(len(setting.poses)) if setting.moves_feed else [0]
+    sources = (setting.source_at(ghz, i) for i in offsets for ghz in setting.frequencies_ghz)
+    feeds, aperture = [each for each in sources if isinstance(each, Feed)], setting.apertures[0]
+    aperture = Pose(angle_deg=90 * round(setting.home_of(0) / 90)).place(aperture)
+    spill_over, taper = np.transpose([efficiencies(feed, aperture) for feed in feeds])
+    edges = [edge_tapers_db(feed, aperture) for feed in feeds]
+    dims, shape = ("offset", "frequency"), (len(offsets), len(setting.frequencies_ghz))
+    levels = np.reshape([list(each.values()) for each in edges], (*shape, -1))
+    figures = xr.Dataset(
         {
-            "feed_efficiency": ("frequency", [feed.efficiency for feed in feeds]),
-            "spill_over_efficiency": ("frequency", spill_over),
-            "taper_efficiency": ("frequency", taper),
-            "edge_taper_db": (("frequency", "edge"), [list(each.values()) for each in edges]),
-            "aperture_efficiency": 10 ** (gain_dbi / 10)
-            / xr.DataArray(even_gain, dims="frequency"),
+            "feed_efficiency": ("frequency", [feed.efficiency for feed in feeds[: shape[1]]]),
+            "spill_over_efficiency": (dims, spill_over.reshape(shape)),
+            "taper_efficiency": (dims, taper.reshape(shape)),
+            "edge_taper_db": ((*dims, "edge"), levels),
         },
         coords={"edge": list(edges[0])},
     )
+    # 2 pi W / wavelength, or 4 pi A / wavelength²
+    k = xr.DataArray([feed.k for feed in feeds[: shape[1]]], dims="frequency")
+    even_gain = setting.aperture_area * (k if setting.strip else k**2 / np.pi)
+    figures = figures if setting.moves_feed else figures.isel(offset=0)
+    return figures.assign(aperture_efficiency=10 ** (gain_dbi / 10) / even_gain)

@@ -56,12 +56,11 @@ def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Datase
 
 def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.Dataset:
     """From `co_polar[model, offset, frequency, user]`."""
-    frequencies, pitch_mm = scene.frequencies_ghz, scene.pitch_mm
+    frequencies = scene.frequencies_ghz
     theta, phi = np.radians(sky.users_deg).T
     paper = np.stack([thin.paper_factors(scene, f, sky.users_deg) for f in frequencies], axis=1)
-    element = np.array(
-        [thin.element_pattern(scene.source_at(f), theta, phi, pitch_mm) for f in frequencies]
-    )
+    element = np.stack([thin.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1)
+    element = element if scene.home_deg else element[0]
     unit = np.array([thin.paper_unit(scene, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
@@ -71,7 +70,7 @@ def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.
     return xr.Dataset(
         {
             "paper_snr": (dims[1:], paper_snr),
-            "element_pattern_db": (dims[2:], decibels(element**2)),
+            "element_pattern_db": (dims[-element.ndim :], decibels(element**2)),
             "snr": (dims, snr),
             "user_field": (dims, co_polar),
             "planned_offset": ("user", planned),

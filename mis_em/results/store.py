@@ -15,7 +15,7 @@ from mis_em.fields.sky import Sky
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.models.assembly import Assembly
 
-FORMAT, FORMAT_VERSION = "mis-em results", 3
+FORMAT, FORMAT_VERSION = "mis-em results", 4
 FILE_NAME = "results.nc"
 
 

@@ -2,12 +2,14 @@
 
 import xarray as xr
 
+from mis_em.models.assembly import MOST_SURFACES
+
 VARIABLES: dict[str, tuple[str, str]] = {
     "frequency": ("GHz", "frequency"),
     "theta": ("degree", "angle from +z; signed in a strip"),
     "phi": ("degree", "angle from +x towards +y"),
-    "shift_x_mm": ("mm", "MS 2's centre less MS 1's, along x"),
-    "shift_y_mm": ("mm", "MS 2's centre less MS 1's, along y"),
+    "shift_x_mm": ("mm", "MS 2's centre, or with no MS 2 the feed's move, along x"),
+    "shift_y_mm": ("mm", "the same along y"),
     "user_theta_deg": ("degree", "the user's theta"),
     "user_phi_deg": ("degree", "the user's phi"),
     "e_theta": ("1", "far field along theta; its squared size is realised gain"),
@@ -57,7 +59,10 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "misalignment_y_mm": ("mm", "misalignment along y"),
     "near_x": ("mm", "x from MS 1's centre"),
     "near_y": ("mm", "y from MS 1's centre"),
-    "near_field": ("1", "Meep's co-polar E just beyond MS 2, over that of an evenly lit MS 1"),
+    "near_field": (
+        "1",
+        "Meep's co-polar E just beyond the last board, over that of an evenly lit MS 1",
+    ),
     "history_travel_mm": ("mm", "simulated time at each reading of the stop rule"),
     "history_error_db": ("dB", "Meep's watched error at each reading"),
     "budget_db": ("dB", "what each effect adds to the user's SNR in the paper's model"),
@@ -109,15 +114,23 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "worst_snr_best": ("1", "the worst user's linear SNR with the best offsets in hindsight"),
     "history_worst_snr": ("1", "the optimiser's worst-user SNR after each of its rounds"),
 }
-for _name in ("ms1", "ms2"):
+for _number in range(1, MOST_SURFACES + 1):
+    _name = f"ms{_number}"
     VARIABLES |= {
+        f"{_name}_turn_deg": ("degree", "the surface's angle, from +x towards +y"),
+        f"steering_{_name}_turn_deg": ("degree", "the angle that points there"),
         f"{_name}_phase_deg": ("degree", "designed phase"),
-        f"{_name}_state": ("1", "index of the cell's state in its family"),
+        f"{_name}_state": ("1", "index of the cell's state in its family; -1 for no cell"),
         f"{_name}_phase_error_deg": ("degree", "the cell's phase less designed and common phase"),
         f"{_name}_common_phase_deg": ("degree", "added to every designed phase when mapping"),
         f"{_name}_library": ("1", "each state's transmission at the design frequency"),
         f"{_name}_copper": ("1", "copper pixels, seen from +z, in the order the wave meets them"),
     }
+    for _axis in "xy" if _number > 2 else "":
+        VARIABLES |= {
+            f"{_name}_shift_{_axis}_mm": ("mm", "the surface's centre less MS 1's"),
+            f"steering_{_name}_{_axis}_mm": ("mm", "the shift that points there"),
+        }
 
 
 def labelled(results: xr.Dataset) -> xr.Dataset:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mis_em.cells.built_in import FIXED, PERIOD_MM
 from mis_em.cells.family import CellFamily
+from mis_em.cells.surface import NO_CELL
 from mis_em.cells.synthesis import recipe
 from mis_em.cells.synthesis.recipe import LAYERS, Recipe
 from mis_em.errors import InputError
@@ -21,7 +22,8 @@ from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.results.design_file import Layout, StoredDesign
 from mis_em.study import bands
 from mis_em.study.cell_file import read_family
-from mis_em.study.schema import Moire, Optimised, Study, Surfaces
+from mis_em.study.numbered import own
+from mis_em.study.schema import Moire, Optimised, Risley, Study, Surfaces
 from mis_em.study.source import polarisation_of
 from mis_em.study.substrate import copper_layers, to_stack_up
 
@@ -75,27 +77,28 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
 
 
 def _usual_ms1_cell(study: Study, stored: StoredDesign | None) -> str:
-    """Gratings would reflect a part of any wave that is not polarised along x or y."""
+    """Gratings would reflect a part of any wave that is not polarised along their x or y."""
     if stored:
         return "isotropic" if stored.layouts[0].origin == "isotropic" else "rotator"
     jones = polarisation_of(study.source, wavenumber(study.frequency_ghz))
-    return "rotator" if is_along_an_axis(jones) else "isotropic"
+    return "rotator" if is_along_an_axis(jones) and not study.turns else "isotropic"
 
 
 def family_names(study: Study) -> dict[str, str]:
     """Each surface's built-in family or cell file.
 
-    The paper's model lets uncovered elements join the beam, so MS 2 must keep their
+    The paper's model lets uncovered elements join the beam, so a later surface must keep their
     polarisation. A pair that is designed to overlap in full, like the prototype, can use
     the thinner rotator.
     """
-    surfaces, name = study.surfaces, study.surfaces.ms2_cell
-    if name == "auto":
-        covers = all(n >= m for m, n in zip(surfaces.ms1, surfaces.ms2, strict=True))
-        overhangs = isinstance(study.design, Optimised) and study.design.overhang > 0
-        name = "rotator" if covers and not overhangs else "preserver"
-        name = "isotropic" if surfaces.ms1_cell == "isotropic" else name
-    return {"ms1": surfaces.ms1_cell, "ms2": name}
+    surfaces, names = study.surfaces, study.surfaces.cells
+    for surface, size in list(surfaces.sizes.items())[1:]:
+        covers = all(n >= m for m, n in zip(surfaces.ms1, size, strict=True))
+        overhangs = isinstance(study.design, Optimised) and own(study.design, surface, "overhang")
+        if names[surface] == "auto":
+            names[surface] = "rotator" if covers and not overhangs else "preserver"
+            names[surface] = "isotropic" if names["ms1"] == "isotropic" else names[surface]
+    return names
 
 
 def _pitch_mm(study: Study, known: Mapping[str, CellFamily], stored: StoredDesign | None) -> float:
@@ -106,7 +109,9 @@ def _pitch_mm(study: Study, known: Mapping[str, CellFamily], stored: StoredDesig
     period_mm = math.lcm(*nanometres) / 1e6 if known else _best_period_mm(study)
     widest_mm = 4 * max((family.period_mm for family in known.values()), default=period_mm)
     period_mm = min(period_mm, widest_mm)
-    if isinstance(study.design, Moire):  # Its profile is smooth, and steps in it cost decibels.
+    if isinstance(
+        study.design, Moire | Risley
+    ):  # Its profile is smooth, and steps in it cost decibels.
         return period_mm
     return recipe.best_pitch_mm(LIGHT_MM_GHZ / study.frequency_ghz, period_mm)
 
@@ -119,8 +124,9 @@ def _period_mm(study: Study, known: Mapping[str, CellFamily]) -> float:
 
 
 def _best_period_mm(study: Study) -> float:
-    own = (each.permittivity for each in (study.substrate.ms1, study.substrate.ms2) if each)
-    permittivity = max(study.substrate.permittivity, *filter(None, own), 1)
+    boards = (getattr(study.substrate, name) for name in study.surfaces.sizes)
+    others = (each.permittivity for each in boards if each and each.permittivity)
+    permittivity = max(study.substrate.permittivity, *others, 1)
     wavelength_mm, thickness_mm = LIGHT_MM_GHZ / study.frequency_ghz, study.substrate.thickness_mm
     return recipe.best_period_mm(wavelength_mm, permittivity, thickness_mm, _least_mm(study))
 
@@ -169,14 +175,18 @@ def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
 def _begins_with(kept: CellFamily, family: CellFamily) -> bool:
     """A refinement adds states after the file's own."""
     count = len(family.states)
-    own = replace(kept, states=kept.states[:count], shapes=kept.shapes[:count])
-    return len(kept.states) > count and own.copper_fingerprint == family.copper_fingerprint
+    first = replace(kept, states=kept.states[:count], shapes=kept.shapes[:count])
+    return len(kept.states) > count and first.copper_fingerprint == family.copper_fingerprint
 
 
 def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
     """The family with the design's copper, and a note if the one of that `name` has changed."""
     kept = layout.family if layout.family and layout.family.origin == Path(name).name else None
-    if kept and kept.is_synthesised and np.isin(layout.states, range(len(kept.states))).all():
+    if (
+        kept
+        and kept.is_synthesised
+        and np.isin(layout.states, range(NO_CELL, len(kept.states))).all()
+    ):
         return kept, []
     if name in LAYERS and name not in FIXED:
         raise InputError(mismatch)
@@ -199,7 +209,7 @@ def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily
         notes = [
             f"{kept.origin} has changed. The stored design keeps the cells that it was made with."
         ]
-    known = np.isin(layout.states, range(len(family.states))).all()
+    known = np.isin(layout.states, range(NO_CELL, len(family.states))).all()
     # Whether tables are the same shows once the phases are mapped on them. An earlier release gave
     # them all the fingerprint of blank copper.
     fits = layout.is_of_tables and not family.is_drawn

@@ -15,16 +15,18 @@ from mis_em.fields.compare import angle_deg
 from mis_em.fields.pattern import to_direction
 from mis_em.formats.phase_tables import read_phase_tables
 from mis_em.results.design_file import StoredDesign
-from mis_em.study.schema import FromFiles, Moire, Optimised, Study, User
+from mis_em.study.numbered import NAMES
+from mis_em.study.schema import FromFiles, Moire, Optimised, Risley, Study, User
 from mis_em.study.section import Section, validate
 
 MOVED_USERS = "A strip radiates in the xz plane alone, so users are moved there at the same u_x: "
 _LEAST_MOVE_DEG, _MOST_LISTED = 0.1, 6
-_OF_THE_PHASES = ("method", "seed", "effort", "bits", "cell_states", "steer_deg")
-_ALSO_OF_THE_SHIFTS = ("move", "step", "overhang", "at_shift_mm")
+_OF_THE_PHASES = ("method", "seed", "effort", "bits", "cell_states", "steer_deg", "tilt_deg")
+_MOVES = "move", "step", "overhang"
+_ALSO_OF_THE_SHIFTS = (*_MOVES, *(f"{s}_{name}" for s in NAMES for name in _MOVES), "at_shift_mm")
 
 
-def designed_with(stored: StoredDesign) -> Optimised | Moire | FromFiles | None:
+def designed_with(stored: StoredDesign) -> Optimised | Moire | Risley | FromFiles | None:
     try:
         return validate(Study, {"design": stored.designed_with}).design
     except InputError:
@@ -47,8 +49,12 @@ def as_designed(study: Study, stored: StoredDesign, path: Path) -> tuple[Study, 
     ]
     if isinstance(made, Optimised) and asked.users != made.users:
         faults.append("They were optimised for other design.users")
-    if isinstance(asked, FromFiles) and not _gives(asked, stored):
-        faults.append("design.ms1_file, ms2_file and unit now give others")
+    turns = [list(each) for each in study.sweep.turns_deg or ()]
+    if isinstance(made, Optimised) and turns != (stored.sweep.get("turns_deg") or []):
+        faults.append("They were optimised for other sweep.turns_deg")
+    if isinstance(asked, FromFiles) and not _gives(asked, study, stored):
+        files = ", ".join(f"{name}_file" for name in study.surfaces.sizes)
+        faults.append(f"design.{files} and unit now give others")
     if alike:
         inert = _OF_THE_PHASES + _ALSO_OF_THE_SHIFTS[-1:] * bool(study.sweep.shifts_mm)
         true = asked.model_copy(update={n: v for n, v in others.items() if n in inert})
@@ -63,20 +69,20 @@ def left_behind(study: Study, stored: StoredDesign, path: Path) -> list[str]:
     names = [
         n for n in ("aims_deg", "schedule") if stored.sweep.get(n) and not getattr(study.sweep, n)
     ]
-    if "aims_deg" in names and stored.sweep.get("shifts_mm") and not study.sweep.shifts_mm:
-        names.insert(0, "shifts_mm")
+    for name in ("turns_deg", "shifts_mm") if "aims_deg" in names else ():
+        if stored.sweep.get(name) and not getattr(study.sweep, name):
+            names.insert(0, name)
     keys = "; ".join(f"{name} = {json.dumps(stored.sweep[name])}" for name in names)
     return [
         f"{path.name} was made for these keys of [sweep], which this study lacks: {keys}."
     ] * bool(names)
 
 
-def _gives(files: FromFiles, stored: StoredDesign) -> bool:
+def _gives(files: FromFiles, study: Study, stored: StoredDesign) -> bool:
     """Files that cannot be read are not needed."""
-    paths, wanted = (files.ms1_file, files.ms2_file), stored.phases.wanted
     with contextlib.suppress(InputError):
-        sized = [(path, (len(w), w.shape[1])) for path, w in zip(paths, wanted, strict=True)]
-        return all(map(np.allclose, read_phase_tables(sized, files.unit, files.states)[0], wanted))
+        tables, _ = read_phase_tables(files.files(study.surfaces.sizes), files.unit, files.states)
+        return all(map(np.allclose, tables, stored.phases.wanted))
     return True
 
 
@@ -119,7 +125,13 @@ def _idle(study: Study) -> Iterator[tuple[str, Section, Sequence[str], str]]:
         if user.direct_db is None:
             names = "direct_phase_deg", "direct_alignment"
             yield f"design.users[{i}]", user, names, "without direct_db"
-    if not (study.surfaces.gap_mm or any(sweep.gap_mm)):
+    if is_alone := len(study.surfaces.sizes) == 1:
+        yield "surfaces", study.surfaces, ["ms2_cell", "gap_fill"], "on one surface"
+        yield "substrate", study.substrate, ["ms2"], "on one surface"
+        yield "design", design, ["ms2_file"] * isinstance(design, FromFiles), "on one surface"
+    if isinstance(design, Optimised) and (is_alone or study.turns):
+        yield "design", design, _MOVES, "where the sweep lists the poses to design for"
+    if len(study.surfaces.sizes) == 2 and not (study.surfaces.gap_mm or any(sweep.gap_mm)):
         yield "surfaces", study.surfaces, ["gap_fill"], "with no gap"
     if not any(getattr(sweep, name) for name in ("frequencies_ghz", *OF_A_DIELECTRIC)):
         yield "sweep", sweep, ["redesign"], "unless the frequency or the laminate is swept"

@@ -10,6 +10,7 @@ import tomli_w
 
 from mis_em.cells.synthesis.recipe import LAYERS
 from mis_em.errors import InputError
+from mis_em.study.numbered import NAMES
 from mis_em.study.resolve import Brief, resolve
 from mis_em.study.schema import Study
 from mis_em.study.section import read_toml, validate
@@ -17,8 +18,8 @@ from mis_em.text import write_text
 
 AS_BUILT = "as-built.toml"
 _PATHS = {
-    "design": ("stored", "ms1_file", "ms2_file"),
-    "surfaces": ("ms1_cell", "ms2_cell"),
+    "design": ("stored", *(f"{name}_file" for name in NAMES)),
+    "surfaces": tuple(f"{name}_cell" for name in NAMES),
     "source": ("pattern_file",),
 }
 

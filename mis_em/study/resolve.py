@@ -10,29 +10,29 @@ from pathlib import Path
 
 import numpy as np
 
-from geometry.copper import rectangle
-from geometry.stack import Pose
+from geometry.arrays import Real
+from geometry.copper import disc, rectangle
+from geometry.stack_up import Dielectric
 from mis_em.analysis.goals import Goals, in_band
 from mis_em.analysis.tolerances import Scatter
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
-from mis_em.design.positions import Corners, Size, corner_positions, paper_directions, to_shifts
+from mis_em.design.positions import Size, paper_directions
 from mis_em.design.problem import Links
 from mis_em.errors import InputError
 from mis_em.fields.pattern import Direction, to_direction
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.models.assembly import Assembly
-from mis_em.models.scene import Setting
+from mis_em.models.scene import Setting, to_poses
 from mis_em.results.design_file import StoredDesign, load_design
-from mis_em.study import idle_keys, rules
+from mis_em.study import idle_keys, poses, rules
 from mis_em.study.families import choose_cells, family_names
 from mis_em.study.grid import with_grid
-from mis_em.study.schema import Moire, Optimised, Study, User
+from mis_em.study.numbered import own
+from mis_em.study.schema import Optimised, Study, Surfaces, User
 from mis_em.study.source import to_source
 from mis_em.study.substrate import to_gap, to_stack_up
-
-Shift = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,11 @@ class Brief:
     has_blanks: bool
     """Whether those are still to be drawn."""
     stored: StoredDesign | None
-    corners: Corners
-    """The positions that the phases are designed for. The sweep never changes them."""
+    positions: Real
+    """[position, surface, 3]: the poses that an optimiser designs for.
+
+    A sweep of shifts never changes a sliding stack's. Those of any other are its offsets.
+    """
     sky: Sky
     links: Links
     axes: Mapping[str, list[float]]
@@ -98,6 +101,8 @@ def resolve(
     path = design_file or study.design.stored
     # A design that is still to be written does not make the study invalid.
     stored = load_design(path) if path and path.exists() else None
+    study = _with_ms2(study)
+    rules.check_surfaces(study)
     study, known, recipes, notes = choose_cells(study, stored, path)
     families = tuple(
         family or made or recipe.blank  # type: ignore[union-attr]
@@ -106,7 +111,7 @@ def resolve(
     surfaces, strip, names = study.surfaces, study.mode == "strip", family_names(study)
     rules.check_keys(study, families)
 
-    sizes, periods = (surfaces.ms1, surfaces.ms2), [family.period_mm for family in families]
+    sizes, periods = tuple(surfaces.sizes.values()), [family.period_mm for family in families]
     counts = [round(surfaces.pitch_mm / period) for period in periods]
     per_element = tuple((1 if strip else count, count) for count in counts)
     cells = np.multiply(sizes, per_element)
@@ -118,20 +123,25 @@ def resolve(
             tuple(cells[i]),
         ):
             raise InputError(f"{path} was made for another surfaces.{name} or pitch_mm")
+    if stored and stored.shape != surfaces.shape:
+        raise InputError(f'{path} was made for surfaces.shape = "{stored.shape}"')
 
     notes += [*(note for family in families for note in family.notes), *idle_keys.idle_notes(study)]
     if stored and path:
         study, on_keys = idle_keys.as_designed(study, stored, path)
         notes += [*on_keys, *idle_keys.left_behind(study, stored, path)]
-    corners = _corners(study.design, sizes, strip)
     boards = (
         to_stack_up(study.substrate, n, f.layers) for n, f in zip(names, families, strict=True)
     )
-    gaps, made = (to_gap(surfaces.gap_mm, surfaces.gap_fill),), study.fabrication
+    gaps, made = tuple(_gap(surfaces, name) for name in list(names)[1:]), study.fabrication
     assembly = Assembly(tuple(boards), gaps, foil=made.foil, border_mm=made.border_mm)
-    study = study.model_copy(update={"tolerances": study.tolerances.filled_in(assembly)})
-    study, on_grid = with_grid(study, families, assembly)
-    shifts = _shifts_mm(study, corners)
+    tolerances = study.tolerances.filled_in(assembly, has_feed=study.source.kind == "feed")
+    study, on_grid = with_grid(
+        study.model_copy(update={"tolerances": tolerances}), families, assembly
+    )
+    users, on_users = _users(study)
+    offsets = poses.offsets(study, _aims(study), _directions(users))
+    poses.check(study, offsets)
     axes = {
         name: sorted({nominal, *getattr(study.sweep, name)})
         for name, nominal in assembly.values.items()
@@ -139,19 +149,20 @@ def resolve(
     }
     if study.sweep.redesign and study.sweep.frequencies_ghz:
         axes["frequency"] = study.frequencies_ghz
-    rules.check_values(study, max(periods), shifts, axes)
+    rules.check_values(study, max(periods), len(offsets), axes)
 
-    users, on_users = _users(study)
-    height, width = (count * surfaces.pitch_mm for count in surfaces.ms1)
+    is_round = surfaces.shape == "circle"
+    apertures = tuple(
+        disc(x) if is_round else rectangle(x, strip_mm if strip else y) for x, y in spans
+    )
     setting = Setting(
-        apertures=tuple(rectangle(x, strip_mm if strip else y) for x, y in spans),
+        apertures=apertures,
         strip=strip,
         pitch_mm=surfaces.pitch_mm,
         assembly=assembly,
-        poses=tuple((Pose(), Pose(x, y)) for x, y in shifts),
-        source=to_source(
-            study.source, wavenumber(study.frequency_ghz), (width, height), strip=strip
-        ),
+        poses=to_poses(offsets),
+        home_deg=poses.home_deg(study, offsets),
+        source=to_source(study.source, wavenumber(study.frequency_ghz), apertures[0], strip=strip),
         frequency_ghz=study.frequency_ghz,
         frequencies_ghz=tuple(study.frequencies_ghz),
         numerics=study.solver.numerics,
@@ -160,6 +171,9 @@ def resolve(
         schedule=study.sweep.schedule,
     )
     wavelengths = max(surfaces.ms1) * surfaces.pitch_mm * study.frequencies_ghz[-1] / LIGHT_MM_GHZ
+    method = idle_keys.designed_with(stored) if stored else study.design
+    slides = isinstance(method, Optimised) and len(sizes) > 1 and not study.turns
+    notes += [*on_grid, *on_users, *rules.material_notes(assembly), *poses.notes(study, offsets)]
     return Brief(
         study=study,
         setting=setting,
@@ -169,35 +183,26 @@ def resolve(
         recipes=recipes,
         has_blanks=None in known and not drawn,
         stored=stored,
-        corners=_corners(idle_keys.designed_with(stored), sizes, strip) if stored else corners,
+        positions=poses.positions(study, method) if slides else offsets,
         sky=Sky.of(wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip),
         links=_links(users, study.link.iota),
         axes=axes,
         redesign=study.sweep.redesign,
         scatter=study.tolerances.scatter(assembly, strip=strip),
-        notes=tuple(dict.fromkeys([*notes, *on_grid, *on_users, *rules.material_notes(assembly)])),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
-def _corners(method: object, sizes: tuple[Size, Size], strip: bool) -> Corners:
-    moves = method if isinstance(method, Optimised) else Optimised()
-    overhang = 0 if strip else moves.overhang, moves.overhang
-    return corner_positions(*sizes, moves.move, moves.step, overhang)
+def _with_ms2(study: Study) -> Study:
+    """A surface that is round or turns is as large as MS 1, unless it has a size."""
+    follows = study.surfaces.shape == "circle" or study.turns
+    usual = study.surfaces.ms1 if follows else Surfaces().ms2
+    return study.model_copy(update={"surfaces": study.surfaces.with_chosen(ms2=usual)})
 
 
-def _shifts_mm(study: Study, corners: Corners) -> list[Shift]:
-    """MS 2's centre less MS 1's, for each offset to simulate."""
-    surfaces, grid = study.surfaces, study.solver.grid_mm
-    if study.sweep.shifts_mm is not None:
-        return list(study.sweep.shifts_mm)
-    if isinstance(study.design, Moire) and study.design.steer_deg and study.sweep.aims_deg:
-        scale = study.design.at_shift_mm / math.sin(math.radians(study.design.steer_deg))
-        return [(round(scale * u, 3) + 0.0, round(scale * v, 3) + 0.0) for u, v in _aims(study)]
-    if isinstance(study.design, Moire) and surfaces.ms1 == surfaces.ms2:
-        steps = {round(share * study.design.at_shift_mm / grid) for share in (-1, -0.5, 0, 0.5, 1)}
-        return [(round(step * grid, 9), 0.0) for step in sorted(steps)]
-    shifts = to_shifts(corners, surfaces.ms1, surfaces.ms2) * surfaces.pitch_mm
-    return [(x, y) for x, y in shifts.tolist()]
+def _gap(surfaces: Surfaces, before: str) -> Dielectric:
+    key = f"{before}_gap_fill" if getattr(surfaces, f"{before}_gap_fill", None) else "gap_fill"
+    return to_gap(own(surfaces, before, "gap_mm"), getattr(surfaces, key), key)
 
 
 def _aims(study: Study) -> tuple[Direction, ...]:
@@ -229,8 +234,12 @@ def _watched(study: Study, users: list[User]) -> tuple[Direction, ...] | None:
         None,
     ) * 3:
         return None
+    return tuple(_directions(users))
+
+
+def _directions(users: list[User]) -> list[Direction]:
     cosines = (to_direction(user.theta_deg, user.phi_deg) for user in users)
-    return tuple((float(u), float(v)) for u, v in cosines)
+    return [(float(u), float(v)) for u, v in cosines]
 
 
 def _links(users: list[User], iota: float) -> Links:

@@ -10,20 +10,43 @@ from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models.assembly import Assembly
-from mis_em.study.schema import (
-    MOST_OFFSETS,
-    MOST_SWEEP_POINTS,
-    FromFiles,
-    Optimised,
-    Study,
-)
-from mis_em.study.source import STRIP_ADVICE
+from mis_em.study.numbered import NAMES, given_beyond, own
+from mis_em.study.schema import MOST_SWEEP_POINTS, FromFiles, Moire, Optimised, Risley, Study
+from mis_em.study.source import STRIP_ADVICE, is_on_axis
 from solver_bridge.mesh.pixels import is_multiple
 
 _WIDEST_BAND = 0.3
 _LARGEST_SIDE_MM = 6144
 _NARROWEST_GAP_MM = 0.005  # about the roughness of copper
 _MOST_DEVIATION = 0.15  # of a permittivity, from that of the material that it is given for
+
+
+def check_surfaces(study: Study) -> None:
+    """That the keys are for the surfaces that there are."""
+    surfaces, design, sizes = study.surfaces, study.design, study.surfaces.sizes
+    for section in ("surfaces", "substrate", "design", "tolerances"):
+        keys = getattr(study, section)
+        for name in given_beyond(keys, len(sizes)):
+            # Tolerances are filled in for each board, and stay when a study is changed.
+            if getattr(keys, name) != "none" and name in keys.model_fields_set:
+                raise InputError(f"{section}.{name} needs a size in surfaces.{NAMES[len(sizes)]}")
+    for name, (rows, columns) in sizes.items():
+        if surfaces.shape == "circle" and rows != columns:
+            raise InputError(
+                f"surfaces.{name} = {[rows, columns]}: a circle has as many rows as columns"
+            )
+        if isinstance(design, FromFiles) and not getattr(design, f"{name}_file"):
+            raise InputError(f"design.{name}_file is missing")
+    if len(sizes) > 1:
+        return
+    if isinstance(design, Moire):
+        raise InputError('design.method = "moire" needs two surfaces. For one, "risley" is a ramp.')
+    for name in (
+        "gap_mm",
+        *["misalignment_x_mm", "misalignment_y_mm"] * (study.source.kind != "feed"),
+    ):
+        if getattr(study.sweep, name):
+            raise InputError(f"sweep.{name} is for a surface after MS 1, and there is none")
 
 
 def check_keys(study: Study, families: Sequence[CellFamily]) -> None:
@@ -34,16 +57,12 @@ def check_keys(study: Study, families: Sequence[CellFamily]) -> None:
 
 
 def check_values(
-    study: Study,
-    period_mm: float,
-    shifts: Sequence[tuple[float, float]],
-    axes: Mapping[str, Sequence[float]],
+    study: Study, period_mm: float, offsets: int, axes: Mapping[str, Sequence[float]]
 ) -> None:
     """What only shows once the keys are resolved."""
-    _check_shifts(study, shifts)
     _check_frequencies(study, period_mm)
     _check_sweep(study, axes)
-    _check_plan(study, len(shifts))
+    _check_plan(study, offsets)
     _check_requirements(study)
 
 
@@ -72,35 +91,47 @@ def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
             f"{' mm and of '.join(f'{period:g}' for period in periods)} mm cells. "
             f"Try {both * max(1, round(pitch / both)):g}."
         )
-    for key in ("ms1", "ms2"):
-        if (side := max(getattr(study.surfaces, key)) * pitch) > _LARGEST_SIDE_MM:
+    for key, size in study.surfaces.sizes.items():
+        if (side := max(size) * pitch) > _LARGEST_SIDE_MM:
             raise InputError(f"surfaces.{key} is {side:g} mm wide; the limit is {_LARGEST_SIDE_MM}")
 
 
 def _check_strip(study: Study) -> None:
     if study.mode != "strip":
         return
-    for key in ("ms1", "ms2"):
-        if (size := getattr(study.surfaces, key))[0] != 1:
+    for key, size in study.surfaces.sizes.items():
+        if size[0] != 1:
             raise InputError(f"surfaces.{key} = {list(size)} must have one row: {STRIP_ADVICE}")
-    if any(y for _, y in study.sweep.shifts_mm or ()):
+    if study.surfaces.shape == "circle":
+        raise InputError(f'surfaces.shape must be "rectangle": {STRIP_ADVICE}')
+    if study.turns:
+        key = "sweep.turns_deg" if study.sweep.turns_deg is not None else "a Risley design"
+        raise InputError(f"{key} turns the surfaces, and {STRIP_ADVICE}")
+    if any(any(entry[1::2]) for entry in study.sweep.shifts_mm or ()):
         raise InputError(f"sweep.shifts_mm must have y = 0: {STRIP_ADVICE}")
     if any(theta and phi % 180 for theta, phi in study.sweep.aims_deg):
         raise InputError(f"sweep.aims_deg must have phi = 0: {STRIP_ADVICE}")
     if any(study.sweep.misalignment_y_mm):
         raise InputError(f"sweep.misalignment_y_mm must be empty: {STRIP_ADVICE}")
-    if isinstance(study.design, Optimised) and study.design.move == "y":
-        raise InputError(f'design.move must not be "y": {STRIP_ADVICE}')
+    for name, value in study.design:
+        if name.endswith("move") and value == "y":
+            raise InputError(f'design.{name} must not be "y": {STRIP_ADVICE}')
 
 
 def _check_design(study: Study) -> None:
     design, surfaces = study.design, study.surfaces
-    optimised = isinstance(design, Optimised)
-    oversize = any(n > m for m, n in zip(surfaces.ms1, surfaces.ms2, strict=True))
-    if oversize and (optimised or study.sweep.shifts_mm is None):
+    later = list(surfaces.sizes.items())[1:]
+    has_stops = not study.turns and (isinstance(design, Optimised) or study.sweep.shifts_mm is None)
+    for name, size in later[: 1 if isinstance(design, Moire) else None] if has_stops else ():
+        if any(n > m for m, n in zip(surfaces.ms1, size, strict=True)):
+            raise InputError(
+                f"surfaces.{name} = {list(size)} does not fit within ms1 = {list(surfaces.ms1)}. "
+                f"A larger MS {name[2:]} needs a moire or file design, and sweep.shifts_mm."
+            )
+    if isinstance(design, Risley) and study.turns and not is_on_axis(study.source):
         raise InputError(
-            f"surfaces.ms2 = {list(surfaces.ms2)} does not fit within ms1 = {list(surfaces.ms1)}. "
-            "A larger MS 2 needs a moire or file design, and sweep.shifts_mm."
+            "a Risley design turns MS 1 before the source, so that must lie on its axis: "
+            "remove source.theta_deg or offset_mm"
         )
     if isinstance(design, FromFiles) and design.states and design.unit not in (None, "states"):
         raise InputError(f'design.states is for state numbers, not design.unit = "{design.unit}"')
@@ -112,26 +143,10 @@ def _check_design(study: Study) -> None:
         raise InputError("design.bits and design.cell_states exclude each other: give one")
     if design.method == "algorithm-1" and (design.bits or design.cell_states):
         raise InputError('design.bits and design.cell_states need method = "max-min"')
-    if design.overhang >= max(surfaces.ms2):
-        raise InputError(f"design.overhang = {design.overhang} would slide MS 2 right off MS 1")
-
-
-def _check_shifts(study: Study, shifts: Sequence[tuple[float, float]]) -> None:
-    surfaces = study.surfaces
-    if not 0 < len(shifts) <= MOST_OFFSETS:
-        raise InputError(
-            f"there are {len(shifts)} offsets. List 1 to {MOST_OFFSETS} in sweep.shifts_mm."
-        )
-    if len(set(shifts)) < len(shifts):
-        if not study.sweep.shifts_mm:
-            raise InputError("sweep.aims_deg lists a direction twice")
-        repeated = next(shift for shift in shifts if shifts.count(shift) > 1)
-        raise InputError(f"sweep.shifts_mm lists {list(repeated)} twice")
-    reach = [(surfaces.ms1[i] + surfaces.ms2[i]) * surfaces.pitch_mm / 2 for i in (1, 0)]
-    for shift in shifts:
-        if any(abs(along) >= limit for along, limit in zip(shift, reach, strict=True)):
-            key = "sweep.shifts_mm" if study.sweep.shifts_mm else "design.at_shift_mm"
-            raise InputError(f"{key}: a shift of {list(shift)} slides MS 2 right off MS 1")
+    for name, size in later:
+        if (overhang := own(design, name, "overhang")) >= max(size):
+            key = "overhang" if overhang == design.overhang else f"{name}_overhang"
+            raise InputError(f"design.{key} = {overhang} would slide MS {name[2:]} right off MS 1")
 
 
 def _check_frequencies(study: Study, period: float) -> None:
@@ -160,10 +175,11 @@ def _check_sweep(study: Study, axes: Mapping[str, Sequence[float]]) -> None:
         )
     if study.sweep.redesign and study.design.stored:
         raise InputError("sweep.redesign cannot change design.stored: remove one of them")
-    for key, gaps in (("surfaces", [study.surfaces.gap_mm]), ("sweep", study.sweep.gap_mm)):
+    given = {f"surfaces.{n}": [mm or 0] for n, mm in study.surfaces if n.endswith("gap_mm")}
+    for key, gaps in (given | {"sweep.gap_mm": list(study.sweep.gap_mm)}).items():
         if narrow := [gap for gap in gaps if 0 < gap < _NARROWEST_GAP_MM]:
             raise InputError(
-                f"{key}.gap_mm = {narrow[0]:g} is less than copper's roughness. "
+                f"{key} = {narrow[0]:g} is less than copper's roughness. "
                 f"Use 0, or {_NARROWEST_GAP_MM:g} and more."
             )
 

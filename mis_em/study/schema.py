@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,8 @@ from pydantic import (
 
 from geometry.border import NARROWEST_BORDER_MM
 from geometry.foil import Foil
+from mis_em.models.assembly import MOST_SURFACES
+from mis_em.study.numbered import NAMES, and_so_on
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
 from mis_em.study.substrate import Filling, LossTangent, Permittivity, Substrate, Thickness
@@ -39,17 +42,43 @@ Gap = Annotated[float, Field(strict=True, ge=0, le=200)]
 Misalignment = Annotated[float, Field(strict=True, ge=-50, le=50)]
 
 
+Size = Annotated[
+    Annotated[tuple[Side, Side], Tag("=size")] | Annotated[Literal["none"], Tag("=none")],
+    Discriminator(lambda value: "=none" if value == "none" else "=size"),
+    BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value),
+]
+Move = Literal["xy", "x", "y", "none"]
+Overhang = Annotated[int, Field(strict=True, ge=0, le=MOST_ELEMENTS_A_SIDE)]
+
+
+@and_so_on
 class Surfaces(Section):
     ms1: tuple[Side, Side] = key((1, 12), "rows and columns of MS 1's elements")
-    ms2: tuple[Side, Side] = key((1, 8), "rows and columns of MS 2's elements")
+    ms2: Size = key((1, 8), "rows and columns of MS 2's elements, or none for one surface alone")
+    ms3: Size | None = key(None, f"a third surface, and so on to ms{MOST_SURFACES}")
+    shape: Literal["rectangle", "circle"] = key("rectangle", "or circle, as wide as its columns")
     pitch_mm: float = number(12.0, "an element's side: a whole number of cells", gt=0, le=600)
     gap_mm: Gap = key(1.0, "between the boards' faces; may be 0")
     gap_fill: Filling | None = key(None, "what fills it, such as Rohacell 31 HF; by default air")
+    ms3_gap_mm: Gap | None = key(None, "the gap before MS 3, if it is another")
+    ms3_gap_fill: Filling | None = key(None, "and its filling")
     ms1_cell: str = key("rotator", "rotator, preserver, isotropic, or your own cell file's path")
     ms2_cell: str = key("auto", "the same, or auto: the rotator only if MS 2 covers all of MS 1")
+    ms3_cell: str | None = key(None, "the same for MS 3; by default auto")
     drawings: Literal["auto", "fixed", "synthesised"] = key(
         "auto", "fixed for 12.2 GHz, or synthesised for this board; auto chooses"
     )
+
+    @property
+    def sizes(self) -> dict[str, tuple[int, int]]:
+        """Of the surfaces that there are, by name."""
+        every = ((name, getattr(self, name)) for name in NAMES)
+        return dict(itertools.takewhile(lambda each: isinstance(each[1], tuple), every))
+
+    @property
+    def cells(self) -> dict[str, str]:
+        """What each of those surfaces' `_cell` key says."""
+        return {name: getattr(self, f"{name}_cell") or "auto" for name in self.sizes}
 
 
 class User(Section):
@@ -83,6 +112,7 @@ class AnyDesign(Section):
         return ours | dict(keys)
 
 
+@and_so_on
 class Optimised(AnyDesign):
     method: Literal["max-min", "algorithm-1"] = key("max-min", "ours, or the paper's algorithm-1")
     users: Users = key(6, _USERS)
@@ -92,9 +122,12 @@ class Optimised(AnyDesign):
         None, "keep the phases to this many bits"
     )
     cell_states: bool = key(False, "optimise over the cells' real states", strict=True)
-    move: Literal["xy", "x", "y"] = key("xy", "the axes that MS 2 moves along: xy, x or y")
+    move: Move = key("xy", "the axes that MS 2 moves along: xy, x, y or none")
     step: Side = key(1, "elements that MS 2 moves at a time")
-    overhang: int = number(0, "elements that MS 2 may stick out by", ge=0, le=MOST_ELEMENTS_A_SIDE)
+    overhang: Overhang = key(0, "elements that MS 2 may stick out by")
+    ms3_move: Move | None = key(None, "for MS 3, if it differs")
+    ms3_step: Side | None = key(None, "for MS 3, if it differs")
+    ms3_overhang: Overhang | None = key(None, "for MS 3, if it differs")
 
 
 class Moire(AnyDesign):
@@ -104,17 +137,30 @@ class Moire(AnyDesign):
     at_shift_mm: float = number(48.0, "the shift to +x that steers there", gt=0, le=5000)
 
 
+class Risley(AnyDesign):
+    method: Literal["risley"] = key(..., "equal ramps that turn")
+    users: Users = key(0, _USERS)
+    tilt_deg: float = number(
+        15.0, "each surface alone sends the beam there, towards its own +x", gt=-90, lt=90
+    )
+
+
+@and_so_on
 class FromFiles(AnyDesign):
     method: Literal["file"] = key(..., "your own phase tables")
     users: Users = key(0, _USERS)
     ms1_file: Path = key(..., "CSV, TSV, .xlsx, .npy or .mat, with a row for each row of elements")
-    ms2_file: Path = key(..., "the same for MS 2")
+    ms2_file: Path | None = key(None, "the same for MS 2, if there is one")
+    ms3_file: Path | None = key(None, "and for MS 3")
     unit: Literal["deg", "rad", "cycles", "states", "complex"] | None = key(
         None, "deg, rad, cycles, states or complex; by default the title's, or else degrees"
     )
     states: Annotated[int, Field(strict=True, ge=2, le=256)] | None = key(
         None, "how many states share the circle, if the tables do not use them all"
     )
+
+    def files(self, sizes: Mapping[str, tuple[int, int]]) -> list[tuple[Path, tuple[int, int]]]:
+        return [(getattr(self, f"{name}_file"), size) for name, size in sizes.items()]
 
 
 class Link(Section):
@@ -139,9 +185,25 @@ Aim = Annotated[
 ]
 
 
+def _unpaired(entry: object) -> object:
+    is_paired = isinstance(entry, list | tuple) and all(
+        isinstance(each, list | tuple) and len(each) == 2 for each in entry
+    )
+    return [x for pair in entry for x in pair] if is_paired else entry  # type: ignore[attr-defined]
+
+
+Shifts = Annotated[tuple[Position, ...], BeforeValidator(_unpaired)]
+Turns = Annotated[
+    tuple[Angle, ...], BeforeValidator(lambda e: e if isinstance(e, list | tuple) else [e])
+]
+
+
 class Sweep(Section):
-    shifts_mm: tuple[tuple[Position, Position], ...] | None = key(
+    shifts_mm: tuple[Shifts, ...] | None = key(
         None, "x and y of each offset; by default every position", max_length=MOST_OFFSETS
+    )
+    turns_deg: tuple[Turns, ...] | None = key(
+        None, "each surface's angle at each offset, from +x towards +y", max_length=MOST_OFFSETS
     )
     aims_deg: tuple[Aim, ...] = key(
         (), "theta, or [theta, phi], that each offset is to point at", max_length=MOST_OFFSETS
@@ -154,8 +216,8 @@ class Sweep(Section):
     thickness_mm: tuple[Thickness, ...] = _swept("of the laminate")
     permittivity: tuple[Permittivity, ...] = _swept("of the laminate")
     loss_tangent: tuple[LossTangent, ...] = _swept("of the laminate")
-    misalignment_x_mm: tuple[Misalignment, ...] = _swept("added to every shift")
-    misalignment_y_mm: tuple[Misalignment, ...] = _swept("added to every shift")
+    misalignment_x_mm: tuple[Misalignment, ...] = _swept("added to every shift of MS 2")
+    misalignment_y_mm: tuple[Misalignment, ...] = _swept("added to every shift of MS 2")
     redesign: bool = key(False, "choose new copper for each frequency and substrate", strict=True)
 
 
@@ -244,7 +306,9 @@ class Study(Section):
     frequency_ghz: Frequency = key(12.2, "the design frequency")
     surfaces: Surfaces = Surfaces()
     substrate: Substrate = Substrate()
-    design: Optimised | Moire | FromFiles = Field(default=Optimised(), discriminator="method")
+    design: Optimised | Moire | Risley | FromFiles = Field(
+        default=Optimised(), discriminator="method"
+    )
     link: Link = Link()
     source: PlaneWaveSource | FeedSource = Field(default=PlaneWaveSource(), discriminator="kind")
     sweep: Sweep = Sweep()
@@ -262,13 +326,24 @@ class Study(Section):
         if not isinstance(keys, dict):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
-        choices = "method", "kind", "mode", "unit", "move", "copper", "drawings", "preset"
+        choices = "method", "kind", "mode", "unit", "move", "copper", "drawings", "preset", "shape"
         lowered = {name: keys[name].lower() for name in choices if isinstance(keys.get(name), str)}
         return tags.get(str(info.field_name), {}) | keys | lowered
 
     @property
     def mode(self) -> Literal["strip", "3d"]:
-        return self.solver.mode or ("strip" if self.surfaces.ms1[0] == 1 else "3d")
+        is_row = self.surfaces.ms1[0] == 1 and self.surfaces.shape == "rectangle"
+        return self.solver.mode or ("strip" if is_row else "3d")
+
+    @property
+    def turns(self) -> bool:
+        """Whether its poses have angles. One ramp alone stands still, unless it is aimed."""
+        is_aimed = len(self.surfaces.sizes) > 1 or (
+            self.sweep.aims_deg and not self.sweep.shifts_mm
+        )
+        return self.sweep.turns_deg is not None or (
+            isinstance(self.design, Risley) and bool(is_aimed)
+        )
 
     @property
     def frequencies_ghz(self) -> list[float]:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mis_em.errors import InputError
+from mis_em.study.numbered import surface_of
 from mis_em.text import read_text
 
 if sys.version_info >= (3, 11):
@@ -93,7 +94,8 @@ def _describe(root: type[Section], fault: Mapping[str, Any]) -> str:
     if fault["type"] == "extra_forbidden":
         known = [key for section in sections for key in section.model_fields] or known
         close = difflib.get_close_matches(str(place).lower(), known, n=1)
-        hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
+        listed = ", ".join(key for key in known if surface_of(key) < 4)
+        hint = f"Did you mean {close[0]}?" if close else f"Known here: {listed}."
         return f"unknown key {name}. {hint}"
     if fault["type"] == "missing":
         return f"{name} is missing" + (": the list is too short" if isinstance(place, int) else "")

@@ -10,9 +10,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from geometry.copper import Shape, size_mm
 from mis_em.errors import InputError
 from mis_em.fields.beams import CosineBeam
-from mis_em.fields.feeds import CosineFeed, Feed, PatchFeed
+from mis_em.fields.feeds import CosineFeed, Feed, PatchFeed, towards_centre
 from mis_em.fields.illumination import efficiencies
 from mis_em.fields.polarisation import NAMED, Jones, X, slant
 from mis_em.fields.sources import PlaneWave, Source
@@ -75,21 +76,25 @@ class FeedSource(Section):
 
 
 def to_source(
-    keys: PlaneWaveSource | FeedSource, k: float, size_mm: tuple[float, float], *, strip: bool
+    keys: PlaneWaveSource | FeedSource, k: float, aperture: Shape, *, strip: bool
 ) -> Source:
-    """For an MS 1 of this width and height."""
+    """For an MS 1 whose cells fill this `aperture`."""
     if isinstance(keys, PlaneWaveSource):
         tilt = _cosines(keys.theta_deg, keys.phi_deg, "phi_deg", strip)
-        area = size_mm[0] if strip else size_mm[0] * size_mm[1]
+        area = size_mm(aperture)[0] if strip else aperture.area
         return PlaneWave(k, tilt, area, jones=_to_jones(keys.polarisation) or X)
-    feed = _to_feed(keys, k, size_mm, strip)
+    feed = replace(_to_feed(keys, k, size_mm(aperture), strip), aims_at_centre=keys.aim_at_centre)
     even = CosineFeed(k, feed.position_mm, (0.0, 0.0), strip, q=0.0)
-    if efficiencies(feed, size_mm)[0] < _LEAST_CAUGHT * efficiencies(even, size_mm)[0]:
+    if efficiencies(feed, aperture)[0] < _LEAST_CAUGHT * efficiencies(even, aperture)[0]:
         raise InputError(
             "next to none of the feed's power falls on MS 1. Check source.distance_mm, offset_mm "
             "and tilt_deg, or set aim_at_centre = true."
         )
     return feed
+
+
+def is_on_axis(keys: PlaneWaveSource | FeedSource) -> bool:
+    return not (keys.theta_deg if isinstance(keys, PlaneWaveSource) else any(keys.offset_mm))
 
 
 def polarisation_of(keys: PlaneWaveSource | FeedSource, k: float) -> Jones:
@@ -114,18 +119,15 @@ def _cosines(theta_deg: float, phi_deg: float, phi_key: str, strip: bool) -> tup
     return u, v
 
 
-def _to_feed(keys: FeedSource, k: float, size_mm: tuple[float, float], strip: bool) -> Feed:
+def _to_feed(keys: FeedSource, k: float, sides_mm: tuple[float, float], strip: bool) -> Feed:
     _check_feed(keys, strip)
     position, jones = (*keys.offset_mm, -keys.distance_mm), _to_jones(keys.polarisation)
     axis = _cosines(keys.tilt_deg, keys.tilt_phi_deg, "tilt_phi_deg", strip)
-    if keys.aim_at_centre:
-        u, v, _ = (0 - np.divide(position, np.linalg.norm(position))).tolist()
-        axis = u, v
-    place = k, position, axis, strip
+    place = k, position, towards_centre(position) if keys.aim_at_centre else axis, strip
     if keys.pattern_file:
         try:
             file = _read(keys.pattern_file, keys.pattern_options or PatternOptions(), k, jones)
-            (feed := FileFeed(*place, file, jones=file.jones)).check(size_mm)
+            (feed := FileFeed(*place, file, jones=file.jones)).check(sides_mm)
         except InputError as error:
             advice = " In a study, such options go in source.pattern_options."
             raise InputError(

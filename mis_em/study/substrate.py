@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from geometry.materials import find_material
 from geometry.stack_up import Dielectric, Role, StackUp
 from mis_em.errors import InputError
+from mis_em.study.numbered import and_so_on
 from mis_em.study.section import Section, key
 
 COPPER, SUBSTRATE = "copper", "substrate"
@@ -89,6 +90,7 @@ class BoardSubstrate(_Named):
     layers: Layers | None = key(None, "this surface's own")
 
 
+@and_so_on
 class Substrate(_Named):
     _name_key: ClassVar[str] = "laminate"
 
@@ -101,6 +103,7 @@ class Substrate(_Named):
     layers: Layers | None = key(None, "or every layer, in the order that the wave meets them")
     ms1: BoardSubstrate | None = key(None, "any of the keys above, for MS 1 alone")
     ms2: BoardSubstrate | None = key(None, "the same for MS 2")
+    ms3: BoardSubstrate | None = key(None, "and for MS 3")
 
 
 def to_stack_up(shared: Substrate, surface: str, copper_layers: int) -> StackUp:
@@ -137,10 +140,10 @@ def copper_layers(shared: Substrate, surface: str) -> int:
     return ((special and special.layers) or shared.layers or ()).count(COPPER)
 
 
-def to_gap(thickness_mm: float, filling: Filling | None) -> Dielectric:
+def to_gap(thickness_mm: float, filling: Filling | None, key: str) -> Dielectric:
     filling = filling or Filling.model_validate("air")
     if filling.permittivity is None:
-        raise InputError("surfaces.gap_fill needs a material or a permittivity")
+        raise InputError(f"surfaces.{key} needs a material or a permittivity")
     values = filling.permittivity, filling.loss_tangent or 0.0
     return Dielectric(thickness_mm, *values, filling.material or "", "spacer")
 

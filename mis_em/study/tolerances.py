@@ -11,11 +11,11 @@ from pydantic import Field
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric
 from mis_em.analysis.tolerances import CUT_OFF, Scatter
 from mis_em.errors import InputError
-from mis_em.models.assembly import OF_ONE_BOARD, Assembly
+from mis_em.models.assembly import OF_A_PLACE, OF_ONE_BOARD, Assembly
+from mis_em.study.numbered import NAMES, and_so_on
 from mis_em.study.section import Section, key, number
 
 Spread = Annotated[float, Field(strict=True, ge=0, le=50)]
-_BOARDS = "ms1", "ms2"
 
 # The limits of the standard preset. docs/tolerances.md gives their sources.
 _LIMITS = {"etch_mm": 0.025, "gap_mm": 0.1, "misalignment_mm": 0.08}
@@ -28,22 +28,24 @@ class BoardTolerances(Section):
     permittivity: Spread = key(0.0, "standard deviation of their permittivity")
 
 
+@and_so_on
 class Tolerances(Section):
     preset: Literal["standard"] | None = key(
         None, "standard: a usual board house's values, for the keys that are left out"
     )
     trials: int = number(0, "stacks to draw at random for the sheets model", ge=0, le=10_000)
     seed: int = number(0, "the same seed draws the same stacks", ge=0, lt=2**63)
-    gap_mm: Spread = key(0.0, "standard deviation of the gap")
+    gap_mm: Spread = key(0.0, "standard deviation of each gap")
     thickness_mm: Spread = key(0.0, "standard deviation of every laminate's thickness")
     permittivity: Spread = key(0.0, "standard deviation of its permittivity")
     loss_tangent: Spread = key(0.0, "standard deviation of its loss tangent")
-    misalignment_mm: Spread = key(0.0, "standard deviation of MS 2's position along each axis")
+    misalignment_mm: Spread = key(0.0, "standard deviation of each shift along each axis")
     etch_mm: Spread = key(0.0, "standard deviation of the place of every copper edge", le=0.1)
     ms1: BoardTolerances = BoardTolerances()
     ms2: BoardTolerances = BoardTolerances()
+    ms3: BoardTolerances | None = None
 
-    def filled_in(self, assembly: Assembly) -> Tolerances:
+    def filled_in(self, assembly: Assembly, *, has_feed: bool) -> Tolerances:
         """With what its preset gives for these boards, or with no preset nothing."""
 
         def deviation(limit: float, room: float = 1) -> float:
@@ -51,15 +53,21 @@ class Tolerances(Section):
 
         room = _room(assembly)
         chosen: dict[str, Any] = {n: deviation(v, room.get(n, 1)) for n, v in _LIMITS.items()}
+        chosen |= dict.fromkeys(_absent(assembly, has_feed), 0.0)
         boards = {}
-        for name, stack_up in zip(_BOARDS, assembly.stack_ups, strict=True):
+        for name, stack_up in zip(NAMES, assembly.stack_ups, strict=False):
             own = {
                 each: deviation(share * getattr(stack_up.substrate, each), room[f"{name}_{each}"])
                 for each, share in _SHARES.items()
                 if each not in self.model_fields_set
             }
-            boards[name] = getattr(self, name).with_chosen(**dict(BoardTolerances()) | own)
+            keys = getattr(self, name) or BoardTolerances()
+            boards[name] = keys.with_chosen(**dict(BoardTolerances()) | own)
         filled = self.with_chosen(trials=_TRIALS if self.preset else 0, **chosen)
+        if given := [name for name in _absent(assembly, has_feed) if getattr(filled, name)]:
+            raise InputError(
+                f"tolerances.{given[0]} is for a surface after MS 1, and there is none"
+            )
         return self.model_construct(self.model_fields_set, **dict(filled) | boards)
 
     def scatter(self, assembly: Assembly, *, strip: bool) -> Scatter:
@@ -67,7 +75,9 @@ class Tolerances(Section):
             "misalignment_x_mm": self.misalignment_mm,
             "misalignment_y_mm": self.misalignment_mm * (not strip),
         }
-        given |= {f"{board}_{name}": v for board in _BOARDS for name, v in given[board].items()}
+        for board in NAMES[: len(assembly.stack_ups)]:
+            own = {name: given[name] for name in OF_A_PLACE} | given[board]
+            given |= {f"{board}_{name}": value for name, value in own.items()}
         deviations = {name: given[name] for name in assembly.quantities}
         if any(deviations.values()) != bool(self.trials):
             raise InputError(
@@ -75,14 +85,20 @@ class Tolerances(Section):
             )
         for name, room in _room(assembly).items():
             board, _, shared = name.partition("_")
-            left = 0.99 * room - CUT_OFF * (deviations[shared] if board in _BOARDS else 0)
+            is_added = board in NAMES and shared in OF_ONE_BOARD
+            left = 0.99 * room - CUT_OFF * (deviations[shared] if is_added else 0)
             if CUT_OFF * deviations[name] > left:
-                path = f"{board}.{shared}" if board in _BOARDS else name
+                path = f"{board}.{shared}" if is_added else name
                 raise InputError(
                     f"tolerances.{path} = {deviations[name]:g}: three standard deviations would "
                     f"reach an impossible value. Use less than {left / CUT_OFF:.2g}."
                 )
         return Scatter(deviations, self.trials, self.seed)
+
+
+def _absent(assembly: Assembly, has_feed: bool) -> list[str]:
+    """One surface alone has no gap, and only a feed to be out of line with."""
+    return [] if assembly.gaps else ["gap_mm", *["misalignment_mm"] * (not has_feed)]
 
 
 def _room(assembly: Assembly) -> dict[str, float]:
@@ -93,6 +109,7 @@ def _room(assembly: Assembly) -> dict[str, float]:
         return float(min(values, default=math.inf)) - (name == "permittivity")
 
     room = {name: least(assembly.laminates, name) for name in OF_A_DIELECTRIC}
-    for board, stack_up in zip(_BOARDS, assembly.stack_ups, strict=True):
+    for board, stack_up in zip(NAMES, assembly.stack_ups, strict=False):
         room |= {f"{board}_{name}": least(stack_up.dielectrics, name) for name in OF_ONE_BOARD}
-    return room | {"gap_mm": assembly.values["gap_mm"]}
+    gaps = [gap.thickness_mm for gap in assembly.gaps]
+    return room | ({"gap_mm": min(gaps)} if gaps else {})

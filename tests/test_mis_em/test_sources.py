@@ -10,6 +10,7 @@ import pytest
 from support import GHZ, K, scene_of, study, write_study
 
 import mis_em
+from geometry.copper import rectangle
 from mis_em.fields.illumination import edge_tapers_db, efficiencies
 from mis_em.fields.polarisation import RHCP, axial_ratio_db
 from mis_em.fields.sky import from_ludwig
@@ -28,7 +29,7 @@ THETA, PHI = np.meshgrid(np.arange(0, 181, 3.0), np.arange(0, 361, 30.0), indexi
 
 def feed(strip=False, size=SIZE, k=K, **keys):
     keys = {"kind": "feed", "distance_mm": 100.0} | keys
-    return to_source(validate(FeedSource, keys), k, size, strip=strip)
+    return to_source(validate(FeedSource, keys), k, rectangle(*size), strip=strip)
 
 
 def cosine(theta_deg, q=4):
@@ -80,7 +81,7 @@ def isotropic(folder):
 )
 def test_all_of_a_feeds_power_crosses_a_wide_plane(strip, keys):
     wide = feed(strip, distance_mm=5.0, **keys)
-    assert efficiencies(wide, (2e4, 2e4))[0] == pytest.approx(1, abs=1e-3)
+    assert efficiencies(wide, rectangle(2e4, 2e4))[0] == pytest.approx(1, abs=1e-3)
 
 
 def test_a_strips_patch_is_a_row_of_patches():
@@ -93,18 +94,20 @@ def test_a_strips_patch_is_a_row_of_patches():
 def test_a_cosine_feed_has_the_closed_forms_efficiencies():
     a, b, d = SIZE[0] / 2, SIZE[1] / 2, 100
     solid_angle = 4 * np.arcsin(a * b / np.hypot(a, d) / np.hypot(b, d))
-    assert efficiencies(feed(q=0.0), SIZE)[0] == pytest.approx(solid_angle / (2 * np.pi))
+    assert efficiencies(feed(q=0.0), rectangle(*SIZE))[0] == pytest.approx(
+        solid_angle / (2 * np.pi)
+    )
     # With q = 1/2 it is Lambert's radiator: spill-over is a view factor, and the root of the
     # flux is d / (r² sqrt(pi)).
     view = sum(p / np.hypot(p, d) * np.arctan(o / np.hypot(p, d)) for p, o in ((a, b), (b, a)))
-    assert efficiencies(feed(q=0.5), SIZE)[0] == pytest.approx(2 * view / np.pi)
+    assert efficiencies(feed(q=0.5), rectangle(*SIZE))[0] == pytest.approx(2 * view / np.pi)
     # A narrow beam is caught whole, and its field sums to sqrt(pi G) d / (q - 1/2).
     gain, q, side = 2 * (2 * 40 + 1), 40.0, 400.0
     taper = np.pi * gain * (d / (q - 0.5) / side) ** 2
-    assert efficiencies(feed(q=q), (side, side)) == pytest.approx((1, taper))
+    assert efficiencies(feed(q=q), rectangle(side, side)) == pytest.approx((1, taper))
     cosines = {"-x": a, "+x": a, "-y": b, "+y": b}
     edges = {name: 20 * 5 * np.log10(d / np.hypot(d, half)) for name, half in cosines.items()}
-    assert edge_tapers_db(feed(q=4.0), SIZE) == pytest.approx(edges)
+    assert edge_tapers_db(feed(q=4.0), rectangle(*SIZE)) == pytest.approx(edges)
     assert_alike(feed(gain_dbi=10 * np.log10(18)), feed(q=4.0), 1e-12)
 
 
@@ -115,8 +118,8 @@ def test_a_strips_cosine_feed_has_the_closed_forms_efficiencies(scale):
     keys = {"strip": True, "size": size, "k": K * scale, "distance_mm": 100 / scale}
     caught = (2 * edge + np.sin(2 * edge)) / np.pi
     taper = (2 * edge) ** 2 / (1.2 * (edge + np.sin(2 * edge) / 2))
-    assert efficiencies(feed(q=1.0, **keys), size) == pytest.approx((caught, taper))
-    assert efficiencies(feed(q=0.5, **keys), size)[0] == pytest.approx(np.sin(edge))
+    assert efficiencies(feed(q=1.0, **keys), rectangle(*size)) == pytest.approx((caught, taper))
+    assert efficiencies(feed(q=0.5, **keys), rectangle(*size))[0] == pytest.approx(np.sin(edge))
 
 
 @pytest.mark.parametrize("rows", [1, 12], ids=["strip", "3d"])
@@ -148,14 +151,18 @@ def test_an_aimed_feed_points_its_peak_at_the_centre():
 @pytest.mark.parametrize("kind", [{}, {"kind": "feed"}, {"kind": "feed", "q": 2.0}])
 def test_a_right_hand_wave_turns_as_a_right_hand_screw_advances(kind):
     keys = validate(FeedSource if kind else PlaneWaveSource, kind | {"polarisation": "RHCP"})
-    e = to_source(keys, K, SIZE, strip=False).fields(np.zeros(1), np.zeros(1))[:2].ravel()
+    e = (
+        to_source(keys, K, rectangle(*SIZE), strip=False)
+        .fields(np.zeros(1), np.zeros(1))[:2]
+        .ravel()
+    )
     now, later = e.real, (e * np.exp(0.1j)).real
     assert now[0] * later[1] - now[1] * later[0] == pytest.approx(np.sin(0.1) * abs(e[0]) ** 2)
 
 
 def test_an_oblique_circular_wave_is_circular_about_its_own_ray():
     keys = PlaneWaveSource(theta_deg=50.0, phi_deg=30.0, polarisation="lhcp")
-    wave = to_source(keys, K, SIZE, strip=False)
+    wave = to_source(keys, K, rectangle(*SIZE), strip=False)
     e_x, e_y, h_x, h_y = wave.fields(X, Y)
     assert np.array([h_x, h_y]) == pytest.approx(-1j * np.array([e_x, e_y]))
     assert wave.flux(X, Y) == pytest.approx(np.cos(np.radians(50)))
@@ -226,7 +233,9 @@ def test_a_file_gives_its_phase_centre_and_loss_and_may_be_turned(tmp_path):
     theirs = feed(q=4.0, distance_mm=130.0, offset_mm=[0.0, 12.0], polarisation="y")
     assert ours.fields(X, Y) == pytest.approx(0.8 * theirs.fields(X, Y), abs=1e-4)
     assert ours.efficiency == pytest.approx(0.64, abs=1e-3)
-    assert efficiencies(ours, SIZE) == pytest.approx(efficiencies(theirs, SIZE), abs=1e-3)
+    assert efficiencies(ours, rectangle(*SIZE)) == pytest.approx(
+        efficiencies(theirs, rectangle(*SIZE)), abs=1e-3
+    )
     assert not ours.is_centred
     assert "phase centre at (0, 12, -30) mm" in ours.notes([GHZ])[0]
 
@@ -270,7 +279,10 @@ def test_the_e_plane_follows_the_polarisation(tmp_path, layout, polarisation):
             blocks.append(path.read_text())
         path.write_text("\n\n".join(blocks))
     ours = feed(pattern_file=str(path), polarisation=polarisation)
-    edges, (q_x, q_y) = edge_tapers_db(ours, SIZE), (3, 6) if polarisation == "x" else (6, 3)
+    edges, (q_x, q_y) = (
+        edge_tapers_db(ours, rectangle(*SIZE)),
+        (3, 6) if polarisation == "x" else (6, 3),
+    )
     assert edges["+x"] == pytest.approx(-10 * (q_x + 1) * np.log10(1.36), abs=0.01)
     assert edges["-y"] == pytest.approx(-10 * (q_y + 1) * np.log10(1.16), abs=0.01)
     # The directivity of cos^3 and cos^6 together (Balanis, ch. 15).

@@ -95,7 +95,8 @@ class Objective:
             (condition, offset), system = case, self._systems[case]
             stack, patches = self._stacks[condition], system.coupling.targets
             start = near.solved[case] if near else None
-            found = system.solve(boards[condition], stack.drive(patches), start, self._tolerance)
+            drive = stack.drive(patches, offset)
+            found = system.solve(boards[condition], drive, start, self._tolerance)
             field = stack.far_field(patches, found.sources, *self._goals.sky.angles)
             return found, list(terms_of(self._goals, self._scene, condition.ghz, offset, field))
 

@@ -1,20 +1,19 @@
-"""Slide each offset to where it does best, and spare the offsets that a half turn gives."""
+"""Slide or turn each offset to where it does best, and spare the offsets that a half turn gives."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from geometry.arrays import Real
-from geometry.stack import Pose
+from geometry.copper import size_mm
 from mis_em.analysis.goals import Goals
 from mis_em.analysis.refinement.merit import Merit, Target
 from mis_em.analysis.refinement.objective import Objective
-from mis_em.models.scene import Scene, shifts_mm
+from mis_em.models.scene import Scene, with_poses
 
-_DECIMALS = 2  # of a millimetre
+_DECIMALS = 2  # of a millimetre or a degree
 
 
 def slid(
@@ -24,27 +23,40 @@ def slid(
     level: str,
     targets: Mapping[str, Target],
 ) -> Scene:
-    """Each shift a step longer or shorter, if that raises the merit of its own terms."""
-    shifts = shifts_mm(scene.poses)
-    lengths = np.linalg.norm(shifts, axis=-1, keepdims=True)
-    # No shift passes another, and none comes to lie on it.
-    apart = np.linalg.norm(shifts[:, None] - shifts, axis=-1).max(axis=-1)
-    step_mm = min(step_mm, apart[apart > 0].min(initial=np.inf) / 3)
-    steps = step_mm * shifts / np.maximum(lengths, step_mm)
-    tried = np.array([shifts, *((shifts + way * steps).round(_DECIMALS) for way in (-1, 1))])
+    """Each pose a step away, if that raises the merit of its own terms."""
+    poses = np.array(scene.poses, float)
+    steps = _turns(scene, poses, step_mm) if scene.home_deg else [_slides(poses, step_mm)]
+    nearby = ((poses + way * each).round(_DECIMALS) for each in steps for way in (-1, 1))
+    tried = np.array([poses, *nearby])
     merits = np.zeros(tried.shape[:2])
     for row, each in zip(merits, tried, strict=True):
-        terms = objective(with_shifts(scene, each)).start({}).terms
+        terms = objective(with_poses(scene, each)).start({}).terms
         for offset in {case.offset for case, _ in terms}:
             own = [(case, term) for case, term in terms if case.offset == offset]
             row[offset] = Merit(own, level, targets)(np.array([term.value for _, term in own]))
-    return with_shifts(scene, tried[merits.argmax(axis=0), range(len(shifts))])
+    return with_poses(scene, tried[merits.argmax(axis=0), range(len(poses))])
 
 
-def with_shifts(scene: Scene, shifts: Real) -> Scene:
-    """From [offset, surface, 2]."""
-    poses = (tuple(Pose(x, y) for x, y in each) for each in (shifts + 0.0).tolist())
-    return replace(scene, poses=tuple(poses))
+def _slides(poses: Real, step_mm: float) -> Real:
+    """Each shift a step longer."""
+    step_mm = min(step_mm, _room(poses))
+    return np.asarray(
+        step_mm * poses / np.maximum(np.linalg.norm(poses, axis=-1)[..., None], step_mm)
+    )
+
+
+def _turns(scene: Scene, poses: Real, step_mm: float) -> list[Real]:
+    """Each surface in turn, by a step at MS 1's rim."""
+    angle_deg = min(np.degrees(2 * step_mm / max(size_mm(scene.apertures[0]))), _room(poses))
+    return [
+        np.outer(each, [0, 0, angle_deg]) for each in np.eye(poses.shape[1])[: len(scene.surfaces)]
+    ]
+
+
+def _room(poses: Real) -> float:
+    """No pose passes another, and none comes to lie on it."""
+    apart = np.linalg.norm(poses[:, None] - poses, axis=-1).max(axis=-1)
+    return float(apart[apart > 0].min(initial=np.inf) / 3)
 
 
 def half_turn_twins(scene: Scene, goals: Goals) -> list[int] | None:
@@ -53,16 +65,16 @@ def half_turn_twins(scene: Scene, goals: Goals) -> list[int] | None:
         each.family.has_half_turn and np.array_equal(each.states, each.states[::-1, ::-1])
         for each in scene.surfaces
     )
-    if goals.sky.users_deg or not scene.source.is_centred or not all(boards):
+    if goals.sky.users_deg or scene.home_deg or not scene.source.is_centred or not all(boards):
         return None
-    plans = np.c_[shifts_mm(scene.poses).reshape(len(scene.poses), -1), scene.aims]
+    plans = np.c_[np.reshape(scene.poses, (len(scene.poses), -1)), scene.aims]
     opposite = np.abs(plans[:, None] + plans).max(axis=-1) < 1e-3
     return opposite.argmax(axis=1).tolist() if opposite.any(axis=1).all() else None
 
 
 def unfolded(whole: Scene, half: Scene, kept: Sequence[int], twins: Sequence[int]) -> Scene:
     """The `whole` with the cells and poses of `half`, which has the `kept` offsets alone."""
-    shifts = shifts_mm(whole.poses)
-    shifts[[twins[offset] for offset in kept]] = -shifts_mm(half.poses)
-    shifts[list(kept)] = shifts_mm(half.poses)
-    return with_shifts(whole.with_surfaces(half.surfaces), shifts)
+    poses = np.array(whole.poses, float)
+    poses[[twins[offset] for offset in kept]] = np.negative(half.poses)
+    poses[list(kept)] = half.poses
+    return with_poses(whole.with_surfaces(half.surfaces), poses)

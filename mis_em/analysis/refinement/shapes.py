@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mis_em.cells.family import MOST_STATES, CellFamily
-from mis_em.cells.surface import Surface
+from mis_em.cells.surface import NO_CELL, Surface
 from mis_em.models.scene import Scene
 
 _MOST_ADDED = 64  # The model's tables grow with the square of the states.
@@ -22,7 +22,7 @@ def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.
     surfaces = []
     for i, (surface, own) in enumerate(zip(scene.surfaces, first.surfaces, strict=True)):
         if continuum := own.family.continuum:
-            names = [surface.family.states[state] for state in np.unique(surface.states)]
+            names = _in_use(surface)
             near = [each for name in names for each in continuum.neighbours(name, share)]
             wanted = dict.fromkeys([*names, *(near[i] for i in random.permutation(len(near)))])
             room = min(_MOST_ADDED, MOST_STATES - len(own.family.states))
@@ -37,8 +37,7 @@ def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.
 def without_unused(scene: Scene, first: Scene) -> Scene:
     surfaces = []
     for surface, own in zip(scene.surfaces, first.surfaces, strict=True):
-        used = (surface.family.states[state] for state in np.unique(surface.states))
-        added = [name for name in used if name not in own.family.states]
+        added = [name for name in _in_use(surface) if name not in own.family.states]
         surfaces.append(_in_family(surface, extended(own.family, added)))
     return scene.with_surfaces(surfaces)
 
@@ -50,8 +49,12 @@ def extended(family: CellFamily, names: Sequence[str]) -> CellFamily:
     return replace(family, states=(*family.states, *names), shapes=(*family.shapes, *shapes))
 
 
+def _in_use(surface: Surface) -> list[str]:
+    return [surface.family.states[state] for state in np.unique(surface.states) if state != NO_CELL]
+
+
 def _in_family(surface: Surface, family: CellFamily) -> Surface:
     """Its library is left behind, and must be found again before a thin model runs."""
     numbers = {name: state for state, name in enumerate(family.states)}
-    states = np.array([numbers.get(name, -1) for name in surface.family.states])[surface.states]
-    return replace(surface, family=family, states=states)
+    renumbered = [*(numbers.get(name, NO_CELL) for name in surface.family.states), NO_CELL]
+    return replace(surface, family=family, states=np.array(renumbered)[surface.states])

@@ -9,10 +9,9 @@ import numpy as np
 from mis_em.analysis.refinement.cases import Case, Condition
 from mis_em.analysis.refinement.descent import FIRST_CAUTION
 from mis_em.analysis.refinement.merit import Target
-from mis_em.analysis.refinement.poses import with_shifts
 from mis_em.analysis.refinement.shapes import extended
 from mis_em.analysis.refinement.standing import Standing
-from mis_em.models.scene import Scene, shifts_mm
+from mis_em.models.scene import Scene, with_poses
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Choice:
     states: list[list[list[int]]]
     added: list[list[str]]
     """By surface, the states that follow its family's own."""
-    shifts_mm: list[list[list[float]]]
+    poses: list[list[list[float]]]
     schedule: tuple[int, ...]
 
     @classmethod
@@ -30,14 +29,14 @@ class Choice:
         pairs = zip(scene.surfaces, first.surfaces, strict=True)
         added = [list(ours.family.states[len(own.family.states) :]) for ours, own in pairs]
         states = [surface.states.tolist() for surface in scene.surfaces]
-        return cls(states, added, shifts_mm(scene.poses).tolist(), scene.schedule)
+        return cls(states, added, np.array(scene.poses, float).tolist(), scene.schedule)
 
     def scene(self, first: Scene) -> Scene:
         surfaces = [
             replace(surface, family=extended(surface.family, added), states=np.array(states))
             for surface, added, states in zip(first.surfaces, self.added, self.states, strict=True)
         ]
-        posed = with_shifts(first.with_surfaces(surfaces), np.array(self.shifts_mm))
+        posed = with_poses(first.with_surfaces(surfaces), np.array(self.poses))
         return replace(posed, schedule=self.schedule)
 
 

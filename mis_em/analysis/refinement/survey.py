@@ -93,7 +93,7 @@ def _fields(
     def field(case: Case) -> Complex:
         stack = built[case.condition]
         patches = (system := stack.system(case.offset)).coupling.targets
-        solved = system.solve(stack.loaded(states), stack.drive(patches))
+        solved = system.solve(stack.loaded(states), stack.drive(patches, case.offset))
         return stack.far_field(patches, solved.sources, *goals.sky.angles)
 
     cases = [Case(condition, offset) for condition in conditions for offset in offsets]

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from geometry.arrays import Complex
 from geometry.copper import Shape
 from geometry.foil import Foil
+from mis_em.cells.surface import NO_CELL
 from mis_em.models.sheets.cells import Cells
 from mis_em.models.sheets.fine import FineBoard, FineLayer
 from mis_em.models.sheets.gratings import Grating
@@ -95,7 +96,10 @@ class Loaded:
             "smn,rcsn->rcsm", cells.alone(MATCHED), self._offered(cells, forward), optimize=True
         )
         terms = (answers * self._offered(cells, adjoint)).sum(axis=-1)
-        return np.asarray(terms - np.take_along_axis(terms, self.states[..., None], axis=2))
+        changes = terms - np.take_along_axis(terms, self.states[..., None], axis=2)
+        if not self.board.lattice.is_round:
+            return np.asarray(changes)
+        return np.asarray(changes[..., :NO_CELL] * (self.states != NO_CELL)[..., None])
 
     def _modes(self, waves: Complex) -> Complex:
         return np.asarray(self._factors.solve(self._taken @ waves))

@@ -17,10 +17,11 @@ def far_field(
     """E_theta and E_phi, [2, direction], of the `sources` on the first of `patches`."""
     field, first = np.zeros((2, len(theta)), complex), 0
     for patch in patches:
-        along_x, along_y = _phases(patch, k, theta, phi)
+        own = phi - np.radians(patch.turn_deg)
+        along_x, along_y = _phases(patch, k, theta, own)
         values = sources[first : (first := first + patch.size)].reshape(patch.shape)
         sums = [np.einsum("dy,dy->d", along_x @ plane, along_y) for plane in values]
-        field += (radiated(patch.planes, k, theta, phi, frame=frame) * sums).sum(axis=1)
+        field += (radiated(patch.planes, k, theta, own, frame=frame) * sums).sum(axis=1)
     return field
 
 
@@ -28,8 +29,9 @@ def receivers(patches: Sequence[Patch], k: float, theta: Real, phi: Real) -> Com
     """[2, direction, sample]: times the sources above the frame, these give the far field."""
     parts = []
     for patch in patches:
-        planes = radiated(patch.planes, k, theta, phi, frame=True).astype(np.complex64)
-        parts.append(np.einsum("epd,dx,dy->edpxy", planes, *_phases(patch, k, theta, phi)))
+        own = phi - np.radians(patch.turn_deg)
+        planes = radiated(patch.planes, k, theta, own, frame=True).astype(np.complex64)
+        parts.append(np.einsum("epd,dx,dy->edpxy", planes, *_phases(patch, k, theta, own)))
     return np.concatenate([each.reshape(2, len(theta), -1) for each in parts], axis=2)
 
 

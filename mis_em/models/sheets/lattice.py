@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from geometry.arrays import Real
-from geometry.copper import rectangle
+from geometry.copper import disc, rectangle
 from geometry.foil import Foil
-from geometry.stack import Board, PlacedBoard, Stack
+from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectrics
 from mis_em.design.positions import centres
 from mis_em.models.sheets.medium import Planes
@@ -26,11 +26,15 @@ Numbers = NDArray[np.int_]
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Samples of one component over `planes`, at `x` by `y` in mm from MS 1's centre."""
+    """Samples of one component over `planes`, at `x` by `y` in mm from MS 1's centre.
+
+    Its axes, and so its component too, are turned by `turn_deg`.
+    """
 
     planes: Planes
     x: Real
     y: Real
+    turn_deg: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -47,9 +51,10 @@ class Patch:
             np.reshape(np.meshgrid(self.x, self.y, indexing="ij"), (2, -1)), self.shape[0]
         )
 
-    def moved(self, x_mm: float, y_mm: float, z_mm: float) -> Patch:
+    def placed(self, pose: Pose, z_mm: float) -> Patch:
+        x_mm, y_mm, _ = pose.seen_from(Pose(angle_deg=pose.angle_deg))
         planes = replace(self.planes, heights_mm=tuple(z + z_mm for z in self.planes.heights_mm))
-        return Patch(planes, self.x + x_mm, self.y + y_mm)
+        return Patch(planes, self.x + x_mm, self.y + y_mm, pose.angle_deg)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,7 @@ class Lattice:
     framed: bool
     cover: Dielectrics = ()
     strip: bool = False
+    is_round: bool = False
 
     @cached_property
     def patches(self) -> list[Patch]:
@@ -91,9 +97,21 @@ class Lattice:
     def near_cells(self) -> NDArray[np.bool_]:
         """Which unknowns lie no more than a step beyond the cells."""
         reach = np.multiply(self.cells[::-1], self.slabs.period_mm / 2) + 1.01 * self.slabs.step_mm
-        return np.concatenate(
-            [(np.abs(patch.places.T) < reach).all(axis=1) for patch in self.patches]
-        )
+        places = np.hstack([patch.places for patch in self.patches])
+        near = np.hypot(*places) < reach[0] if self.is_round else (np.abs(places.T) < reach).all(1)
+        return np.asarray(near)
+
+    @cached_property
+    def free(self) -> NDArray[np.bool_]:
+        """Which unknowns count. Around a round opening, the frame holds the others at zero."""
+        parts, radius_mm = [], self.cells[0] * self.slabs.period_mm / 2
+        for patch in self.patches:
+            places, is_cut = patch.places, self.is_round and patch.planes.opening
+            # As on a straight rim, a sample along it needs half a step of room.
+            radii = np.hypot(*places) + 1e-9
+            room_mm = (places[1 - patch.planes.axis] / radii) ** 2 * self.slabs.step_mm / 2
+            parts.append((radii + room_mm < radius_mm) | (not is_cut))
+        return np.concatenate(parts)
 
     def on_layers(self, layers: list[int]) -> Numbers:
         """All the samples of these copper layers."""
@@ -171,7 +189,8 @@ class Lattice:
     def _fill(self) -> Real:
         """[x, y], two to a step."""
         period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
-        aperture = rectangle(*period_mm * np.array(self.cells[::-1]))
+        width, height = period_mm * np.array(self.cells[::-1])
+        aperture = disc(width) if self.is_round else rectangle(width, height)
         board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm))
         stack, (x, y) = Stack((board,), (False, self.strip)), self._margins
         size = samples * self.cells[1] + 2 * x, samples * self.cells[0] + 2 * y
@@ -196,7 +215,7 @@ class Lattice:
                 free[0, self._rim(axis, 0), self._rim(axis, 1)] = True
             numbers.append(np.where(free, first + free.cumsum().reshape(free.shape) - 1, -1))
             first += free.sum()
-        return numbers
+        return [np.where(self.free[each], each, -1) for each in numbers]
 
     def _on_nodes(self, axis: int, along: int) -> bool:
         return axis != along and self.slabs.samples[along] > 1

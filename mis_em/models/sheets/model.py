@@ -30,7 +30,7 @@ def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str |
         return (
             f"the cells' periods are as {':'.join(map(str, squares))}, which is not simple enough"
         )
-    cells = round(max(outline.area for outline in setting.apertures) / period_mm**2)
+    cells = round(max(outline.envelope.area for outline in setting.apertures) / period_mm**2)
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(len(board.contrast) for board in boards) ** 2 > _MOST_TERMS:
         return f"{cells:,} cells would need too much memory"
@@ -64,7 +64,7 @@ def predict(scene: Scene, sky: Sky, report: Reporter = silent) -> Prediction:
     for offset, stack in counting(cases, "Solving sheets", report):
         system = stack.system(offset)
         patches = system.coupling.targets
-        drive = stack.drive(patches)
+        drive = stack.drive(patches, offset)
         solution = system.solve(stack.loads, drive)
         sources = solution.sources
         fields.append(stack.far_field(patches, sources, *sky.angles))

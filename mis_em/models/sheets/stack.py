@@ -9,14 +9,15 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
 from mis_em.cells.characterise import Cells
-from mis_em.cells.surface import Surface
+from mis_em.cells.surface import NO_CELL, Surface
 from mis_em.fields.sky import Sky
-from mis_em.models.scene import Scene, shifts_mm
+from mis_em.models.scene import Scene
 from mis_em.models.sheets.board import Loaded, SheetBoard, copper
 from mis_em.models.sheets.coupling import Air, Coupling
 from mis_em.models.sheets.endless import Endless, extent_mm
@@ -25,8 +26,11 @@ from mis_em.models.sheets.lattice import Lattice, Patch
 from mis_em.models.sheets.sampling import Sampling
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.system import Solution, System
-from solver_bridge.lattice.krylov import one_thread
+from mis_em.models.sheets.turning import Bridge, TurnedCoupling
+from solver_bridge.lattice.krylov import Operator, one_thread
 from solver_bridge.layered import Cover
+
+_OF_THE_POSES = "_air", "_between", "_endless", "_endless_alone", "_first_alone", "_alone"
 
 
 class SheetStack:
@@ -36,7 +40,7 @@ class SheetStack:
         """Without `every_state`, only the states that the scene uses are solved."""
         self._every_state = every_state
         self._scene, self._strip, self._source = scene, scene.strip, scene.source_at(frequency_ghz)
-        self._k, self._shifts_mm = self._source.k, shifts_mm(scene.real_poses)
+        self._k, self._ghz = self._source.k, frequency_ghz
         self._step_mm, self._rows, _ = Sampling.of(scene)
         self.cover = Cover(scene.assembly.stack_ups[0].front, self._k)
         self.boards: list[SheetBoard] = []
@@ -65,29 +69,31 @@ class SheetStack:
         count = round(period_mm / self._step_mm)
         samples = count, self._rows if self._strip else count
         slabs, around = (Slabs(each, self._k, period_mm, samples) for each in lossy)
-        used, drawn = set(surface.states.flat), surface.drawn.shapes
+        used, drawn = set(surface.states.flat) - {NO_CELL}, surface.drawn.shapes
         drawn = tuple(
             each if self._every_state or i in used else drawn[min(used)]
             for i, each in enumerate(drawn)
         )
         border_mm, framed = self._scene.assembly.border_mm, not self.boards
-        lattice = Lattice(slabs, surface.states.shape, border_mm, framed, felt.front, self._strip)
+        shape = self._strip, self._scene.is_round
+        lattice = Lattice(slabs, surface.states.shape, border_mm, framed, felt.front, *shape)
+        drawn += ((shapely.Polygon(),) * len(drawn[0]),) * lattice.is_round  # for no cell
         layers = copper(around, foil, pixels, self._scene.frequency_ghz, drawn, self._strip)
         self.boards.append(SheetBoard(lattice, *layers))
 
     def without_borders(self) -> SheetStack:
         if not self._scene.assembly.border_mm:
             return self
-        bare = self._without("loads", "_endless", "_first_alone", "_others_alone")
+        bare = self._without("loads", "_endless", "_endless_alone", "_first_alone", "_alone")
         bare.boards = [board.without_border() for board in self.boards]
         return bare
 
     def posed(self, scene: Scene) -> SheetStack:
         """The same boards, at that scene's poses."""
-        if np.array_equal(shifts := shifts_mm(scene.real_poses), self._shifts_mm):
+        if scene.real_poses == self._scene.real_poses:
             return self
-        moved = self._without("_air", "_endless", "_between", "_first_alone", "_others_alone")
-        moved._shifts_mm = shifts
+        moved = self._without(*_OF_THE_POSES)
+        moved._scene = replace(self._scene, poses=scene.poses)
         return moved
 
     def _without(self, *cached: str) -> SheetStack:
@@ -105,8 +111,11 @@ class SheetStack:
         return self.loaded([surface.states for surface in self._scene.surfaces])
 
     def system(self, offset: int) -> System:
-        patches = self._placings[offset]
+        boards = self._placed(offset)
         with one_thread():
+            if _is_turned(boards):
+                return System(TurnedCoupling(self._air, boards), self._precondition_apart)
+            patches = [*chain(*boards)]
             coupling = Coupling(self._air, patches, patches, frame=True)
             return System(coupling, self._endless.at(patches))
 
@@ -114,26 +123,40 @@ class SheetStack:
         """The scene's own far field, as [2, direction], and its system's residual."""
         system = self.system(offset)
         patches = system.coupling.targets
-        solution = system.solve(self.loads, self.drive(patches))
+        solution = system.solve(self.loads, self.drive(patches, offset))
         return self.far_field(patches, solution.sources, *sky.angles), solution.residual
 
     @property
-    def _placings(self) -> list[list[Patch]]:
-        """By offset, all the boards' patches."""
-        return [[*chain(*self._placed(offset))] for offset in range(len(self._shifts_mm))]
+    def _placings(self) -> list[list[list[Patch]]]:
+        """By offset, each board's patches."""
+        return list(map(self._placed, range(len(self._scene.poses))))
 
     @cached_property
     def _air(self) -> Air:
-        x, y, z = np.max(list(map(extent_mm, self._placings)), axis=0)
-        return Air(self._k, self._step_mm, max(x, y, 2 * z), self._rows if self._strip else None)
+        reach_mm = max(map(_reach_mm, self._placings))
+        return Air(self._k, self._step_mm, reach_mm, self._rows if self._strip else None)
 
     @cached_property
     def _endless(self) -> Endless:
-        return Endless(self._air, self.boards, self._placings)
+        square = [[*chain(*boards)] for boards in self._placings if not _is_turned(boards)]
+        return Endless(self._air, self.boards, square)
 
-    def drive(self, patches: Sequence[Patch]) -> Complex:
+    @cached_property
+    def _endless_alone(self) -> list[Operator]:
+        return [
+            Endless(self._air, [board], [board.lattice.patches]).at(board.lattice.patches)
+            for board in self.boards
+        ]
+
+    def _precondition_apart(self, drive: Complex) -> Complex:
+        """No FFT inverts two lattices together that are turned."""
+        parts = np.split(drive, np.cumsum([board.lattice.size for board in self.boards[:-1]]))
+        return np.concatenate([f(part) for f, part in zip(self._endless_alone, parts, strict=True)])
+
+    def drive(self, patches: Sequence[Patch], offset: int) -> Complex:
         """The current in the opening that stands for the incident wave, as in a Meep job."""
-        slanted, parts = self.cover.slanted(self._source.magnetic_field), []
+        source = self._scene.lighting(self._ghz, offset)
+        slanted, parts = self.cover.slanted(source.magnetic_field), []
         for patch in patches:
             parts.append(np.zeros(patch.size, complex))
             if patch.planes.opening:
@@ -163,15 +186,11 @@ class SheetStack:
         Its systems' worst residual comes with it. With `touching`, the gaps of air are closed.
         """
         boards = self._placed(offset, touching=touching)
-        solved = [self._first_alone]
-        for patches, system, load in zip(
-            boards[1:], self._others_alone, self.loads[1:], strict=True
-        ):
-            incident = sum(
-                -Coupling(self._between, patches, earlier, frame=earlier is boards[0]).apply(
-                    each.sources
-                )
-                for earlier, each in zip(boards, solved, strict=False)
+        solved = [self._first_alone if self._scene.is_lit_alike else self._solve_first(offset)]
+        for patches, system, load in zip(boards[1:], self._alone[1:], self.loads[1:], strict=True):
+            bridges = (Bridge(self._between, b, patches, frame=b is boards[0]) for b in boards)
+            incident = -sum(
+                bridge.forwards(each.sources) for each, bridge in zip(solved, bridges, strict=False)
             )
             solved.append(system.solve([load], np.asarray(incident)))
         fields = (
@@ -188,25 +207,28 @@ class SheetStack:
 
     @cached_property
     def _first_alone(self) -> Solution:
-        drive = self.drive(self.boards[0].lattice.patches)
-        return self._alone(self.boards[0]).solve(self.loads[:1], drive)
+        return self._solve_first(0)
+
+    def _solve_first(self, offset: int) -> Solution:
+        drive = self.drive(self.boards[0].lattice.patches, offset)
+        return self._alone[0].solve(self.loads[:1], drive)
 
     @cached_property
-    def _others_alone(self) -> list[System]:
-        return list(map(self._alone, self.boards[1:]))
-
-    def _alone(self, board: SheetBoard) -> System:
-        patches, frame = board.lattice.patches, board.lattice.framed
-        endless = Endless(self._air, [board], [patches]).at(patches)
-        return System(Coupling(self._air, patches, patches, frame=frame), endless)
+    def _alone(self) -> list[System]:
+        lattices = (board.lattice for board in self.boards)
+        own = (
+            Coupling(self._air, each.patches, each.patches, frame=each.framed) for each in lattices
+        )
+        return list(map(System, own, self._endless_alone))
 
     def _placed(self, offset: int, *, touching: bool = False) -> list[list[Patch]]:
         """Each board's patches, where it stands."""
         boards, z_mm, gaps = [], 0.0, self._scene.assembly.gaps
         lattices = (board.lattice for board in self.boards)
-        for i, (lattice, (x, y)) in enumerate(zip(lattices, self._shifts_mm[offset], strict=True)):
+        poses = self._scene.real_poses[offset]
+        for i, (lattice, pose) in enumerate(zip(lattices, poses, strict=False)):
             z_mm += gaps[i - 1].thickness_mm if i and gaps[i - 1].is_air and not touching else 0
-            boards.append([patch.moved(x, y, z_mm) for patch in lattice.patches])
+            boards.append([patch.placed(pose, z_mm) for patch in lattice.patches])
             z_mm += lattice.slabs.stack_up.thickness_mm
         return boards
 
@@ -218,3 +240,15 @@ class SheetStack:
     def _to_gain(self) -> complex:
         spreading = np.sqrt(1j * self._k / 4) if self._strip else 1j * self._k / np.sqrt(4 * np.pi)
         return complex(spreading * self._sample_area / np.sqrt(self._source.power))
+
+
+def _is_turned(boards: Sequence[Sequence[Patch]]) -> bool:
+    return len({patches[0].turn_deg for patches in boards}) > 1
+
+
+def _reach_mm(boards: Sequence[Sequence[Patch]]) -> float:
+    """The widest distance along an axis, in any board's axes, or to an image in the frame."""
+    x, y, z = extent_mm(patches := [*chain(*boards)])
+    if _is_turned(boards):
+        x = y = 2 * max(np.hypot(np.abs(p.x).max(), np.abs(p.y).max()) for p in patches)
+    return float(max(x, y, 2 * z))

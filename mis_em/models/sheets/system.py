@@ -10,6 +10,7 @@ import numpy as np
 from geometry.arrays import Complex
 from mis_em.models.sheets.board import Loaded
 from mis_em.models.sheets.coupling import Coupling
+from mis_em.models.sheets.turning import TurnedCoupling
 from solver_bridge.lattice.krylov import Operator, gmres, one_thread
 
 _TOLERANCE, _OF_A_STRIP = 1e-2, 3e-3
@@ -36,7 +37,7 @@ class System:
     that of all sources.
     """
 
-    coupling: Coupling
+    coupling: Coupling | TurnedCoupling
     precondition: Operator
 
     def solve(
@@ -49,9 +50,10 @@ class System:
         """`drive` is the source current in the opening, and the incident field elsewhere."""
         opening = self.coupling.in_opening
         ends = np.cumsum([loaded.board.lattice.size for loaded in boards[:-1]], dtype=int)
+        free = np.concatenate([loaded.board.lattice.free for loaded in boards])
 
         def respond(unknowns: Complex) -> tuple[Complex, Complex, list[Complex]]:
-            waves = np.split(self.precondition(unknowns), ends)
+            waves = np.split(self.precondition(unknowns) * free, ends)
             currents, fields = map(
                 np.concatenate, zip(*map(Loaded.respond, boards, waves), strict=True)
             )
@@ -59,10 +61,10 @@ class System:
 
         def apply(unknowns: Complex) -> Complex:
             sources, local, _ = respond(unknowns)
-            return self.coupling.apply(sources) + local
+            return np.asarray((self.coupling.apply(sources) + local) * free)
 
         tolerance = tolerance or (_OF_A_STRIP if self.coupling.air.rows else _TOLERANCE)
-        first, drive = start.unknowns if start else None, drive.astype(np.complex64)
+        first, drive = start.unknowns if start else None, (drive * free).astype(np.complex64)
         with one_thread():
             unknowns, left = gmres(apply, lambda v: v, drive, tolerance, start=first, cycle=_CYCLE)
         sources, _, waves = respond(unknowns)

@@ -1,0 +1,178 @@
+"""Where the surfaces stand: at each position that is designed for, and at each offset.
+
+Both are [pose, surface, x or y or angle]. After a single surface comes its feed.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from geometry.arrays import Real
+from mis_em.design import risley
+from mis_em.design.positions import corner_positions, to_shifts
+from mis_em.errors import InputError
+from mis_em.fields.pattern import Direction, to_angles
+from mis_em.study.numbered import own
+from mis_em.study.schema import MOST_OFFSETS, Moire, Optimised, Risley, Study
+from mis_em.study.source import FeedSource
+
+_MOST_POSITIONS = 1_000_000
+_SPREADS = 0, 1 / 3, 2 / 3, 1  # of a Risley design's own poses: from the steepest beam to none
+
+
+def positions(study: Study, method: object) -> Real:
+    """The product of each later surface's stops, as that `method` moves it."""
+    moves, (outer, *later) = method if isinstance(method, Optimised) else Optimised(), _named(study)
+    stops = []
+    for surface, size in later:
+        move, step, overhang = (own(moves, surface, n) for n in ("move", "step", "overhang"))
+        beyond = 0 if study.mode == "strip" else overhang, overhang
+        corners = corner_positions(outer[1], size, move.removeprefix("none"), step, beyond)
+        stops.append(to_shifts(corners, outer[1], size) * study.surfaces.pitch_mm)
+    if (count := math.prod(map(len, stops))) > _MOST_POSITIONS:
+        raise InputError(f"the surfaces have {count:,} positions together: raise design.step")
+    poses = _standing(study, count)
+    for i, (each, at) in enumerate(zip(stops, np.indices(list(map(len, stops))), strict=True)):
+        poses[:, i + 1, :2] = each[at.ravel()]
+    return poses
+
+
+def offsets(study: Study, aims: tuple[Direction, ...], users: list[Direction]) -> Real:
+    """Those that the sweep lists, or else those that the design is for."""
+    shifts, turns = _listed_shifts(study), _turns_deg(study, aims or tuple(dict.fromkeys(users)))
+    if shifts is None and turns is None:
+        if not isinstance(study.design, Moire):
+            return positions(study, study.design)
+        if (shifts := _of_a_moire(study, study.design, aims)) is None:
+            pair = study.changed(surfaces={"ms3": None})
+            shifts = positions(pair, None)[:, 1:, :2]
+    counts = [len(each) for each in (shifts, turns) if each is not None]
+    if len(set(counts) - {1}) > 1:
+        key = "sweep.turns_deg" if study.sweep.turns_deg else "the Risley design"
+        raise InputError(
+            f"sweep.shifts_mm has {counts[0]} offsets and {key} {counts[1]}: "
+            "give as many of each, or one for all"
+        )
+    poses = _standing(study, math.prod(set(counts)))
+    if shifts is not None:
+        poses[:, 1 : 1 + shifts.shape[1], :2] = shifts
+    if turns is not None:
+        poses[:, : turns.shape[1], 2] = turns
+    return poses
+
+
+def check(study: Study, poses: Real) -> None:
+    sweep, (outer, *later) = study.sweep, _named(study)
+    if not 0 < len(poses) <= MOST_OFFSETS:
+        key = "sweep.turns_deg" if sweep.turns_deg == () else "sweep.shifts_mm"
+        raise InputError(f"there are {len(poses)} offsets. List 1 to {MOST_OFFSETS} in {key}.")
+    alike = np.concatenate([poses[..., :2], poses[..., 2:] % 360], axis=-1)
+    _, firsts, counts = np.unique(alike, axis=0, return_index=True, return_counts=True)
+    if (counts > 1).any():
+        key = next((k for k in ("turns_deg", "shifts_mm") if len(getattr(sweep, k) or ()) > 1), "")
+        if not key:
+            raise InputError("sweep.aims_deg lists a direction twice")
+        raise InputError(
+            f"sweep.{key} lists {list(getattr(sweep, key)[firsts[counts > 1][0]])} twice"
+        )
+    if not later and poses[:, 1].any() and not isinstance(study.source, FeedSource):
+        raise InputError(
+            'sweep.shifts_mm moves the feed of a single surface: give source.kind = "feed"'
+        )
+    for number, (_, size) in enumerate(later, start=2):
+        reach = np.add(outer[1], size)[::-1] * study.surfaces.pitch_mm / 2
+        shifts = poses[:, number - 1, :2]
+        if study.surfaces.shape == "circle" or study.turns:
+            reach, beyond = reach.max(), np.linalg.norm(shifts, axis=1, keepdims=True)
+        else:
+            beyond = np.abs(shifts)
+        for shift in shifts[(beyond >= reach).any(axis=1)].tolist():
+            key = "sweep.shifts_mm" if sweep.shifts_mm else "design.at_shift_mm"
+            raise InputError(f"{key}: a shift of {shift} slides MS {number} right off MS 1")
+
+
+def home_deg(study: Study, poses: Real) -> tuple[float, ...]:
+    """The angles of the offset that is turned least."""
+    turns = poses[:, : len(study.surfaces.sizes), 2]
+    least = np.abs((turns + 180) % 360 - 180).sum(axis=1).argmin()
+    return tuple(turns[least].tolist()) if study.turns else ()
+
+
+def notes(study: Study, poses: Real) -> list[str]:
+    if not isinstance(study.design, Risley):
+        return []
+    ramps = _ramps(study, study.design)
+    lost = sum(abs(risley.beam(ramps, each[: len(ramps), 2])) >= 1 for each in poses)
+    beyond = (
+        f"At {lost} of the offsets the ramps add up to beyond the horizon, so there is no beam."
+    )
+    return [beyond] * bool(lost)
+
+
+def _named(study: Study) -> list[tuple[str, tuple[int, int]]]:
+    return list(study.surfaces.sizes.items())
+
+
+def _standing(study: Study, count: int) -> Real:
+    return np.zeros((count, max(2, len(study.surfaces.sizes)), 3))
+
+
+def _listed_shifts(study: Study) -> Real | None:
+    """[offset, moving part, 2]. Surfaces that an entry leaves out stay central."""
+    if (listed := study.sweep.shifts_mm) is None:
+        return None
+    moving = max(1, len(study.surfaces.sizes) - 1)
+    shifts = np.zeros((len(listed), 2 * moving))
+    for i, entry in enumerate(listed):
+        if len(entry) not in (2, 2 * moving):
+            every = f", or a pair of them for each of MS 2 to MS {moving + 1}" * (moving > 1)
+            raise InputError(f"sweep.shifts_mm[{i}] = {list(entry)}: should be x and y{every}")
+        shifts[i, : len(entry)] = entry
+    return shifts.reshape(len(listed), moving, 2)
+
+
+def _of_a_moire(study: Study, design: Moire, aims: tuple[Direction, ...]) -> Real | None:
+    if design.steer_deg and aims:
+        scale = design.at_shift_mm / math.sin(math.radians(design.steer_deg))
+        return np.array([[(round(scale * u, 3), round(scale * v, 3))] for u, v in aims])
+    if study.surfaces.ms1 != study.surfaces.ms2:
+        return None
+    grid_mm = study.solver.grid_mm
+    steps = {round(share * design.at_shift_mm / grid_mm) for share in (-1, -0.5, 0, 0.5, 1)}
+    return np.array([[(round(step * grid_mm, 9), 0.0)] for step in sorted(steps)])
+
+
+def _turns_deg(study: Study, wanted: tuple[Direction, ...]) -> Real | None:
+    count, design = len(study.surfaces.sizes), study.design
+    if (listed := study.sweep.turns_deg) is not None:
+        for i, entry in enumerate(listed):
+            if len(entry) != count:
+                raise InputError(
+                    f"sweep.turns_deg[{i}] = {list(entry)}: should have an angle for each surface, "
+                    f"which is {count}"
+                )
+        return np.reshape(listed, (len(listed), count))
+    if not (study.turns and isinstance(design, Risley)):
+        return None
+    if wanted:
+        return np.array([_towards(study, design, aim) for aim in wanted])
+    fans = np.outer(_SPREADS, np.linspace(1, -1, count) * 180 * (count - 1) / count).round(2)
+    return fans[[abs(risley.beam(_ramps(study, design), each)) < 1 for each in fans]]
+
+
+def _ramps(study: Study, design: Risley) -> list[complex]:
+    return [math.sin(math.radians(design.tilt_deg))] * len(study.surfaces.sizes)
+
+
+def _towards(study: Study, design: Risley, aim: Direction) -> Real:
+    ramps = _ramps(study, design)
+    if (turns := risley.turns_towards(aim, design.tilt_deg, len(ramps))) is not None:
+        return turns
+    reach = math.degrees(math.asin(min(1, abs(sum(ramps)))))
+    raise InputError(
+        f"{'sweep.aims_deg' if study.sweep.aims_deg else 'design.users'}: "
+        f"θ = {to_angles(aim, False)[0]:.4g}° is out of reach. With design.tilt_deg = "
+        f"{design.tilt_deg:g}, the beam stays {'within' if len(ramps) > 1 else 'at'} {reach:.3g}°."
+    )
