@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from geometry.copper import is_round
 from geometry.stack import Stack
 from solver_bridge.layered import Cover, Drive
 from solver_bridge.mesh import media, stability
@@ -24,7 +25,7 @@ from solver_bridge.worker.spec import Spec
 _HOOD = 2  # pixels from the boards to the box on which the fields are kept
 _STEPS_A_WAVELENGTH = 20  # in the air around them
 _FEWEST_PML_STEPS = 6
-_USUAL_COURANT = 0.48  # beside copper's edges
+_USUAL_COURANT, _IF_ROUND, _IF_ASLANT = 0.48, 0.33, 0.26  # beside the copper's edges
 
 
 @dataclass(frozen=True)
@@ -125,12 +126,18 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
         steps=tuple((*m[::-1], *each, *m) for m, each in zip(margins, inner, strict=True)),
         pml=pml,
         pml_reflection=numerics.pml_reflection,
-        courant=min(_USUAL_COURANT, stability.courant(air, column.lengths)),
+        courant=min(_likely_courant(stack), stability.courant(air, column.lengths)),
         bandwidth=numerics.bandwidth,
         tolerance_db=float(numerics.tolerance_db),
         max_travel_mm=float(numerics.max_travel_mm),
         cover=tuple((d.thickness_mm, d.permittivity, d.loss_tangent) for d in stack.cover),
     )
+
+
+def _likely_courant(stack: Stack) -> float:
+    if any(placed.pose.angle_deg % 90 for placed in stack.boards):
+        return _IF_ASLANT
+    return _IF_ROUND if is_round(stack.boards[0].board.aperture) else _USUAL_COURANT
 
 
 def _column(stack: Stack, frequencies_ghz: Sequence[float], grid_mm: float) -> Column:
