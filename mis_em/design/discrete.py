@@ -13,7 +13,7 @@ from mis_em.design.ascent import Array
 from mis_em.design.problem import Problem, Solution
 
 _CHAINS = 48
-_VISITS = 12_000  # of an element, for each chain, at an effort of 1
+_VISITS = 12_000  # of an element, for each chain
 _FEWEST_SWEEPS = 6
 _MOST_SWEEPS = 150
 
@@ -24,13 +24,14 @@ def round_to(phasors: Complex, states: Complex) -> Complex:
 
 
 def anneal(
-    starts: Sequence[Solution], states: Sequence[Complex], seed: int, effort: float
+    starts: Sequence[Solution], states: Sequence[Complex], rng: np.random.Generator, share: float
 ) -> Solution:
     """Improve on every rounding of `starts`, by redrawing one element at a time.
 
     Each chain rounds a start after a different turn of its phases, and has a heat of its own.
+    It gets this `share` of a full run's sweeps.
     """
-    problem, rng = starts[0].problem, np.random.default_rng(seed)
+    problem = starts[0].problem
     turns = np.exp(2j * np.pi * rng.random((len(states), _CHAINS)))
     turns[:, : len(starts)] = 1
     turns[1:, ::2] = 1  # Turning MS 2 alone costs nothing only where it covers most of MS 1.
@@ -40,20 +41,16 @@ def anneal(
     for span, turn, options in zip(problem.spans, turns[1:], states[1:], strict=True):
         theta[:, span] = round_to(theta[:, span] * turn[:, None], options)
 
-    elements = sum(problem.counts)
-    sweeps = int(
-        np.clip(effort * _VISITS / elements, _FEWEST_SWEEPS, _MOST_SWEEPS * max(1, effort))
-    )
+    full = int(np.clip(_VISITS / sum(problem.counts), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    sweeps = math.ceil(share * full)
     heat = rng.permutation(np.geomspace(0.02, 2, _CHAINS)) / problem.counts[0]
     best = starts[0]
-    history: list[dict[str, float]] = []
     for sweep, progress in enumerate([*np.linspace(0, 1, sweeps), None]):
         snr = np.array([problem.snr(*design) for design in zip(phi, theta, strict=True)])
         worst = snr.max(axis=1).min(axis=1)
         if sweep == 0 or worst.max() > best.worst_snr:
             chain = worst.argmax()
-            best = Solution.of(problem, phi[chain].copy(), theta[chain].copy(), history)
-        history.append({"worst_snr": best.worst_snr})
+            best = Solution.of(problem, phi[chain].copy(), theta[chain].copy(), [])
         if progress is not None:
             cooled = heat * (1 - progress) ** 2
             _sweep(problem, phi, theta, snr.argmax(axis=1), states, cooled, 8 * 12**progress, rng)

@@ -8,7 +8,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geometry.arrays import Complex
-from mis_em.design.discrete import anneal
 from mis_em.design.problem import Problem, Solution
 from mis_em.design.search import search
 from mis_em.errors import InputError
@@ -27,8 +26,8 @@ def optimize(
 ) -> Solution:
     """Phases and a schedule that maximise the worst user's SNR.
 
-    `effort` scales the work of "max-min". Its phases are continuous, unless they are held to
-    `bits` or to `states`: the complex transmissions open to each surface, MS 1 first.
+    `effort` scales the work of "max-min", and more never gives less. Its phases are continuous,
+    unless they are held to `bits` or to `states`: the complex transmissions open to each surface.
     """
     if method not in METHODS:
         raise InputError(f"method = {method!r}: choose from {', '.join(METHODS)}")
@@ -41,14 +40,12 @@ def optimize(
         raise InputError("algorithm-1 has continuous phases only: use max-min for discrete ones")
     if states is not None:
         states = _for_each_surface(problem, states)
-    # The matrices are small, and a thread count must not change the rounding.
-    with threadpool_limits(1):
-        if method == "algorithm-1":
-            from mis_em.design.algorithm1 import algorithm_1
+    if method == "max-min":
+        return search(problem, seed, effort, states)
+    from mis_em.design.algorithm1 import algorithm_1
 
-            return algorithm_1(problem, seed)
-        found = search(problem, seed, effort)
-        return found[0] if states is None else anneal(found, states, seed, effort)
+    with threadpool_limits(1):  # A thread count must not change the rounding.
+        return algorithm_1(problem, seed)
 
 
 def _for_each_surface(problem: Problem, states: Sequence[Complex]) -> list[Complex]:

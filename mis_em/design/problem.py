@@ -103,6 +103,11 @@ class Problem:
         return int(self.channels.shape[-2])
 
     @property
+    def only_slides(self) -> bool:
+        """As in the paper: by whole elements, over an MS 1 and a source that stay still."""
+        return not self.shares and self.channels.ndim == 2
+
+    @property
     def cover(self) -> NDArray[np.int_]:
         """MS 2's, of `covers`."""
         return self.covers[0]

@@ -5,11 +5,33 @@ from __future__ import annotations
 import numpy as np
 
 from geometry.arrays import Real
+from mis_em.design.ascent import Landscape
 from mis_em.design.positions import Size, centres, to_shifts
 from mis_em.design.problem import Problem
 
 _TRIALS = 72
+_FOCI = 24
 _CURVATURE = np.array([[0, 1], [1, 2]])  # picks a symmetric matrix out of xx, xy, yy
+
+
+def fresh_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real:
+    """The less of MS 1 that MS 2 covers, the less a moiré pair is worth."""
+    m, n = problem.counts[:2]
+    if problem.only_slides:
+        shaped = moire_starts(problem, max(1, round(count * np.clip(3 * n / m, 0.3, 0.8))), rng)
+    else:
+        shaped = focused_starts(problem, round(0.75 * count), rng)
+    angles = np.hstack([shaped, random_starts(problem, count - shaped.shape[1], rng)])
+    angles = rng.permutation(angles, axis=1)
+    return angles + rng.normal(0, 0.1, angles.shape)  # off any saddle of symmetry
+
+
+def starts_around(problem: Problem, angles: Real, count: int, rng: np.random.Generator) -> Real:
+    """A design whose last surface is blank, with that surface shaken more than the rest."""
+    shake = np.where(np.arange(len(angles)) < len(angles) - problem.counts[-1], 0.2, 2)
+    return angles[:, None] + np.outer(shake, rng.random(count)) * rng.normal(
+        size=(len(angles), count)
+    )
 
 
 def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real:
@@ -21,7 +43,7 @@ def moire_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real
 
     MS 1 also gets a curvature of its own, which widens the beam over the users in between.
     """
-    slopes = _user_slopes(problem)
+    slopes = user_slopes(problem)
     span = np.ptp(slopes, axis=0)
     shifts = to_shifts(problem.corners, problem.ms1, problem.ms2)
     pairs = np.array([_aim_pair(slopes, shifts, problem.ms2, rng) for _ in range(count)])
@@ -32,10 +54,39 @@ def moire_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real
     split = rng.uniform(-np.pi, np.pi, (count, 2)) * rng.integers(0, 2, (count, 1))
 
     # Undo the first user's channel, with the incident wave's phase, and then aim afresh.
-    first = -np.angle(problem.channels.reshape(-1, problem.counts[0])[0])[:, None]
+    first = -np.angle(problem.channels[0])[:, None]
     ms1 = first + _quadratic(problem.ms1, blur - sweep, split - aim)
     ms2 = _quadratic(problem.ms2, sweep, -split) + rng.uniform(0, 2 * np.pi, count)
     return np.vstack([ms1, ms2, np.zeros((sum(problem.counts[2:]), count))])
+
+
+def focused_starts(problem: Problem, count: int, rng: np.random.Generator) -> Real:
+    """For any poses: ramps or parabolas on the later surfaces, and an MS 1 that then focuses on
+    one user at one position. So it is a Risley prism, half a moiré pair or a feed's lens.
+
+    Each is the best of a few, as most of them serve no other user.
+    """
+    landscape, (m, *_), stops = Landscape(problem), problem.counts, len(problem.corners)
+    channels = np.broadcast_to(problem.channels, (stops, problem.users, m))
+    starts = []
+    for _ in range(count):
+        later = np.vstack([_prisms(size, rng) for size in problem.sizes[1:]])
+        position, users = rng.integers(stops), rng.integers(problem.users, size=_FOCI)
+        paths = channels[position, users].T
+        for span, overlap in zip(problem.spans, problem.overlaps, strict=True):
+            surface = np.vstack([np.exp(1j * later[span]), np.ones(_FOCI)])
+            paths = paths * (overlap[position * m : (position + 1) * m] @ surface)
+        trials = np.vstack([-np.angle(paths), later])
+        starts.append(trials[:, np.log(landscape.snr(trials).max(axis=1)).mean(axis=0).argmax()])
+    return np.transpose(starts)
+
+
+def _prisms(size: Size, rng: np.random.Generator) -> Real:
+    """Ramps in any direction. Half are also curved, which suits a surface that slides."""
+    slope = rng.uniform(0, 2, _FOCI) * np.exp(2j * np.pi * rng.random(_FOCI))
+    curvature = rng.uniform(-1.2, 1.2, (_FOCI, 1, 1)) ** 3 * rng.integers(2) * np.eye(2)
+    shape = _quadratic(size, curvature, np.column_stack([slope.real, slope.imag]))
+    return shape + rng.uniform(0, 2 * np.pi, _FOCI)
 
 
 def _aim_pair(slopes: Real, shifts: Real, ms2: Size, rng: np.random.Generator) -> Real:
@@ -71,10 +122,9 @@ def _miss(trials: Real, slopes: Real, shifts: Real, beamwidth: Real) -> Real:
     return misses
 
 
-def _user_slopes(problem: Problem) -> Real:
+def user_slopes(problem: Problem) -> Real:
     """[user, 2]: each channel's phase step along x and y, less the first user's."""
-    channels = problem.channels.reshape(-1, problem.counts[0])[: problem.users]
-    relative = (channels * channels[0].conj()).reshape(-1, *problem.ms1)
+    relative = (problem.channels * problem.channels[0].conj()).reshape(-1, *problem.ms1)
     along_x = (relative[:, :, 1:] * relative[:, :, :-1].conj()).sum(axis=(1, 2))
     along_y = (relative[:, 1:] * relative[:, :-1].conj()).sum(axis=(1, 2))
     return np.unwrap(np.angle(np.column_stack([along_x, along_y])), axis=0)

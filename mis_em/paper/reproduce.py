@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mis_em.design.optimise import optimize
 from mis_em.design.problem import paper_problem
+from mis_em.design.search import search
 from mis_em.errors import InputError
 from mis_em.paper.cases import Case, Solved, cases_of, relative_effort
 from mis_em.progress import Progress, Reporter
@@ -54,7 +54,7 @@ def reproduce(
 
 
 def _solve(effort: float, case: Case) -> tuple[Case, dict[str, Any]]:
-    solution = optimize(paper_problem(*case), effort=effort * relative_effort(case))
+    solution = search(paper_problem(*case), effort=effort, size=relative_effort(case))
     return case, {
         "effort": effort,
         "worst_snr": solution.worst_snr,

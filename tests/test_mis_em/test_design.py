@@ -18,6 +18,7 @@ from mis_em.design.ascent import Landscape
 from mis_em.design.multinomial import Multinomial
 from mis_em.design.positions import overlay, to_shifts
 from mis_em.design.problem import Links
+from mis_em.design.search import search
 
 seeds = st.integers(0, 2**32)
 sides = st.integers(1, 4).flatmap(lambda m: st.tuples(st.just(m), st.integers(1, m)))
@@ -175,6 +176,33 @@ def test_the_command_reaches_the_best_known_snr_repeatably():
     assert answer["worst_snr"] == pytest.approx(snr_by_the_book(ms1, ms2, 8).max(axis=0).min())
     assert answer["worst_snr"] > 0.99 * 5.2735
     assert mis_em.optimize(mis_em.paper_problem((6, 6), (4, 4), 8)).worst_snr == answer["worst_snr"]
+
+
+def test_a_long_strip_reaches_the_best_known_snr():
+    """The population search alone ends 6% short of it."""
+    assert mis_em.optimize(mis_em.paper_problem((1, 48), (1, 20), 12)).worst_snr > 0.99 * 8.8329
+
+
+@pytest.mark.parametrize(
+    ("ms1", "ms2", "states"), [((1, 20), (1, 16), None), ((3, 3), (2, 2), [1j ** np.arange(4)] * 2)]
+)
+def test_more_effort_does_all_the_work_of_less_and_keeps_its_best(ms1, ms2, states):
+    problem = mis_em.paper_problem(ms1, ms2, 5)
+    shorter, longer = (
+        [entry["worst_snr"] for entry in search(problem, 0, effort, states, size=0.01).history]
+        for effort in (0.3, 2.1)
+    )
+    assert longer[: len(shorter)] == shorter
+    assert longer == sorted(longer)
+    assert longer[-1] > longer[0]
+
+
+def test_a_third_surface_never_gives_less_however_short_the_search():
+    two, three = (
+        mis_em.optimize(mis_em.paper_problem((1, 9), (1, 6), 5, further=further), effort=0.03)
+        for further in ([], [(1, 7)])
+    )
+    assert three.worst_snr >= two.worst_snr
 
 
 def test_one_bit_phases_reach_the_exhaustive_optimum():
