@@ -54,6 +54,18 @@ GENTLE = {
     "solver": {"tolerance_db": -28.0},
     "fabrication": {"border_mm": 0},  # which the thin models lack
 }
+ROUND = {
+    "surfaces": {"ms1": [4, 4], "ms2": [4, 4], "shape": "circle", "pitch_mm": 6.0},
+    "design": {"method": "risley"},
+}
+_PATCHES = """
+period_mm = 6.0
+origin = "centre"
+parameters.a = [1.0, 3.0, 4.0]
+
+[[states]]
+layers = [{rectangles = [["-a/2", "-a/2", "a/2", "a/2"]], repeat = 2}]
+"""
 
 
 def merged(base, **sections):
@@ -176,3 +188,11 @@ def read_gerber(path):
         else:
             shapes.append(shapely.LineString([(each.x1, each.y1), (each.x2, each.y2)]))
     return shapely.union_all(shapes)
+
+
+def on_patches(folder, base=ROUND, **sections):
+    """With square patches on every surface. They are quick to solve, and turn without loss."""
+    (path := folder / "patch.cell.toml").write_text(_PATCHES)
+    keys = merged(base, **sections)
+    names = (name for name in ("ms1", "ms2", "ms3") if isinstance(keys["surfaces"].get(name), list))
+    return study(keys, surfaces={f"{name}_cell": str(path) for name in names})

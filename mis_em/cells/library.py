@@ -211,7 +211,9 @@ class CellLibrary:
     def notes(self, frequency_ghz: float, remedy: str = "") -> list[str]:
         """Warnings about using this library at this frequency. `remedy` is for poor coverage."""
         name, notes = self.data.attrs["family"], []
-        if not (reached := Coverage.of(self.states(frequency_ghz))).is_enough:
+        if self.data.sizes["state"] == 1:
+            notes.append(f"The {name} cells have one state, so they follow no designed phases.")
+        elif not (reached := Coverage.of(self.states(frequency_ghz))).is_enough:
             notes.append(
                 f"The {name} cells cover the phase circle badly at {frequency_ghz:g} GHz on this "
                 f"substrate: the widest gap is {reached.gap_deg:.0f}° and the weakest state "

@@ -64,9 +64,16 @@ def _default(field: FieldInfo) -> str:
     return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 
 
+def _inline(value: Any) -> str:
+    """As TOML, which is JSON but for its tables."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name} = {_inline(each)}" for name, each in value.items()) + "}"
+    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
 def _lines(section: Section, given: Mapping[str, Any]) -> Iterator[str]:
     for name, field in _keys(type(section)):
         value = given.get(name, getattr(section, name))
-        shown = "..." if value is None else json.dumps(value)
+        shown = "..." if value is None else _inline(value)
         line = f"{'' if name in given else '# '}{name} = {shown}"
         yield f"{line:34} # {field.description}"

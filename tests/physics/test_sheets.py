@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from support import GHZ, K, db, scene_of, study, tabled
+from support import GHZ, K, db, merged, scene_of, study, tabled
 
 import mis_em
 from geometry.foil import Foil
@@ -140,7 +140,22 @@ def test_borders_take_few_more_steps_and_no_power(monkeypatch):
     assert sheets.predict(scene, brief.sky).figures["residual_db"] < -40
 
 
-@pytest.mark.parametrize("keys", [SOLID, None], ids=["3d", "strip"])
+TURNED = merged(
+    SOLID,
+    surfaces={"ms1": [2, 2], "ms1_cell": "rotator", "ms2_cell": "rotator"},
+    sweep={"turns_deg": [[10, 40]]},
+)
+MOVED_FEED = {
+    "surfaces": {"ms1": [1, 6], "ms2": "none", "pitch_mm": 6.0},
+    "design": {"method": "risley"},
+    "source": {"kind": "feed"},
+    "sweep": {"shifts_mm": [[-10, 0]]},
+}
+
+
+@pytest.mark.parametrize(
+    "keys", [SOLID, None, TURNED, MOVED_FEED], ids=["3d", "strip", "turned", "moved feed"]
+)
 def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
     """Two spare states become one cell's own arrows, 20 um thinner and thicker.
 
