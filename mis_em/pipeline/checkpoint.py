@@ -35,7 +35,7 @@ class Checkpoint:
                 raise ValueError("another format")
             state = TypeAdapter(State).validate_python(stored["state"])
         except (OSError, ValueError, LookupError, TypeError):
-            warn(f"{self.path} is damaged or from a newer mis-em, so the search starts again.")
+            warn(f"{self.path} is damaged or from another mis-em, so the search starts again.")
             return None
         warn(f"Going on from round {state.rounds}. Remove {self.path} to start again.")
         return state
