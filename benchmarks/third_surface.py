@@ -1,4 +1,4 @@
-"""One, two and three surfaces on the same MS 1: `third_surface.py [ideal | meep]`.
+"""One, two and three surfaces on the same MS 1: `third_surface.py [ideal | meep [ROW...]]`.
 
 Every figure is the worst user's SNR in dB, with the planned offsets.
 """
@@ -54,23 +54,24 @@ def in_meep(run):
     return f"{level:.1f} ± {level - low:.1f}"
 
 
-def meep():
+def meep(*rows):
+    """The rows count from 0: one, two and three surfaces of each strip."""
     columns = "`ideal` | `cells` | `sheets` | Meep | Meep, refined | Meep less `sheets`, each beam"
     print(f"| Surfaces | {columns} |\n" + "|---" * 7 + "|")
-    for *sizes, users in STRIPS:
-        for count in (1, 2, 3):
-            with tempfile.TemporaryDirectory() as out:
-                found = mis_em.refine(at_planned_offsets(sizes[:count], users), out)
-            first = mis_em.nominal(found.before)
-            fast = 10 * np.log10(first.worst_snr_planned.values[:3])
-            beams = first.level_difference_db.sel(model="sheets").values
-            print(
-                f"| {named(sizes[:count])} | {' | '.join(f'{each:.1f}' for each in fast)} "
-                f"| {in_meep(found.before)} | {in_meep(found.after)} "
-                f"| {beams.min():+.1f} to {beams.max():+.1f} |",
-                flush=True,
-            )
+    stacks = [(sizes[:count], users) for *sizes, users in STRIPS for count in (1, 2, 3)]
+    for row in map(int, rows or range(len(stacks))):
+        with tempfile.TemporaryDirectory() as out:
+            found = mis_em.refine(at_planned_offsets(*stacks[row]), out)
+        first = mis_em.nominal(found.before)
+        fast = 10 * np.log10(first.worst_snr_planned.values[:3])
+        beams = first.level_difference_db.sel(model="sheets").values
+        print(
+            f"| {named(stacks[row][0])} | {' | '.join(f'{each:.1f}' for each in fast)} "
+            f"| {in_meep(found.before)} | {in_meep(found.after)} "
+            f"| {beams.min():+.1f} to {beams.max():+.1f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    {"ideal": ideal, "meep": meep}[[*sys.argv, "ideal"][1]]()
+    {"ideal": ideal, "meep": meep}[[*sys.argv, "ideal"][1]](*sys.argv[2:])

@@ -1,4 +1,7 @@
-"""Round and turned boards in Meep: `turning.py [even | risley RUN_FOLDER | sheets]`."""
+"""Round and turned boards in Meep.
+
+`turning.py even [STATE...] | risley [OFFSET...] | sheets [NAME...]`
+"""
 
 import sys
 
@@ -6,58 +9,67 @@ import numpy as np
 
 import mis_em
 from mis_em.analysis.uncertainty import level_error_db
-from mis_em.fields.pattern import Pattern
-from mis_em.models.registry import FULL_WAVE
+from mis_em.fields.compare import angle_deg
+from mis_em.fields.pattern import Pattern, to_angles, to_direction
+from mis_em.models.registry import MODELS
 from mis_em.pipeline.build import build, ready_to_build
 from mis_em.progress import silent
+from mis_em.results.assemble import assemble
 from mis_em.study.load import as_brief
+from mis_em.study.template import EXAMPLES
 
 ROUND = {"ms1": [8, 8], "shape": "circle", "pitch_mm": 6.0}
 
 
-def even():
-    """A board of one state, for every state of the isotropic family."""
+def built(study):
+    brief = ready_to_build(as_brief(study), mis_em.Machine(), silent)
+    return brief, build(brief, mis_em.Machine()).scene
+
+
+def predicted(model, scene, sky):
+    return MODELS[model].start([scene], mis_em.Machine(), silent)(scene, sky)
+
+
+def even(*states):
+    """A board of one state, for each of the isotropic family's."""
     keys = {"surfaces": ROUND | {"ms2": "none"}, "design": {"method": "risley", "tilt_deg": 0.0}}
-    study, machine = mis_em.make_study(keys | {"sweep": {"turns_deg": [0, 30]}}), mis_em.Machine()
-    brief = ready_to_build(as_brief(study), machine, silent)
-    first = build(brief, machine).scene
+    brief, first = built(mis_em.make_study(keys | {"sweep": {"turns_deg": [0, 30]}}))
     print("| State | Gain, dBi | Change when turned by 30°, dB |\n|---|---|---|")
-    for state in range(len(brief.families[0].states)):
+    for state in map(int, states or range(len(brief.families[0].states))):
         scene = first.with_states([np.full_like(first.surfaces[0].states, state)])
-        fields = FULL_WAVE.start([scene], machine, silent)(scene, brief.sky).fields[:, 0]
+        fields = predicted("meep", scene, brief.sky).fields[:, 0]
         levels = [Pattern.of(brief.sky, each, scene.co_polar).co_polar_at(0, 0) for each in fields]
         still, turned = 20 * np.log10(np.abs(levels)).ravel()
         print(f"| {state} | {still:.2f} | {turned - still:+.2f} |", flush=True)
 
 
-def risley(folder):
-    run, tilt_deg = (
-        mis_em.nominal(mis_em.open_results(folder)),
-        as_brief(folder).study.design.tilt_deg,
+def risley(*offsets):
+    """The example's poses, one at a time: one that lies aslant takes an hour on a core."""
+    brief, whole = built(EXAMPLES / "risley.toml")
+    columns = "Turns, ° | Vector sum θ, φ | Meep's θ, φ | Between, ° | Gain, dBi | Stray lobe, dB"
+    print(f"| {columns} | Less `ideal` | Less `sheets` | Correlation |\n" + "|---" * 9 + "|")
+    for offset in map(int, offsets or range(len(whole.poses))):
+        scene = whole.only([offset])
+        found = {name: predicted(name, scene, brief.sky) for name in ("ideal", "sheets", "meep")}
+        run = assemble(scene, brief.sky, brief.links, found).isel(frequency=0)
+        print(risley_row(run, brief.study.design.tilt_deg), flush=True)
+
+
+def risley_row(run, tilt_deg):
+    ideal, sheets, meep = (run.sel(model=name, offset=0) for name in ("ideal", "sheets", "meep"))
+    turns = run.ms1_turn_deg.item(), run.ms2_turn_deg.item()
+    summed = np.sin(np.radians(tilt_deg)) * np.exp(1j * np.radians(turns)).sum()
+    wanted, beam = (
+        (summed.real, summed.imag),
+        (meep.beam_theta_deg.item(), meep.beam_phi_deg.item()),
     )
-    meep, turns = run.sel(model="meep"), np.radians([run.ms1_turn_deg, run.ms2_turn_deg])
-    summed = np.sin(np.radians(tilt_deg)) * np.exp(1j * turns).sum(axis=0)
-    theta, phi = np.radians([meep.beam_theta_deg.values, meep.beam_phi_deg.values])
-    across = (np.sin(theta) * np.exp(1j * phi) * summed.conj()).real
-    misses = np.degrees(np.arccos(across + np.cos(theta) * np.sqrt(1 - np.abs(summed) ** 2)))
-    sheets = run.sel(model="sheets")
-    rows = {
-        "Turns, °": map("{:.1f}, {:.1f}".format, *np.degrees(turns)),
-        "Vector sum θ, φ, °": map(
-            "{:.1f}, {:.1f}".format, *np.degrees([np.arcsin(abs(summed)), np.angle(summed)])
-        ),
-        "Meep's beam θ, φ, °": map("{:.1f}, {:.1f}".format, *np.degrees([theta, phi])),
-        "Between them, °": map("{:.1f}".format, misses),
-        "Gain, dBi": map(
-            "{:.1f} ± {:.1f}".format, meep.gain_dbi.values, level_error_db(run).values
-        ),
-        "Strongest stray lobe, dB": map("{:.1f}".format, meep.side_lobe_db.values),
-        "Meep less `ideal`, dB": map("{:+.1f}".format, run.level_difference_db.values[0]),
-        "Meep less `sheets`, dB": map("{:+.1f}".format, sheets.level_difference_db.values),
-        "Correlation of `sheets`": map("{:.2f}".format, sheets.correlation.values),
-    }
-    for name, values in rows.items():
-        print(f"| {name} | {' | '.join(values)} |")
+    pairs = ("{:.1f}, {:.1f}".format(*each) for each in (turns, to_angles(wanted, False), beam))
+    return (
+        f"| {' | '.join(pairs)} | {angle_deg(wanted, to_direction(*beam)):.1f} "
+        f"| {meep.gain_dbi:.1f} ± {level_error_db(run).item():.1f} | {meep.side_lobe_db:.1f} "
+        f"| {ideal.level_difference_db:+.1f} | {sheets.level_difference_db:+.1f} "
+        f"| {sheets.correlation:.2f} |"
+    )
 
 
 def judged_studies():

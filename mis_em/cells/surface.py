@@ -89,7 +89,8 @@ class Surface:
             jones = np.array(
                 [row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)]
             )
-        jones[self.states == NO_CELL] = self.library.bare(frequency_ghz) * np.eye(2)
+        if (is_bare := self.states == NO_CELL).any():
+            jones[is_bare] = self.library.bare(frequency_ghz) * np.eye(2)
         return jones
 
 

@@ -74,8 +74,10 @@ def phase_steps(scene: Scene, sky: Sky, *, bare_rims: bool = False) -> Predictio
     ghz, phasors = scene.frequency_ghz, []
     for surface in scene.surfaces:
         error, wanted = np.radians(surface.phase_error_deg(ghz)), np.angle(surface.wanted_of_cells)
-        bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
-        phases = np.where(np.isnan(error), bare if bare_rims else wanted, wanted + error)
+        phases = wanted + np.nan_to_num(error)
+        if bare_rims:
+            bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
+            phases[np.isnan(error)] = bare
         phasors.append(np.exp(1j * phases)[..., None, None])
     return _of_phasors(scene, sky, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz])
 

@@ -17,15 +17,17 @@ states = [{name = "blank", layers = [{}, {}]}]
 """
 
 
-def test_a_third_surface_of_air_changes_nothing(tmp_path):
+def test_a_third_surface_of_air_changes_nothing(tmp_path, tiny_run):
     """Meep runs both for the same time, so that they share their truncation error."""
+    two = mis_em.open_results(tiny_run).isel(offset=1, drop=True)
     (cells := tmp_path / "blank.cell.toml").write_text(BLANK)
-    pair = study(sweep={"shifts_mm": [[6, 0]]}, solver={"max_travel_mm": 150.0})
-    blank = pair.changed(
+    blank = study(
         surfaces={"ms3": [1, 4], "ms3_cell": str(cells)},
         substrate={"ms3": {"permittivity": 1.0, "loss_tangent": 0.0}},
+        sweep={"shifts_mm": [[6, 0]]},
+        solver={"max_travel_mm": round(two.travel_mm.max().item()), "tolerance_db": -120.0},
     )
-    two, three = map(mis_em.run, (pair, blank))
+    three = mis_em.run(blank)
     assert three.sizes["model"] == 4
     for name in ("e_theta", "e_phi"):
         assert abs(three[name] - two[name]).max() < 0.01 * 10 ** (two.gain_dbi.max() / 20)

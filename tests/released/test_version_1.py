@@ -50,6 +50,8 @@ def assert_within(ours, theirs):
 
 def test_every_name_argument_flag_and_key_stays():
     now, promised = interface(), json.loads((STORED / "interface.json").read_text())
+    # A key that had to be given may gain a default.
+    now |= {name: "required" for name in now if promised.get(name) == "required"}
     assert {name: now.get(name, "gone") for name in promised} == promised
 
 

@@ -56,7 +56,7 @@ def test_plain_xarray_opens_the_file_with_nothing_dropped(tiny_run):
     with xr.open_dataset(tiny_run / "results.nc") as plain:
         assert all(name in plain or f"{name}_im" in plain for name in results)
         assert np.array_equal(plain.e_theta_im, results.e_theta.imag)
-        assert plain.attrs["format_version"] == 3
+        assert plain.attrs["format_version"] == 4
         assert "meep" in json.loads(plain.attrs["versions"])
         assert mis_em.make_study(json.loads(plain.attrs["study"])) == study()
 
