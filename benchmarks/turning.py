@@ -59,10 +59,8 @@ def risley_row(run, tilt_deg):
     ideal, sheets, meep = (run.sel(model=name, offset=0) for name in ("ideal", "sheets", "meep"))
     turns = run.ms1_turn_deg.item(), run.ms2_turn_deg.item()
     summed = np.sin(np.radians(tilt_deg)) * np.exp(1j * np.radians(turns)).sum()
-    wanted, beam = (
-        (summed.real, summed.imag),
-        (meep.beam_theta_deg.item(), meep.beam_phi_deg.item()),
-    )
+    wanted = summed.real, summed.imag
+    beam = meep.beam_theta_deg.item(), round(meep.beam_phi_deg.item(), 1) % 360
     pairs = ("{:.1f}, {:.1f}".format(*each) for each in (turns, to_angles(wanted, False), beam))
     return (
         f"| {' | '.join(pairs)} | {angle_deg(wanted, to_direction(*beam)):.1f} "
