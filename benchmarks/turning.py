@@ -10,7 +10,7 @@ import numpy as np
 import mis_em
 from mis_em.analysis.uncertainty import level_error_db
 from mis_em.fields.compare import angle_deg
-from mis_em.fields.pattern import Pattern, to_angles, to_direction
+from mis_em.fields.pattern import to_angles, to_direction
 from mis_em.models.registry import MODELS
 from mis_em.pipeline.build import build, ready_to_build
 from mis_em.progress import silent
@@ -26,32 +26,33 @@ def built(study):
     return brief, build(brief, mis_em.Machine()).scene
 
 
-def predicted(model, scene, sky):
-    return MODELS[model].start([scene], mis_em.Machine(), silent)(scene, sky)
+def assembled(brief, scene, models):
+    found = {name: MODELS[name].start([scene], mis_em.Machine(), silent) for name in models}
+    predictions = {name: predict(scene, brief.sky) for name, predict in found.items()}
+    return assemble(scene, brief.sky, brief.links, predictions).isel(frequency=0)
 
 
 def even(*states):
-    """A board of one state, for each of the isotropic family's."""
+    """A board of one state, for each of the isotropic family's. One takes about five minutes."""
     keys = {"surfaces": ROUND | {"ms2": "none"}, "design": {"method": "risley", "tilt_deg": 0.0}}
     brief, first = built(mis_em.make_study(keys | {"sweep": {"turns_deg": [0, 30]}}))
+    print(f"The design itself has state {first.surfaces[0].states.max()}.\n")
     print("| State | Gain, dBi | Change when turned by 30°, dB |\n|---|---|---|")
     for state in map(int, states or range(len(brief.families[0].states))):
         scene = first.with_states([np.full_like(first.surfaces[0].states, state)])
-        fields = predicted("meep", scene, brief.sky).fields[:, 0]
-        levels = [Pattern.of(brief.sky, each, scene.co_polar).co_polar_at(0, 0) for each in fields]
-        still, turned = 20 * np.log10(np.abs(levels)).ravel()
-        print(f"| {state} | {still:.2f} | {turned - still:+.2f} |", flush=True)
+        run = assembled(brief, scene, ("ideal", "meep"))
+        still, turned = run.aimed_gain_dbi.sel(model="meep").values
+        bar = level_error_db(run)[1].item()
+        print(f"| {state} | {still:.2f} | {turned - still:+.2f} ± {bar:.1f} |", flush=True)
 
 
 def risley(*offsets):
-    """The example's poses, one at a time: one that lies aslant takes an hour on a core."""
+    """The example's poses, one at a time: one that lies aslant takes 20 minutes on a core."""
     brief, whole = built(EXAMPLES / "risley.toml")
     columns = "Turns, ° | Vector sum θ, φ | Meep's θ, φ | Between, ° | Gain, dBi | Stray lobe, dB"
     print(f"| {columns} | Less `ideal` | Less `sheets` | Correlation |\n" + "|---" * 9 + "|")
     for offset in map(int, offsets or range(len(whole.poses))):
-        scene = whole.only([offset])
-        found = {name: predicted(name, scene, brief.sky) for name in ("ideal", "sheets", "meep")}
-        run = assemble(scene, brief.sky, brief.links, found).isel(frequency=0)
+        run = assembled(brief, whole.only([offset]), ("ideal", "sheets", "meep"))
         print(risley_row(run, brief.study.design.tilt_deg), flush=True)
 
 

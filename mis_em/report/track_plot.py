@@ -40,7 +40,8 @@ def _on_the_sky(ax: Any, real: xr.Dataset) -> None:
         for phi, theta, owner in zip(*places, owners, strict=True):
             if len(offsets) <= _MOST_LABELS:
                 ax.annotate(f"{owner:g}", (phi, theta), (5, 5), textcoords="offset points", **style)
-    ax.set(ylim=(0, 90), yticks=range(15, 90, 15), rlabel_position=112)
+    ax.set_ylim(0, 90)
+    ax.set_rgrids(range(15, 90, 15), ["", "30°", "", "60°", ""], angle=292, color="0.45")
     ax.set_title(f"The beam in {real.model.item()}: θ outwards, and φ round")
     ax.grid(alpha=0.4)
     ax.figure.colorbar(dots, ax=ax, label=gain_label(real), shrink=0.7)
