@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ def courant(images: Sequence[NDArray[np.floating]], lengths: Real) -> float:
     least = _IN_AIR
     for low in range(2, len(images), 2):
         limits = _limits(padded[low : low + 3], lengths[low : low + 5], voxels)
-        if (slow := limits < _GOOD_ENOUGH).any():
+        if (slow := limits < min(least, _GOOD_ENOUGH)).any():
             blocks = _limits(
                 padded[low - 2 : low + 5], lengths[low - 2 : low + 7], voxels[:, slow] - 2
             )
@@ -45,16 +45,16 @@ def _limits(images: Sequence[NDArray[np.floating]], lengths: Real, corners: Plac
     """Of the cubes that span the `images`. The `lengths` reach one level further each way."""
     edges, faces, curl = _cube(len(images))
     sites, (columns, rows) = np.vstack([edges, faces]), np.subtract(images[0].shape, 1)
+    spans = corners[:, None] + np.arange(len(images))[:, None]
+    x, y = spans[0] % columns * (rows + 1), spans[1] % rows
 
-    def values(site: Places, corners: Places) -> Real:
-        image, x, y = images[site[0]], *(corners + site[1:, None])
-        return np.asarray(np.minimum(image[x % columns, y % rows], 1e6), float)
+    def values(cubes: slice | Places) -> Iterator[Real]:
+        for level, i, j in sites:
+            yield np.minimum(images[level].take(x[i, cubes] + y[j, cubes]), 1e6, dtype=float)
 
-    keys = sum(np.log(values(site, corners)) * math.sqrt(i + 2.1) for i, site in enumerate(sites))
+    keys = sum(np.log(each) * math.sqrt(i + 2.1) for i, each in enumerate(values(slice(None))))
     _, distinct, which = np.unique(np.round(keys, 4), return_index=True, return_inverse=True)
-    eps, mu = np.split(
-        np.transpose([values(s, corners[:, distinct]) for s in sites]), [len(edges)], 1
-    )
+    eps, mu = np.split(np.transpose(list(values(distinct))), [len(edges)], 1)
     # A plane is shared between its steps as their stiffness is.
     depths = np.where(np.arange(len(images)) % 2, 1 / lengths[1:-1], lengths[1:-1])
     depths[[0, -1]] *= lengths[[0, -1]] / (lengths[[0, -1]] + lengths[[2, -3]])
