@@ -47,6 +47,11 @@ TINY = {
     "sweep": {"shifts_mm": [[0, 0], [6, 0]]},
     "solver": {"tolerance_db": -26.0, "max_travel_mm": 900.0},
 }
+# For tests of what happens around a job, which need Meep but no beam.
+SPECK = TINY | {
+    "surfaces": {"ms1": [1, 2], "ms2": [1, 2], "pitch_mm": 6.0},
+    "fabrication": {"border_mm": 0},
+}
 GENTLE = {
     "surfaces": {"ms1": [1, 40], "ms2": [1, 40], "pitch_mm": 6.0},
     "design": {"method": "moire", "steer_deg": 12.0, "at_shift_mm": 48.0},

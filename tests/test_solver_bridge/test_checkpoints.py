@@ -9,7 +9,7 @@ import zipfile
 import numpy as np
 import psutil
 import pytest
-from support import need_meep, scene_of, study
+from support import SPECK, need_meep, scene_of, study
 
 import mis_em
 from mis_em.models import full_wave
@@ -45,7 +45,7 @@ def stored(folder):
 
 @pytest.mark.parametrize(("source", "ranks"), [("Debian", 2), ("conda-forge", 1)])
 def test_a_killed_job_resumes_to_the_unbroken_result(tmp_path, source, ranks):
-    meep, scene = need_meep(source), scene_of(study(**KEYS))
+    meep, scene = need_meep(source), scene_of(study(SPECK, **KEYS))
     killed, damaged = (full_wave.job_folders(scene, tmp_path / n, meep.version)[0] for n in "ab")
 
     def kill_past_a_reading(_):

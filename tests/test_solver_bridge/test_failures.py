@@ -8,7 +8,7 @@ import sys
 
 import psutil
 import pytest
-from support import cli, spawn, wait_for, write_study
+from support import SPECK, cli, spawn, wait_for, write_study
 
 import mis_em
 from solver_bridge.cache import is_finished
@@ -25,7 +25,7 @@ class Batch:
         self.folder, self.cache = folder, folder / "cache"
         shifts = {"shifts_mm": [[0, 0], [3, 0], [6, 0]]}
         solver = {"tolerance_db": -100.0, "max_travel_mm": 180.0}
-        self.study = write_study(folder / "study.toml", sweep=shifts, solver=solver)
+        self.study = write_study(folder / "study.toml", SPECK, sweep=shifts, solver=solver)
 
     def arguments(self, *more, out="out"):
         common = "--models", "meep", "--cache", self.cache, "--cores", 1
@@ -119,7 +119,7 @@ def test_an_exception_in_one_rank_never_hangs_the_job(batch):
     spoil = 'for last; do :; done; case "$last" in */jobs/*) mkdir -p "$last/progress.json";; esac'
     wrapper.write_text(f'#!/bin/sh\n{spoil}\nexec {shlex.quote(meep.python)} "$@"\n')
     wrapper.chmod(0o755)
-    write_study(batch.study, sweep={"shifts_mm": [[0, 0]]})
+    write_study(batch.study, SPECK, sweep={"shifts_mm": [[0, 0]]})
     done = spawn(*batch.arguments("--ranks", 2, "--meep-python", wrapper), status=1, timeout=200)
     assert "IsADirectoryError" in done.stderr
 
@@ -152,6 +152,7 @@ def test_two_runs_share_a_cache(batch):
     kept = batch.finished()
     write_study(
         batch.study,
+        SPECK,
         sweep={"shifts_mm": [[6, 0], [9, 0]]},
         solver={"tolerance_db": -100.0, "max_travel_mm": 180.0},
     )

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import CORES, cli, need_meep, study, wait_for, write_study
+from support import CORES, SPECK, cli, need_meep, study, wait_for, write_study
 
 import mis_em
 from solver_bridge.slurm.reasons import why_stopped
@@ -104,7 +104,7 @@ SHORT = {"sweep": {"shifts_mm": [[0, 0]]}, "solver": {"max_travel_mm": 200.0}}
 
 def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(slurm, tmp_path):
     out, cache = tmp_path / 'it\'s a "run" $HOME', tmp_path / "cache"
-    path = write_study(tmp_path / "my study.toml", solver=SHORT["solver"])
+    path = write_study(tmp_path / "my study.toml", SPECK, solver=SHORT["solver"])
     submit = "submit", path, "--out", out, "--ranks", 2, "--time", 10, "--cache", cache
     assert "Submitted 2 jobs" in cli(*submit, "--partition", "main").stdout
     subprocess.run(["scancel", mis_em.status(out)[1].slurm_id], check=True)
@@ -124,7 +124,7 @@ def test_a_cancelled_task_is_sent_again_and_the_results_equal_a_local_run(slurm,
 def submit(folder, send=True, keys=SHORT, **cluster):
     machine = mis_em.Machine(cache=folder / "cache")
     return mis_em.submit(
-        study(**keys), folder, mis_em.Cluster(**cluster), send=send, machine=machine
+        study(SPECK, **keys), folder, mis_em.Cluster(**cluster), send=send, machine=machine
     )
 
 
@@ -209,7 +209,7 @@ def test_two_ranks_run_on_either_meep_with_its_own_launcher(tmp_path, monkeypatc
 
     collected = mis_em.collect(tmp_path, mis_em.Machine(cache=tmp_path / "cache")).e_theta[-1]
     monkeypatch.delenv("MIS_EM_MEEP_PYTHON")
-    local = mis_em.run(study(**SHORT), models=["meep"]).e_theta[0]
+    local = mis_em.run(study(SPECK, **SHORT), models=["meep"]).e_theta[0]
     assert abs(collected - local).max() < 1e-5 * abs(local).max()
 
 
@@ -223,13 +223,16 @@ def test_a_failed_probe_is_said_and_the_result_is_cached_under_its_real_meep(tmp
     subprocess.run(["bash", "submit.sh"], cwd=tmp_path, env=environment, check=True)
     machine = mis_em.Machine(cache=tmp_path / "cache")
     mis_em.collect(tmp_path, machine)
-    assert mis_em.submit(study(**SHORT), tmp_path / "again", send=False, machine=machine) == []
+    assert (
+        mis_em.submit(study(SPECK, **SHORT), tmp_path / "again", send=False, machine=machine) == []
+    )
 
 
 def test_the_script_alone_runs_a_job_with_only_meep_and_the_folder(tmp_path):
     out = tmp_path / "a; b $(c)"
     path = write_study(
         tmp_path / "s.toml",
+        SPECK,
         sweep={"shifts_mm": [[0, 0]], "gap_mm": [1.5]},
         solver={"max_travel_mm": 200.0},
     )
