@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -18,6 +19,7 @@ _BYTES_PER_VOXEL = 200.0
 _BYTES_PER_PML_VOXEL = 270.0
 _BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
 _BYTES_PER_HEAT_SAMPLE = 3 * 16
+_BYTES_PER_CUT_SAMPLE = 6 * 16
 _DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
 _PULSE_MM, _USUAL_MM = 180.0, 1200.0
 SETUP_MM = 25.0  # Building a simulation takes as long as stepping it this far.
@@ -50,8 +52,10 @@ def memory_bytes(spec: Spec, ranks: int = 1) -> float:
     )
     fields = inner * _BYTES_PER_VOXEL + (voxels(spec) - inner) * _BYTES_PER_PML_VOXEL
     heat = _BYTES_PER_HEAT_SAMPLE * math.prod(spec.solid[a + 3] - spec.solid[a] for a in range(3))
+    box = layout.cut(replace(spec, loss_frequency_ghz=spec.frequencies_ghz[0])) or [()]
     return float(
         fields
+        + (1 + ranks) * _BYTES_PER_CUT_SAMPLE * math.prod(map(len, box))
         + heat * len(spec.probed)
         + ranks * (_BYTES_PER_RANK + _BYTES_PER_SAMPLE * _samples(spec))
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from solver_bridge.job import Job
 from solver_bridge.layered import Cover
 from solver_bridge.worker import convergence, files, layout, radiation
 from solver_bridge.worker.radiation import Face
+
+
+class Cut(NamedTuple):
+    """The edges of its pixels in mm, from the centre of the frame's opening."""
+
+    x_mm: Real
+    z_mm: Real
+    values: Real
+    """[3, x, z]: |E|², and the power's density along x and z. A wave carries |E|²."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,8 @@ class NearField:
     """[time, probed frequency, 2, direction]: the far field so far. Empty before version 3."""
     powers: dict[str, Real]
     status: dict[str, Any]
+    on_cut: Real
+    """What the worker's monitor of the cut gave. Empty if it had none."""
     half_turn_sign: int = 0
 
     @classmethod
@@ -49,7 +60,8 @@ class NearField:
                 stored.get("patterns", np.zeros(0, complex)),
                 {n: stored[n] for n in ("absorbed", "returned") if n in stored},
             )
-            return cls(job, arrays, stored["times_mm"], *errors, *later, status)
+            on_cut = stored.get("cut", np.zeros(0))
+            return cls(job, arrays, stored["times_mm"], *errors, *later, status, on_cut)
 
     def half_turned(self, sign: int) -> NearField:
         """The result of the job that is this one turned about z, with its source times `sign`."""
@@ -85,6 +97,23 @@ class NearField:
             return face
         x, y, z = face.points
         return replace(face, points=(-x, -y, z), fields=-self.half_turn_sign * face.fields)
+
+    def cut(self, index: int) -> Cut | None:
+        """Through the stack, at the design frequency, whose `index` this must be."""
+        if not self.on_cut.size or (box := layout.cut(spec := self.job.spec)) is None:
+            return None
+        along_x, along_z = (
+            np.take(spec.steps[axis], np.subtract(box[axis], spec.domain[axis])) for axis in (0, 2)
+        )
+        x, z = (np.cumsum([0, *steps]) * spec.grid_mm for steps in (along_x, along_z))
+        x -= x[-box[0].start] + spec.aperture[0] * spec.grid_mm / 2
+        scaled = self.on_cut * abs(_cover(self.job, index).transfer()[0]) ** 2
+        e_x, e_y, e_z, flow_x, flow_z = scaled
+        level = e_x / along_x[:, None] ** 2 + e_y + e_z / along_z**2
+        values = np.array([level, flow_x / along_z, flow_z / along_x[:, None]])
+        if self.half_turn_sign:
+            return Cut(-x[::-1], z, values[:, ::-1] * np.reshape([1, -1, 1], (3, 1, 1)))
+        return Cut(x, z, values)
 
     def source_power(self, index: int) -> float:
         """What the source gives to both sides together, in units where a wave carries |E|^2."""

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from geometry.arrays import Complex, Real
-from geometry.stack import Pose
+from geometry.arrays import Complex
 from mis_em.cells.characterise import find_library
-from mis_em.design.positions import centres
 from mis_em.fields.pattern import to_direction
-from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky
 from mis_em.models import thin
 from mis_em.models.cell_error import CellError, cell_errors
+from mis_em.models.near_fields import near_fields
 from mis_em.models.numerical_error import field_errors
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene, Setting
@@ -30,8 +28,6 @@ from solver_bridge.local import run_locally
 from solver_bridge.machine import Machine
 from solver_bridge.near_field import NearField
 from solver_bridge.worker.spec import Spec
-
-_NEAR_FIELD_SAMPLES = 96
 
 
 def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Predictor:
@@ -109,7 +105,7 @@ def _read_results(
                 error = field_errors(scene, near, index, cells, [aims[offset], *users])
                 errors.append(np.sqrt(sky.full_circle / power) * error)
             if frequency == scene.frequency_ghz:
-                details.append(_details(scene, near, index))
+                details.append(near_fields(scene, near, index))
     shape = (-1, len(scene.frequencies_ghz))
     return Prediction(
         np.reshape(fields, (*shape, *fields[0].shape)),
@@ -137,33 +133,3 @@ def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex,
         "watched_error_db": float(near.watched_errors_db[-1, index]),
         "travel_mm": near.status["travel_mm"],
     }
-
-
-@lru_cache(1)
-def _reach_mm(scene: Scene) -> Real:
-    """Of all cells at all offsets, along x and y."""
-    placed = (
-        each for poses in scene.real_poses for each in map(Pose.place, poses, scene.apertures)
-    )
-    return np.asarray(np.abs([each.bounds for each in placed]).reshape(-1, 2).max(axis=0))
-
-
-def _details(scene: Scene, near: NearField, index: int) -> xr.Dataset:
-    """The stop rule's history, and the co-polar field just beyond the last board."""
-    face, axes, nearest = near.top_face(index), {}, []
-    for axis, name in enumerate(("near_x", "near_y")):
-        points, reach = face.points[axis], _reach_mm(scene)[axis]
-        count = min(_NEAR_FIELD_SAMPLES, round(2 * reach / scene.numerics.grid_mm))
-        axes[name] = centres(count, 2 * reach / count)
-        inside = (axes[name] > points.min() - 0.5) & (axes[name] < points.max() + 0.5)
-        nearest.append(np.where(inside, np.abs(axes[name][:, None] - points).argmin(axis=1), -1))
-    padded = np.pad(part(face.fields[..., 0], scene.co_polar), (0, 1), constant_values=np.nan)
-    even = scene.aperture_area / scene.source.power
-    field = padded[np.ix_(*nearest)] * np.sqrt(even)
-    return xr.Dataset(
-        {
-            "near_field": (tuple(axes), field.astype(np.complex64)),
-            "history_error_db": ("history_travel_mm", near.watched_errors_db[:, index]),
-        },
-        coords=axes | {"history_travel_mm": near.times_mm.round(3)},
-    )

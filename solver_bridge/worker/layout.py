@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .radiation import Complex, Face, Real, aperture_face
+from .radiation import LIGHT_MM_GHZ, Complex, Face, Real, aperture_face
 from .spec import Spec
 
 
@@ -41,6 +41,20 @@ def hood(spec: Spec) -> list[Plane]:
             flat[axis] = (spans[axis][0][[-1 if outward > 0 else 0]], np.ones(1))
             planes.append(Plane(axis, outward, *zip(*flat, strict=True)))
     return planes
+
+
+def cut(spec: Spec) -> tuple[range, range, range] | None:
+    """The pixels and steps of the cut along x and z: from the frame out to the PML.
+
+    It is a strip's whole row, or else the middle half wavelength along y. A unit cell has none,
+    nor has a job without the design frequency.
+    """
+    if dimensions(spec) == 1 or spec.loss_frequency_ghz not in spec.frequencies_ghz:
+        return None
+    (x0, _, _, x1, _, z1), rows = spec.domain, spec.aperture[1]
+    beside = (rows - round(LIGHT_MM_GHZ / spec.loss_frequency_ghz / 2 / spec.grid_mm)) // 2
+    beside = 0 if spec.periodic[1] else max(0, beside)
+    return range(x0 + spec.pml, x1 - spec.pml), range(beside, rows - beside), range(z1 - spec.pml)
 
 
 def _span(start: int, stop: int, periodic: bool) -> tuple[Real, Real]:

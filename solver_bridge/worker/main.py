@@ -113,6 +113,7 @@ def _run(folder: Path) -> None:
 
     arrays = meep.monitors.fields(range(len(spec.frequencies_ghz)))
     absorbed, returned = meep.monitors.powers()
+    cut = meep.monitors.cut().astype(np.float32)
     status["seconds"] = time.monotonic() - started
     if not simulation.rank():
         with files.replacing(folder / files.NEAR_FIELD) as scratch:
@@ -126,5 +127,6 @@ def _run(folder: Path) -> None:
                 status=json.dumps(status),
                 absorbed=absorbed,
                 returned=returned,
+                cut=cut,
             )
         checkpoints.discard()

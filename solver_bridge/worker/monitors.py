@@ -10,7 +10,7 @@ import meep as mp
 import numpy as np
 
 from .coefficients import E, H, vector
-from .layout import hood
+from .layout import cut, hood
 from .medium import Medium
 from .pulse import Pulse
 from .radiation import Complex, Real
@@ -50,6 +50,20 @@ class Monitors:
             for axis in ([2] if level % 2 else [0, 1])
             for sites in [self._solid_sites(axis, level)]
         ]
+        self._cut = [
+            add(
+                [field[axis]],
+                # E lies mid-pixel along itself and H across itself, and else on the far edge.
+                [
+                    np.add(along, 0.5 if (a == axis) == (field is E) else 1)
+                    for a, along in enumerate(box)
+                ],
+                [spec.frequencies_ghz.index(spec.loss_frequency_ghz)],
+            )
+            for box in filter(None, [cut(spec)])
+            for field in (E, H)
+            for axis in range(3)
+        ]
         meep._evaluate_dft_objects()
 
     def fields(self, indices: Sequence[int]) -> list[Complex]:
@@ -76,6 +90,18 @@ class Monitors:
         band = self._pulse.frequencies
         carried = np.cos(np.pi * band)  # E and H lie half a pixel apart.
         return np.interp(band, band[probed], absorbed) / carried, returned / carried
+
+    def cut(self) -> Real:
+        """[5, x, z], as means along y: |Ex|², |Ey|², |Ez|², and the power along x and z.
+
+        They are the even grid's, so a power is that through one face of a pixel, however long.
+        """
+        if not self._cut:
+            return np.zeros(0)
+        e_x, e_y, e_z, h_x, h_y, h_z = (monitor.read([0])[0, 0] for monitor in self._cut)
+        flows = (e_y * h_z.conj() - e_z * h_y.conj(), e_x * h_y.conj() - e_y * h_x.conj())
+        parts = *(np.abs(each) ** 2 for each in (e_x, e_y, e_z)), *np.real(flows)
+        return np.array([each.mean(axis=1) for each in parts])
 
     @property
     def size_bytes(self) -> int:

@@ -1,0 +1,65 @@
+"""What a Meep job shows besides its far field, on axes that all offsets share."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from geometry.arrays import Real
+from geometry.stack import Pose
+from mis_em.design.positions import centres
+from mis_em.fields.polarisation import part
+from mis_em.models.scene import Scene
+from solver_bridge.near_field import Cut, NearField
+
+_ON_THE_FACE, _ALONG_THE_CUT = 96, 192  # samples
+
+
+def near_fields(scene: Scene, near: NearField, index: int) -> xr.Dataset:
+    """Against an evenly lit MS 1. The stop rule's history comes with them."""
+    history = {"history_error_db": ("history_travel_mm", near.watched_errors_db[:, index])}
+    found = xr.Dataset(history, {"history_travel_mm": near.times_mm.round(3)})
+    even = scene.aperture_area / scene.source.power
+    found["near_field"] = (_beyond_the_boards(scene, near, index) * even**0.5).astype(np.complex64)
+    if cut := near.cut(index):
+        found = found.merge((_through_the_stack(scene, cut) * even).astype(np.float32))
+    return found
+
+
+def _beyond_the_boards(scene: Scene, near: NearField, index: int) -> xr.DataArray:
+    face, axes, nearest = near.top_face(index), {}, []
+    for axis, name in enumerate(("near_x", "near_y")):
+        points, reach = face.points[axis], _reach_mm(scene)[axis]
+        count = min(_ON_THE_FACE, round(2 * reach / scene.numerics.grid_mm))
+        axes[name] = centres(count, 2 * reach / count)
+        inside = (axes[name] > points.min() - 0.5) & (axes[name] < points.max() + 0.5)
+        nearest.append(np.where(inside, np.abs(axes[name][:, None] - points).argmin(axis=1), -1))
+    padded = np.pad(part(face.fields[..., 0], scene.co_polar), (0, 1), constant_values=np.nan)
+    return xr.DataArray(padded[np.ix_(*nearest)], axes)
+
+
+def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
+    """Each sample is the mean over its own width, so sums along x still give the power."""
+    reach = _reach_mm(scene)[0] + scene.assembly.border_mm + 2 * scene.numerics.padding_mm
+    count = min(_ALONG_THE_CUT, round(2 * reach / scene.numerics.grid_mm))
+    edges = np.linspace(-reach, reach, count + 1)
+    shares = (
+        np.diff(np.clip(edges[:, None], cut.x_mm[:-1], cut.x_mm[1:]), axis=0) * count / 2 / reach
+    )
+    values = np.where(shares.any(axis=1)[:, None], shares @ cut.values, np.nan)
+    names, middles = ("cut_level", "cut_flow_x", "cut_flow_z"), (cut.z_mm[1:] + cut.z_mm[:-1]) / 2
+    return xr.Dataset(
+        {name: (("cut_x", "cut_z"), each) for name, each in zip(names, values, strict=True)},
+        {"cut_x": centres(count, 2 * reach / count), "cut_z": middles.round(6)},
+    )
+
+
+@lru_cache(1)
+def _reach_mm(scene: Scene) -> Real:
+    """Of all cells at all offsets, along x and y."""
+    placed = (
+        each for poses in scene.real_poses for each in map(Pose.place, poses, scene.apertures)
+    )
+    return np.asarray(np.abs([each.bounds for each in placed]).reshape(-1, 2).max(axis=0))
