@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 import mis_em
 from mis_em.analysis.uncertainty import intervals
 from mis_em.fields.units import wavenumber
-from mis_em.report.pattern_plots import cut_db, gain_label
+from mis_em.report.plots.canvas import gain_label
+from mis_em.report.plots.cuts import cut_db
 
 ROOT = Path(__file__).parents[1]
 THETA = np.linspace(-90, 90, 721)

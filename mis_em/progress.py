@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from solver_bridge.local import Progress as Progress
@@ -25,6 +26,14 @@ def counting(items: Sequence[Item], stage: str, report: Reporter) -> Iterator[It
         report(stage, Progress(done, len(items), done / len(items), ""))
         yield item
     report(stage, Progress(len(items), len(items), 1.0, ""))
+
+
+@contextmanager
+def working(stage: str, report: Reporter) -> Iterator[None]:
+    """For work that has no steps to count."""
+    report(stage, Progress(0, 1, 0.0, ""))
+    yield
+    report(stage, Progress(1, 1, 1.0, ""))
 
 
 def in_parallel(

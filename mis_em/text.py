@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import tempfile
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from mis_em.errors import InputError
 from solver_bridge.worker.files import replacing as replacing
 
 LARGEST_FILE_BYTES = 64_000_000
+_LARGEST_ZIP_BYTES = 8 * LARGEST_FILE_BYTES
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,11 +32,29 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
+def unzipped(path: Path) -> dict[str, bytes]:
+    """A zip's files, by their names in it."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [each for each in archive.infolist() if not each.is_dir()]
+            if sum(each.file_size for each in members) <= _LARGEST_ZIP_BYTES:
+                return {each.filename: archive.read(each) for each in members}
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from None
+    raise InputError(f"{path} unpacks to over the limit of {_LARGEST_ZIP_BYTES / 1e6:g} MB")
+
+
 def read_text(path: Path) -> str:
-    """The text with plain line ends, spaces and minus signs."""
-    text = _decode(read_bytes(path))
+    return to_text(read_bytes(path), str(path))
+
+
+def to_text(raw: bytes, name: str) -> str:
+    """With plain line ends, spaces and minus signs."""
+    text = _decode(raw)
     if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path} is not a text file")
+        raise InputError(f"{name} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"})
 

@@ -68,7 +68,7 @@ def tiny_run(_tiny_run, tmp_path):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """They take most of the time that a small run needs to fill its folder."""
-    monkeypatch.setattr("mis_em.report.page._figures", lambda _: ())
+    monkeypatch.setattr("mis_em.report.page.pictures", lambda *_: {})
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,10 @@ def drawing(panel: Panel) -> str:
     """Contours run anticlockwise around copper, and clockwise around the holes in it."""
     document = filemanagement.new("R2010", units=units.MM)
     space = document.modelspace()
-    shapes = {f"L{number}": copper for number, copper in enumerate(panel.copper, start=1)}
+    shapes = {
+        f"L{layer + 1}": shapely.GeometryCollection([copper, *panel.marks_on(layer)])
+        for layer, copper in enumerate(panel.copper)
+    }
     for colour, (name, shape) in enumerate((shapes | {"OUTLINE": panel.outline}).items(), start=1):
         document.layers.add(name, color=colour)
         for polygon in polygons(shape):

@@ -1,39 +1,73 @@
-"""Gerber X2 for copper and outline, and Excellon for the holes."""
+"""Gerber X2 for copper, masks and the outline, and Excellon for the holes."""
+
+import re
 
 from geometry.copper import Shape, without_holes
 from geometry.fabrication.panel import Panel
 
 
+def copper_function(layer: int, count: int) -> str:
+    side = "Top" if layer == 0 else "Bot" if layer == count - 1 else "Inr"
+    return f"Copper,L{layer + 1},{side}"
+
+
 def copper_layer(panel: Panel, layer: int, version: str) -> str:
-    side = "Top" if layer == 0 else "Bot" if layer == len(panel.copper) - 1 else "Inr"
-    lines = [*_header(f"Copper,L{layer + 1},{side}", version), "%TA.AperFunction,Conductor*%"]
-    for piece in without_holes(panel.copper[layer]):
-        lines += ["G36*", *_loop(piece), "G37*"]
-    return "\n".join([*lines, "%TD*%", "M02*", ""])
+    lettering, fiducials = panel.marks_on(layer)
+    body = [
+        *_regions("Conductor", panel.copper[layer]),
+        *_regions("NonConductor", lettering),
+        *_regions("FiducialPad,Global", fiducials),
+    ]
+    return _file(copper_function(layer, len(panel.copper)), "Positive", body, version)
+
+
+def mask(panel: Panel, side: str, version: str, *, covers: bool) -> str:
+    """Its image is where there is none. With no such file, a board house prints one anyway."""
+    opening = panel.marks.fiducials.buffer(0.5, quad_segs=4) if covers else panel.outline
+    return _file(f"Soldermask,{side}", "Negative", _regions("Material", opening), version)
 
 
 def outline(panel: Panel, version: str) -> str:
-    pen = ["%TA.AperFunction,Profile*%", "%ADD10C,0.100*%", "%TD*%", "D10*"]
-    return "\n".join([*_header("Profile,NP", version), *pen, *_loop(panel.outline), "M02*", ""])
+    pen = ["%TA.AperFunction,Profile*%", "%ADD11C,0.100*%", "%TD*%", "D11*"]
+    return _file("Profile,NP", None, [*pen, *_loop(panel.outline)], version)
+
+
+def drill_function(panel: Panel) -> str:
+    return f"NonPlated,1,{len(panel.copper)},NPTH"
 
 
 def drill(panel: Panel) -> str:
-    function = f"; #@! TF.FileFunction,NonPlated,1,{len(panel.copper)},NPTH"
-    head = ["M48", function, "FMAT,2", "METRIC", f"T1C{panel.hole_mm:.3f}", "G90", "%", "G05", "T1"]
+    head = ["M48", f"; #@! TF.FileFunction,{drill_function(panel)}", "FMAT,2", "METRIC"]
+    head += [f"T1C{panel.hole_mm:.3f}", "%", "G90", "G05", "T1"]
     return "\n".join([*head, *(f"X{x:.4f}Y{y:.4f}" for x, y in panel.holes_mm), "M30", ""])
 
 
-def _header(function: str, version: str) -> list[str]:
-    return [
+def for_any_reader(gerber: str) -> str:
+    """With its attributes in the standard's form of comments, as gerbv knows no others."""
+    return re.sub(r"(?m)^%(T[FAD].*)\*%$", r"G04 #@! \1*", gerber)
+
+
+def _file(function: str, polarity: str | None, body: list[str], version: str) -> str:
+    header = [
         f"%TF.GenerationSoftware,mis-em,mis-em,{version}*%",
         "%TF.SameCoordinates,Original*%",
         f"%TF.FileFunction,{function}*%",
-        *(["%TF.FilePolarity,Positive*%"] if function.startswith("Copper") else []),
+        *[f"%TF.FilePolarity,{polarity}*%"] * bool(polarity),
         "%FSLAX46Y46*%",
         "%MOMM*%",
         "%LPD*%",
         "G01*",
+        # gerbv takes a file with no aperture, or with no move, for the obsolete RS-274D.
+        "%ADD10C,0.100*%",
+        "D10*",
+        "X0Y0D02*",
     ]
+    return "\n".join([*header, *body, "M02*", ""])
+
+
+def _regions(function: str, shape: Shape) -> list[str]:
+    lines = [line for piece in without_holes(shape) for line in ("G36*", *_loop(piece), "G37*")]
+    return [f"%TA.AperFunction,{function}*%", *lines, "%TD*%"] * bool(lines)
 
 
 def _loop(polygon: Shape) -> list[str]:

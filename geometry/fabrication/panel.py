@@ -1,34 +1,73 @@
-"""A board with its border and positioning holes."""
+"""A board with its border, its positioning holes and its marks."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import shapely
 from shapely.affinity import translate
 
 from geometry.border import hole_mm, holes_mm, outline
 from geometry.copper import Shape, merge
+from geometry.fabrication.marks import Marks, place_marks
 from geometry.stack import Board
+
+EDGE_CLEARANCE_MM, HOLE_CLEARANCE_MM = 0.3, 0.25
+NO_COPPER = shapely.Polygon()
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Its `copper` from the top (+z) down. Its lowest corner is the origin."""
+    """Its `copper` from the top (+z) down, without the `marks`. Its lowest corner is the origin."""
 
     outline: Shape
     copper: tuple[Shape, ...]
     holes_mm: list[tuple[float, float]]
     hole_mm: float
+    aperture: Shape = NO_COPPER
+    framed: bool = False
+    """Whether the border of its bottom layer is copper: the start of the frame."""
+    marks: Marks = Marks()  # noqa: RUF009
 
     @classmethod
-    def of(cls, board: Board, *, framed: bool) -> Panel:
-        """If `framed`, the border of the layer that the wave meets first is copper: the frame."""
+    def of(cls, board: Board, *, framed: bool, line_mm: float) -> Panel:
+        """`line_mm` is the narrowest trace that the frame may have."""
         edge, copper = outline(board.aperture, board.border_mm), [c.shape for c in board.copper]
-        if framed:
-            copper[0] = merge([copper[0], edge - board.aperture])
         left, bottom = edge.bounds[:2]
         edge, aperture, *copper = (
             translate(each, -left, -bottom) for each in (edge, board.aperture, *copper[::-1])
         )
         holes = holes_mm(aperture, board.border_mm), hole_mm(board.border_mm)
-        return cls(edge, tuple(copper), *holes)
+        panel = cls(edge, tuple(copper), *holes, aperture, framed)
+        if not framed:
+            return panel
+        # Between the clearances, no sliver and no sharp tip may be left.
+        frame: Shape = (panel.clear - aperture).buffer(-line_mm / 2).buffer(line_mm / 2, 4)
+        against_cells = panel.clear & aperture.buffer(line_mm, join_style="mitre")
+        frame = frame | (against_cells - aperture) if frame.area else frame
+        return replace(panel, copper=(*copper[:-1], merge([copper[-1], frame])))
+
+    @property
+    def clear(self) -> Shape:
+        """Where copper is far enough from the router and the drill."""
+        # A little more, since the circles are polygons.
+        radius = 1.005 * (self.hole_mm / 2 + HOLE_CLEARANCE_MM)
+        around_holes = shapely.MultiPoint(self.holes_mm).buffer(radius, quad_segs=8)
+        return self.outline.buffer(-EDGE_CLEARANCE_MM, join_style="mitre") - around_holes
+
+    def with_layers(self, layers: Sequence[int | None]) -> Panel:
+        """Some of its own, from the top down. None is a blank one."""
+        copper = tuple(NO_COPPER if each is None else self.copper[each] for each in layers)
+        is_framed = self.framed and layers[-1] == len(self.copper) - 1
+        return replace(self, copper=copper, framed=is_framed)
+
+    def marked(self, words: Sequence[str], line_mm: float) -> Panel:
+        room = self.clear - self.aperture.buffer(line_mm, join_style="mitre")
+        return replace(self, marks=place_marks(words, room, self.holes_mm, line_mm))
+
+    def marks_on(self, layer: int) -> Marks:
+        """The lettering is on the top, and the fiducials are on every layer but the frame."""
+        if self.framed and layer == len(self.copper) - 1:
+            return Marks()
+        return self.marks._replace(lettering=NO_COPPER) if layer else self.marks

@@ -124,7 +124,7 @@ def with_meep(
     converged = np.ones(len(figures), bool)
     for i, scene in enumerate(corners):
         one = assemble(scene, goals.sky, goals.links, {FULL_WAVE.name: meep(scene, goals.sky)})
-        cases = worst_cases(one)
+        cases = worst_cases(one, goals.requirements)
         figures[i], converged[i] = [cases[n] for n in goals.requirements], one.converged.all()
     return found.assign(
         corner_meep_figure=(("corner", "requirement", "bound"), figures),

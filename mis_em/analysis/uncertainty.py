@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -39,47 +41,61 @@ def has_error_bars(results: xr.Dataset) -> bool:
     return "field_error" in results
 
 
-def intervals(point: xr.Dataset) -> dict[str, Real]:
+def intervals(
+    point: xr.Dataset, model: str = FULL_WAVE.name, *, pointing: bool = True
+) -> dict[str, Real]:
     """[3, case] of each figure: its value, and the least and the most that it may be.
 
-    `point` is nominal results with Meep. The cases are the offsets, or for an SNR the users.
+    `point` is nominal results. The cases are the offsets, or for an SNR the users. A fast model's
+    error is not known, so its three are alike. The `pointing` takes longest.
     """
-    meep = point.sel(model=FULL_WAVE.name)
-    peak, anywhere = 10 ** (meep.gain_dbi.values / 20), _field_errors(meep)[0]
-    found = {"aimed_gain_dbi": _aimed_gain(meep), "gain_dbi": _around(peak, anywhere)}
+    one = point.sel(model=model)
+    peak, anywhere = 10 ** (one.gain_dbi.values / 20), _field_errors(one)[0]
+    found = {"aimed_gain_dbi": _aimed_gain(one), "gain_dbi": _around(peak, anywhere)}
     for name in ("side_lobe_db", "cross_polar_db"):
-        lobe = peak * 10 ** (meep[name].fillna(NO_LOBE_DB).values / 20)
+        lobe = peak * 10 ** (one[name].fillna(NO_LOBE_DB).values / 20)
         found[name] = _around(lobe, anywhere) - found["gain_dbi"][[0, 2, 1]]
     found["side_lobe_db"] = found["side_lobe_db"].clip(max=0)
-    if "aim_theta_deg" in meep:
+    if pointing and "aim_theta_deg" in one:
         offsets = zip(range(len(peak)), anywhere / peak, strict=True)
-        found["pointing_deg"] = np.transpose(
-            [_pointing(meep.isel(offset=i), e) for i, e in offsets]
-        )
-    if "snr" in meep:
-        planned = meep.isel(offset=point.planned_offset)
+        found["pointing_deg"] = np.transpose([_pointing(one.isel(offset=i), e) for i, e in offsets])
+    if "snr" in one:
+        planned = one[[name for name in ("snr", "snr_low", "snr_high") if name in one]]
+        planned = planned.sel(offset=point.planned_offset)
         bounds = (
             planned.get("snr_low", _LEAST_SHARE**2 * planned.snr),
             planned.get("snr_high", planned.snr / _LEAST_SHARE**2),
         )
+        bounds = bounds if model == FULL_WAVE.name else (planned.snr, planned.snr)
         found["snr_db"] = decibels(np.array([planned.snr, *bounds]))
     return found
 
 
-def worst_cases(band: xr.Dataset) -> dict[str, list[float]]:
+def worst_cases(
+    band: xr.Dataset, requirements: Collection[str], model: str = FULL_WAVE.name
+) -> dict[str, list[float]]:
     """By requirement, over all of its frequencies: the worst value, and its least and most."""
-    found = [_by_requirement(intervals(band.sel(frequency=ghz))) for ghz in band.frequency.values]
+    found = [
+        _by_requirement(
+            intervals(band.sel(frequency=ghz), model, pointing=POINTING in requirements)
+        )
+        for ghz in band.frequency.values
+    ]
     return {
         name: [worst(name, row) for row in np.hstack([each[name] for each in found])]
         for name in found[0]
+        if name in requirements
     }
 
 
+def levels(point: xr.Dataset, model: str = FULL_WAVE.name) -> Real:
+    """[3, goal]: the users' SNRs, or else the gains at the aims."""
+    return intervals(point, model, pointing=False)["snr_db" if "snr" in point else "aimed_gain_dbi"]
+
+
 def goal_levels(band: xr.Dataset) -> Real:
-    """[3, goal], at their worst over its frequencies: users' SNRs, or else gains at the aims."""
-    name = "snr_db" if "snr" in band else "aimed_gain_dbi"
-    found = [intervals(band.sel(frequency=ghz))[name] for ghz in band.frequency.values]
-    return np.asarray(np.min(found, axis=0))
+    """Meep's `levels`, at their worst over its frequencies."""
+    return np.asarray(np.min([levels(band.sel(frequency=ghz)) for ghz in band.frequency.values], 0))
 
 
 def corner_levels(results: xr.Dataset) -> Real:
@@ -159,6 +175,8 @@ def _aimed_gain(meep: xr.Dataset) -> Real:
 
 
 def _field_errors(meep: xr.Dataset) -> tuple[Real, Real]:
+    if meep.get("model", FULL_WAVE.name) != FULL_WAVE.name:
+        return np.zeros(meep.gain_dbi.shape), np.zeros(meep.gain_dbi.shape)
     if has_error_bars(meep):
         return total(meep.field_error).values, total(meep.aim_error).values
     whole = 10 ** ((meep.gain_dbi + meep.cross_polar_db.clip(min=0)).values / 20)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import xarray as xr
 
 from mis_em.analysis.goals import in_band, sense
 from mis_em.analysis.uncertainty import has_error_bars, measured, worst_cases
 from mis_em.analysis.yields import Yield, production_yield
-from mis_em.models.registry import FULL_WAVE
+from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.results.store import nominal
 
 PASS, CLOSE, UNJUDGED, FAIL = "pass", "too close to call", "not judged", "fail"
@@ -33,12 +35,16 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Verdict:
+    """Its `outcome` is pass, fail, too close to call, not judged or no requirements."""
+
     judgements: tuple[Judgement, ...]
     error_basis: str = ""
     frequencies_ghz: tuple[float, ...] = ()
     """Those that were judged."""
     production: Yield | None = None
     """With tolerances. It counts for the outcome only if the study asks for a yield."""
+    provisional: Verdict | None = None
+    """Without Meep, what the sheets model says. It has no error bars, and is never a pass here."""
 
     @property
     def outcome(self) -> str:
@@ -48,25 +54,41 @@ class Verdict:
 
 def verdict(results: xr.Dataset) -> Verdict:
     """Over the band, or at the design frequency, with the study's own gap and laminates."""
-    stated = json.loads(results.attrs["study"])["requirements"]
-    asked = {name: v for name, v in stated.items() if v is not None and name != "band_ghz"}
+    asked, band = requirements(results), judged_band(results)
     limits = {name: limit for name, limit in asked.items() if name != YIELD}
-    band = judged_band(results)
     frequencies = tuple(band.frequency.values.tolist())
     if FULL_WAVE.name not in band.model:
-        why = "only Meep's result is judged"
+        why, made = "only Meep's result is judged", production_yield(band, limits, {})
         unjudged = tuple(Judgement(*each, UNJUDGED, remark=why) for each in asked.items())
-        return Verdict(unjudged, "", frequencies, production_yield(band, limits, {}))
-    figures = worst_cases(band)
-    doubt = "" if band.converged.sel(model=FULL_WAVE.name).all() else "Meep did not converge"
-    if not has_error_bars(band):
-        doubt = "an earlier release simulated copper that acted wider than drawn"
-    judgements = [_judge(name, limit, figures.get(name), doubt) for name, limit in limits.items()]
-    made = production_yield(band, limits, figures)
+        provisional = None
+        if asked and SHEETS.name in band.model:
+            judgements = judge(band, limits, SHEETS.name)
+            if YIELD in asked:
+                figure = [made.percent, *made.confidence_percent] if made else None
+                judgements.append(_judge(YIELD, asked[YIELD], figure, ""))
+            provisional = Verdict(tuple(judgements), "", frequencies, made)
+        return Verdict(unjudged, "", frequencies, made, provisional)
+    judgements = judge(band, limits, FULL_WAVE.name)
+    bars = {j.requirement: [j.value, j.low, j.high] for j in judgements if j.value is not None}
+    made = production_yield(band, limits, cast("dict[str, list[float]]", bars))
     if YIELD in asked:
         figure = [made.percent, *made.range_percent] if made and made.range_percent else None
-        judgements.append(_judge(YIELD, asked[YIELD], figure, doubt or _doubt_of_yield(band)))
+        doubt = _doubt(band, FULL_WAVE.name) or _doubt_of_yield(band)
+        judgements.append(_judge(YIELD, asked[YIELD], figure, doubt))
     return Verdict(tuple(judgements), _error_basis(nominal(results)), frequencies, made)
+
+
+def requirements(results: xr.Dataset) -> dict[str, float]:
+    stated = json.loads(results.attrs["study"])["requirements"]
+    return {
+        name: limit for name, limit in stated.items() if limit is not None and name != "band_ghz"
+    }
+
+
+def judge(band: xr.Dataset, limits: Mapping[str, float], model: str) -> list[Judgement]:
+    """One stack's figures in one model, over all of its frequencies."""
+    figures, doubt = worst_cases(band, limits, model), _doubt(band, model)
+    return [_judge(name, limit, figures.get(name), doubt) for name, limit in limits.items()]
 
 
 def judged_band(results: xr.Dataset) -> xr.Dataset:
@@ -75,6 +97,13 @@ def judged_band(results: xr.Dataset) -> xr.Dataset:
     edges = stated["requirements"].get("band_ghz") or (ghz, ghz)
     every = nominal(results, keep="frequency")
     return every.sel(frequency=list(in_band(every.frequency.values, edges)))
+
+
+def _doubt(band: xr.Dataset, model: str) -> str:
+    if model == FULL_WAVE.name and not has_error_bars(band):
+        return "an earlier release simulated copper that acted wider than drawn"
+    who = "Meep" if model == FULL_WAVE.name else f"the {model} model"
+    return "" if band.converged.sel(model=model).all() else f"{who} did not converge"
 
 
 def _doubt_of_yield(band: xr.Dataset) -> str:

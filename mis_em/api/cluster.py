@@ -203,7 +203,7 @@ def collect(
     checker = in_meep if brief.goals.limits else None
     results = predict(brief, builds, predictors, notes, machine.cores, report, checker)
     with replacing_run(out) as new:
-        write_run(results, brief.study, builds[brief.nominal_index], new)
+        write_run(results, brief.study, builds[brief.nominal_index], new, report)
     return results
 
 

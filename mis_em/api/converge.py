@@ -94,5 +94,5 @@ def converge(
         for name, contents in beside.items():
             (new / name).write_bytes(contents)
         save_results(labelled(results), new)
-        write_report(results, new)
+        write_report(results, new, report)
     return results

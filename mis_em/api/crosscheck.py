@@ -21,7 +21,7 @@ from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
 from mis_em.pipeline.build import build
 from mis_em.pipeline.predict import choose_models
-from mis_em.progress import Progress, Reporter, silent
+from mis_em.progress import Reporter, silent, working
 from mis_em.study.load import as_brief
 from mis_em.study.schema import Study
 from solver_bridge import openems
@@ -54,9 +54,9 @@ def crosscheck(
     lossless = replace(scene.assembly, foil=Foil.ideal(-scene.assembly.foil.growth_mm))
     scene = replace(scene, assembly=lossless)
     meep = full_wave.simulate([scene], machine, report)(scene, sky)
-    report("Running openEMS", Progress(0, 1, 0.0, ""))
-    theirs = openems_pattern(scene, sky, meep.figures["travel_mm"].item(), python, machine.cores)
-    report("Running openEMS", Progress(1, 1, 1.0, ""))
+    travel_mm = meep.figures["travel_mm"].item()
+    with working("Running openEMS", report):
+        theirs = openems_pattern(scene, sky, travel_mm, python, machine.cores)
     found = compare(Pattern.of(sky, meep.fields[0, 0], scene.co_polar), theirs)
     return found | {"truncation_error_db": meep.figures["truncation_error_db"].item()}
 

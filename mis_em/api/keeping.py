@@ -6,7 +6,6 @@ import contextlib
 import fcntl
 import filecmp
 import functools
-import itertools
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -16,9 +15,10 @@ import numpy as np
 import xarray as xr
 
 from mis_em.errors import InputError
+from mis_em.exchange.boards.files import AS_EXPORTED, artwork, exported_files
 from mis_em.pipeline.build import Build
 from mis_em.pipeline.folder import FEED, REFINEMENT, STAGES, feed_copies, save_as_built
-from mis_em.progress import warn
+from mis_em.progress import Reporter, warn
 from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT
 from mis_em.study.schema import Study
@@ -31,12 +31,14 @@ _ROUNDING = 1e-5
 Loader = Callable[[Path], xr.Dataset]
 
 
-def write_run(results: xr.Dataset, study: Study, built: Build, into: Path) -> None:
+def write_run(
+    results: xr.Dataset, study: Study, built: Build, into: Path, report: Reporter
+) -> None:
     from mis_em.report.page import write_report
 
     store.save_results(results, into)
     save_as_built(study, built, into)
-    write_report(results, into)
+    write_report(results, into, report)
 
 
 def replacing_run(out: Path) -> contextlib.AbstractContextManager[Path]:
@@ -47,6 +49,11 @@ def replacing_run(out: Path) -> contextlib.AbstractContextManager[Path]:
 def replacing_files(out: Path) -> contextlib.AbstractContextManager[Path]:
     """The same for files that stand alone. One that differs may have been edited, and is kept."""
     return _staged(out, _swap_files)
+
+
+def replacing_boards(out: Path) -> contextlib.AbstractContextManager[Path]:
+    """The same for an export. One with other copper, or for another verdict, is kept whole."""
+    return _staged(out, _swap_boards)
 
 
 @contextlib.contextmanager
@@ -87,19 +94,36 @@ def _swap_files(new: Path, out: Path) -> None:
 
 
 def _swap_run(new: Path, out: Path) -> None:
-    load = functools.cache(lambda folder: store.load_results(folder / store.FILE_NAME))
+    load = _loader()
     same_boards = _same_boards(out, new, load)
     refines = (new / REFINEMENT).exists()
     runs, others = [Path()], list[Path]()
     if refines or (not same_boards and (out / REFINEMENT).exists()):
         runs, others = [Path(), *map(Path, STAGES)], [Path(REFINEMENT)]
     loses = not same_boards or not all(_holds_all_of(new / run, out / run, load) for run in runs)
-    others += [Path("compare.png")] * loses + ([] if same_boards else _board_files(out))
+    others += [Path("compare.png")] * loses + ([] if same_boards else exported_files(out))
     leaving = [*others, *(run / name for run in runs for name in _run_files(out / run))]
     leaving = [path for path in leaving if (out / path).exists()]
 
     if loses:
         _keep(leaving, out, "run")
+    _take_over(new, out, leaving)
+
+
+def _swap_boards(new: Path, out: Path) -> None:
+    leaving, load = exported_files(out), _loader()
+    if leaving and not (
+        artwork(out) == artwork(new) and _holds_all_of(new / AS_EXPORTED, out / AS_EXPORTED, load)
+    ):
+        _keep(leaving, out, "boards")
+    _take_over(new, out, leaving)
+
+
+def _loader() -> Loader:
+    return functools.cache(lambda folder: store.load_results(folder / store.FILE_NAME))
+
+
+def _take_over(new: Path, out: Path, leaving: Sequence[Path]) -> None:
     arriving = _files_in(new)
     for path in set(leaving) - set(arriving):
         (out / path).unlink(missing_ok=True)
@@ -132,13 +156,6 @@ def _run_files(folder: Path) -> list[str]:
 
     built = AS_BUILT, *feed_copies(folder / FEED), design_file.FILE_NAME
     return [*report_files(folder), store.FILE_NAME, *built]
-
-
-def _board_files(out: Path) -> list[Path]:
-    """Of an export into the run's own folder."""
-    boards = (sheet.parent for sheet in out.glob("ms[0-9]/ms[0-9]-stack-up.txt"))
-    files = itertools.chain.from_iterable(board.glob(f"{board.name}-*") for board in boards)
-    return [path.relative_to(out) for path in files]
 
 
 def _same_boards(old: Path, new: Path, load: Loader) -> bool:

@@ -37,6 +37,7 @@ from mis_em.study.resolve import Brief
 from mis_em.study.schema import Study
 from mis_em.text import make_folder, write_text
 from solver_bridge.discovery import find_meep
+from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.machine import Machine
 
 _ROUNDS = {"strip": 240, "3d": 60}
@@ -119,7 +120,8 @@ def refine(
         earlier=checkpoint.load(),
         save=checkpoint.save,
     )
-    best = search(first.scene, errand)
+    with one_thread():
+        best = search(first.scene, errand)
     plans = {"before": {}, "after": _plan(brief.goals.pinned(first.scene), best)}
     stages = {
         "before": (brief, first),
@@ -138,11 +140,12 @@ def refine(
     found = Refinement(before, after, offsets, *levels)
     names = "kept", "gain_db", "offsets", "before_db", "after_db", "worst_db"
     summary = {name: getattr(found, name) for name in names}
-    kept = summary["kept"]
+    if (kept := summary["kept"]) == "before":
+        before.attrs.setdefault("refinement", "tried")
     summary |= {"design": getattr(found, kept).attrs["design"], **provenance(meep.version)}
     with replacing_run(out) as new:
         for name, (own, built) in stages.items():
-            write_run(getattr(found, name), own.study, built, new / name)
+            write_run(getattr(found, name), own.study, built, new / name, report)
         shutil.copytree(new / kept, new, dirs_exist_ok=True)
         save_as_built(asked.changed(sweep=plans[kept]), stages[kept][1], new)
         write_text(new / REFINEMENT, json.dumps(summary, indent=1))
@@ -186,4 +189,5 @@ def _rebuilt(
         brief = replace(brief, families=families)
         pairs = zip(surfaces, find_libraries(brief, machine, report), strict=True)
         surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
-    return brief, replace(first, scene=brief.setting.with_surfaces(surfaces))
+    phases = replace(first.phases, is_refined=True)
+    return brief, replace(first, scene=brief.setting.with_surfaces(surfaces), phases=phases)

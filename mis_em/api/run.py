@@ -63,7 +63,7 @@ def run(
     results = predict(brief, builds, predictors, notes, machine.cores, report, in_meep)
     if out is not None:
         with replacing_run(Path(out)) as new:
-            write_run(results, brief.study, builds[brief.nominal_index], new)
+            write_run(results, brief.study, builds[brief.nominal_index], new, report)
     return results
 
 

@@ -8,6 +8,7 @@ from typer import Option
 
 import mis_em
 from mis_em.cli import options
+from mis_em.cli.answering import finish
 from mis_em.errors import InputError
 
 
@@ -20,6 +21,7 @@ def converge(
     ] = None,
     checks: Annotated[str, Option(help="grid, boundary, or both.")] = "grid,boundary",
     finer: Annotated[int, Option(help="How much finer the grid is. 2 costs tenfold.")] = 2,
+    verbose: options.Verbose = False,
 ) -> None:
     """Rerun offsets on a finer grid and with more padding, and store the errors."""
     from mis_em.cli.display import showing_progress
@@ -34,9 +36,9 @@ def converge(
         results = mis_em.converge(
             folder, chosen, checks=checks.split(","), finer=finer, machine=machine, report=report
         )
-    for name, table in tables(results).items():
-        if name in ("mismatch", "checks"):
-            print_table(table)
+    finish(results, folder, verbose=verbose)
+    if not verbose:
+        print_table(tables(results)["checks"])
 
 
 @options.on_a_machine
@@ -69,24 +71,28 @@ def refine(
     rounds: Annotated[
         int | None, Option(min=1, help="Steps of the search. Default: 240, or 60 in 3D.")
     ] = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Raise the worst case against the sheets model, and verify that in Meep.
 
     If it is stopped, the same command goes on from where it was.
     """
     from mis_em.cli.display import showing_progress
-    from mis_em.report.terminal import print_table
-    from mis_em.report.verdict_tables import refinement_table, verdict_table
+    from mis_em.report.table import text
+    from mis_em.report.verdict_tables import refinement_table
 
     with showing_progress() as report:
         found = mis_em.refine(study, out, rounds=rounds, machine=machine, report=report)
-    print_table(refinement_table(found.before, found.after))
-    if (judged := mis_em.verdict(getattr(found, found.kept))).judgements:
-        print_table(verdict_table(judged))
     kept = "refined design"
     if found.kept == "before":
         kept = "original, which " + (
             "meets the limits better" if found.gain_db > 0 else "was no worse"
         )
-    print(f"Kept the {kept}. Give {out} to any command as its study.")
-    print(f"The reports are in {out / 'before'} and {out / 'after'}")
+    before, after = map(text, found.worst_db)
+    figure = "SNR" if "snr" in found.after else "gain"
+    corners = " over the tolerances" * ("corner_meep_figure" in found.after)
+    news = (
+        f"Kept the {kept}. Refining took the worst {figure}{corners} from {before} to {after} dB."
+    )
+    tables = [refinement_table(found.before, found.after)]
+    finish(getattr(found, found.kept), out, verbose=verbose, news=[news], tables=tables)

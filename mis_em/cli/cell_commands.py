@@ -31,7 +31,7 @@ def cells(
     from mis_em.cli.display import showing_progress
     from mis_em.exchange.cells import write_family
     from mis_em.pipeline.cells import characterised, family_notes, with_cells
-    from mis_em.report import cell_plots
+    from mis_em.report.plots.family import family_picture
     from mis_em.study.idle_keys import MOVED_USERS
     from mis_em.study.load import as_brief
     from mis_em.text import make_folder
@@ -59,7 +59,7 @@ def cells(
             notes.append("Meep was not found, so it has not confirmed these cells.")
     with replacing_files(out) if out else contextlib.nullcontext(folder) as new:
         for name, (family, library) in listed.items():
-            cell_plots.family(library, frequency, name).savefig(new / f"{stems[name]}.png", dpi=100)
+            family_picture(library, frequency, name).savefig(new / f"{stems[name]}.png", dpi=100)
             if out:
                 library.save(new / f"{stems[name]}.nc")
                 write_family(family, library, new / stems[name])

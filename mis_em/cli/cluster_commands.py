@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import mis_em
 from mis_em.cli import options
+from mis_em.cli.answering import finish
 
 Submitted = Annotated[Path, Argument(metavar="DIR", help="The folder given to submit as --out.")]
 
@@ -68,10 +69,15 @@ def status(folder: Submitted) -> None:
     print(f"{sum(task.state == 'finished' for task in tasks)} of {len(tasks)} finished")
 
 
-def collect(folder: Submitted, check: options.Check = False, cache: options.Cache = None) -> None:
+def collect(
+    folder: Submitted,
+    check: options.Check = False,
+    cache: options.Cache = None,
+    verbose: options.Verbose = False,
+) -> None:
     """Turn a submitted study's finished jobs into results and a report."""
     from mis_em.cli.display import showing_progress
 
     with showing_progress() as report:
         results = mis_em.collect(folder, options.machine(cache=cache), report)
-    options.finish(results, folder, check=check)
+    finish(results, folder, check=check, verbose=verbose)

@@ -33,15 +33,18 @@ def optimize(
     """Solve the paper's max-min problem, with the paper's settings."""
     import numpy as np
 
+    from mis_em.cli.display import showing_progress
     from mis_em.design.positions import to_shifts
     from mis_em.fields.units import decibels
+    from mis_em.progress import working
 
     sizes = _size("--ms1", ms1), (0, 0) if ms2.strip().lower() == "none" else _size("--ms2", ms2)
     further = [_size("--ms3", text) for text in ms3 or ()]
     problem = mis_em.paper_problem(
         *sizes, users, move=move, step=step, overhang=overhang, further=further
     )
-    solution = mis_em.optimize(problem, method=method, seed=seed, effort=effort, bits=bits)
+    with showing_progress() as report, working("Optimising", report):
+        solution = mis_em.optimize(problem, method=method, seed=seed, effort=effort, bits=bits)
     shifts = [
         to_shifts(corners[solution.schedule], problem.ms1, size) * all(size)
         for size, corners in ((problem.ms2, problem.corners), *problem.further)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from rich.table import Table
 
 from mis_em.progress import Progress, Reporter
 
-_LOG_EVERY_SECONDS = 20
+_TICK_SECONDS, _FIRST_LINE_SECONDS, _LATER_LINE_SECONDS = 0.25, 3, 20
 
 
 def duration(seconds: float) -> str:
@@ -22,33 +23,56 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+class _Display:
+    """It has a clock of its own, so that a long step which reports nothing still shows."""
+
+    def __init__(self, live: Live) -> None:
+        self._live, self._logged = live, (time.monotonic(), "")
+        self._stages = {"Working": (time.monotonic(), Progress(0, 1, 0.0, ""))}
+        """Those under way, the innermost last."""
+
+    def report(self, stage: str, progress: Progress) -> None:
+        stages = dict(self._stages)
+        stages[stage] = stages.get(stage, (time.monotonic(),))[0], progress
+        if progress.finished == progress.total:
+            del stages[stage]
+        self._stages = stages
+
+    def tick(self) -> None:
+        stage, (started, progress) = list(self._stages.items())[-1]
+        now, share = time.monotonic(), progress.fraction
+        parts = [f"{progress.finished} of {progress.total}"] * (progress.total > 1)
+        left = f"about {duration((now - started) * (1 - share) / share)} left" if share else ""
+        text = ", ".join([*parts, left or f"{duration(now - started)} so far"])
+        text += f" ({progress.detail})" if progress.detail else ""
+        if self._live.console.is_terminal:
+            line = Table.grid(padding=(0, 1))
+            line.add_row(stage, ProgressBar(1, share, width=16, pulse=not share), text)
+            self._live.update(line, refresh=True)
+            return
+        last, shown = self._logged
+        is_news = now - started > _FIRST_LINE_SECONDS and stage not in (shown, "Working")
+        if now - last > (_FIRST_LINE_SECONDS if is_news or not shown else _LATER_LINE_SECONDS):
+            self._logged = now, stage
+            self._live.console.print(f"{stage}: {text}", soft_wrap=True)
+
+
 @contextmanager
 def showing_progress() -> Iterator[Reporter]:
-    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    started: dict[str, float] = {}
-    logged: dict[str, float] = {}
+    console, done = (
+        Console(stderr=True, markup=False, emoji=False, highlight=False),
+        threading.Event(),
+    )
+    with Live("", console=console, transient=True, auto_refresh=False) as live:
+        display = _Display(live)
 
-    def report(stage: str, progress: Progress) -> None:
-        now = time.monotonic()
-        elapsed, share = now - started.setdefault(stage, now), progress.fraction
-        text = f"{progress.finished} of {progress.total}"
-        if progress.finished == progress.total:
-            live.update("")
-            if stage in logged or elapsed > 5:
-                console.print(f"{stage}: {text}, in {duration(elapsed)}", soft_wrap=True)
-            del started[stage]
-            logged.pop(stage, None)
-            return
-        if share > 0:
-            text += f", about {duration(elapsed * (1 - share) / share)} left"
-        text += f" ({progress.detail})" if progress.detail else ""
-        if console.is_terminal:
-            line = Table.grid(padding=(0, 1))
-            line.add_row(stage, ProgressBar(1, share, width=16), text)
-            live.update(line)
-        elif now - logged.get(stage, started[stage] + 2 - _LOG_EVERY_SECONDS) >= _LOG_EVERY_SECONDS:
-            logged[stage] = now
-            console.print(f"{stage}: {text}", soft_wrap=True)
+        def keep_ticking() -> None:
+            while not done.wait(_TICK_SECONDS):
+                display.tick()
 
-    with Live("", console=console, transient=True) as live:
-        yield report
+        (clock := threading.Thread(target=keep_ticking, daemon=True)).start()
+        try:
+            yield display.report
+        finally:
+            done.set()
+            clock.join()

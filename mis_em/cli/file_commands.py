@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from typer import Argument, Option
 
 import mis_em
 from mis_em.cli import options
+from mis_em.cli.answering import finish
 from mis_em.errors import InputError
 
 
@@ -27,22 +29,16 @@ def init(
         raise InputError(f"{path} exists already. Give another name.")
     make_folder(path.parent)
     write_text(path, text)
-    print(f"Wrote {path}")
+    print(f"Wrote {path}\nNext: mis-em run {shlex.quote(str(path))} --out run")
 
 
-def report(folder: options.RunFolder, check: options.Check = False) -> None:
-    """Remake a run's tables, plots and report, without simulating."""
-    results = mis_em.open_results(folder)
-    page = mis_em.write_report(results, folder if folder.is_dir() else folder.parent)
-    options.finish(results, page.parent, check=check)
-
-
-def export(study: options.StudyFile, out: options.Out, cache: options.Cache = None) -> None:
-    """Write Gerber, drill and DXF files and a stack-up sheet for every board."""
+def report(
+    folder: options.RunFolder, check: options.Check = False, verbose: options.Verbose = False
+) -> None:
+    """Give a run's answer again, and remake its report, without simulating."""
     from mis_em.cli.display import showing_progress
 
+    results = mis_em.open_results(folder)
     with showing_progress() as progress:
-        notes = mis_em.export(study, out, machine=options.machine(cache=cache), report=progress)
-    for note in notes:
-        print(f"Warning: {note}")
-    print(f"The boards are in {out}, each in a folder of its own from ms1 on")
+        page = mis_em.write_report(results, folder if folder.is_dir() else folder.parent, progress)
+    finish(results, page.parent, check=check, verbose=verbose)

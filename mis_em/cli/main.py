@@ -12,6 +12,7 @@ import typer
 import mis_em
 from mis_em.cli import (
     analysis_commands,
+    board_commands,
     cell_commands,
     cluster_commands,
     design_commands,
@@ -19,6 +20,7 @@ from mis_em.cli import (
     pattern_commands,
     run_commands,
 )
+from mis_em.cli.answering import WARNINGS
 from mis_em.errors import InputError, MisEmError, TooLargeError
 
 app = typer.Typer(
@@ -35,7 +37,8 @@ for command in (
     analysis_commands.converge,
     analysis_commands.crosscheck,
     analysis_commands.refine,
-    file_commands.export,
+    board_commands.export,
+    board_commands.check_boards,
     pattern_commands.pattern,
     pattern_commands.compare,
     run_commands.doctor,
@@ -64,20 +67,12 @@ def _program(
     """Design a movable intelligent surface, and learn what the real stack will do."""
 
 
-class _Warnings(logging.Handler):
-    """With the results' own warnings, unless that would spoil JSON."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        stream = sys.stderr if "--json" in sys.argv else sys.stdout
-        print(f"Warning: {record.getMessage()}", file=stream)
-
-
 def main() -> None:
     """Exit with 2 on bad input, and 1 on any other failure."""
     # Leave as after Ctrl-C, which stops the workers.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    logging.getLogger("mis_em").addHandler(_Warnings())
+    logging.getLogger("mis_em").addHandler(WARNINGS)
     try:
         app()
     except (InputError, TooLargeError) as error:
@@ -89,6 +84,8 @@ def main() -> None:
         _fail(f"{error.strerror or error}{where}. Finished jobs are kept.", 1)
     except MemoryError:
         _fail("out of memory. Finished jobs are kept.", 1)
+    finally:
+        WARNINGS.print()
 
 
 def _fail(message: str, status: int) -> NoReturn:

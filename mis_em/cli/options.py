@@ -1,26 +1,24 @@
-"""The arguments and options that several commands share, and how they end."""
+"""The arguments and options that several commands share."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import mis_em
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 StudyFile = Annotated[
     Path, Argument(metavar="STUDY", help="A study's TOML file, or the folder of a run.")
 ]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
-Offset = Annotated[int, Option(help="Which offset, counting from 0.")]
+Offset = Annotated[int, Option(help="Which offset, as the tables number them.")]
 Check = Annotated[bool, Option("--check", help="Exit with 3 unless every requirement passes.")]
 Out = Annotated[Path, Option(help="The folder for the output.")]
+Verbose = Annotated[bool, Option("--verbose", help="Print the tables too.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Cores = Annotated[int | None, Option(min=1, help="Cores to use. Default: all.")]
 Ranks = Annotated[
@@ -55,11 +53,3 @@ def on_a_machine(command: Callable[..., None]) -> Callable[..., None]:
     with_machine.__name__, with_machine.__doc__ = command.__name__, command.__doc__
     with_machine.__signature__ = signature.replace(parameters=kept + added)  # type: ignore[attr-defined]
     return with_machine
-
-
-def finish(results: xr.Dataset, out: Path, *, check: bool) -> None:
-    mis_em.print_summary(results)
-    print(f"The results and plots are in {out}. Open {out / 'report.html'}")
-    if check and (outcome := mis_em.verdict(results).outcome) != "pass":
-        print(f"The check did not pass: {outcome}.")
-        raise Exit(3)

@@ -38,11 +38,11 @@ def pattern(
     frequency_ghz: Frequency = None,
 ) -> None:
     """Write one far field for another tool."""
-    from mis_em.report.pattern_plots import title
+    from mis_em.report.plots.canvas import title
 
     results = mis_em.open_results(folder)
     one = mis_em.save_pattern(results, file, offset, model=model, frequency_ghz=frequency_ghz)
-    print(f"Wrote {one.model.item()} at {title(one)} to {file}")
+    print(f"Wrote {one.model.item()} at {title(one).lower()} to {file}")
     if results.attrs["mode"] == "strip":
         print("Warning: a strip has only the xz plane, and its gain is two-dimensional.")
 
@@ -66,7 +66,8 @@ def compare(
 ) -> None:
     """Lay a measured or outside pattern over one offset."""
     from mis_em.exchange.patterns import select
-    from mis_em.report.pattern_plots import overlaid, title
+    from mis_em.report.plots.canvas import title
+    from mis_em.report.plots.comparison import overlaid
     from mis_em.report.table import Table
     from mis_em.report.terminal import print_table
 
@@ -93,7 +94,7 @@ def compare(
     _print_reading(both)
     headers = ["model", "level dB", "pointing °", "correlation", "of magnitudes"]
     table = Table(
-        f"The file less each model at {title(point)}, in {len(both.u)} directions", headers
+        f"The file less each model at {title(point).lower()}, in {len(both.u)} directions", headers
     )
     table.caption = "A level needs an absolute scale, and a correlation needs phase."
     for model, figures in both.figures.items():

@@ -10,6 +10,7 @@ import typer
 
 import mis_em
 from mis_em.cli import options
+from mis_em.cli.answering import finish
 from mis_em.errors import InputError
 
 Models = Annotated[
@@ -24,8 +25,9 @@ def run(
     out: options.Out,
     models: Models = None,
     check: options.Check = False,
+    verbose: options.Verbose = False,
 ) -> None:
-    """Design a study, simulate every offset, and compare the models."""
+    """Design a study, simulate every offset, and give the verdict."""
     from mis_em.cli.display import showing_progress
 
     loaded = mis_em.load_study(study)
@@ -34,7 +36,7 @@ def run(
     chosen = None if models is None else models.split(",")
     with showing_progress() as report:
         results = mis_em.run(loaded, out, models=chosen, machine=machine, report=report)
-    options.finish(results, out, check=check)
+    finish(results, out, check=check, verbose=verbose)
 
 
 @options.on_a_machine

@@ -1,6 +1,6 @@
 """What a design asks of each surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from geometry.arrays import Complex
 
@@ -15,3 +15,5 @@ class Phases:
     """The optimiser's worst SNR after each of its rounds."""
     notes: tuple[str, ...] = ()
     """What had to be assumed."""
+    is_refined: bool = field(default=False, kw_only=True)
+    """Whether a refinement has chosen the cells, which then leave these phases on purpose."""

@@ -24,6 +24,8 @@ class Feed(Source):
     strip: bool
     aims_at_centre: bool = field(default=False, kw_only=True)
     """Whether it turns to MS 1's centre as it moves."""
+    length_mm: float = field(default=1.0, kw_only=True)
+    """How much of a strip's feed its power counts."""
 
     def moved(self, x_mm: float, y_mm: float) -> Feed:
         x, y, z = np.add(self.position_mm, (x_mm, y_mm, 0)).tolist()
@@ -107,7 +109,7 @@ class PatchFeed(Feed):
 
         kl = self.k * self.slots_mm
         if self.strip:
-            return float(self.k / 4 * (1 + abs(self.jones[0]) ** 2 * j0(kl)))
+            return float(self.length_mm * self.k / 4 * (1 + abs(self.jones[0]) ** 2 * j0(kl)))
         mutual = spherical_jn(0, kl) - spherical_jn(1, kl) / kl
         return float(self.k**2 / (4 * np.pi) * (2 / 3 + mutual))
 
@@ -149,7 +151,7 @@ class FarFieldFeed(Feed):
 
     @property
     def power(self) -> float:
-        return (2 if self.strip else 4) * np.pi
+        return (2 * self.length_mm if self.strip else 4) * np.pi
 
     @property
     def efficiency(self) -> float:

@@ -20,7 +20,7 @@ from mis_em.models.near_fields import near_fields
 from mis_em.models.numerical_error import field_errors
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene, Setting
-from mis_em.progress import Reporter
+from mis_em.progress import Reporter, counting, working
 from solver_bridge.cache import JobFolder, Origin, share_twins
 from solver_bridge.discovery import find_meep
 from solver_bridge.job import build_job, outline
@@ -33,7 +33,10 @@ from solver_bridge.worker.spec import Spec
 def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Predictor:
     """Run what the cache lacks, and return the predictor that reads these scenes' results."""
     meep = find_meep(machine.meep_python)
-    folders = {scene: job_folders(scene, machine.cache, meep.version) for scene in scenes}
+    folders = {
+        scene: job_folders(scene, machine.cache, meep.version)
+        for scene in counting(scenes, "Meshing", report)
+    }
     origins = {scene: share_twins(each) for scene, each in folders.items()}
     needed = {origin.folder for each in origins.values() for origin in each}
     originals = [folder for each in folders.values() for folder in each if folder.path in needed]
@@ -52,7 +55,8 @@ def reader(
             find_library(cells, *needs) if surface.family.tables else surface.library
             for surface, cells in zip(scene.surfaces, drawn, strict=True)
         ]
-        return _read_results(scene, sky, origins[scene], cell_errors(scene, libraries, sky))
+        with working("Reading Meep's fields, and their error", report):
+            return _read_results(scene, sky, origins[scene], cell_errors(scene, libraries, sky))
 
     return predict
 
@@ -83,7 +87,7 @@ def _label(scene: Scene, offset: int) -> str:
     poses = scene.real_poses[offset]
     shifts = "; ".join(f"{x:g}, {y:g}" for x, y, _ in poses[1:])
     turns = ", ".join(f"{pose.angle_deg:g}°" for pose in poses[: len(scene.home_deg)])
-    return f"offset ({shifts})" + f" turned by {turns}" * bool(turns)
+    return f"shift ({shifts})" + f", turns {turns}" * bool(turns)
 
 
 def _read_results(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geometry.arrays import Real
-from geometry.copper import Copper, Shape, is_round, size_mm
+from geometry.copper import Copper, Shape, is_round, rectangle, size_mm
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
 from mis_em.cells.characterise import Cells
@@ -65,6 +65,15 @@ class Setting:
     def with_surfaces(self, surfaces: Sequence[Surface]) -> Scene:
         setting = {each.name: getattr(self, each.name) for each in fields(Setting)}
         return Scene(**setting, surfaces=tuple(surfaces))
+
+    def repeated(self: Part, height_mm: float | None) -> Part:
+        """A strip as its boards have it, with its one row along y: by default, to MS 1's width."""
+        if not self.strip:
+            return self
+        width_mm, row_mm = size_mm(self.apertures[0])
+        height_mm = max(1, round((height_mm or width_mm) / row_mm)) * row_mm
+        apertures = tuple(rectangle(size_mm(each)[0], height_mm) for each in self.apertures)
+        return replace(self, apertures=apertures)
 
     def aligned(self: Part) -> Part:
         return replace(self, assembly=self.assembly.aligned())

@@ -15,7 +15,6 @@ from mis_em.design.problem import Links, paper_problem, steering_vectors
 from mis_em.fields.units import decibels
 from mis_em.paper import cases
 from mis_em.paper.cases import Case, Solved
-from mis_em.report.pattern_plots import panels
 
 
 def draw(figure: str, solved: Solved) -> Figure:
@@ -25,7 +24,7 @@ def draw(figure: str, solved: Solved) -> Figure:
 
 
 def _case_study(case: Case, solved: Solved) -> Figure:
-    figure, (ax,) = panels(1, 7, 4)
+    figure, (ax,) = _panels(1, 7, 4)
     azimuths, users = np.linspace(-90, 90, 361), np.linspace(-60, 60, case.users)
     schedule = np.array(solved[case]["schedule"])
     for position, level in enumerate(_levels_db(case, solved[case], azimuths)):
@@ -52,7 +51,7 @@ def _levels_db(case: Case, answer: dict[str, Any], azimuths: Real) -> Real:
 
 
 def _heat_maps(solved: Solved) -> Figure:
-    figure, axes = panels(9, 4.2, 3.7)
+    figure, axes = _panels(9, 4.2, 3.7)
     grid = itertools.product(cases.HEAT_MAP_SIDES, cases.USER_COUNTS)
     for ax, (side, users) in zip(axes, grid, strict=True):
         snr = np.array([solved[case]["worst_snr"] for case in cases.heat_map(side, users)])
@@ -68,7 +67,7 @@ def _heat_maps(solved: Solved) -> Figure:
 
 
 def _allocations(solved: Solved) -> Figure:
-    figure, axes = panels(3, 4.2, 3.4)
+    figure, axes = _panels(3, 4.2, 3.4)
     for ax, side in zip(axes, cases.ALLOCATION_SIDES, strict=True):
         for (colour, users), scheme in itertools.product(enumerate(cases.USER_COUNTS), (1, 2)):
             steps = cases.allocation(side, scheme, users)
@@ -84,7 +83,7 @@ def _allocations(solved: Solved) -> Figure:
 
 
 def _crowds(solved: Solved) -> Figure:
-    figure, (ax,) = panels(1, 7, 4.2)
+    figure, (ax,) = _panels(1, 7, 4.2)
     for index, (ms1, ms2) in enumerate(cases.LAYOUTS):
         snr = np.array([solved[Case(ms1, ms2, users)]["worst_snr"] for users in cases.CROWDS])
         label = "{}×{}, ".format(*ms1) + ("{}×{}".format(*ms2) if all(ms2) else "static")
@@ -95,3 +94,9 @@ def _crowds(solved: Solved) -> Figure:
     ax.legend(ncols=2, fontsize=9)
     ax.grid(alpha=0.3)
     return figure
+
+
+def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
+    columns, rows = min(count, 3), math.ceil(count / 3)
+    figure = Figure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -57,13 +57,15 @@ def build(
     phases = stored.phases if stored else phases
     # Where it can, the design comes first: a faulty phase table must not wait for a library.
     if not keeps_to_states(brief):
-        phases = phases or design_phases(brief)
+        phases = phases or design_phases(brief, report=report)
     libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
     setting = brief.setting
     lit_in_y = setting.lighting(frequency).is_mostly_y
     if not phases:
         at_centre = _offered(libraries[0], frequency, setting.rays((1, 1)), lit_in_y).ravel()
-        phases = design_phases(brief, (at_centre, *(e.states(frequency) for e in libraries[1:])))
+        phases = design_phases(
+            brief, (at_centre, *(e.states(frequency) for e in libraries[1:])), report
+        )
 
     surfaces: list[Surface] = []
     notes: list[str] = []

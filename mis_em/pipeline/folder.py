@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,23 +21,44 @@ from mis_em.study.load import AS_BUILT, load_study, save_study
 from mis_em.study.schema import Study, Sweep
 from mis_em.study.section import read_toml, validate
 from mis_em.study.source import FeedSource
-from mis_em.text import replacing, write_text
+from mis_em.text import read_text, replacing, write_text
 
 REFINEMENT, STAGES = "refinement.json", ("before", "after")
 FEED = "as-built-feed"
 
 
 def save_design(study: Study, built: Build, path: Path) -> None:
-    design_file.save_design(built.design, study.model_dump(mode="json"), path)
+    write_text(path, design_file.to_text(built.design, study.model_dump(mode="json")))
 
 
 def save_as_built(study: Study, built: Build, out: Path) -> None:
     """The design, and a study that builds it again: with these, any command takes `out`."""
     save_design(study, built, out / design_file.FILE_NAME)
+    _save_study(study, save_feed(built.scene.source, out / FEED), out)
+
+
+def unpack(results: xr.Dataset, out: Path) -> None:
+    """The same from the results alone, and those too."""
+    store.check_whole(results)
+    if design_file.IN_RESULTS not in results.attrs:
+        raise InputError("these results do not hold their design: open the folder of their run")
+    study, copy = validate(Study, json.loads(results.attrs["study"])), None
+    if isinstance(study.source, FeedSource) and (file := study.source.pattern_file):
+        kept = _feed_copy(file, Path(results.encoding.get("folder", out)) / FEED)
+        try:
+            shutil.copyfile(kept if kept.exists() else file, copy := _feed_copy(file, out / FEED))
+        except OSError as error:
+            raise InputError(f"cannot read the feed's {file}: {error.strerror}") from None
+    write_text(out / design_file.FILE_NAME, results.attrs[design_file.IN_RESULTS])
+    _save_study(study, copy, out)
+    store.save_results(results, out)
+
+
+def _save_study(study: Study, feed_copy: Path | None, out: Path) -> None:
     save_study(_frozen(study, Path()), out / AS_BUILT)
-    if copy := save_feed(built.scene.source, out / FEED):
+    if feed_copy:
         keys = read_toml(out / AS_BUILT)
-        keys["source"]["pattern_file"] = copy.name  # so that the folder may move
+        keys["source"]["pattern_file"] = feed_copy.name  # so that the folder may move
         write_text(out / AS_BUILT, tomli_w.dumps(keys))
 
 
@@ -83,6 +105,10 @@ def without_lists(study: Study) -> Study:
     return study.changed(sweep=Sweep(**{name: getattr(study.sweep, name) for name in kept}))
 
 
+def has_results(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (store.FILE_NAME, REFINEMENT))
+
+
 def open_results(path: str | Path) -> xr.Dataset:
     """Load a run's folder, or its results file, with the fields as complex numbers.
 
@@ -104,6 +130,9 @@ def open_results(path: str | Path) -> xr.Dataset:
                     f"{path / AS_BUILT} was edited after the run, and these results are not for "
                     f"its {edited}. Run the folder again."
                 )
+            if (design := path / design_file.FILE_NAME).exists():  # Earlier results lack theirs.
+                results.attrs.setdefault(design_file.IN_RESULTS, read_text(design))
+            results.encoding["folder"] = path.absolute()
             return results
     raise InputError(
         f"the results in {path} are for another design than its {design_file.FILE_NAME}. Run the "
@@ -129,7 +158,11 @@ def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
         ran, now = without_lists(ran), without_lists(now)
         if not ran.tolerances.trials:  # Nor did an earlier release run these.
             ran = ran.changed(tolerances=now.tolerances)
-    first, second = (dict(_flat(each.model_dump(exclude={"name"}))) for each in (ran, now))
+    return differing_keys(ran, now)
+
+
+def differing_keys(*studies: Study) -> list[str]:
+    first, second = (dict(_flat(each.model_dump(exclude={"name"}))) for each in studies)
     return sorted(key for key in first | second if first.get(key) != second.get(key))
 
 

@@ -13,6 +13,7 @@ from mis_em.design.risley import ramp
 from mis_em.formats.phase_tables import read_phase_tables
 from mis_em.models import thin
 from mis_em.models.scene import with_poses
+from mis_em.progress import Reporter, silent, working
 from mis_em.study.resolve import Brief
 from mis_em.study.schema import FromFiles, Optimised, Risley
 
@@ -21,7 +22,9 @@ def keeps_to_states(brief: Brief) -> bool:
     return isinstance(brief.study.design, Optimised) and brief.study.design.cell_states
 
 
-def design_phases(brief: Brief, cell_states: tuple[Complex, ...] | None = None) -> Phases:
+def design_phases(
+    brief: Brief, cell_states: tuple[Complex, ...] | None = None, report: Reporter = silent
+) -> Phases:
     """`cell_states` holds each surface's real transmissions, if the design must keep to them."""
     method, setting, sizes = brief.study.design, brief.setting, brief.sizes
     if isinstance(method, FromFiles):
@@ -29,7 +32,8 @@ def design_phases(brief: Brief, cell_states: tuple[Complex, ...] | None = None) 
         tables, notes = read_phase_tables(files, method.unit, method.states)
         return Phases(tables, notes=tuple(notes))
     if isinstance(method, Optimised):
-        return _optimised(brief, method, cell_states)
+        with working("Optimising the phases", report):
+            return _optimised(brief, method, cell_states)
     pitch_mm, k, notes = setting.pitch_mm, setting.source.k, []
     if isinstance(method, Risley):
         first, *others = (ramp(size, pitch_mm, k, method.tilt_deg) for size in sizes)

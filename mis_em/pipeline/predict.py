@@ -18,9 +18,10 @@ from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build_notes
 from mis_em.pipeline.planning import check_results_size
 from mis_em.progress import Reporter, counting, silent
-from mis_em.results import assemble
+from mis_em.results import assemble, design_file
 from mis_em.results.circular import where_they_apply
 from mis_em.study.resolve import Brief
+from solver_bridge.lattice.krylov import one_thread
 
 
 def choose_models(brief: Brief, asked: Sequence[str] | None) -> tuple[list[Model], list[str]]:
@@ -55,6 +56,7 @@ def source_notes(brief: Brief, scene: Scene) -> list[str]:
     return scene.source.notes(brief.setting.frequencies_ghz) + scene.polarisation_notes
 
 
+@one_thread()
 def predict(
     brief: Brief,
     builds: Sequence[Build],
@@ -91,7 +93,9 @@ def predict(
     notes += dict.fromkeys(filter(None, caveats))
     results = where_they_apply(results, scene)
     results = assemble.describe(results, scene, brief.study.model_dump_json(), notes, version)
-    return results.assign_attrs(design=nominal.design.id)
+    design = design_file.to_text(nominal.design, brief.study.model_dump(mode="json"))
+    results.attrs |= {"design": nominal.design.id, design_file.IN_RESULTS: design}
+    return results.assign_attrs({"refinement": "kept"} if nominal.phases.is_refined else {})
 
 
 def _is_budgeted_by_cells(brief: Brief, models: Collection[str]) -> bool:

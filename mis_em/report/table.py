@@ -12,6 +12,7 @@ from mis_em.results.poses import shifts_of, surface_names, turns_of
 
 MOST_ROWS = 120
 UNCONVERGED, UNRESOLVED = "!", "?"
+_WIDEST_BAR_DB = 10
 
 
 @dataclass
@@ -30,12 +31,21 @@ class Table:
 
 
 def text(value: xr.DataArray | float, form: str = ".1f") -> str:
-    number = float(value)
-    return "" if np.isnan(number) else format(number, form)
+    """A zero has no sign."""
+    if np.isnan(number := float(value)):
+        return ""
+    written = format(number, form)
+    return written if written.strip("+-0.%") else written.lstrip("+-")
 
 
 def error_bar(error_db: float) -> str:
-    return ">10" if error_db > 10 else f"±{error_db:.1f}"
+    return ">10" if error_db > _WIDEST_BAR_DB else f"±{error_db:.1f}"
+
+
+def with_error(level_db: float, error_db: float) -> str:
+    """A fast model's is not known, and is given as 0."""
+    bar = f" ± {f'over {_WIDEST_BAR_DB}' if error_db > _WIDEST_BAR_DB else text(error_db)}"
+    return text(level_db) + bar * (error_db > 1e-9)
 
 
 def mark(part: xr.Dataset) -> str:
@@ -45,8 +55,8 @@ def mark(part: xr.Dataset) -> str:
 def pose_label(offset: xr.Dataset) -> str:
     """In the unit of the `pose_header`, or with both units."""
     along = 1 if offset.attrs["mode"] == "strip" else 2
-    shifts = "; ".join(", ".join(f"{x.item():g}" for x in xy[:along]) for xy in shifts_of(offset))
-    turns = ", ".join(f"{each.item():g}" for each in turns_of(offset))
+    shifts = "; ".join(", ".join(text(x, "g") for x in xy[:along]) for xy in shifts_of(offset))
+    turns = ", ".join(text(each, "g") for each in turns_of(offset))
     return {"mm": shifts, "°": turns, "": f"{shifts} mm, {turns}°"}[_kind(offset)[1]]
 
 
@@ -54,12 +64,18 @@ def pose_header(point: xr.Dataset, between: str = "\n") -> str:
     return between.join(_kind(point)).strip()
 
 
-def pose_text(offset: xr.Dataset) -> str:
-    return f"{pose_label(offset)} {_kind(offset)[1]}".replace(" °", "°").strip()
+def pose_headers(point: xr.Dataset) -> tuple[str, str]:
+    return "offset", pose_header(point)
 
 
-def pose_title(offset: xr.Dataset) -> str:
-    return f"{_kind(offset)[0]} {pose_text(offset)}"
+def pose_cells(offset: xr.Dataset) -> tuple[str, str]:
+    return str(offset.offset.item()), pose_label(offset) + mark(offset)
+
+
+def pose_name(offset: xr.Dataset) -> str:
+    kind, unit = _kind(offset)
+    pose = f"{kind} {pose_label(offset)} {unit}".replace(" °", "°").strip()
+    return f"offset {offset.offset.item()} ({pose})"
 
 
 def _kind(point: xr.Dataset) -> tuple[str, str]:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
+from geometry.stack_up import Dielectric
+from mis_em.analysis.findings import planned_budget
 from mis_em.analysis.uncertainty import axial_ratio_bounds, level_error_db, snr_error_db, unresolved
+from mis_em.analysis.verdict import Verdict
 from mis_em.fields.polarisation import LINEAR_DB
 from mis_em.fields.units import decibels
 from mis_em.models.assembly import Assembly
 from mis_em.models.registry import FULL_WAVE
+from mis_em.report import words
+from mis_em.report.edits import edit_tables
 from mis_em.report.table import (
     MOST_ROWS,
     UNCONVERGED,
@@ -20,30 +25,24 @@ from mis_em.report.table import (
     Table,
     error_bar,
     mark,
-    pose_header,
-    pose_label,
-    pose_text,
+    pose_cells,
+    pose_headers,
     text,
 )
 from mis_em.report.use_tables import use_tables
-from mis_em.report.verdict_tables import tolerance_tables
+from mis_em.report.verdict_tables import tolerance_tables, verdict_table
 from mis_em.results.circular import CIRCULAR
 from mis_em.results.poses import surface_names
 from mis_em.results.store import nominal
 
-_SHORT_TERMS = {
-    "element pattern": "element\npattern",
-    "phase steps": "phase\nsteps",
-    "bare rims": "bare\nrims",
-    "cell loss and polarisation": "cell loss,\npol.",
-    "multiple reflections": "multiple\nrefl.",
-}
 
-
-def tables(results: xr.Dataset) -> dict[str, Table]:
+def tables(results: xr.Dataset, judged: Verdict | None = None) -> dict[str, Table]:
     """At the design frequency and the study's own assembly, in the order of reading."""
     point = nominal(results)
-    found = {"mapping": _mapping(point), "beams": _beams(point)}
+    found = edit_tables(point)
+    if judged and (judged := judged.provisional or judged).judgements:
+        found["verdict"] = verdict_table(judged, point)
+    found |= {"mapping": _mapping(point), "beams": _beams(point)}
     if "axial_ratio_db" in point:
         found["circular"] = _circular(point)
     if "aperture_efficiency" in point:
@@ -52,6 +51,8 @@ def tables(results: xr.Dataset) -> dict[str, Table]:
         found["mismatch"] = _mismatch(point)
     if "beam_budget_db" in point:
         found["budget"] = _budget(point)
+    if FULL_WAVE.name in point.model:
+        found["errors"] = _errors(point)
     if "check" in point.dims:
         found["checks"] = _checks(point)
     if "snr" in point:
@@ -59,35 +60,24 @@ def tables(results: xr.Dataset) -> dict[str, Table]:
     return found | use_tables(point) | tolerance_tables(point)
 
 
-def warnings(results: xr.Dataset) -> list[str]:
-    notes: list[str] = json.loads(results.attrs["notes"])
-    return notes
-
-
 def stack_up_table(assembly: Assembly) -> Table:
-    """From the top down, as it is drawn."""
-    table = Table.of("Dielectric layers", "", "layer", "material", "mm", "ε", "tan δ")
-    table.caption = "The wave meets the last row first."
-    layers = [(f"MS {i}", each.dielectrics) for i, each in enumerate(assembly.stack_ups, start=1)]
-    for i, gap in enumerate(assembly.gaps):
-        layers.insert(2 * i + 1, ("gap", (gap,)))
-    for part, group in layers[::-1]:
-        for each in group[::-1]:
+    """From the top down, as it is drawn and as the Gerber files are numbered."""
+    table = Table.of("Layers", "", "layer", "material", "mm", "ε", "tan δ")
+    table.caption = "The wave meets the last row first. L1 is each board's top, as in its Gerbers."
+
+    def add(part: str, layers: Iterable[Dielectric]) -> None:
+        for each in layers:
             values = each.thickness_mm, each.permittivity, each.loss_tangent
             table.add_row(part, each.role, each.name, *(f"{value:.9g}" for value in values))
+
+    for i, stack_up in reversed(list(enumerate(assembly.stack_ups))):
+        for number, group in enumerate(stack_up.groups[::-1]):
+            if number:
+                foil = f"{assembly.foil.thickness_mm:g}"
+                table.add_row(f"MS {i + 1}", f"L{number}", "copper", foil, "", "")
+            add(f"MS {i + 1}", group[::-1])
+        add("gap", assembly.gaps[i - 1 : i] if i else ())
     return table
-
-
-def planned_budget(point: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
-    """A label and the terms, for each user's planned offset; with no users, for each beam."""
-    if "budget_db" not in point:
-        rows = [point.sel(offset=offset) for offset in point.offset.values]
-        return [(pose_text(row) + _budget_mark(row), row.beam_budget_db) for row in rows]
-    rows = [
-        point.sel(user=user, offset=offset)
-        for user, offset in enumerate(point.planned_offset.values)
-    ]
-    return [(f"user {row.user.item()}{_budget_mark(row)}", row.budget_db) for row in rows]
 
 
 def co_polar_label(point: xr.Dataset) -> str:
@@ -95,13 +85,14 @@ def co_polar_label(point: xr.Dataset) -> str:
     return name.upper() if name.endswith("hcp") else name
 
 
-def _budget_mark(row: xr.Dataset) -> str:
-    return mark(row) if row.get("budget_converged", True) else UNCONVERGED
-
-
 def _mapping(point: xr.Dataset) -> Table:
     table = Table.of(
-        "Phases as cells", "surface", "cells", "rms error °", "largest °", "common phase °"
+        "Phases as cells",
+        "surface",
+        "cells",
+        "rms\ndeviation °",
+        "largest\ndeviation °",
+        "common\nphase °",
     )
     for name in surface_names(point):
         error = point[f"{name}_phase_error_deg"]
@@ -122,27 +113,25 @@ def _beams(point: xr.Dataset) -> Table:
         **({"at the\naim": ("aimed_gain_dbi", ".1f")} if "aimed_gain_dbi" in point else {}),
         "θ°": ("beam_theta_deg", ".1f"),
         **({} if strip else {"φ°": ("beam_phi_deg", ".0f")}),
-        "width°": ("beamwidth_deg", ".1f"),
+        "beam-\nwidth °": ("beamwidth_deg", ".1f"),
         "side\nlobe dB": ("side_lobe_db", ".1f"),
-        "cross-\npol dB": ("cross_polar_db", ".0f"),
+        "cross-\npolar dB": ("cross_polar_db", ".0f"),
     }
     if point.reflected.notnull().any():
-        shares = {"trans.": "transmitted", "refl.": "reflected", "abs.": "absorbed"}
-        columns |= {header: (name, ".0%") for header, name in shares.items()}
-    if model == FULL_WAVE.name:
-        columns["ringing\ndB"] = "truncation_error_db", ".0f"
+        shares = "transmitted", "reflected", "absorbed"
+        columns |= {name: (name, ".0%") for name in shares}
     table = Table.of(
-        f"Beams in {model} at {point.frequency.item():g} GHz", pose_header(point), *columns
+        f"Beams in {words.model(model)} at {point.frequency.item():g} GHz",
+        *pose_headers(point),
+        *columns,
     )
-    table.caption = "Unless the study gives it, the aim is the ideal model's beam." + (
-        " ringing: the error of ending the run, anywhere in the sky, over the peak field."
-        * (model == FULL_WAVE.name)
-    )
+    table.caption = "Unless the study gives it, the aim is the ideal model's beam."
+    table.caption += f" {UNCONVERGED} did not converge." * (not point.converged.all())
     for offset in point.offset.values[:MOST_ROWS]:
         row = point.sel(model=model, offset=offset)
         row["beam_phi_deg"] = row.beam_phi_deg.round() % 360
         figures = (text(row[name], form) for name, form in columns.values())
-        table.add_row(pose_label(row) + mark(row), *figures)
+        table.add_row(*pose_cells(row), *figures)
     return table
 
 
@@ -152,15 +141,15 @@ def _circular(point: xr.Dataset) -> Table:
     headers = [f"{where}:\n{name}" for where in ("beam", "aim") for name in names]
     bounds = axial_ratio_bounds(point) if model == FULL_WAVE.name else None
     table = Table.of(
-        f"Circular polarisation in {model}",
-        *(pose_header(point), *headers, *["within\nour error"] * (bounds is not None)),
+        f"Circular polarisation in {words.model(model)}",
+        *(*pose_headers(point), *headers, *["error\nbar"] * (bounds is not None)),
         caption=f"Co-polar is {co_polar_label(point)}."
         f" An axial ratio of {LINEAR_DB:g} dB stands for any more.",
     )
     for i, offset in enumerate(point.offset.values[:MOST_ROWS]):
         row = point.sel(model=model, offset=offset)
         within = [] if bounds is None else ["{:.1f} to {:.1f}".format(*bounds[:, i])]
-        table.add_row(pose_label(row) + mark(row), *(text(row[n]) for n in CIRCULAR), *within)
+        table.add_row(*pose_cells(row), *(text(row[n]) for n in CIRCULAR), *within)
     return table
 
 
@@ -171,7 +160,7 @@ def _feed(point: xr.Dataset) -> Table:
     moves = "offset" in point.taper_efficiency.dims
     table = Table.of(
         "The feed's efficiencies on MS 1",
-        *[pose_header(point)] * moves,
+        *pose_headers(point) * moves,
         *(*names, "product", *(f"edge taper\n{edge} dB" for edge in point.edge.values)),
         caption="spill-over: the share of the radiated power that falls on MS 1. An edge taper is "
         "the field at the middle of that edge, against the centre.",
@@ -180,29 +169,37 @@ def _feed(point: xr.Dataset) -> Table:
         row = point.sel(offset=offset)
         shares = [float(row[name]) for name in names.values()]
         figures = (text(each, ".1%") for each in (*shares, math.prod(shares)))
-        table.add_row(*[pose_label(row)] * moves, *figures, *map(text, row.edge_taper_db))
+        table.add_row(*pose_cells(row) * moves, *figures, *map(text, row.edge_taper_db))
     return table
 
 
 def _aperture(point: xr.Dataset) -> Table:
-    table = Table.of("Aperture efficiency", pose_header(point), *point.model.values)
+    table = Table.of(
+        "Aperture efficiency", *pose_headers(point), *map(words.model, point.model.values)
+    )
     table.caption = "The gain at the beam, over that of an evenly lit MS 1 at broadside."
     for offset in point.offset.values[:MOST_ROWS]:
         row = point.sel(offset=offset)
         shares = (text(each, ".1%") for each in row.aperture_efficiency)
-        table.add_row(pose_label(row) + mark(row), *shares)
+        table.add_row(*pose_cells(row), *shares)
     return table
 
 
 def _mismatch(point: xr.Dataset) -> Table:
     *models, reference = point.model.values
-    headers = [f"{m}\n{what}" for m in models for what in ("dB", "°", "corr.")]
-    caption, error, hidden = "The level at that model's beam, pointing and correlation.", None, None
+    headers = [f"{m}\n{what}" for m in models for what in ("dB", "°", "correlation")]
+    caption, error, hidden = (
+        "The level at that model's beam, the angle between the beams, and the correlation.",
+        None,
+        None,
+    )
     if reference == FULL_WAVE.name:
         error, hidden = level_error_db(point), unresolved(point)
-        headers.append("our\nerror")
-        caption += f" {UNRESOLVED} is unresolved: smaller than our own numerical error."
-    table = Table.of(f"{reference} less each model", pose_header(point), *headers, caption=caption)
+        headers.append("error\nbar")
+        caption += f" {UNRESOLVED} is unresolved: smaller than the error bar."
+    table = Table.of(
+        f"{words.model(reference)} less each model", *pose_headers(point), *headers, caption=caption
+    )
     for offset in point.offset.values[:MOST_ROWS]:
         row, figures = point.sel(offset=offset), []
         for model in models:
@@ -214,31 +211,50 @@ def _mismatch(point: xr.Dataset) -> Table:
                 text(one.correlation, ".2f"),
             ]
         figures += [] if error is None else [error_bar(error.loc[offset].item())]
-        table.add_row(pose_label(row) + mark(row), *figures)
+        table.add_row(*pose_cells(row), *figures)
     return table
 
 
 def _budget(point: xr.Dataset) -> Table:
-    headers = [_SHORT_TERMS.get(term, term) for term in point.term.values]
+    headers = [words.term(term).replace(" ", "\n") for term in point.term.values]
     has_sheets = "thickness" in point.term
     last = "Meep" if "remainder" in point.term else "sheets" if has_sheets else "cells"
     table = Table.of(
         f"From the paper's model to {last}, in dB",
-        *("planned" if "budget_db" in point else "beam at", *headers, "total"),
+        *(*["user"] * ("budget_db" in point), *pose_headers(point), *headers, "total"),
         caption="Each effect is switched on after those to its left."
         + " The remainder is what no model explains." * (last == "Meep" and has_sheets)
         + " The sheets model cannot run, so this works from cells." * (not has_sheets),
     )
-    for label, terms in planned_budget(point)[:MOST_ROWS]:
-        table.add_row(label, *(text(term, "+.1f") for term in [*terms.values, terms.sum()]))
+    for terms in planned_budget(point)[:MOST_ROWS]:
+        row = point.sel(offset=terms.offset.item())
+        offset, pose = pose_cells(row)
+        pose += UNCONVERGED * bool(not row.get("budget_converged", True) and not mark(row))
+        steps = (text(each, "+.1f") for each in [*terms.values, terms.sum()])
+        table.add_row(
+            *([str(terms.user.item())] if "user" in terms.coords else []), offset, pose, *steps
+        )
+    return table
+
+
+def _errors(point: xr.Dataset) -> Table:
+    table = Table.of(
+        "Meep's error",
+        *(*pose_headers(point), "at the aim\ndB", "from ending the run,\ndB of the peak field"),
+    )
+    meep, errors = point.sel(model=FULL_WAVE.name), level_error_db(point)
+    for offset in point.offset.values[:MOST_ROWS]:
+        row = meep.sel(offset=offset)
+        truncation = text(row.truncation_error_db, ".0f")
+        table.add_row(*pose_cells(row), error_bar(errors.loc[offset].item()), truncation)
     return table
 
 
 def _checks(point: xr.Dataset) -> Table:
     table = Table.of(
-        "Meep's own error, from reruns of the same copper",
+        "Meep's error, from reruns of the same copper",
         *(
-            pose_header(point),
+            *pose_headers(point),
             "check",
             "beam\ndB",
             "beam\n°",
@@ -251,7 +267,7 @@ def _checks(point: xr.Dataset) -> Table:
         for check in point.check.values:
             if (row := point.sel(offset=offset, check=check)).check_level_db.notnull():
                 table.add_row(
-                    *(pose_label(row), check, text(row.check_level_db, ".2f")),
+                    *(*pose_cells(row), check, text(row.check_level_db, ".2f")),
                     *(text(row.check_pointing_deg), text(row.check_field, ".0%")),
                     text(row.check_truncation_error_db, ".0f"),
                 )
@@ -264,11 +280,11 @@ def _users(point: xr.Dataset) -> Table:
     crowded = point.sizes["offset"] * point.sizes["user"] > MOST_ROWS
     table = Table.of(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),
-        *(pose_header(point), "user", "θ°", "paper", "element", *models),
-        *(["error"] if FULL_WAVE.name in models else []),
-        f"{models[-1]} −\npaper",
+        *(*pose_headers(point), "user", "θ°", "paper", "element", *map(words.model, models)),
+        *(["error\nbar"] if FULL_WAVE.name in models else []),
+        f"{words.model(models[-1])} −\npaper",
         caption="* planned. paper: isotropic elements. element: one real element's pattern, "
-        "which ideal adds." + (" error: Meep's own." if FULL_WAVE.name in models else ""),
+        "which ideal adds.",
     )
     for offset in point.offset.values:
         for user in point.user.values:
@@ -278,7 +294,7 @@ def _users(point: xr.Dataset) -> Table:
                 continue
             paper, levels = float(decibels(row.paper_snr.item())), decibels(row.snr.values)
             table.add_row(
-                pose_label(row) + mark(row),
+                *pose_cells(row),
                 f"{'*' if planned else ''}{user}",
                 *map(text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
                 *([error_bar(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),
@@ -288,11 +304,11 @@ def _users(point: xr.Dataset) -> Table:
 
 
 def _worst(point: xr.Dataset) -> Table:
-    table = Table.of("The worst user's SNR in dB", "model", "planned offsets", "best in hindsight")
+    table = Table.of("The worst user's SNR in dB", "model", "planned offsets", "best offsets")
     promised = text(float(decibels(point.paper_snr.max("offset").min().item())))
     table.add_row("paper", promised, promised)
     for model in point.model.values:
         row = point.sel(model=model)
         levels = decibels(np.array([row.worst_snr_planned, row.worst_snr_best]))
-        table.add_row(model + mark(row), *map(text, levels))
+        table.add_row(words.model(model) + mark(row), *map(text, levels))
     return table

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+from itertools import chain
 
+import numpy as np
 import xarray as xr
 
-from mis_em.report.table import MOST_ROWS, Table, pose_header, pose_label, text
+from mis_em.report import words
+from mis_em.report.table import MOST_ROWS, Table, pose_cells, pose_headers, text
 from mis_em.results.poses import shifts_of, turns_of
 
 
@@ -21,19 +24,28 @@ def _steering(point: xr.Dataset) -> Table:
         "wanted\nθ°": ("theta_deg", ".1f"),
         **({} if strip else {"φ°": ("phi_deg", ".0f")}),
         **{header: (name, "g") for header, name in _pose_columns(point).items()},
-        "beam is\noff by °": ("error_deg", ".1f"),
+        "mis-\npointing °": ("error_deg", ".1f"),
         "gain there\n" + ("dB" if strip else "dBi"): ("gain_dbi", ".1f"),
     }
-    what, key = ("pose", "turns_deg") if turns_of(point) else ("shift", "shifts_mm")
+    what = "pose" if turns_of(point) else "shift"
     title = f"The {what} for each direction at {point.frequency.item():g} GHz"
-    table = Table.of(title, *columns, "from")
+    table = Table.of(title, *columns, "offset", "from")
     if not point.steering_is_simulated.all():
-        table.caption = f"To run a {what} that sheets found, list it in sweep.{key}."
+        table.caption = f"To run a {what} that sheets found, list it in the study's sweep."
     for wanted in range(min(point.sizes["wanted"], MOST_ROWS)):
         row = point.isel(wanted=wanted)
         figures = (text(row[f"steering_{name}"], form) for name, form in columns.values())
-        table.add_row(*figures, model if row.steering_is_simulated else "sheets")
+        table.add_row(
+            *figures, _offset_of(row), words.model(model) if row.steering_is_simulated else "sheets"
+        )
     return table
+
+
+def _offset_of(wanted: xr.Dataset) -> str:
+    """That has this pose, if one does."""
+    poses = [*chain(*shifts_of(wanted)), *turns_of(wanted)]
+    same = (each == wanted[f"steering_{each.name}".replace("shift_", "")] for each in poses)
+    return ", ".join(map(str, np.flatnonzero(np.all(list(same), axis=0))))
 
 
 def _pose_columns(point: xr.Dataset) -> dict[str, str]:
@@ -55,7 +67,7 @@ def _band(point: xr.Dataset) -> Table:
     drops, design_ghz = point.drop_db.values, point.attrs["design_frequency_ghz"]
     table = Table.of(
         "Bandwidth of the gain at the aim, and squint",
-        pose_header(point),
+        *pose_headers(point),
         *(header for drop in drops for header in (f"{drop:g} dB\nGHz", "%")),
         "squint °",
         caption=f"Drops are from the gain at {design_ghz:g} GHz. Beyond the simulated frequencies "
@@ -67,5 +79,5 @@ def _band(point: xr.Dataset) -> Table:
             share = text(100 * one.bandwidth_ghz / design_ghz)
             cells += ["{:.2f} to {:.2f}".format(*one.band_edge_ghz.values)]
             cells += [">" * bool(one.bandwidth_is_least) + share]
-        table.add_row(pose_label(row), *cells, text(row.squint_deg))
+        table.add_row(*pose_cells(row), *cells, text(row.squint_deg))
     return table

@@ -23,6 +23,7 @@ from mis_em.models.sheets.system import WORST_RESIDUAL
 from mis_em.provenance import provenance
 from mis_em.results.circular import circular_figures
 from mis_em.results.feed import feed_figures
+from mis_em.results.planned import with_planned_levels
 from mis_em.results.poses import pose_columns
 from mis_em.results.snr import snr_bounds, user_figures
 from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs, co_polar_attrs
@@ -62,6 +63,9 @@ def assemble(
             _DIMS,
             np.array([p.figures.get(name, unknown) for p in predictions.values()]),
         )
+    for model, prediction in enumerate(predictions.values()):
+        for name in prediction.figures.keys() - _SOLVER_FIGURES:  # It knows them better.
+            results[name][model] = prediction.figures[name]
     results["converged"] = ~(
         (results.watched_error_db > scene.numerics.tolerance_db)
         | (results.residual_db > decibels(WORST_RESIDUAL**2))
@@ -117,7 +121,7 @@ def describe(
     meep_version: str | None,
 ) -> xr.Dataset:
     """Add the units, the study, the warnings and what made the file."""
-    return labelled(results).assign_attrs(
+    return labelled(with_planned_levels(results)).assign_attrs(
         format=FORMAT,
         format_version=FORMAT_VERSION,
         study=study_json,
@@ -132,12 +136,17 @@ def describe(
 
 
 def cell_tables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Dataset:
-    """Each state's transmission at the design frequency, and its name."""
+    """Each state's name, and its transmission at the design frequency and around it."""
     data = xr.Dataset()
     for name, surface in _named(surfaces):
         states = surface.library.states(frequency_ghz)
         data[f"{name}_library"] = f"{name}_library_state", states
         data.coords[f"{name}_library_state"] = list(surface.family.states)
+        output = int(surface.library.turns_polarisation(frequency_ghz))
+        front = surface.library.data.transmission.sel(side="front")
+        data.coords[f"{name}_library_frequency"] = front.frequency.values
+        dims = f"{name}_library_state", f"{name}_library_frequency"
+        data[f"{name}_library_response"] = dims, front.values[..., output, 0]
     return data
 
 

@@ -22,10 +22,12 @@ from mis_em.errors import InputError
 from mis_em.progress import warn
 from mis_em.provenance import provenance
 from mis_em.results.store import nominal
-from mis_em.text import read_text, write_text
+from mis_em.text import read_text
 
 FORMAT, FORMAT_VERSION = "mis-em design", 4
 FILE_NAME = "design.json"
+IN_RESULTS = "design_file"
+"""The attribute in which results carry it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def belongs_in(results: xr.Dataset, folder: Path) -> bool:
         return True
 
 
-def save_design(design: StoredDesign, study: Mapping[str, Any], path: Path) -> None:
+def to_text(design: StoredDesign, study: Mapping[str, Any]) -> str:
     """The `study` is only for the record."""
     stored = {
         "format": FORMAT,
@@ -118,6 +120,7 @@ def save_design(design: StoredDesign, study: Mapping[str, Any], path: Path) -> N
         "served_from": design.phases.served_from,
         "history": design.phases.history,
         "notes": design.phases.notes,
+        "refined": design.phases.is_refined,
         "surfaces": [
             {
                 "wanted_re": wanted.real.tolist(),
@@ -131,7 +134,7 @@ def save_design(design: StoredDesign, study: Mapping[str, Any], path: Path) -> N
             for layout, wanted in zip(design.layouts, design.phases.wanted, strict=True)
         ],
     }
-    write_text(path, json.dumps(stored))
+    return json.dumps(stored)
 
 
 def load_design(path: Path) -> StoredDesign:
@@ -150,7 +153,8 @@ def load_design(path: Path) -> StoredDesign:
         lists = stored["served_from"], stored["history"], stored.get("notes", ())
         keys = dict(stored.get("designed_with") or study["design"], stored=None)
         sweep, shape = dict(study.get("sweep", {})), study["surfaces"].get("shape", "rectangle")
-        return StoredDesign(Phases(wanted, *map(tuple, lists)), layouts, keys, sweep, shape)
+        phases = Phases(wanted, *map(tuple, lists), is_refined=bool(stored.get("refined")))
+        return StoredDesign(phases, layouts, keys, sweep, shape)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, ArithmeticError, shapely.errors.ShapelyError):

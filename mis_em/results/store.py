@@ -9,11 +9,14 @@ import xarray as xr
 
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
+from mis_em.errors import InputError
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.polarisation import NAMED, Jones, name_of
 from mis_em.fields.sky import Sky
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.models.assembly import Assembly
+from mis_em.results.planned import with_planned_levels
+from mis_em.results.variables import labelled
 
 FORMAT, FORMAT_VERSION = "mis-em results", 4
 FILE_NAME = "results.nc"
@@ -31,6 +34,9 @@ def load_results(path: Path) -> xr.Dataset:
         boards = (StackUp.plain(laminate, results.sizes[f"{n}_layer"]) for n in ("ms1", "ms2"))
         gap = Dielectric(values["gap_mm"], name="air", role="spacer")
         results.attrs |= assembly_attrs(Assembly(tuple(boards), (gap,)))
+    if "snr" in results and "user_snr_db" not in results:
+        results = with_planned_levels(results)
+        labelled(results, ("user_snr_db", "user_gain_dbi", "worst_snr_db"))
     return results
 
 
@@ -75,6 +81,17 @@ def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:
     return results.sel(
         {name: value for name, value in values.items() if name in results.dims and name != keep}
     )
+
+
+def check_whole(results: xr.Dataset) -> None:
+    """A selection keeps the attributes of the whole run, and would be taken for it."""
+    if not isinstance(results, xr.Dataset) or results.attrs.get("format") != FORMAT:
+        raise InputError("give the results that `run` or `open_results` returns")
+    if chosen := [str(name) for name, values in results.coords.items() if not values.dims]:
+        raise InputError(
+            f"these results were selected at one {chosen[0]}. Give them whole, or for another "
+            "stack change the study and run it."
+        )
 
 
 def to_pattern(one: xr.Dataset) -> Pattern:

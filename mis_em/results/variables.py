@@ -1,5 +1,7 @@
 """The name, unit and meaning of everything in a results file."""
 
+from collections.abc import Iterable
+
 import xarray as xr
 
 from mis_em.models.assembly import MOST_SURFACES
@@ -110,6 +112,11 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "element_pattern_db": ("dB", "one evenly lit element's pattern towards the user"),
     "snr": ("1", "linear SNR"),
     "user_field": ("1", "co-polar far field at the user; its squared size is realised gain"),
+    "user_gain_dbi": ("dB", "co-polar realised gain towards the user, at the planned offset"),
+    "user_snr_db": ("dB", "the user's SNR at the planned offset"),
+    "worst_snr_db": ("dB", "the worst user's SNR at the planned offsets"),
+    "design_aimed_gain_dbi": ("dB", "Meep's gain at the aim, for the copper as it was exported"),
+    "design_user_snr_db": ("dB", "Meep's SNR at the planned offset, for that copper"),
     "snr_low": ("1", "the least linear SNR within Meep's error"),
     "snr_high": ("1", "the most linear SNR within Meep's error"),
     "snr_error_db": ("dB", "how far Meep's error could lower the SNR"),
@@ -129,6 +136,8 @@ for _number in range(1, MOST_SURFACES + 1):
         f"{_name}_phase_error_deg": ("degree", "the cell's phase less designed and common phase"),
         f"{_name}_common_phase_deg": ("degree", "added to every designed phase when mapping"),
         f"{_name}_library": ("1", "each state's transmission at the design frequency"),
+        f"{_name}_library_frequency": ("GHz", "the frequencies of the cells' library"),
+        f"{_name}_library_response": ("1", "each state's transmission over those"),
         f"{_name}_copper": ("1", "copper pixels, seen from +z, in the order the wave meets them"),
     }
     for _axis in "xy" if _number > 2 else "":
@@ -138,7 +147,7 @@ for _number in range(1, MOST_SURFACES + 1):
         }
 
 
-def labelled(results: xr.Dataset) -> xr.Dataset:
-    for name in filter(results.__contains__, VARIABLES):
+def labelled(results: xr.Dataset, names: Iterable[str] = VARIABLES) -> xr.Dataset:
+    for name in filter(results.__contains__, names):
         results[name].attrs["units"], results[name].attrs["long_name"] = VARIABLES[name]
     return results

@@ -19,7 +19,7 @@ from mis_em.study.numbered import NAMES
 from mis_em.study.schema import FromFiles, Moire, Optimised, Risley, Study, User
 from mis_em.study.section import Section, validate
 
-MOVED_USERS = "A strip radiates in the xz plane alone, so users are moved there at the same u_x: "
+MOVED_USERS = "A strip radiates in the xz plane alone, so users are moved into it: "
 _LEAST_MOVE_DEG, _MOST_LISTED = 0.1, 6
 _OF_THE_PHASES = ("method", "seed", "effort", "bits", "cell_states", "steer_deg", "tilt_deg")
 _MOVES = "move", "step", "overhang"
@@ -93,12 +93,9 @@ def moved_users(asked: Sequence[User], placed: Sequence[User]) -> list[str]:
             (float(u), float(v)) for u, v in (to_direction(e.theta_deg, e.phi_deg) for e in pair)
         )
         if angle_deg(a, b) > _LEAST_MOVE_DEG:
-            moves.append(
-                f"user {number} from θ = {pair[0].theta_deg:.4g}°, φ = {pair[0].phi_deg:.4g}° "
-                f"to θ = {pair[1].theta_deg:.1f}°"
-            )
+            moves.append(f"user {number} to {pair[1].theta_deg:.1f}°")
     rest = [f"and {len(moves) - _MOST_LISTED} more"] * (len(moves) > _MOST_LISTED)
-    return [MOVED_USERS + "; ".join(moves[:_MOST_LISTED] + rest) + "."] * bool(moves)
+    return [MOVED_USERS + ", ".join(moves[:_MOST_LISTED] + rest) + "."] * bool(moves)
 
 
 def idle_notes(study: Study) -> list[str]:

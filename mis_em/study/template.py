@@ -16,6 +16,8 @@ from mis_em.study.schema import Study
 from mis_em.study.section import Section, read_toml, sections_in
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+# The demo is where users start, so theirs is of materials that a board house stocks.
+_FIRST, _ORDERED = "demo", {"laminate": "F4B265", "film": "2929 bondply"}
 
 
 def example_names() -> list[str]:
@@ -30,6 +32,9 @@ def commented_study(example: str) -> str:
         )
     path = EXAMPLES / f"{example}.toml"
     keys = read_toml(path)
+    if example == _FIRST:
+        keys["substrate"] = _ORDERED
+        del keys["surfaces"]["pitch_mm"], keys["surfaces"]["gap_mm"]  # They follow the frequency.
     study = make_study(keys)
     text = path.read_text(encoding="utf-8").splitlines()
     lines = [*itertools.takewhile(lambda line: line.startswith("#"), text), ""]

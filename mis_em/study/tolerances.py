@@ -70,6 +70,20 @@ class Tolerances(Section):
             )
         return self.model_construct(self.model_fields_set, **dict(filled) | boards)
 
+    def limits(self, assembly: Assembly) -> list[dict[str, float]]:
+        """By board, what to ask of its maker: the study's own, or else the standard preset's."""
+        usual = Tolerances(preset="standard").filled_in(assembly, has_feed=False)
+
+        def of(keys: Tolerances, board: str) -> dict[str, float]:
+            own = dict(getattr(keys, board) or BoardTolerances())
+            names = *_LIMITS, *_SHARES
+            return {name: CUT_OFF * (getattr(keys, name) + own.get(name, 0)) for name in names}
+
+        return [
+            {name: limit or of(usual, board)[name] for name, limit in of(self, board).items()}
+            for board in NAMES[: len(assembly.stack_ups)]
+        ]
+
     def scatter(self, assembly: Assembly, *, strip: bool) -> Scatter:
         given: dict[str, Any] = self.model_dump() | {
             "misalignment_x_mm": self.misalignment_mm,

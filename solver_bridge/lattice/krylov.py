@@ -5,8 +5,8 @@ SciPy's orthogonalises one vector at a time in Python, which is too slow for hun
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import linalg
@@ -23,9 +23,11 @@ _STALLED = 0.8  # of the residual, left by a cycle
 _BLAS = ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """The products are too small to share out, and spinning threads stall on a busy machine."""
-    return _BLAS.limit(limits=1)  # type: ignore[no-any-return]
+    with _BLAS.limit(limits=1):
+        yield
 
 
 def gmres(

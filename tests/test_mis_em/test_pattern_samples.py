@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import mis_em
 from mis_em.cli.main import app
 from mis_em.formats.delimited import read_table, read_table_text
-from mis_em.report.pattern_plots import overlaid
+from mis_em.report.plots.comparison import overlaid
 
 SAMPLES = Path(__file__).with_name("patterns")
 THETA, GAIN = np.loadtxt(SAMPLES / "plain.csv", delimiter=",", skiprows=1).T

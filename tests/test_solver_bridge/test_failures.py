@@ -14,7 +14,7 @@ import mis_em
 from solver_bridge.cache import is_finished
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
-_NO_PICTURES = "from mis_em.report import page; page._figures = lambda _: ()"
+_NO_PICTURES = "from mis_em.report import page; page.pictures = lambda *_: {}"
 BRISK = [sys.executable, "-c", f"{_NO_PICTURES}; from mis_em.cli.main import main; main()"]
 
 

@@ -42,17 +42,22 @@ class _Mark(NamedTuple):
 
 
 def read_gerber(path: Path, *, is_outline: bool = False) -> Artwork:
-    text = read_text(path)
+    """Of one cell."""
+    return parse_gerber(read_text(path), path.name, is_outline=is_outline, most=_MOST_OBJECTS)
+
+
+def parse_gerber(text: str, name: str, *, is_outline: bool, most: int) -> Artwork:
+    """It may have so many objects."""
     try:
-        return _artwork(commands(text), is_outline=is_outline)
+        return _artwork(commands(text), is_outline, most)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     except Exception as error:  # gerbonara meets a damaged file with errors of many kinds.
         reason = re.sub(r"^<unknown>:\d+ ", "", str(error))[:200]
-        raise InputError(f"{path.name} is not a valid Gerber file: {reason}") from None
+        raise InputError(f"{name} is not a valid Gerber file: {reason}") from None
 
 
-def _artwork(listed: list[str], *, is_outline: bool) -> Artwork:
+def _artwork(listed: list[str], is_outline: bool, most: int) -> Artwork:
     if not is_outline and (other := next(filter(None, map(_NOT_COPPER.match, listed)), None)):
         raise InputError(f"it says that it is a {other[1]} layer, and not copper")
     units = [unit_mm for name, unit_mm in _UNITS_MM.items() if name in listed]
@@ -61,7 +66,7 @@ def _artwork(listed: list[str], *, is_outline: bool) -> Artwork:
     negatives = {"ipneg", "tf.filepolarity,negative"} & {command.lower() for command in listed}
     if len(negatives) > 1:
         raise InputError("it is negative twice, by %IPNEG and by .FilePolarity. Export a positive.")
-    marks = list(_marks(listed))
+    marks = list(_marks(listed, most))
     if not is_outline:
         _refuse_hairlines(marks)
     image, middles = (
@@ -87,7 +92,7 @@ def _refuse_hairlines(marks: list[_Mark]) -> None:
             )
 
 
-def _marks(listed: list[str]) -> Iterator[_Mark]:
+def _marks(listed: list[str], most: int) -> Iterator[_Mark]:
     """In the file's own unit. Blocks are repeated here, as gerbonara draws them only once."""
     parser = GerberParser(file := GerberFile())
     _parse(parser, ["MOMM"])
@@ -100,8 +105,9 @@ def _marks(listed: list[str]) -> Iterator[_Mark]:
         step_x, step_y = (float(each or 0) for each in repeat.groups()[2:])
         file.objects.clear()
         _parse(parser, listed[start + 1 : end])
-        if (count := count + columns * rows * len(file.objects)) > _MOST_OBJECTS:
-            raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Export one cell.")
+        if (count := count + columns * rows * len(file.objects)) > most:
+            advice = " Export one cell." * (most == _MOST_OBJECTS)
+            raise InputError(f"it has over {most:,} objects.{advice}")
         block = [_mark(each) for each in file.objects]
         for column, row in np.ndindex(columns, rows) if block else ():
             for mark in block:

@@ -58,7 +58,7 @@ def caveat(scene: Scene) -> str | None:
 
 def predict(scene: Scene, sky: Sky, report: Reporter = silent) -> Prediction:
     frequencies = scene.frequencies_ghz
-    stacks = [SheetStack(scene, frequency) for frequency in frequencies]
+    stacks = [SheetStack(scene, ghz) for ghz in counting(frequencies, "Preparing sheets", report)]
     fields, figures = [], []
     cases = list(itertools.product(range(len(scene.poses)), stacks))
     for offset, stack in counting(cases, "Solving sheets", report):

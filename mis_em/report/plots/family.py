@@ -13,13 +13,14 @@ from matplotlib.patches import Circle
 
 from geometry.arrays import Complex, Real
 from mis_em.cells.library import THETA_DEG, CellLibrary
+from mis_em.exchange.boards.drawing import COPPER
 from mis_em.fields.units import decibels
-from mis_em.report.hardware_plots import COPPER, LAMINATE
+from mis_em.report.plots.hardware import LAMINATE
 
 _MOST_DRAWN, _PICTURES_A_ROW, _FLOOR_DB = 48, 24, -12
 
 
-def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
+def family_picture(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     states, copper = library.states(frequency_ghz), library.data.copper.values
     order = np.argsort(np.angle(states))
     colours = colormaps["hsv"](np.angle(states) / (2 * np.pi) + 0.5) * [0.85, 0.85, 0.85, 1]
@@ -55,12 +56,12 @@ def family(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
 
 
 def _drawings(figure: SubFigure, library: CellLibrary, shown: list[int], across: int) -> None:
-    """In order of phase, each with its layers from left to right as the wave meets them."""
+    """In order of phase, each with its layers from left to right as the Gerbers number them."""
     axes = figure.subplots(math.ceil(len(shown) / across), across, squeeze=False).ravel()
     for ax in axes:
         ax.set_axis_off()
     for ax, state in zip(axes, shown, strict=False):
-        layers = library.data.copper.values[state].astype(float)
+        layers = library.data.copper.values[state, ::-1].astype(float)
         apart = np.pad(layers, [(0, 0), (0, 0), (0, layers.shape[1] // 8)], constant_values=np.nan)
         ax.imshow(
             np.hstack(list(apart)),

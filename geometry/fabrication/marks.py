@@ -1,0 +1,90 @@
+"""A board's name, orientation and fiducials, between the holes of its border.
+
+They are copper, since a board house clips a legend wherever there is no solder mask.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+
+from geometry.arrays import Real
+from geometry.copper import Shape, merge
+
+FIDUCIAL_MM = 1.0
+ARROW = ">"
+_FINEST_MM = 0.2  # of a letter's stroke
+# No two squares touch at a corner alone, so every trace and space is one square or more.
+_LETTERS = {
+    "M": "##### #.#.# #.#.# #...# #...#",
+    "S": ".### ##.. .##. ..## ###.",
+    "T": "### .#. .#. .#. .#.",
+    "O": "### #.# #.# #.# ###",
+    "P": "### #.# ### #.. #..",
+    "X": "##.## .###. ..#.. .###. ##.##",
+    ARROW: "...#.. ...##. ###### ...##. ...#..",
+    "0": "### #.# #.# #.# ###",
+    "1": "##. .#. .#. .#. ###",
+    "2": "### ..# ### #.. ###",
+    "3": "### ..# .## ..# ###",
+    "4": "#.# #.# ### ..# ..#",
+    "5": "### #.. ### ..# ###",
+    "6": "### #.. ### #.# ###",
+    "7": "### ..# ..# ..# ..#",
+    "8": "### #.# ### #.# ###",
+    "9": "### #.# ### ..# ###",
+}
+
+
+class Marks(NamedTuple):
+    lettering: Shape = shapely.Polygon()
+    fiducials: Shape = shapely.Polygon()
+
+
+def place_marks(
+    words: Sequence[str], room: Shape, holes_mm: Sequence[tuple[float, float]], line_mm: float
+) -> Marks:
+    """Fiducials near three corners and the words at -y, where there is room for them."""
+    if len(holes_mm) < 2 or room.is_empty:
+        return Marks()
+    holes = np.array(holes_mm)
+    centre, reach = holes.mean(axis=0), np.ptp(holes, axis=0) / 2
+    # Anticlockwise from +y, so that the words run from left to right along the far side.
+    holes = holes[
+        np.argsort(np.arctan2(centre[0] - holes[:, 0], holes[:, 1] - centre[1]) % (2 * np.pi))
+    ]
+    gaps = ((holes + np.roll(holes, -1, axis=0)) / 2).round(4)
+    shapely.prepare(room)
+
+    corners = centre + reach * [(-0.99, -1), (0.99, -1), (-0.99, 1)]
+    taken = [int(np.linalg.norm(gaps - corner, axis=1).argmin()) for corner in corners]
+    dots = shapely.MultiPoint(gaps[taken]).buffer(FIDUCIAL_MM / 2, quad_segs=8)
+    gaps, line_mm = np.delete(gaps, taken, axis=0), max(line_mm, _FINEST_MM)
+    middle = int(np.linalg.norm(gaps - centre + [0, reach[1]], axis=1).argmin())
+    tries = (
+        _lettering(each, np.roll(gaps, len(each) // 2 - middle, axis=0), room, line_mm)
+        for each in (words, "".join(words))
+    )
+    none = shapely.Polygon()
+    return Marks(next(filter(None, tries), none), dots if room.covers(dots) else none)
+
+
+def _lettering(words: Sequence[str], gaps: Real, room: Shape, line_mm: float) -> Shape | None:
+    """Each word in the next gap that holds it."""
+    free, placed = iter(gaps.tolist()), []
+    for word in words:
+        drawn = _word(word, line_mm)
+        placed.append(next(filter(room.covers, (translate(drawn, *at) for at in free)), None))
+    return merge(filter(None, placed)) if all(placed) else None
+
+
+def _word(word: str, line_mm: float) -> Shape:
+    """Centred on the origin."""
+    rows = zip(*(_LETTERS[letter].split() for letter in word), strict=True)
+    picture = np.array([list(".".join(row)) for row in rows])[::-1].T == "#"
+    corners = (np.argwhere(picture) - np.divide(picture.shape, 2)) * line_mm
+    return merge(shapely.box(*corners.T, *(corners + line_mm).T))

@@ -1,0 +1,103 @@
+"""A board's files as they go into its zip, with the Gerber job file that describes them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from geometry.copper import size_mm
+from geometry.fabrication import gerber
+from geometry.fabrication.parts import Part
+from geometry.foil import Foil
+from geometry.stack_up import Dielectrics
+
+FINISH = "OSP"
+_USUAL_COPPER_MM = Foil().thickness_mm
+
+
+def ordered_copper_mm(foil: Foil) -> float:
+    """Nobody sells an ideal one."""
+    return foil.thickness_mm or _USUAL_COPPER_MM
+
+
+def finished_mm(part: Part, foil: Foil) -> float:
+    return part.stack_up.thickness_mm + len(part.layers) * ordered_copper_mm(foil)
+
+
+def copper_name(part: Part, layer: int) -> str:
+    """It ends as KiCad's do, which viewers and board houses know."""
+    side = "F" if layer == 0 else "B" if layer == len(part.layers) - 1 else f"In{layer}"
+    return f"{part.name}-L{layer + 1}-{side}_Cu.gbr"
+
+
+def package(
+    part: Part, foil: Foil, rules_mm: Mapping[str, float], revision: str, version: str
+) -> dict[str, str]:
+    """Each file's text by its name. `rules_mm` has the narrowest trace and space."""
+    panel, count = part.panel, len(part.layers)
+    listed = {
+        copper_name(part, layer): (
+            gerber.copper_function(layer, count),
+            gerber.copper_layer(panel, layer, version),
+        )
+        for layer in range(count)
+    }
+    for letter, side, layers in (
+        ("F", "Top", part.stack_up.back),
+        ("B", "Bot", part.stack_up.front),
+    ):
+        text = gerber.mask(panel, side, version, covers=_has_mask(layers))
+        listed[f"{part.name}-{letter}_Mask.gbr"] = f"SolderMask,{side}", text
+    listed[f"{part.name}-Edge_Cuts.gbr"] = "Profile", gerber.outline(panel, version)
+    if panel.holes_mm:
+        listed[f"{part.name}-NPTH.drl"] = gerber.drill_function(panel), gerber.drill(panel)
+    width, height = size_mm(panel.outline)
+    spaces = dict.fromkeys(("PadToPad", "PadToTrack", "TrackToTrack"), rules_mm["space"])
+    job = {
+        "Header": {
+            "GenerationSoftware": {"Vendor": "mis-em", "Application": "mis-em", "Version": version}
+        },
+        "GeneralSpecs": {
+            "ProjectId": {"Name": part.name, "Revision": revision},
+            "Size": {"X": round(width, 4), "Y": round(height, 4)},
+            "LayerNumber": count,
+            "BoardThickness": round(finished_mm(part, foil), 4),
+            "Finish": FINISH,
+        },
+        "DesignRules": [
+            {"Layers": layers, **spaces, "MinLineWidth": rules_mm["trace"]}
+            for layers in ("Outer", "Inner")[: 1 + (count > 2)]
+        ],
+        "FilesAttributes": [
+            {
+                "Path": name,
+                "FileFunction": function,
+                "FilePolarity": "Negative" if "Mask" in function else "Positive",
+            }
+            for name, (function, _) in listed.items()
+        ],
+        "MaterialStackup": list(_materials(part, foil)),
+    }
+    files = {name: gerber.for_any_reader(text) for name, (_, text) in listed.items()}
+    return files | {f"{part.name}-job.gbrjob": json.dumps(job, indent=2) + "\n"}
+
+
+def _has_mask(layers: Dielectrics) -> bool:
+    return any(layer.role == "cover" for layer in layers)
+
+
+def _materials(part: Part, foil: Foil) -> Iterator[dict[str, Any]]:
+    """From the top down."""
+    for number, group in enumerate(part.stack_up.groups[::-1]):
+        if number:
+            yield {"Type": "Copper", "Name": f"L{number}", "Thickness": ordered_copper_mm(foil)}
+        for layer in group[::-1]:
+            yield {
+                "Type": "SolderMask" if layer.role == "cover" else "Dielectric",
+                "Thickness": layer.thickness_mm,
+                **({"Material": layer.name} if layer.name else {}),
+                "DielectricConstant": layer.permittivity,
+                "LossTangent": layer.loss_tangent,
+                "Notes": {"laminate": "core", "film": "prepreg"}.get(layer.role, layer.role),
+            }

@@ -1,0 +1,65 @@
+"""Which values of each swept quantity meet the requirements."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mis_em.analysis.goals import in_band
+from mis_em.analysis.uncertainty import levels
+from mis_em.analysis.verdict import YIELD, Verdict, judge, requirements
+from mis_em.models.registry import FULL_WAVE, SHEETS
+from mis_em.results.store import nominal
+
+
+@dataclass(frozen=True)
+class Swept:
+    """Along one quantity, with the others at the study's own values. The yield is left out."""
+
+    quantity: str
+    model: str
+    values: list[float]
+    worst_db: list[list[float]]
+    """The worst SNR, or else gain at an aim, with the least and the most that it may be."""
+    outcomes: list[str]
+    """Empty with no requirements, or no model to judge them."""
+
+    def ranges(self, outcome: str) -> list[tuple[float, float]]:
+        pairs = itertools.groupby(zip(self.outcomes, self.values, strict=False), lambda p: p[0])
+        runs = ([value for _, value in run] for found, run in pairs if found == outcome)
+        return [(run[0], run[-1]) for run in runs]
+
+
+def swept_quantities(results: xr.Dataset) -> list[str]:
+    names = *json.loads(results.attrs["nominal"]), "frequency"
+    return [name for name in names if results.sizes.get(name, 0) > 1]
+
+
+def sweeps(results: xr.Dataset) -> list[Swept]:
+    """A band's own frequencies are no sweep."""
+    has_list = json.loads(results.attrs["study"])["sweep"].get("frequencies_ghz")
+    names = (name for name in swept_quantities(results) if has_list or name != "frequency")
+    return [along(results, name, results.attrs["reference_model"]) for name in names]
+
+
+def along(results: xr.Dataset, quantity: str, model: str, *, judged: bool = True) -> Swept:
+    """Over the band, unless it is the frequency that is swept."""
+    ghz, values = results.attrs["design_frequency_ghz"], results[quantity].values.tolist()
+    edges = json.loads(results.attrs["study"])["requirements"].get("band_ghz") or (ghz, ghz)
+    limits = {name: limit for name, limit in requirements(results).items() if name != YIELD}
+    worst_db, outcomes = [], []
+    for value in values:
+        if quantity == "frequency":
+            band = nominal(results, keep="frequency").sel(frequency=[value])
+        else:
+            band = nominal(results.sel({quantity: value}), keep="frequency")
+            band = band.sel(frequency=list(in_band(band.frequency.values, edges)))
+        every = [levels(band.sel(frequency=each), model) for each in band.frequency.values]
+        worst_db.append(np.min(every, axis=(0, 2)).tolist())
+        if judged and limits and model in (SHEETS.name, FULL_WAVE.name):
+            outcomes.append(Verdict(tuple(judge(band, limits, model))).outcome)
+    return Swept(quantity, model, values, worst_db, outcomes)

@@ -1,0 +1,34 @@
+"""Results that were made in Python, onto the disk."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import xarray as xr
+
+from mis_em.api.keeping import replacing_run
+from mis_em.formats.netcdf import save_dataset
+from mis_em.pipeline.folder import unpack
+from mis_em.results import store
+from mis_em.text import make_folder
+
+
+def save_results(results: xr.Dataset, path: str | Path) -> None:
+    """Save them as a run's folder, which every command takes, or to a `path` that ends in .nc.
+
+    A run that is in that folder moves to its `earlier`, if any of it would be lost.
+    """
+    from mis_em.report.page import write_report
+
+    store.check_whole(results)
+    if (path := Path(path)).suffix == ".nc":
+        make_folder(path.parent)
+        save_dataset(results, path, int(results.attrs["format_version"]))
+        return
+    make_folder(path)
+    with replacing_run(path) as new:
+        if "differences" in results.attrs:  # Boards that were read back have no design.
+            store.save_results(results, new)
+        else:
+            unpack(results, new)
+        write_report(results, new)

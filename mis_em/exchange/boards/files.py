@@ -1,0 +1,99 @@
+"""An order as files: a folder and a zip for each board, and the assembly sheet."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from geometry.fabrication import dxf, gerber
+from geometry.fabrication.package import package
+from geometry.fabrication.parts import Part
+from mis_em.errors import InputError
+from mis_em.exchange.boards.assembly_sheet import assembly_sheet
+from mis_em.exchange.boards.order import Order, Paperwork
+from mis_em.exchange.boards.stack_up_sheet import specification, stack_up_sheet
+from mis_em.progress import Reporter, counting
+from mis_em.text import unzipped
+from mis_em.version import VERSION
+
+ASSEMBLY, AS_EXPORTED = "assembly.txt", "as-exported"
+Widths = Mapping[str, float]
+PART_NAME = re.compile(r"ms\d(-part\d+)?")
+
+
+def write_order(
+    order: Order, papers: Paperwork, widths_mm: Sequence[Widths], out: Path, report: Reporter
+) -> None:
+    """Into an empty folder. Each part has its narrowest trace and space."""
+    parts = list(zip(order.parts, widths_mm, strict=True))
+    for part, widths in counting(parts, "Writing the boards", report):
+        loose, zipped = _files(order, part, papers, widths)
+        (out / part.name).mkdir()
+        for name, contents in loose.items():
+            (out / part.name / name).write_bytes(_encoded(contents))
+        with zipfile.ZipFile(out / f"{part.name}.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, contents in zipped.items():
+                archive.writestr(name, _encoded(contents))
+    (out / ASSEMBLY).write_bytes(_encoded(_text(assembly_sheet(order, papers))))
+
+
+def exported_files(folder: Path) -> list[Path]:
+    """Those of an export, from the `folder` that holds it."""
+    boards = [path for path in folder.glob("ms[0-9]*") if PART_NAME.fullmatch(path.stem)]
+    found = [path for path in boards if path.suffix == ".zip"]
+    for board in boards:
+        if (board / f"{board.name}-stack-up.txt").exists():
+            found += board.glob(f"{board.name}-*")
+    found += [folder / ASSEMBLY, *folder.glob(f"{AS_EXPORTED}/*")] * bool(found)
+    return [path.relative_to(folder) for path in found if path.is_file()]
+
+
+def artwork(folder: Path) -> dict[str, bytes]:
+    """What an export's Gerber, job and drill files hold. Its sheets carry a date, and so differ."""
+    found: dict[str, bytes] = {}
+    for path in exported_files(folder):
+        if path.suffix == ".zip":
+            try:
+                found |= {f"{path}/{name}": raw for name, raw in unzipped(folder / path).items()}
+            except InputError:
+                found[str(path)] = b""
+        else:
+            found[str(path)] = (folder / path).read_bytes()
+    undated = (n for n in found if not n.endswith((".txt", ".pdf", ".dxf")))
+    return {name: found[name] for name in undated if not name.startswith(AS_EXPORTED)}
+
+
+def _files(
+    order: Order, part: Part, papers: Paperwork, widths: Widths
+) -> tuple[Mapping[str, str | bytes], Mapping[str, str | bytes]]:
+    from mis_em.exchange.boards.drawing import fabrication_drawing
+
+    panel, foil = part.panel, order.scene.assembly.foil
+    drawing = fabrication_drawing(part, foil, papers, specification(part, foil, papers, widths))
+    sheets: dict[str, str | bytes] = {
+        "stack-up.txt": _text(stack_up_sheet(order, part, papers, widths)),
+        "drawing.pdf": drawing,
+    }
+    loose = {
+        **{
+            f"L{i + 1}.gbr": gerber.copper_layer(panel, i, VERSION) for i in range(len(part.layers))
+        },
+        "outline.gbr": gerber.outline(panel, VERSION),
+        "holes.drl": gerber.drill(panel),
+        "board.dxf": dxf.drawing(panel),
+    }
+    named = {f"{part.name}-{end}": each for end, each in sheets.items()}
+    return (
+        {f"{part.name}-{end}": text for end, text in loose.items()} | named,
+        package(part, foil, order.rules_mm, papers.design, VERSION) | named,
+    )
+
+
+def _text(lines: Iterable[str]) -> str:
+    return "\n".join([*lines, ""])
+
+
+def _encoded(contents: str | bytes) -> bytes:
+    return contents.encode(errors="replace") if isinstance(contents, str) else contents

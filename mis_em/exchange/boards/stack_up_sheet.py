@@ -1,0 +1,91 @@
+"""What a board house needs to know of one board, in words."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+
+from geometry.border import HOLE_PITCH_MM
+from geometry.copper import is_round, size_mm
+from geometry.fabrication.package import FINISH, finished_mm, ordered_copper_mm
+from geometry.fabrication.parts import Part
+from geometry.foil import Foil
+from mis_em.exchange.boards.order import Order, Paperwork
+from mis_em.fields.polarisation import in_words
+from mis_em.provenance import provenance
+from mis_em.version import VERSION
+
+_OUNCE_MM, _ROUTING_MM, _DRILLING_MM = 0.035, 0.15, 0.08
+
+
+def heading(what: str, papers: Paperwork) -> Iterator[str]:
+    record = provenance()
+    yield f"{what} for {json.dumps(papers.title, ensure_ascii=False)}"
+    yield f"Design: {papers.design}"
+    yield f"Verdict: {papers.verdict}"
+    yield f"Made by mis-em {VERSION} on {record['created']}: {record['command']}\n"
+
+
+def stack_up_sheet(
+    order: Order, part: Part, papers: Paperwork, widths_mm: Mapping[str, float]
+) -> Iterator[str]:
+    assembly = order.scene.assembly
+    yield from heading(f"Stack-up of {part.title}", papers)
+    for name, value in specification(part, assembly.foil, papers, widths_mm).items():
+        yield f"{name}: {value}"
+    yield f"Copper was simulated as {assembly.foil}.\n"
+    yield "Top: the wave leaves here. Every file is seen from the top; mirror none of them."
+    for number, group in enumerate(part.stack_up.groups[::-1]):
+        yield from [f"  L{number}  copper, {part.name}-L{number}.gbr"] * (number > 0)
+        yield from (f"      {layer.role}, {layer}" for layer in group[::-1])
+    yield "Bottom: the wave enters here.\n"
+    for number, gap in enumerate(assembly.gaps, start=1):
+        top = f"MS {number}'s top"
+        facing = f"faces {top} across {gap}" if gap.thickness_mm else f"touches {top}"
+        yield f"MS {number + 1}'s bottom {facing}."
+    alike = ["", "Both have x and y the same way round. ", "All have x and y the same way round. "]
+    polarised = f"The incident wave is polarised {in_words(order.scene.source.jones)}."
+    yield f"{alike[min(len(assembly.gaps), 2)]}{polarised}\n"
+    yield from papers.notes
+
+
+def specification(
+    part: Part, foil: Foil, papers: Paperwork, widths_mm: Mapping[str, float]
+) -> dict[str, str]:
+    """The fabrication drawing has the same."""
+    panel, limits, layers = (
+        part.panel,
+        papers.tolerances[part.surface - 1],
+        part.stack_up.dielectrics,
+    )
+    size, apart = "{:g} x {:g} mm".format(*size_mm(panel.outline)), f"{HOLE_PITCH_MM:g} mm apart"
+    if is_round(panel.outline):
+        size = f"round, {size_mm(panel.outline)[0]:g} mm across"
+        apart = f"{360 / max(1, len(panel.holes_mm)):g} degrees apart, the first on +x"
+    holes = f"{len(panel.holes_mm)} of {panel.hole_mm:g} mm, not plated, {apart}"
+    cores, films, covers = (
+        "; ".join(dict.fromkeys(str(layer) for layer in layers if layer.role == role))
+        for role in ("laminate", "film", "cover")
+    )
+    copper_mm = ordered_copper_mm(foil)
+    no_film = "none" if len(part.layers) == 2 else "none was simulated: ask before you add any"
+    return {
+        "Board": f"{size}, {part.stack_up.thickness_mm:.9g} mm thick without its copper and "
+        f"{finished_mm(part, foil):.4g} mm with it",
+        "Laminate core": f"{cores or 'none'}. No substitute.",
+        "Bonding film": films or no_film,
+        "Copper weight": f"{round(copper_mm / _OUNCE_MM, 1):g} oz ({1e3 * copper_mm:g} um) "
+        f"finished, on all {len(part.layers)} layers. Do not plate it up.",
+        "Finish": f"{FINISH}, or immersion silver. No nickel (ENIG) and no solder (HASL).",
+        "Solder mask": f"{covers}, over the whole board" if covers else "none",
+        "Legend": "none. Add no copper thieving, logo or date code.",
+        "Holes": holes if panel.holes_mm else "none",
+        **{
+            f"Narrowest {kind}": f"{width:.3g} mm" if math.isfinite(width) else "none"
+            for kind, width in widths_mm.items()
+        },
+        "Tolerances": f"copper edges +/-{1e3 * limits['etch_mm']:.0f} um, core thickness "
+        f"+/-{limits['thickness_mm']:.2g} mm, permittivity +/-{limits['permittivity']:.2g}, "
+        f"holes +/-{_DRILLING_MM:g} mm, outline +/-{_ROUTING_MM:g} mm",
+    }

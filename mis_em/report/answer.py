@@ -1,0 +1,161 @@
+"""Will it work, why not, and what to change: in words, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import xarray as xr
+
+from mis_em.analysis.findings import Flaw, WorstCase, flaws, worst_case
+from mis_em.analysis.goals import GAIN, SIDE_LOBE, sense
+from mis_em.analysis.sweeps import Swept, sweeps
+from mis_em.analysis.verdict import CLOSE, NO_REQUIREMENTS, PASS, Judgement, Verdict, verdict
+from mis_em.models.registry import FULL_WAVE
+from mis_em.report import words
+from mis_em.report.diagnosis import Diagnosis, diagnose
+from mis_em.report.edits import edit_lines
+from mis_em.report.table import pose_name, text, with_error
+from mis_em.results.store import nominal
+
+_GRAVE = "converge", "trusted", "not found", "Do not"  # Warnings with these come first.
+
+
+@dataclass(frozen=True)
+class Answer:
+    verdict: Verdict
+    title: str
+    figures: list[str]
+    """Each requirement's, or else the headline ones."""
+    worst_case: WorstCase
+    worst: str
+    diagnosis: Diagnosis | None
+    """None for boards that were read back, which have `edits`."""
+    edits: list[str]
+    cautions: list[str]
+    sweeps: list[str]
+    warnings: list[str]
+    swept: list[Swept]
+
+
+def answer(results: xr.Dataset) -> Answer:
+    judged, point, case = verdict(results), nominal(results), worst_case(results)
+    shown, swept = judged.provisional or judged, sweeps(results)
+    named = {each.requirement for each in shown.judgements if each.value is not None}
+    cautions = [_caution(point, flaw) for flaw in flaws(results) if flaw.requirement not in named]
+    figures = [_judgement(each, point) for each in shown.judgements] if named else _headline(point)
+    notes: list[str] = json.loads(results.attrs["notes"])
+    is_read_back = "differences" in results.attrs
+    return Answer(
+        verdict=judged,
+        title=_title(judged, point, bool(cautions)),
+        figures=[*figures, *_on_the_yield(shown)],
+        worst_case=case,
+        worst=_worst(point, case),
+        diagnosis=None if is_read_back else diagnose(results, case, shown.outcome),
+        edits=list(edit_lines(point)) if is_read_back else [],
+        cautions=cautions,
+        sweeps=[_sweep(each, point) for each in swept],
+        warnings=sorted(notes, key=lambda note: not any(word in note for word in _GRAVE)),
+        swept=swept,
+    )
+
+
+def _title(judged: Verdict, point: xr.Dataset, has_cautions: bool) -> str:
+    low, high, model = *[judged.frequencies_ghz[i] for i in (0, -1)], point.attrs["reference_model"]
+    at = f"at {low:g} GHz" if low == high else f"from {low:g} to {high:g} GHz"
+    where = "in Meep" if model == FULL_WAVE.name else f"in the {model} model alone"
+    if judged.provisional:
+        return (
+            f"Provisional verdict: {judged.provisional.outcome}, {where} {at}. Not judged in Meep."
+        )
+    if judged.outcome == NO_REQUIREMENTS:
+        return f"Verdict: none, as the study has no requirements. The figures {where} {at}:"
+    if model != FULL_WAVE.name:
+        return f"Verdict: {judged.outcome}, as Meep did not run. The figures {where} {at}:"
+    caveat = ", with cautions" * (has_cautions and judged.outcome == PASS)
+    return f"Verdict: {judged.outcome}{caveat}, {where} {at}"
+
+
+def _judgement(judged: Judgement, point: xr.Dataset) -> str:
+    figure, unit = words.requirement(judged.requirement, point.attrs["mode"])
+    bound = "at least" if sense(judged.requirement) > 0 else "at most"
+    needs = f"needs {bound} {words.with_unit(f'{judged.limit + 0:g}', unit)}: {judged.outcome}"
+    if judged.value is None or judged.low is None or judged.high is None:
+        return f"{words.sentence(figure)} {needs}, as {judged.remark or 'it is not known'}"
+    within = f" ({text(judged.low)} to {text(judged.high)})" * (judged.low != judged.high)
+    why = f", as {judged.remark.partition(',')[0]}" * bool(
+        judged.remark and judged.outcome == CLOSE
+    )
+    value = words.with_unit(text(judged.value), unit)
+    return f"{words.sentence(figure)} {value}{within}, {needs}{why}"
+
+
+def _on_the_yield(judged: Verdict) -> Iterator[str]:
+    if made := judged.production:
+        low, high = made.range_percent or made.confidence_percent
+        costliest = words.quantity(next(iter(made.costs)))[0]
+        yield (
+            f"{made.passed} of {made.trials} random stacks pass, a yield of {low:.0f} to "
+            f"{high:.0f}%; the costliest tolerance is {costliest}"
+        )
+
+
+def _headline(point: xr.Dataset) -> list[str]:
+    real, strip = point.sel(model=point.attrs["reference_model"]), point.attrs["mode"] == "strip"
+
+    def span(name: str, unit: str) -> str:
+        ends = dict.fromkeys(map(text, (real[name].min(), real[name].max())))
+        return words.with_unit(" to ".join(ends) or "unknown", unit)
+
+    gain = span("gain_dbi", "dB, two-dimensional" if strip else "dBi")
+    return [
+        f"Gain {gain}, with beams at θ = {span('beam_theta_deg', '°')}",
+        f"Side lobes {span('side_lobe_db', 'dB')}, cross-polar {span('cross_polar_db', 'dB')}",
+    ]
+
+
+def _worst(point: xr.Dataset, case: WorstCase) -> str:
+    level = with_error(case.level_db, case.error_db)
+    where = pose_name(point.sel(offset=case.offset))
+    where += f" and {case.frequency_ghz:g} GHz" * (case.frequency_ghz != point.frequency.item())
+    if case.user is None:
+        unit = words.requirement(GAIN, point.attrs["mode"])[1]
+        return f"The gain towards the aim is {level} {unit} at {where}."
+    theta = text(point.user_theta_deg[case.user], ".0f")
+    return f"User {case.user} at θ = {theta}° has an SNR of {level} dB at {where}."
+
+
+def _caution(point: xr.Dataset, flaw: Flaw) -> str:
+    level = f"{text(flaw.level_db)} dB against the beam of offset {flaw.offset}"
+    if flaw.requirement != SIDE_LOBE:
+        return f"The cross-polar level reaches {level}."
+    users = int((point.planned_offset == flaw.offset).sum()) if "snr" in point else 0
+    return f"A side lobe reaches {level}" + f", which serves {users} users" * (users > 1) + "."
+
+
+def _sweep(swept: Swept, point: xr.Dataset) -> str:
+    name, unit = words.quantity(swept.quantity)
+
+    def spans(ranges: list[tuple[float, float]]) -> str:
+        listed = (" to ".join(dict.fromkeys(f"{end + 0:g}" for end in ends)) for ends in ranges)
+        return words.with_unit(" and ".join(listed), unit)
+
+    every = spans([(swept.values[0], swept.values[-1])])
+    tried = f"{len(swept.values)} values of the {name} from {every}"
+    (best, at), (least, _) = (
+        pick(zip((level for level, *_ in swept.worst_db), swept.values, strict=True))
+        for pick in (max, min)
+    )
+    if not swept.outcomes:
+        figure = (
+            f"the worst {'SNR' if 'snr' in point else 'gain'} is {text(least)} to {text(best)} dB"
+        )
+        return f"Over {tried}, {figure}, and best at {spans([(at, at)])}."
+    met, close = swept.ranges(PASS), swept.ranges(CLOSE)
+    meet = "meets the requirements" + " provisionally" * (swept.model != FULL_WAVE.name)
+    found = (
+        f"{spans(met)} {meet}" if met else f"none {meet}, and {spans([(at, at)])} is the strongest"
+    )
+    return f"Of {tried}, {found}" + f"; {spans(close)} is too close to call" * bool(close) + "."

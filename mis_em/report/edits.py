@@ -1,0 +1,74 @@
+"""How boards that were read back differ from their design, in words."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
+
+from mis_em.analysis.uncertainty import levels
+from mis_em.report.table import MOST_ROWS, Table, pose_cells, pose_headers, text
+
+
+def edit_lines(point: xr.Dataset) -> Iterator[str]:
+    """What the edits do first, and then the edits. Layers that differ alike share a line."""
+    if "design_aimed_gain_dbi" in point:
+        what, changes = "Gains at the aims", _changes(point)
+        if "design_user_snr_db" in point:
+            what, changes = "The users' SNRs", levels(point)[0] - point.design_user_snr_db
+        span = " to ".join(dict.fromkeys(text(f(changes), "+.2f") for f in (min, max)))
+        yield f"{what} differ from the design's by {span} dB."
+    alike: dict[str, list[str]] = {}
+    for layer, difference in json.loads(point.attrs["differences"]).items():
+        alike.setdefault(_in_words(difference), []).append(layer)
+    for found, layers in alike.items():
+        yield f"{'; '.join(layers)}: {found}."
+    if not alike:
+        yield f"All {len(json.loads(point.attrs['gerbers']))} copper layers are the design's."
+
+
+def edit_tables(point: xr.Dataset) -> dict[str, Table]:
+    found = {}
+    if "design_aimed_gain_dbi" in point:
+        headers = *pose_headers(point), "design", "these files", "change"
+        found["changes"] = table = Table.of("Gain at the aim in Meep, in dB", *headers)
+        for offset, change in list(enumerate(_changes(point)))[:MOST_ROWS]:
+            row = point.sel(offset=offset)
+            gains = row.design_aimed_gain_dbi, row.design_aimed_gain_dbi + change
+            table.add_row(*pose_cells(row), *(text(g, ".2f") for g in gains), text(change, "+.2f"))
+    differences = json.loads(point.attrs.get("differences", "{}"))
+    patches = [(layer, patch) for layer, each in differences.items() for patch in each["patches"]]
+    if patches:
+        headers = "layer", "copper", "x mm", "y mm", "area mm²"
+        found["edits"] = table = Table.of("Where the copper differs", *headers)
+        table.caption = "x and y are from the board's lowest corner, as in the exported files."
+        if len(patches) > MOST_ROWS:
+            table.caption += f" These are the largest of {len(patches)}; results.nc has them all."
+        for layer, patch in sorted(patches, key=lambda each: -each[1]["area_mm2"])[:MOST_ROWS]:
+            place = text(patch["x_mm"], ".2f"), text(patch["y_mm"], ".2f")
+            table.add_row(layer, _kind(patch), *place, text(patch["area_mm2"], ".3g"))
+    return found
+
+
+def _changes(point: xr.Dataset) -> xr.DataArray:
+    changes: xr.DataArray = point.aimed_gain_dbi.isel(model=-1) - point.design_aimed_gain_dbi
+    return changes
+
+
+def _kind(patch: dict[str, Any]) -> str:
+    return "added" if patch["is_added"] else "removed"
+
+
+def _in_words(difference: dict[str, Any]) -> str:
+    found, growth_mm, patches = [], difference["growth_mm"], difference["patches"]
+    if growth_mm:
+        way = "out" if growth_mm > 0 else "in"
+        found.append(f"every edge is {1e3 * abs(growth_mm):.0f} µm further {way}")
+    if patches:
+        first = patches[0]
+        place = f"({text(first['x_mm'])}, {text(first['y_mm'])}) mm"
+        others = f", the largest of {len(patches)} changes" * (len(patches) > 1)
+        found.append(f"{first['area_mm2']:.3g} mm² is {_kind(first)} at {place}{others}")
+    return ", and ".join(found)

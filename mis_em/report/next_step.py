@@ -1,0 +1,46 @@
+"""The command that follows from an answer."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+
+import xarray as xr
+
+from mis_em.analysis.uncertainty import has_error_bars, measured
+from mis_em.analysis.verdict import CLOSE, FAIL, NO_REQUIREMENTS, UNJUDGED
+from mis_em.models.registry import FULL_WAVE
+from mis_em.report.answer import Answer
+from mis_em.results.store import nominal
+
+
+def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
+    """For a run in this `folder`. What has to be done first follows as a shell's comment."""
+    named = folder if folder.name not in ("", "..") else folder.resolve()
+    run, refined, boards = (_quoted(f"{named}{end}") for end in ("", "-refined", "-boards"))
+    again, outcome = f"mis-em run {run} --out {run}", found.verdict.outcome
+    notes, point = " ".join(found.warnings), nominal(results)
+    if found.diagnosis is None or "meep model cannot run" in notes:
+        return f"mis-em report {run} --verbose"
+    if "Meep was not found" in notes:
+        return "mis-em doctor --install"
+    if FULL_WAVE.name not in results.model or not has_error_bars(results):
+        return again
+    if outcome == UNJUDGED:
+        return again
+    if outcome != FAIL and not point.converged.sel(model=FULL_WAVE.name).all():
+        return f"{again}  # with a larger max_travel_mm in its as-built.toml"
+    is_wanting = outcome in (FAIL, CLOSE) or (
+        outcome == NO_REQUIREMENTS and found.diagnosis.needs_mending
+    )
+    if is_wanting and "refinement" not in results.attrs and "sheets model cannot" not in notes:
+        return f"mis-em refine {run} --out {refined}"
+    if outcome == CLOSE and not measured(point)[offset := found.worst_case.offset]:
+        return f"mis-em converge {run} --offsets {offset}"
+    if outcome in (FAIL, CLOSE):
+        return f"{again}  # once you have changed the stack in its as-built.toml"
+    return f"mis-em export {run} --out {boards}"
+
+
+def _quoted(path: str) -> str:
+    return shlex.quote(f"./{path}" if path.startswith("-") else path)

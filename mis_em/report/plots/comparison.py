@@ -1,0 +1,59 @@
+"""An outside pattern over the models' own."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from geometry.arrays import Real
+from mis_em.exchange.overlay import Overlay, is_one_cut
+from mis_em.fields.units import decibels
+from mis_em.report.plots.canvas import LINES, RANGE_DB, gain_label, title
+
+
+def overlaid(point: xr.Dataset, both: Overlay, name: str) -> Figure:
+    """At the file's own samples: the cut through its peak, and maps if it has more than that."""
+    fields = both.models | {f"file: {''.join(filter(str.isprintable, name))}": both.outside}
+    levels = {label: decibels(np.abs(field) ** 2) for label, field in fields.items()}
+    top = max(level.max() for level in levels.values())
+    scales = {"relative": "level against each peak (dB)", "directivity": "directivity (dBi)"}
+    scale = scales.get(both.scale, gain_label(point))
+    phi, theta, order = _cut_through_peak(both)
+    heights = {"cut": 4.2 * (len(order) > 2), "maps": 3 * (not is_one_cut(both.u, both.v))}
+    heights = {part: height for part, height in heights.items() if height}
+    width = max(8, 2.5 * len(levels) * ("maps" in heights))
+    figure = Figure(figsize=(width, sum(heights.values()) + 0.5), layout="constrained")
+    rows = figure.subfigures(len(heights), squeeze=False, height_ratios=list(heights.values()))
+    figure.suptitle(title(point))
+    if "cut" in heights:
+        ax = rows[0, 0].subplots()
+        for label, level in levels.items():
+            style = LINES.get(label, {"color": "k", "marker": ".", "markersize": 3})
+            ax.plot(theta[order], level[order], **{"label": label} | style)
+        ax.set(xlabel=f"θ (°) at φ = {phi:g}°", ylabel=scale, ylim=(top - RANGE_DB - 10, top + 2))
+        ax.grid(alpha=0.3)
+        for text in ax.legend().get_texts():
+            text.set_parse_math(False)
+    if "maps" in heights:
+        axes, size = rows[-1, 0].subplots(1, len(levels)), np.clip(3e4 / len(both.u), 2, 30)
+        for ax, (label, level) in zip(axes, levels.items(), strict=True):
+            dots = ax.scatter(both.u, both.v, size, level, vmin=top - RANGE_DB, vmax=top, lw=0)
+            ax.set(xlim=(-1, 1), ylim=(-1, 1), xticks=(-1, 0, 1), yticks=(-1, 0, 1), aspect=1)
+            ax.set(xlabel="u", ylabel="v")
+            ax.set_title(label[:34], fontsize=9, parse_math=False)
+        rows[-1, 0].colorbar(dots, ax=axes, label=scale, shrink=0.8)
+    return figure
+
+
+def _cut_through_peak(both: Overlay) -> tuple[float, Real, list[int]]:
+    """Its phi, every sample's theta along it, and the samples that lie in it, in order."""
+    radius, peak = np.hypot(both.u, both.v), np.abs(both.outside).argmax()
+    along = (
+        peak if radius[peak] > 0.02 else np.argmax(np.abs(both.u) / (radius + 1e-9) + radius / 9)
+    )
+    phi = np.degrees(np.arctan2(both.v[along], both.u[along])).round(3) % 180
+    sine, cosine = np.sin(np.radians(phi)), np.cos(np.radians(phi))
+    theta = np.degrees(np.arcsin(np.clip(both.u * cosine + both.v * sine, -1, 1)))
+    inside = np.abs(both.v * cosine - both.u * sine) <= 0.004 * radius + 1e-9
+    return phi, theta, [i for i in theta.argsort() if inside[i]]
