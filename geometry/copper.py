@@ -72,6 +72,11 @@ def polygons(shape: Shape) -> list[shapely.Polygon]:
     return [shapely.geometry.polygon.orient(part) for part in parts if part.area]
 
 
+def solid(shape: Shape) -> Shape:
+    """Without the lines and points that cutting leaves where edges coincide."""
+    return shapely.MultiPolygon(polygons(shape))
+
+
 def segments(shape: Shape) -> tuple[NDArray[np.float64], NDArray[np.int_]]:
     """The outline as [segment, end, axis] with the copper on the left, and each one's ring."""
     rings = shapely.get_rings(np.array(polygons(shape), object))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import shapely
 from shapely.affinity import translate
 
-from geometry.copper import Shape, polygons
+from geometry.copper import Shape, polygons, solid
 
 SAME_MM = 0.002  # Gerber files are often saved again with fewer digits.
 _MOST_ETCH_MM = 0.25
@@ -38,7 +38,7 @@ def difference(drawn: Shape, found: Shape, aperture: Shape) -> Difference:
         return Difference(0.0, patches)
     moved = drawn.buffer(growth_mm, join_style="mitre")
     # The border and the cells' ends may have been etched with them, or not. Corners may be round.
-    either = (drawn ^ moved).buffer(SAME_MM) - _inside(aperture)
+    either = solid(drawn ^ moved).buffer(SAME_MM) - _inside(aperture)
     width_mm = max(SAME_MM, abs(growth_mm) / 2)
     return Difference(growth_mm, _patches(moved - either, found - either, width_mm))
 
@@ -59,8 +59,7 @@ def _inside(aperture: Shape) -> Shape:
 
 def _even_growth_mm(drawn: Shape, found: Shape, where: Shape) -> float:
     """Or 0, if one etch does not explain most of the change."""
-    there, growth_mm = found & where, 0.0
-    moved = drawn & where
+    there, moved, growth_mm = solid(found & where), solid(drawn & where), 0.0
     changed = (moved ^ there).area
     for _ in range(3):  # Newton's method on the area
         if not (length := (moved.boundary - where.boundary.buffer(1e-6)).length):
@@ -68,11 +67,12 @@ def _even_growth_mm(drawn: Shape, found: Shape, where: Shape) -> float:
         growth_mm += (there.area - moved.area) / length
         if not SAME_MM <= abs(growth_mm) <= _MOST_ETCH_MM:
             return 0.0
-        moved = drawn.buffer(growth_mm, join_style="mitre") & where
+        moved = solid(drawn.buffer(growth_mm, join_style="mitre") & where)
     return round(growth_mm, 3) if (moved ^ there).area < _EVEN * changed else 0.0
 
 
 def _patches(drawn: Shape, found: Shape, narrowest_mm: float) -> list[Patch]:
+    drawn, found = solid(drawn), solid(found)
     patches = [
         Patch(is_added, (inside := part.representative_point()).x, inside.y, part.area)
         for is_added, shape in ((True, found - drawn), (False, drawn - found))

@@ -38,7 +38,7 @@ def drill_function(panel: Panel) -> str:
 
 def drill(panel: Panel) -> str:
     head = ["M48", f"; #@! TF.FileFunction,{drill_function(panel)}", "FMAT,2", "METRIC"]
-    head += [f"T1C{panel.hole_mm:.3f}", "%", "G90", "G05", "T1"]
+    head += [f"T1C{panel.hole_mm:.3f}", "G90", "%", "G05", "T1"]
     return "\n".join([*head, *(f"X{x:.4f}Y{y:.4f}" for x, y in panel.holes_mm), "M30", ""])
 
 

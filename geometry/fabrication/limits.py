@@ -30,7 +30,7 @@ def _on_the_stack_up(part: Part, foil: Foil) -> Iterator[str]:
             thickness_mm > THICKEST_MM
         ),
         "has air or foam inside, which cannot be pressed": any(
-            layer.role == "spacer" for group in between for layer in group
+            layer.role == "spacer" or layer.is_air for group in between for layer in group
         ),
     }
     is_one_core = len(sum(between, ())) == 1

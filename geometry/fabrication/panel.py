@@ -9,7 +9,7 @@ import shapely
 from shapely.affinity import translate
 
 from geometry.border import hole_mm, holes_mm, outline
-from geometry.copper import Shape, merge
+from geometry.copper import Shape, merge, polygons
 from geometry.fabrication.marks import Marks, place_marks
 from geometry.stack import Board
 
@@ -42,10 +42,9 @@ class Panel:
         panel = cls(edge, tuple(copper), *holes, aperture, framed)
         if not framed:
             return panel
-        # Between the clearances, no sliver and no sharp tip may be left.
-        frame: Shape = (panel.clear - aperture).buffer(-line_mm / 2).buffer(line_mm / 2, 4)
-        against_cells = panel.clear & aperture.buffer(line_mm, join_style="mitre")
-        frame = frame | (against_cells - aperture) if frame.area else frame
+        # Between the clearances, no sliver, sharp tip or loose crumb may be left.
+        rounded = panel.clear.buffer(-line_mm / 2).buffer(line_mm / 2, 4)
+        frame = merge(each for each in polygons(rounded) if each.intersects(aperture)) - aperture
         return replace(panel, copper=(*copper[:-1], merge([copper[-1], frame])))
 
     @property

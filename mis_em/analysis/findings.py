@@ -86,7 +86,8 @@ def loss(results: xr.Dataset, case: WorstCase) -> Loss | None:
     if terms and over_band:
         terms[BAND] = over_band
     ranked = dict(sorted(terms.items(), key=lambda term: -term[1]))
-    return Loss(losses[goal] + over_band, (losses.min(), losses.max()), ranked)
+    every = losses.tolist()
+    return Loss(every[goal] + over_band, (min(every), max(every)), ranked)
 
 
 def flaws(results: xr.Dataset) -> list[Flaw]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from geometry.fabrication.limits import queries
+from geometry.fabrication.package import ordered_copper_mm
 from mis_em.analysis.verdict import CLOSE, FAIL, PASS, verdict
 from mis_em.api.keeping import replacing_boards
 from mis_em.errors import InputError
@@ -170,7 +171,11 @@ def _on_the_simulation(order: Order) -> list[str]:
     notes = []
     if order.scene.strip:
         notes.append("The simulated strip is endless along y. These boards repeat its one row.")
-    between = (part.stack_up.groups[1:-1] for part in order.parts)
+    between = (stack_up.groups[1:-1] for stack_up in order.scene.assembly.stack_ups)
     if any(len(slabs) > 1 and all(len(slab) == 1 for slab in slabs) for slabs in between):
-        notes.append("No bonding film was simulated. If one is used, give it as substrate.film.")
+        copper_mm = ordered_copper_mm(order.scene.assembly.foil)
+        notes.append(
+            "No bonding film was simulated. If one is used, give it as substrate.film. Parts that "
+            f"are only clamped have {copper_mm:g} mm of air between them, which is a film too."
+        )
     return notes

@@ -68,7 +68,7 @@ def run(
 
 
 def plan(study: Study | str | Path, machine: Machine | None = None) -> Plan:
-    """The cost of simulating `study` in Meep on `machine`."""
+    """The time, memory and disk that `study` will take on `machine`."""
     return estimate(as_brief(study), machine or Machine())
 
 

@@ -48,14 +48,16 @@ def plan(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Say what a study will cost in Meep, without building it."""
-    from mis_em.cli.display import duration
+    """Say what a study will cost, without building it."""
+    from mis_em.cli.display import duration, showing_progress
+    from mis_em.progress import working
 
     loaded = mis_em.load_study(study)
     if calibrate:
         from solver_bridge.calibration import calibrate_speed
 
-        calibrate_speed(machine)
+        with showing_progress() as report, working("Timing Meep", report):
+            calibrate_speed(machine)
     cost = mis_em.plan(loaded, machine)
     if as_json:
         print(json.dumps(asdict(cost)))
@@ -69,7 +71,8 @@ def plan(
         f"{cost.memory_bytes / 1e9:.2f} GB in all\n"
         f"disk    {cost.disk_bytes / 1e6:.1f} MB\n"
         f"time    about {duration(cost.seconds)}, and {duration(cost.longest_seconds)} if no job "
-        f"converges (the speed is {basis})"
+        f"converges (the speed is {basis})\n"
+        f"fast    about {duration(cost.fast_seconds)} more for the fast models, or alone without Meep"
     )
     if cost.families_to_draw:
         print(

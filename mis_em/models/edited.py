@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from geometry.copper import Copper, Shape, size_mm
+from geometry.copper import Copper, Shape, merge, polygons, size_mm, solid
 from geometry.fabrication.differences import SAME_MM, rows_repeat
-from geometry.fabrication.rules import narrowest
+from geometry.foil import Foil
+from geometry.stack import Board
 from mis_em.fields.feeds import Feed
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.sky import Sky
 from mis_em.fields.sources import PlaneWave
 from mis_em.fields.units import LIGHT_MM_GHZ
-from mis_em.models.prediction import Prediction, Predictor
+from mis_em.models.prediction import CAUSES, Prediction, Predictor
 from mis_em.models.scene import Scene
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE
 
@@ -31,41 +32,54 @@ class Edited(Scene):
     """Its surfaces still give its aims, its polarisation and the grid's error."""
 
     layers: Layers
+    foil: Foil
+    """Of those layers. The assembly's has the etch that makes the cells most like them."""
 
     @classmethod
-    def of(cls, scene: Scene, layers: Layers) -> Edited:
-        return cls(
-            **{each.name: getattr(scene, each.name) for each in fields(Scene)}, layers=layers
-        )
+    def of(cls, scene: Scene, layers: Layers, foil: Foil) -> Edited:
+        own = {each.name: getattr(scene, each.name) for each in fields(Scene)}
+        return cls(**own, layers=layers, foil=foil)
 
-    def _copper(self) -> list[list[Copper]]:
-        return [list(map(Copper.of, board)) for board in self.layers]
+    def boards(self) -> list[Board]:
+        layouts = zip(self.apertures, self.assembly.stack_ups, self.layers, strict=True)
+        return [
+            Board.of(
+                aperture, stack_up, list(map(Copper.of, own)), self.foil, self.assembly.border_mm
+            )
+            for aperture, stack_up, own in layouts
+        ]
 
     @property
-    def too_fine_mm(self) -> float | None:
-        """A trace or a space, as it acts, that the grid cannot hold and the cells do not have."""
-        growth_mm, least_mm = (
-            self.assembly.foil.growth_mm,
-            NARROWEST_FEATURE * self.numerics.grid_mm,
-        )
+    def unheld_share(self) -> float:
+        """Of the cells: those where an edit has left a trace or space that the grid cannot hold."""
+        half_mm, share = NARROWEST_FEATURE * self.numerics.grid_mm / 2 - SAME_MM, 0.0
 
-        def finest_mm(copper: Copper, aperture: Shape) -> float:
-            trace, space = narrowest(copper.shape, aperture, least_mm + 2 * abs(growth_mm)).values()
-            return min(trace + 2 * growth_mm, space - 2 * growth_mm)
+        def too_fine(board: Board) -> Iterator[Shape]:
+            # The aperture's edges cut the copper, and leave slivers that are none.
+            inside = _grown(board.aperture, -3 * half_mm)
+            for copper in board.copper:
+                acting = _grown(copper.shape, board.foil.growth_mm)
+                opened, closed = (_grown(_grown(acting, d), -d) for d in (-half_mm, half_mm))
+                yield solid(_grown(solid(closed - opened), -SAME_MM) & inside)
 
-        ours, drawn = (
-            min(
-                finest_mm(each, a)
-                for b, a in zip(boards, self.apertures, strict=True)
-                for each in b
+        for ours, drawn, surface in zip(
+            self.boards(), super().boards(), self.surfaces, strict=True
+        ):
+            pairs = zip(too_fine(ours), too_fine(drawn), strict=True)
+            new = [p for a, b in pairs for p in polygons(a - b.buffer(2 * half_mm, 2))]
+            places = shapely.get_coordinates(new) // surface.family.period_mm
+            share += (
+                len(np.unique(places, axis=0)) * surface.family.period_mm**2 / ours.aperture.area
             )
-            for boards in (self._copper(), super()._copper())
-        )
-        return max(0, ours) if ours < min(least_mm, drawn) - SAME_MM else None
+        return min(1, share)
 
 
-def as_a_strip(strip: Scene, boards: Scene, layers: Layers) -> Edited | None:
-    """With the middle row of its repeated `boards`, if their rows are still alike."""
+def _grown(shape: Shape, by_mm: float) -> Shape:
+    return shape.buffer(by_mm, join_style="mitre")
+
+
+def one_row(strip: Scene, boards: Scene, layers: Layers) -> Layers | None:
+    """The middle one of a strip's repeated `boards`, if their rows are still alike."""
     row_mm, height_mm = (size_mm(each.apertures[0])[1] for each in (strip, boards))
     every = zip(layers, boards.apertures, strict=True)
     if not all(rows_repeat(each, aperture, row_mm) for board, aperture in every for each in board):
@@ -79,12 +93,12 @@ def as_a_strip(strip: Scene, boards: Scene, layers: Layers) -> Edited | None:
             for low, way in ((-row_mm / 2, -1), (0, 1))
             for y in [way * row_mm / 2 * (1 - rows % 2)]
         )
-        return shapely.GeometryCollection(list(halves))
+        return merge(map(solid, halves))
 
-    return Edited.of(strip, [list(map(row, board)) for board in layers])
+    return [list(map(row, board)) for board in layers]
 
 
-def in_3d(boards: Scene, layers: Layers) -> Edited:
+def in_3d(boards: Scene) -> Scene:
     """A strip's repeated `boards` with their ends. Its source stays the same all along y."""
     height_mm, source = size_mm(boards.apertures[0])[1], boards.source
     if isinstance(source, PlaneWave):
@@ -95,7 +109,7 @@ def in_3d(boards: Scene, layers: Layers) -> Edited:
         replace(s, states=np.tile(s.states, (round(height_mm / s.family.period_mm), 1)), rays=None)
         for s in boards.surfaces
     )
-    return Edited.of(replace(boards, strip=False, source=source, surfaces=surfaces), layers)
+    return replace(boards, strip=False, source=source, surfaces=surfaces)
 
 
 def in_a_strips_terms(meep: Predictor, whole: Scene, sky: Sky) -> Prediction:
@@ -121,7 +135,10 @@ def in_a_strips_terms(meep: Predictor, whole: Scene, sky: Sky) -> Prediction:
     )
 
 
-def untrusted(found: Prediction) -> Prediction:
-    """With errors as large as its peak field."""
-    peak = np.linalg.norm(found.fields, axis=2).max(axis=-1)[..., None, None]
-    return replace(found, errors=None if found.errors is None else np.maximum(found.errors, peak))
+def with_doubt(found: Prediction, share: float) -> Prediction:
+    """With the error of this `share` of its cells, if they sent out the opposite field."""
+    if found.errors is None:
+        return found
+    errors, peak = found.errors.copy(), np.linalg.norm(found.fields, axis=2).max(axis=-1)
+    errors[..., CAUSES.index("grid")] += 2 * share * peak[..., None]
+    return replace(found, errors=errors)

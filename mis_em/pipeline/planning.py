@@ -7,25 +7,30 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mis_em.analysis.spread import CORNERS_IN_MEEP
+from mis_em.analysis.tolerances import IN_A_CORNER
 from mis_em.cells.characterise import stored_library
 from mis_em.cells.synthesis.families import cached_family
 from mis_em.cells.synthesis.recipe import BLANK, LAYERS
 from mis_em.errors import InputError, TooLargeError
 from mis_em.models import full_wave
-from mis_em.models.registry import MODELS
+from mis_em.models.registry import MODELS, SHEETS
+from mis_em.models.sheets import cost as sheets_cost
 from mis_em.study.resolve import Brief, resolve
-from mis_em.study.schema import Moire
+from mis_em.study.schema import Moire, Optimised
 from solver_bridge import cost, speed
 from solver_bridge.machine import Machine
 from solver_bridge.worker.spec import Spec
 
 _MOST_FAR_FIELD_SAMPLES = 40_000_000
 _OVERHEAD_SECONDS = 8.0
+_A_PATTERN = {True: 0.02, False: 0.1}  # seconds for its figures, in a strip or not
+_SCANNED = 12  # frequencies beyond a band, as a rule
+_OF_A_THREAD = 0.3  # what a further one adds, since much of the work holds Python's lock
 
 
 @dataclass(frozen=True)
 class Plan:
-    """For an empty cache."""
+    """What a run will cost, with an empty cache."""
 
     jobs: int
     voxels: int
@@ -44,6 +49,8 @@ class Plan:
     """States that no stored library has on these boards. The times leave them out."""
     families_to_draw: int = 0
     """Each takes a few minutes, and may get more layers than the three that are costed here."""
+    fast_seconds: float = 0.0
+    """Of the fast models, with their budget, band and random stacks. The other times are Meep's."""
 
 
 def estimate(brief: Brief, machine: Machine) -> Plan:
@@ -83,7 +90,25 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
         refusal=refusal,
         cells_to_measure=_cells_to_measure(brief, machine.cache),
         families_to_draw=len(missing - {None}),
+        fast_seconds=_fast_seconds(brief, machine.cores),
     )
+
+
+def _fast_seconds(brief: Brief, cores: int) -> float:
+    setting, band = brief.setting, brief.goals.band_ghz
+    offsets, stacks = len(setting.poses), _patterns(brief) / len(setting.poses)
+    figures = len(MODELS) * _patterns(brief) * _A_PATTERN[setting.strip]
+    if SHEETS.reason_to_decline(setting, brief.families):
+        return figures
+    each, shared = sheets_cost.seconds(setting, brief.families), 1 + (cores - 1) * _OF_A_THREAD
+    budget = each.of(offsets) + offsets * each.offset / 2
+    wanted = len(brief.sky.users_deg) or offsets
+    steering = wanted * each.of(1) * (offsets > 1 and not isinstance(brief.study.design, Optimised))
+    scan = _SCANNED * each.of(offsets) * (len(band) > 1)
+    varied = len(brief.scatter.varied)
+    drawn = brief.scatter.trials + (1 + 2 * varied + 2 ** min(varied, IN_A_CORNER)) * bool(varied)
+    in_threads = steering + scan + drawn * len(band) * each.of(offsets)
+    return figures + stacks * each.of(offsets) + budget + in_threads / shared
 
 
 def _cells_to_measure(brief: Brief, cache: Path) -> int:
@@ -121,10 +146,14 @@ def check_fits(brief: Brief, machine: Machine) -> None:
     machine.share_out(job_outlines(brief))
 
 
+def _patterns(brief: Brief) -> int:
+    """Of each model."""
+    swept = math.prod(len(values) for name, values in brief.axes.items() if name != "frequency")
+    return swept * len(brief.setting.poses) * len(brief.setting.frequencies_ghz)
+
+
 def _far_field_samples(brief: Brief, models: int) -> int:
-    patterns = models * len(brief.setting.poses) * len(brief.setting.frequencies_ghz)
-    patterns *= math.prod(len(v) for name, v in brief.axes.items() if name != "frequency")
-    return patterns * brief.sky.weights.size
+    return models * _patterns(brief) * brief.sky.weights.size
 
 
 def check_results_size(brief: Brief, models: int) -> None:

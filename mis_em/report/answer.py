@@ -16,7 +16,7 @@ from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.diagnosis import Diagnosis, diagnose
 from mis_em.report.edits import edit_lines
-from mis_em.report.table import pose_name, text, with_error
+from mis_em.report.table import pose_name, span, text, with_error
 from mis_em.results.store import nominal
 
 _GRAVE = "converge", "trusted", "not found", "Do not"  # Warnings with these come first.
@@ -75,7 +75,7 @@ def _title(judged: Verdict, point: xr.Dataset, has_cautions: bool) -> str:
     if model != FULL_WAVE.name:
         return f"Verdict: {judged.outcome}, as Meep did not run. The figures {where} {at}:"
     caveat = ", with cautions" * (has_cautions and judged.outcome == PASS)
-    return f"Verdict: {judged.outcome}{caveat}, {where} {at}"
+    return f"Verdict: {judged.outcome}{caveat} ({where} {at})"
 
 
 def _judgement(judged: Judgement, point: xr.Dataset) -> str:
@@ -84,7 +84,7 @@ def _judgement(judged: Judgement, point: xr.Dataset) -> str:
     needs = f"needs {bound} {words.with_unit(f'{judged.limit + 0:g}', unit)}: {judged.outcome}"
     if judged.value is None or judged.low is None or judged.high is None:
         return f"{words.sentence(figure)} {needs}, as {judged.remark or 'it is not known'}"
-    within = f" ({text(judged.low)} to {text(judged.high)})" * (judged.low != judged.high)
+    within = f" ({bar})" if (bar := span(judged.low, judged.high)) else ""
     why = f", as {judged.remark.partition(',')[0]}" * bool(
         judged.remark and judged.outcome == CLOSE
     )
@@ -105,14 +105,14 @@ def _on_the_yield(judged: Verdict) -> Iterator[str]:
 def _headline(point: xr.Dataset) -> list[str]:
     real, strip = point.sel(model=point.attrs["reference_model"]), point.attrs["mode"] == "strip"
 
-    def span(name: str, unit: str) -> str:
+    def extent(name: str, unit: str) -> str:
         ends = dict.fromkeys(map(text, (real[name].min(), real[name].max())))
         return words.with_unit(" to ".join(ends) or "unknown", unit)
 
-    gain = span("gain_dbi", "dB, two-dimensional" if strip else "dBi")
+    gain = extent("gain_dbi", "dB, two-dimensional" if strip else "dBi")
     return [
-        f"Gain {gain}, with beams at θ = {span('beam_theta_deg', '°')}",
-        f"Side lobes {span('side_lobe_db', 'dB')}, cross-polar {span('cross_polar_db', 'dB')}",
+        f"Gain {gain}, with beams at θ = {extent('beam_theta_deg', '°')}",
+        f"Side lobes {extent('side_lobe_db', 'dB')}, cross-polar {extent('cross_polar_db', 'dB')}",
     ]
 
 

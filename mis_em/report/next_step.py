@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from mis_em.analysis.uncertainty import has_error_bars, measured
-from mis_em.analysis.verdict import CLOSE, FAIL, NO_REQUIREMENTS, UNJUDGED
+from mis_em.analysis.verdict import CLOSE, FAIL, NO_REQUIREMENTS, PASS, UNJUDGED
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report.answer import Answer
 from mis_em.results.store import nominal
@@ -20,13 +20,13 @@ def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
     run, refined, boards = (_quoted(f"{named}{end}") for end in ("", "-refined", "-boards"))
     again, outcome = f"mis-em run {run} --out {run}", found.verdict.outcome
     notes, point = " ".join(found.warnings), nominal(results)
+    if found.diagnosis is None and outcome == PASS:
+        return "order the boards from the files that were checked"
     if found.diagnosis is None or "meep model cannot run" in notes:
         return f"mis-em report {run} --verbose"
     if "Meep was not found" in notes:
         return "mis-em doctor --install"
-    if FULL_WAVE.name not in results.model or not has_error_bars(results):
-        return again
-    if outcome == UNJUDGED:
+    if FULL_WAVE.name not in results.model or not has_error_bars(results) or outcome == UNJUDGED:
         return again
     if outcome != FAIL and not point.converged.sel(model=FULL_WAVE.name).all():
         return f"{again}  # with a larger max_travel_mm in its as-built.toml"

@@ -12,7 +12,7 @@ from mis_em.results.poses import shifts_of, surface_names, turns_of
 
 MOST_ROWS = 120
 UNCONVERGED, UNRESOLVED = "!", "?"
-_WIDEST_BAR_DB = 10
+_WIDEST_BAR_DB, _NOTHING_DB = 10, -200
 
 
 @dataclass
@@ -36,6 +36,11 @@ def text(value: xr.DataArray | float, form: str = ".1f") -> str:
         return ""
     written = format(number, form)
     return written if written.strip("+-0.%") else written.lstrip("+-")
+
+
+def span(low: float, high: float) -> str:
+    """Empty if it has no width. A field that may vanish has no least level."""
+    return f"{text(low if low > _NOTHING_DB else -np.inf)} to {text(high)}" * (high - low > 1e-9)
 
 
 def error_bar(error_db: float) -> str:

@@ -25,9 +25,14 @@ def verdict_table(verdict: Verdict, point: xr.Dataset) -> Table:
         caption=f"{''.join(remarks)}{_yield_text(verdict)}{verdict.error_basis}",
     )
     for j in verdict.judgements:
-        value, low, high = (text(np.nan if v is None else v) for v in (j.value, j.low, j.high))
-        bar = f"{low} to {high}" * (low != high)
-        table.add_row(_figure(j.requirement, point), text(j.limit, "g"), value, bar, j.outcome)
+        value, low, high = (np.nan if v is None else v for v in (j.value, j.low, j.high))
+        table.add_row(
+            _figure(j.requirement, point),
+            text(j.limit, "g"),
+            text(value),
+            span(low, high),
+            j.outcome,
+        )
     return table
 
 

@@ -33,6 +33,7 @@ MOST_USERS = 256
 MOST_OFFSETS = 2000
 MOST_SWEPT_VALUES = 101
 MOST_SWEEP_POINTS = 500
+MOST_ETCH_MM = 0.2
 _BAND_STEP, _MOST_BAND_STEPS = 0.005, 10  # of the design frequency, and on each side of it
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
@@ -265,7 +266,7 @@ class Fabrication(Section):
         Foil.roughness_mm, "of its faces, as a root mean square", ge=0, le=0.05
     )
     etch_mm: float = number(
-        0.0, "how far each real edge lies inside the drawn one", ge=-0.2, le=0.2
+        0.0, "how far each real edge lies inside the drawn one", ge=-MOST_ETCH_MM, le=MOST_ETCH_MM
     )
     strip_height_mm: Annotated[float, Field(strict=True, gt=0, le=2000)] | None = key(
         None, "a strip's boards along y; by default MS 1's width"

@@ -32,7 +32,7 @@ def fabrication_drawing(
     _plan(figure.add_axes((0.07, 0.08, 0.42, 0.76)), part)
     y = 0.86
     for name, value in specification.items():
-        lines = textwrap.wrap(value.replace("+/-", "±").replace(" um", " µm"), 62)
+        lines = textwrap.wrap(value.replace("+/-", "±").replace(" um", " µm"), 55)
         figure.text(0.53, y, name, size=9, weight="bold", va="top")
         figure.text(0.655, y, "\n".join(lines), size=9, va="top")
         y -= _LINE * len(lines) + 0.004

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from geometry.copper import Shape, merge, polygons, size_mm
+from geometry.copper import Shape, merge, polygons, size_mm, solid
 from geometry.fabrication.differences import Difference, difference
 from geometry.fabrication.parts import Part
 from mis_em.errors import InputError
@@ -119,8 +119,7 @@ def _copper(
         parse_gerber(file.text, file.name, is_outline=False, most=_MOST_OBJECTS),
     )
     image = translate(merge(artwork.fills), -corner[0], -corner[1])
-    copper = panel.outline - image if artwork.is_negative else image & panel.outline
-    copper = shapely.MultiPolygon(polygons(copper))
+    copper = solid(panel.outline - image if artwork.is_negative else image & panel.outline)
     drawn = merge([panel.copper[layer], *panel.marks_on(layer)])
     return copper, difference(drawn, copper, panel.aperture)
 

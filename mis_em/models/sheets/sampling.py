@@ -13,7 +13,7 @@ from geometry.copper import Shape
 from mis_em.cells.family import CellFamily
 from mis_em.models.scene import Scene
 
-_MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
+MOST_FINE_LAYERS = 2500  # cells times layers, beyond which three samples a cell cost too much
 _OF_DIVIDED = 5  # samples along such a cell
 _MOST_SAMPLES = 6  # along a cell. Boards of unlike periods need one step between theirs.
 
@@ -30,8 +30,8 @@ class Sampling(NamedTuple):
         """It depends on the copper alone, so that a sweep of the boards has no jump."""
         families, squares = [each.family for each in scene.surfaces], scene.shared_squares
         layers = sum(each.states.size * each.family.layers for each in scene.surfaces)
-        fewest = 3 if scene.strip or layers <= _MOST_FINE_LAYERS else 2
-        has_room = scene.strip or 3 * layers <= _MOST_FINE_LAYERS
+        fewest = 3 if scene.strip or layers <= MOST_FINE_LAYERS else 2
+        has_room = scene.strip or 3 * layers <= MOST_FINE_LAYERS
         wanted = [_OF_DIVIDED if has_room and _has_divided(each) else fewest for each in families]
         count = min(math.ceil(max(np.divide(wanted, squares))), most_in_a_square(squares))
         # Islands couple to each other without the samples, but to a grating only through them.

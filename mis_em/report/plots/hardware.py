@@ -44,9 +44,8 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
             here.attrs["mode"] != "strip" and not _is_round(here)
         )
         gap = f"\ngap {assembly.gaps[i - 1].thickness_mm:g} mm" if i else ""
-        label = (
-            f"MS {i + 1}, {len(board.groups) - 1} layers\n{size} × {board.thickness_mm:.3g} mm{gap}"
-        )
+        layers = f"{len(board.groups) - 1} layers in {board.thickness_mm:.3g} mm"
+        label = f"MS {i + 1}, {size} mm\n{layers}{gap}"
         drawn.text(reach, z + board.thickness_mm / 2, label, size=8, va="center")
     source = study["source"]
     lit = "plane wave" if source["kind"] != "feed" else f"feed, {source['distance_mm']:g} mm away"
@@ -56,7 +55,7 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
         np.radians(beam.beam_phi_deg.item())
     )
     _arrow(drawn, (boards[-1][0], 1.06 * height), np.arcsin(sine), "beam", arriving=False)
-    drawn.set(xlim=(-1.1 * reach, 2 * reach), ylim=(-0.75 * height, 1.5 * height))
+    drawn.set(xlim=(-1.1 * reach, 2.15 * reach), ylim=(-0.75 * height, 1.5 * height))
     drawn.set_yticks([z for z in drawn.get_yticks() if 0 <= z <= height])
     drawn.set_xticks([x for x in drawn.get_xticks() if abs(x) <= reach])
     endless = ", endless along y" * (here.attrs["mode"] == "strip")
@@ -81,7 +80,9 @@ def draw_boards(ax: Any, here: xr.Dataset, *, filled: bool) -> None:
         board, edge = assembly.stack_ups[i], half + assembly.border_mm
         if not filled:
             ax.add_patch(
-                Rectangle((centre - edge, z), 2 * edge, board.thickness_mm, fill=False, color="c")
+                Rectangle(
+                    (centre - edge, z), 2 * edge, board.thickness_mm, fill=False, color="#1f5fa8"
+                )
             )
             continue
         filling = () if gaps[i].is_air else (gaps[i],)

@@ -12,8 +12,8 @@ from mis_em.report.plots.canvas import RANGE_DB, axes, chosen, needed, title
 from mis_em.report.plots.hardware import draw_boards
 from mis_em.results.poses import surface_names
 
-_ARROWS = 28, 9  # along x and z
-_CUT_DB = -18, 12
+_ARROWS = 20, 8  # along x and z
+_CUT_DB = -12, 15
 
 
 def plot_field_cut(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) -> Axes:
@@ -25,7 +25,7 @@ def plot_field_cut(results: xr.Dataset, ax: Axes | None = None, *, offset: int =
     one, drawn = chosen(results, offset, FULL_WAVE.name), axes(ax)
     level = decibels(one.cut_level.values.astype(float)).T
     low, high = _CUT_DB
-    image = drawn.pcolormesh(one.cut_x, one.cut_z, level, cmap="magma", vmin=low, vmax=high)
+    image = drawn.pcolormesh(one.cut_x, one.cut_z, level, cmap="YlOrRd", vmin=low, vmax=high)
     # Means over blocks, as the power eddies round the copper.
     heights = np.linspace(0, float(one.cut_z[-1]), 2 * _ARROWS[1] + 1)[1::2]
     flow = one[["cut_flow_x", "cut_flow_z"]].sel(cut_z=heights, method="nearest")
@@ -39,7 +39,7 @@ def plot_field_cut(results: xr.Dataset, ax: Axes | None = None, *, offset: int =
         heights,
         along / lengths,
         up / lengths,
-        color="w",
+        color="k",
         pivot="middle",
         scale=scale,
         scale_units="height",
