@@ -26,7 +26,10 @@ def table(point):
         "Gain, dB": (gain, "{:.1f}"),
         "Its error bar, dB": ((high - low) / 2, "±{:.1f}"),
         "Aperture efficiency": (10 ** (gain / 10) / (side if strip else side**2 / np.pi), "{:.0%}"),
-        "Less the ideal model's gain, dB": (gain - point.gain_dbi.sel(model="ideal"), "{:+.1f}"),
+        "Loss at the aim against the paper's model, dB": (
+            -point.beam_budget_db.sum("term"),
+            "{:.1f}",
+        ),
         "Absorbed": (meep.absorbed, "{:.0%}"),
         "Converged": (meep.converged, "{}"),
     }

@@ -135,7 +135,7 @@ def _in_meep(
     share = ours.unheld_share if all(each.holds_features for each in cells) else 1.0
     unheld = (
         f"{share:.1%} of the cells have a trace or space that the grid cannot hold, so they cannot "
-        f"be trusted, and the error bars allow for that. A finer solver.grid_mm in {AS_BUILT} helps."
+        f"be trusted, and the error bars allow for that. A finer solver.grid_mm would hold it."
     )
     notes += [unheld] * bool(share)
 

@@ -72,7 +72,7 @@ def plan(
         f"disk    {cost.disk_bytes / 1e6:.1f} MB\n"
         f"time    about {duration(cost.seconds)}, and {duration(cost.longest_seconds)} if no job "
         f"converges (the speed is {basis})\n"
-        f"fast    about {duration(cost.fast_seconds)} more for the fast models, or alone without Meep"
+        f"fast    about {duration(cost.fast_seconds)} more for the fast models"
     )
     if cost.families_to_draw:
         print(

@@ -108,7 +108,7 @@ def _fast_seconds(brief: Brief, cores: int) -> float:
     varied = len(brief.scatter.varied)
     drawn = brief.scatter.trials + (1 + 2 * varied + 2 ** min(varied, IN_A_CORNER)) * bool(varied)
     in_threads = steering + scan + drawn * len(band) * each.of(offsets)
-    return figures + stacks * each.of(offsets) + budget + in_threads / shared
+    return float(figures + stacks * each.of(offsets) + budget + in_threads / shared)
 
 
 def _cells_to_measure(brief: Brief, cache: Path) -> int:

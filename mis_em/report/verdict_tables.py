@@ -14,7 +14,16 @@ from mis_em.analysis.verdict import Verdict, judged_band
 from mis_em.analysis.yields import costs, limiting
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
-from mis_em.report.table import UNCONVERGED, Table, error_bar, mark, pose_header, pose_label, text
+from mis_em.report.table import (
+    UNCONVERGED,
+    Table,
+    error_bar,
+    mark,
+    pose_header,
+    pose_label,
+    span,
+    text,
+)
 
 
 def verdict_table(verdict: Verdict, point: xr.Dataset) -> Table:

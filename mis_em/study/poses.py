@@ -32,7 +32,7 @@ def positions(study: Study, method: object) -> Real:
         corners = corner_positions(outer[1], size, move.removeprefix("none"), step, beyond)
         stops.append(to_shifts(corners, outer[1], size) * study.surfaces.pitch_mm)
     if (count := math.prod(map(len, stops))) > _MOST_POSITIONS:
-        raise InputError(f"the surfaces have {count:,} positions together: raise design.step")
+        raise InputError(f"the surfaces have {count:,} poses together: raise design.step")
     poses = _standing(study, count)
     for i, (each, at) in enumerate(zip(stops, np.indices(list(map(len, stops))), strict=True)):
         poses[:, i + 1, :2] = each[at.ravel()]

@@ -201,7 +201,7 @@ Turns = Annotated[
 
 class Sweep(Section):
     shifts_mm: tuple[Shifts, ...] | None = key(
-        None, "x and y of each offset; by default every position", max_length=MOST_OFFSETS
+        None, "MS 2's x and y at each offset; by default every stop", max_length=MOST_OFFSETS
     )
     turns_deg: tuple[Turns, ...] | None = key(
         None, "each surface's angle at each offset, from +x towards +y", max_length=MOST_OFFSETS

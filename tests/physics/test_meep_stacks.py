@@ -172,3 +172,17 @@ def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
     found = compare(*(Pattern.of(sky, each[0, 0], scene.co_polar) for each in fields))
     assert abs(found["level_difference_db"]) < 1
     assert found["correlation"] > 0.9
+
+
+def test_the_cut_carries_the_power_that_enters_and_that_leaves(tiny_run):
+    """By Poynting's theorem, through its foot, and through its top and its sides.
+
+    An offset and its half-turned twin, which is not simulated, show the mirror image.
+    """
+    twins = mis_em.run(study(sweep={"shifts_mm": [[6, 0], [-6, 0]]}), models=["meep"])
+    one, other = (mis_em.nominal(twins).isel(model=0, offset=i) for i in (0, 1))
+    up = one.cut_flow_z.sum("cut_x") * np.diff(one.cut_x)[0] / 36
+    outwards = one.cut_flow_x.dropna("cut_x").isel(cut_x=[1, -2]).integrate("cut_z") / 36
+    assert up[0] == pytest.approx(1 - one.reflected, abs=0.01)
+    assert up[-1] + np.diff(outwards)[0] == pytest.approx(one.transmitted, abs=0.02)
+    assert np.allclose(one.cut_flow_x, -other.cut_flow_x[::-1].values, atol=1e-5, equal_nan=True)

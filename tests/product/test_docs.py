@@ -1,16 +1,15 @@
 """The manual's examples run, and its tables are the code's."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import ezdxf
 import pytest
+import references
 import typer
-from support import ROOT
+from matplotlib import pyplot
+from support import ROOT, cli
 
 import mis_em
 from mis_em.cli.main import app
@@ -25,25 +24,32 @@ def blocks(text):
     return re.findall(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', text, re.MULTILINE | re.DOTALL)
 
 
-def test_the_tutorial_runs(tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    """In this process, and with the pictures of its first run alone, to be quick."""
+    monkeypatch.chdir(tmp_path)
+    printed = {}
     for language, title, code in blocks(PAGES[ROOT / "docs/tutorial.md"]):
         if title:
-            (tmp_path / title).write_text(code)
-            continue
-        command = [
-            sys.executable if language == "python" else "sh",
-            *["-e"] * (language == "sh"),
-            "-c",
-            code,
-        ]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, code + done.stdout + done.stderr
-    # Which of its equal optima the optimiser ends in, and so the verdict, may vary by processor.
-    assert done.stdout.endswith(("\npass\n", "\ntoo close to call\n"))
-    assert (tmp_path / "boards/ms2/ms2-L5.gbr").exists()
+            Path(title).write_text(code)
+        elif language == "python":
+            exec(code, {})
+        for line in code.splitlines() if language == "sh" else ():
+            command, otherwise, _ = line.partition(" || ")
+            program, *words = shlex.split(command)
+            assert program == "mis-em"
+            # The verdict may vary with the processor's rounding.
+            fails = otherwise and mis_em.verdict(mis_em.open_results("mended")).outcome != "pass"
+            printed[words[0]] = cli(*words, status=3 if fails else 0).stdout
+            if words[0] == "run":
+                monkeypatch.setattr("mis_em.report.page.pictures", lambda *_: {})
+    pyplot.close("all")
+    for name in ("run", "refine", "report", "check-boards"):
+        assert printed[name].startswith(("Verdict: pass", "Verdict: too close to call")), name
+        assert len(printed[name].splitlines()) <= 25
+    assert "Kept the refined design" in printed["refine"]
+    assert "Wrote ms1.zip, ms2.zip" in printed["export"]
+    assert "differ from the design's by 0.00 dB" in printed["check-boards"]
+    assert all(Path(name).exists() for name in ("gaps.png", "beams.png", "with-a-user/design.json"))
 
 
 def test_the_cell_files_of_the_manual_load(tmp_path):
@@ -79,9 +85,13 @@ def test_every_key_is_documented(section):
     assert any(table in text for text in PAGES.values()), table
 
 
+@pytest.mark.parametrize("page", references.PAGES)
+def test_the_references_are_the_codes(page):
+    assert PAGES[ROOT / "docs" / page] == references.PAGES[page](), "run scripts/references.py"
+
+
 def test_every_public_name_is_documented():
-    assert all(getattr(mis_em, name) for name in mis_em.__all__)
-    assert [n for n in mis_em.__all__ if f"`{n}`" not in PAGES[ROOT / "docs/tutorial.md"]] == []
+    assert sorted(" ".join(references.GROUPS.values()).split()) == sorted(mis_em.__all__)
 
 
 def test_every_link_leads_somewhere():

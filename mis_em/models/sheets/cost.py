@@ -12,7 +12,7 @@ from mis_em.models.sheets.sampling import MOST_FINE_LAYERS
 _A_STATE, _USUAL_PIXELS, _USUAL_STATES = 0.035, 16, 14
 _A_SOLUTION = 0.04
 _A_LAYER = {"strip": 1e-3, "fine": 3.3e-3, "coarse": 1.2e-3}  # of a cell, by how it is sampled
-_IF_TURNED = 4
+_IF_TURNED = 2
 
 
 class Seconds(NamedTuple):

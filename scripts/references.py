@@ -1,0 +1,121 @@
+"""Write docs/commands.md and docs/api.md from the code."""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import pydantic
+import typer
+
+import mis_em
+from mis_em.cli.main import app
+
+DOCS = Path(__file__).parents[1] / "docs"
+MADE = "`python scripts/references.py` makes this page from the code."
+OF_THE_MACHINE = "--cores", "--ranks", "--memory-gb", "--cache", "--meep-python"
+GROUPS = {
+    "Studies": "load_study make_study Study",
+    "Running": "run plan refine Refinement converge crosscheck characterise CellLibrary Machine "
+    "find_meep",
+    "Results": "print_summary verdict Verdict nominal open_results save_results write_report",
+    "Plots": " ".join(name for name in mis_em.__all__ if name.startswith("plot_")),
+    "Boards and patterns": "export check_boards save_pattern read_patterns compare",
+    "Clusters": "submit status collect Cluster",
+    "The paper's problem": "paper_problem optimize Problem Solution",
+    "Exceptions": "MisEmError InputError SolverError",
+}
+
+
+def commands():
+    every = typer.main.get_command(app).commands
+    lines = [
+        "# Commands",
+        f"{MADE} The [tutorial](tutorial.md#in-a-script) gives the exit statuses.",
+        table(
+            ("Command", "What it does"),
+            ((f"[`{n}`](#{n})", each.help.partition("\n")[0]) for n, each in every.items()),
+        ),
+        "## The machine's options",
+        options(each for each in every["run"].params if each.opts[0] in OF_THE_MACHINE),
+    ]
+    for name, command in every.items():
+        takes_all = set(OF_THE_MACHINE) <= {each.opts[0] for each in command.params}
+        own = [p for p in command.params if not (takes_all and p.opts[0] in OF_THE_MACHINE)]
+        needed = [shown(p) for p in own if p.required or p.param_type_name == "argument"]
+        also = " It takes [the machine's options](#the-machines-options)." * takes_all
+        usage = " ".join(["mis-em", name, *needed])
+        lines += [f"## {name}", f"```text\n{usage}\n```", inspect.cleandoc(command.help) + also]
+        lines.append(options(own))
+    return "\n\n".join(lines) + "\n"
+
+
+def shown(parameter):
+    if parameter.param_type_name == "argument":
+        return parameter.metavar or parameter.name.upper()
+    return parameter.opts[0] + f" {parameter.name.upper()}" * (not parameter.is_flag)
+
+
+def options(parameters):
+    def meaning(each):
+        has_default = each.default is not None and each.default is not False
+        return each.help + f" Default: `{each.default}`." * has_default
+
+    return table(("Argument", "Meaning"), ((f"`{shown(p)}`", meaning(p)) for p in parameters))
+
+
+def table(headers, rows):
+    return "\n".join("| " + " | ".join(row) + " |" for row in (headers, ["---"] * 2, *rows))
+
+
+def api():
+    lines = [
+        "# Python API",
+        f"{MADE} Every name is in `mis_em`. The [tutorial](tutorial.md#from-python) shows them at "
+        "work, and [formats](formats.md) lists the results' variables.",
+        "`report` is called with a stage's name and its progress. Every plot takes the results and "
+        "matplotlib axes, or makes its own, and returns the axes.",
+    ]
+    for group, names in GROUPS.items():
+        lines.append(f"## {group}")
+        for name in names.split():
+            lines += [f"### `{name}`", *described(name, getattr(mis_em, name))]
+    return "\n\n".join(lines) + "\n"
+
+
+def described(name, thing):
+    about = inspect.cleandoc(thing.__doc__)
+    if not inspect.isclass(thing):
+        return [f"```python\n{name}{signature(thing)}\n```", about]
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    found = [about, "Fields: " + ", ".join(f"`{each.name}`" for each in fields) + "."][
+        : 1 + bool(fields)
+    ]
+    members = []
+    for member, value in vars(thing).items():
+        own = (
+            getattr(value, "fget", None)
+            or getattr(value, "func", None)
+            or getattr(thing, member, None)
+        )
+        is_hidden = member.startswith(("_", "model_")) or hasattr(pydantic.BaseModel, member)
+        if not is_hidden and callable(own) and own.__doc__:
+            is_method = inspect.isfunction(value) or isinstance(value, classmethod)
+            words = " ".join(own.__doc__.split())
+            members.append(f"- `{member}{signature(own) * is_method}`: {words}")
+    return found + ["\n".join(members)] * bool(members)
+
+
+def signature(function):
+    """Without its types, which `help` gives."""
+    whole = inspect.signature(function)
+    plain = [p.replace(annotation=p.empty) for p in whole.parameters.values() if p.name != "self"]
+    text = str(whole.replace(parameters=plain, return_annotation=whole.empty))
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text)
+
+
+PAGES = {"commands.md": commands, "api.md": api}
+
+if __name__ == "__main__":
+    for page, make in PAGES.items():
+        (DOCS / page).write_text(make(), encoding="utf-8")

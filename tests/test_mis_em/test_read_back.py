@@ -1,0 +1,146 @@
+"""Exported Gerbers, edited and simulated again."""
+
+import json
+import re
+import shutil
+import zipfile
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from read_back import moved
+from support import SPECK, cli, on_patches, scene_of, study
+
+import mis_em
+from geometry.copper import Copper, rectangle
+from geometry.fabrication.differences import difference, rows_repeat
+from mis_em.models.edited import Edited
+
+pytestmark = pytest.mark.usefixtures("no_pictures")
+PAD = "%ADD20R,1.5X1*%\nD20*\nX{}000000Y{}000000D03*\nM02*"
+
+
+@pytest.fixture(scope="module")
+def _boards(_tiny_run, tmp_path_factory):
+    mis_em.export(_tiny_run, out := tmp_path_factory.mktemp("boards"))
+    return out
+
+
+@pytest.fixture
+def boards(_boards, tmp_path):
+    return shutil.copytree(_boards, tmp_path / "boards")
+
+
+def edit(path, change):
+    path.write_text(change(path.read_text()))
+
+
+def gains(results):
+    return results.aimed_gain_dbi.sel(model="meep").values
+
+
+def test_the_exported_files_are_the_design(boards, tiny_run):
+    printed = cli("check-boards", boards).stdout
+    assert "All 6 copper layers are the design's" in printed
+    design, found = mis_em.open_results(tiny_run), mis_em.open_results(boards / "check")
+    assert gains(found) == pytest.approx(gains(design), abs=1e-3)
+    with pytest.raises(mis_em.InputError, match="do not hold their design"):
+        mis_em.export(found, boards / "again")
+
+
+def test_separate_parts_with_another_origin_and_other_names_are_too(tiny_run, tmp_path):
+    def resaved(text):
+        shifted = lambda at: f"X{int(at[1]) + 7_000_000}Y{int(at[2]) - 90_000_000}"  # noqa: E731
+        return re.sub(r"X(\d+)Y(\d+)", shifted, text).replace("\n", "\r\n")
+
+    mis_em.export(tiny_run, tmp_path / "sent", separate=True)
+    for path in (tmp_path / "sent").glob("*.zip"):
+        (folder := tmp_path / "returned" / path.stem.upper()).mkdir(parents=True)
+        with zipfile.ZipFile(path) as archive:
+            for i, name in enumerate(n for n in archive.namelist() if n.endswith(".gbr")):
+                (folder / f"cam_{i}.GER").write_text(resaved(archive.read(name).decode()))
+    found = mis_em.check_boards(tmp_path / "returned", design=tiny_run)
+    assert found.attrs["differences"] == "{}"
+    assert gains(found) == pytest.approx(gains(mis_em.open_results(tiny_run)), abs=1e-3)
+
+
+def test_moved_edges_give_the_beams_of_that_etch(tmp_path):
+    keys = {"sweep": {"shifts_mm": [[0, 0]]}, "fabrication": {"strip_height_mm": 24}}
+    (tmp_path / "cell").mkdir()
+    design = mis_em.run(on_patches(tmp_path / "cell", SPECK, **keys), run := tmp_path / "run")
+    mis_em.export(run, tmp_path / "boards")
+    found = mis_em.check_boards(moved(tmp_path / "boards", -0.05, tmp_path / "etched"), design=run)
+    etched = mis_em.run(mis_em.load_study(run).changed(fabrication={"etch_mm": 0.05}))
+    ours, theirs, before = (each.e_theta.sel(model="meep") for each in (found, etched, design))
+    assert abs(ours - theirs).max() < 0.1 * abs(before - theirs).max()
+    listed = list(json.loads(found.attrs["differences"]).values())
+    assert listed == [{"growth_mm": -0.05, "patches": []}] * 4
+
+
+def test_one_changed_cell_is_listed_and_runs_in_3d_on_the_strips_scale(tmp_path):
+    keys = {"sweep": {"shifts_mm": [[0, 0]]}, "fabrication": {"strip_height_mm": 36}}
+    keys["solver"] = {"grid_mm": 1.0, "tolerance_db": -20.0}
+    design = mis_em.run(on_patches(tmp_path, SPECK, **keys), run := tmp_path / "run")
+    mis_em.export(run, boards := tmp_path / "boards")
+    edit(boards / "ms2/ms2-L1.gbr", lambda text: text.replace("M02*", PAD.format(6, 12)))
+    printed = cli("check-boards", boards).stdout
+    assert "MS 2, L1: 1.5 mm² is added at (6.0, 12.0) mm" in printed
+    assert "ms2.zip lacks the edits" in printed
+    assert "ran in 3D" in printed
+    # Its height alone would add 4.7 dB and 45°. Its ends, 1.5 wavelengths apart, change less.
+    found = mis_em.open_results(boards / "check")
+    ratio = (found.user_field / design.user_field).sel(model="meep").values
+    assert np.abs(20 * np.log10(abs(ratio))).max() < 1
+    assert np.abs(np.angle(ratio, deg=True)).max() < 15
+    assert abs(found.unaccounted.sel(model="meep")) < 0.05
+
+
+def test_a_slit_that_the_grid_cannot_hold_counts_against_its_own_cell():
+    scene = scene_of(study())
+    layers = [[copper.shape for copper in board.copper] for board in scene.boards()]
+    assert Edited.of(scene, layers, scene.assembly.foil).unheld_share == 0
+    layers[1][0] -= shapely.box(1.9, -3, 2.0, 3)
+    assert Edited.of(scene, layers, scene.assembly.foil).unheld_share == pytest.approx(1 / 6)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda b: [p.unlink() for p in (b / "ms1.zip", b / "ms1/ms1-L2.gbr")], "of ms1's L2"),
+        (lambda b: [(b / "ms2.zip").unlink(), shutil.rmtree(b / "ms2")], "no Gerber files of ms2"),
+        (lambda b: shutil.rmtree(b / "as-exported"), "--design"),
+        (lambda b: (b / "ms1.zip").write_bytes(b"PK"), "cannot read .*ms1.zip"),
+        (lambda b: edit(b / "ms1/ms1-L1.gbr", lambda text: text[:500]), "ms1-L1.gbr.*cut short"),
+        (lambda b: shutil.copy(b / "ms1/ms1-L1.gbr", b / "ms1/ms1-L4.gbr"), "has 3 copper layers"),
+        (lambda b: edit(b / "ms1/ms1-outline.gbr", lambda t: t.replace("X48", "X96")), "96 x 48"),
+        (
+            lambda b: [
+                (b / "ms1/ms1-L2 (1).gbr").write_text((b / "ms1/ms1-L1.gbr").read_text()),
+                edit(b / "ms1/ms1-L2.gbr", lambda text: text.replace("M02*", PAD.format(12, 12))),
+            ],
+            "edited in different ways",
+        ),
+    ],
+)
+def test_files_that_cannot_be_this_design_are_refused(boards, spoil, message):
+    spoil(boards)
+    assert re.search(message, cli("check-boards", boards, status=2).stderr)
+    assert not (boards / "check").exists()
+
+
+@given(st.integers(0, 2**31), st.sampled_from([-0.05, -0.01, 0.0, 0.03]), st.booleans())
+def test_an_etch_and_a_lost_cell_are_told_apart(seed, growth_mm, is_lost):
+    random, aperture = np.random.default_rng(seed), rectangle(48, 36)
+    cells = [shapely.Point(3, 3).buffer(size, cap_style="square") for size in (0.5, 1.3, 2.2)]
+    states = np.tile(random.integers(0, 3, 8), (6, 1))
+    states[:, 0] = 0
+    drawn = Copper.tiled(cells, states, 6.0).shape
+    states[row := random.integers(0, 6), 0] -= is_lost
+    found = Copper.tiled(cells, states, 6.0).shape.buffer(growth_mm, join_style="mitre")
+    differs = difference(drawn, found, aperture)
+    assert differs.growth_mm == pytest.approx(growth_mm, abs=0.0025)
+    places = [(p.is_added, round(p.x_mm), round(p.y_mm)) for p in differs.patches]
+    assert places == [(False, -21, 6 * row - 15)] * is_lost
+    assert rows_repeat(found, aperture, 6.0) != is_lost
