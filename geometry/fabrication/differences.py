@@ -59,6 +59,9 @@ def _inside(aperture: Shape) -> Shape:
 
 def _even_growth_mm(drawn: Shape, found: Shape, where: Shape) -> float:
     """Or 0, if one etch does not explain most of the change."""
+    # What is wider than any etch is an edit of its own.
+    edits = solid(drawn ^ found).buffer(-_MOST_ETCH_MM / 2, join_style="mitre")
+    where = solid(where - edits.buffer(2 * _MOST_ETCH_MM, join_style="mitre"))
     there, moved, growth_mm = solid(found & where), solid(drawn & where), 0.0
     changed = (moved ^ there).area
     for _ in range(3):  # Newton's method on the area

@@ -53,7 +53,7 @@ class Verdict:
 
 
 def verdict(results: xr.Dataset) -> Verdict:
-    """Over the band, or at the design frequency, with the study's own gap and laminates."""
+    """Judge the requirements over the band, for the study's own gap and laminates."""
     asked, band = requirements(results), judged_band(results)
     limits = {name: limit for name, limit in asked.items() if name != YIELD}
     frequencies = tuple(band.frequency.values.tolist())

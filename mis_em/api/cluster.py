@@ -158,6 +158,7 @@ def _send(scripts: Sequence[Script], record: Submission, out: Path) -> dict[str,
 
 
 def status(out: str | Path) -> list[Task]:
+    """Each job of a submission, with its state and why it waits or has stopped."""
     out = Path(out).absolute()
     return read_tasks(out, Submission.load(out))
 

@@ -92,9 +92,10 @@ def refine(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> Refinement:
-    """Leave both runs in `out`/before and `out`/after, and the better one in `out` itself.
+    """Choose the cells for the real stack, and let Meep say whether that helped.
 
-    If it is stopped, the same call goes on from where it was.
+    Both runs are left in `out`/before and `out`/after, and the better one in `out` itself. If it
+    is stopped, the same call goes on from where it was.
     """
     asked, out, machine = as_brief(study).study, Path(out), machine or Machine()
     rounds = _ROUNDS[asked.mode] if rounds is None else rounds

@@ -67,10 +67,8 @@ class Edited(Scene):
         ):
             pairs = zip(too_fine(ours), too_fine(drawn), strict=True)
             new = [p for a, b in pairs for p in polygons(a - b.buffer(2 * half_mm, 2))]
-            places = shapely.get_coordinates(new) // surface.family.period_mm
-            share += (
-                len(np.unique(places, axis=0)) * surface.family.period_mm**2 / ours.aperture.area
-            )
+            around = _grown(shapely.MultiPolygon(new), surface.family.period_mm / 2)
+            share += (around & ours.aperture).area / ours.aperture.area
         return min(1, share)
 
 

@@ -26,6 +26,10 @@ def said(lines, name):
     return line
 
 
+def rounded(*values):
+    return pytest.approx([float(each) for each in values], abs=0.051)
+
+
 def numbers(line):
     return [float(each) for each in re.findall(r"-?\d+\.\d+", line)]
 
@@ -48,17 +52,13 @@ def test_a_run_gives_its_verdict_and_its_own_figures(
     one = meep.sel(user=user, offset=point.planned_offset[user].item())
 
     assert lines[0].startswith(f"Verdict: {outcome}")
-    level, error = numbers(said(lines, "Worst case"))
-    assert (level, error) == pytest.approx((10 * np.log10(one.snr), one.snr_error_db), abs=0.051)
-    lost = 10 * np.log10(one.paper_snr / one.snr)
-    assert numbers(said(lines, "Loss"))[0] == pytest.approx(lost, abs=0.051)
-    assert numbers(said(lines, "Cause"))[0] == pytest.approx(-one.budget_db.min(), abs=0.051)
+    assert numbers(said(lines, "Worst case")) == rounded(10 * np.log10(one.snr), one.snr_error_db)
+    assert numbers(said(lines, "Loss"))[:1] == rounded(10 * np.log10(one.paper_snr / one.snr))
+    assert numbers(said(lines, "Cause"))[:1] == rounded(-one.budget_db.min())
     assert one.budget_db.idxmin().item() in said(lines, "Cause")
     # No requirement names these.
     cautions = [numbers(each)[0] for each in lines if each.startswith("Caution")]
-    assert cautions == pytest.approx(
-        [meep.side_lobe_db.max(), meep.cross_polar_db.max()], abs=0.051
-    )
+    assert cautions == rounded(meep.side_lobe_db.max(), meep.cross_polar_db.max())
     assert shlex.split(lines[-1])[:4] == ["Next:", "mis-em", step, str(out)]
 
 
@@ -80,7 +80,7 @@ def test_a_provisional_pass_is_no_pass(tmp_path):
 def test_with_no_requirements_the_headline_figures_come_first(tiny_run):
     lines = cli("report", tiny_run).stdout.splitlines()
     gains = mis_em.open_results(tiny_run).gain_dbi.sel(model="meep")
-    assert numbers(lines[1])[:2] == pytest.approx([gains.min(), gains.max()], abs=0.051)
+    assert numbers(lines[1])[:2] == rounded(gains.min(), gains.max())
     assert "Beams in Meep" not in "".join(lines)
     tables = cli("report", tiny_run, "--verbose").stdout
     assert re.search(r"\noffset +mm +dB.*\n.*\n +0 +0 .*\n +1 +6 ", tables)
@@ -89,8 +89,9 @@ def test_with_no_requirements_the_headline_figures_come_first(tiny_run):
 def test_a_sweep_names_the_values_that_pass(tmp_path):
     sweep = {"misalignment_x_mm": [-12.0, -1.0, 1.0, 15.0]}
     levels = mis_em.run(study(sweep=sweep), models=["sheets"]).worst_snr_db.values.ravel()
-    assert levels[1:4].min() > (ends := levels[[0, 4]].max())
-    limit = {"min_snr_db": float(ends + levels[1:4].min()) / 2}
+    middle, ends = levels[1:4].min(), levels[[0, 4]].max()
+    assert middle > ends
+    limit = {"min_snr_db": float(ends + middle) / 2}
     path = write_study(tmp_path / "s.toml", sweep=sweep, requirements=limit)
     lines = cli("run", path, "--out", tmp_path, "--models", "sheets").stdout.splitlines()
     assert ", -1 to 1 mm meets the requirements provisionally" in said(lines, "Sweep")

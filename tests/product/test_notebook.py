@@ -23,11 +23,11 @@ def axes(**keys):
 
 
 def test_each_user_has_a_gain_and_an_snr_at_its_planned_offset(results):
-    point = mis_em.nominal(results).sel(model="meep")
-    assert point.planned_offset.values.tolist() == [0, 1]
+    planned = mis_em.run(study(sweep={"schedule": [0, 1]}), models=["meep"])
+    point = mis_em.nominal(planned).sel(model="meep")
     for user, theta in enumerate(point.user_theta_deg.values):
         one = point.sel(user=user, offset=user)
-        assert one.user_snr_db == pytest.approx(10 * np.log10(one.snr))
+        assert one.user_snr_db == pytest.approx(10 * np.log10(one.snr.item()))
         field = one.e_theta.sel(theta=theta, method="nearest").item()
         assert one.user_gain_dbi == pytest.approx(20 * np.log10(abs(field)), abs=1e-3)
     assert point.worst_snr_db == point.user_snr_db.min()
@@ -52,10 +52,10 @@ def test_the_beams_peak_where_the_results_say(results):
     assert ax.collections[0].get_offsets().data == pytest.approx(users)
     angle, radius = mis_em.plot_polar(results, axes(polar=True)).lines[-1].get_data()
     assert 90 - np.degrees(angle[radius.argmax()]) == pytest.approx(
-        meep.beam_theta_deg[1], abs=0.13
+        meep.beam_theta_deg.values[1], abs=0.13
     )
     cross = mis_em.plot_pattern(results, axes(), offset=1).lines[4].get_ydata()
-    assert cross.max() == pytest.approx((meep.gain_dbi + meep.cross_polar_db)[1], abs=0.01)
+    assert cross.max() == pytest.approx((meep.gain_dbi + meep.cross_polar_db).values[1], abs=0.01)
 
 
 def test_layers_are_numbered_as_in_the_gerbers(results, tmp_path):

@@ -30,7 +30,7 @@ MEASURE = """<script>addEventListener("load", () => {
 });</script>"""
 # A headless window cannot be as narrow as a phone, but a frame can.
 FRAMES = """<pre></pre><script>
-addEventListener("message", e => document.querySelector("pre").append(JSON.stringify(e.data) + ","));
+onmessage = e => document.querySelector("pre").append(JSON.stringify(e.data) + ",");
 </script><iframe src="measured.html" width="420" height="900"></iframe>
 <iframe src="measured.html" width="1280" height="720"></iframe>"""
 

@@ -53,7 +53,7 @@ def test_the_exported_files_are_the_design(boards, tiny_run):
 def test_separate_parts_with_another_origin_and_other_names_are_too(tiny_run, tmp_path):
     def resaved(text):
         shifted = lambda at: f"X{int(at[1]) + 7_000_000}Y{int(at[2]) - 90_000_000}"  # noqa: E731
-        return re.sub(r"X(\d+)Y(\d+)", shifted, text).replace("\n", "\r\n")
+        return re.sub(r"(?m)^X(\d+)Y(\d+)", shifted, text).replace("\n", "\r\n")
 
     mis_em.export(tiny_run, tmp_path / "sent", separate=True)
     for path in (tmp_path / "sent").glob("*.zip"):
@@ -102,7 +102,9 @@ def test_a_slit_that_the_grid_cannot_hold_counts_against_its_own_cell():
     layers = [[copper.shape for copper in board.copper] for board in scene.boards()]
     assert Edited.of(scene, layers, scene.assembly.foil).unheld_share == 0
     layers[1][0] -= shapely.box(1.9, -3, 2.0, 3)
-    assert Edited.of(scene, layers, scene.assembly.foil).unheld_share == pytest.approx(1 / 6)
+    assert Edited.of(scene, layers, scene.assembly.foil).unheld_share == pytest.approx(
+        1 / 6, abs=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,7 +142,7 @@ def test_an_etch_and_a_lost_cell_are_told_apart(seed, growth_mm, is_lost):
     states[row := random.integers(0, 6), 0] -= is_lost
     found = Copper.tiled(cells, states, 6.0).shape.buffer(growth_mm, join_style="mitre")
     differs = difference(drawn, found, aperture)
-    assert differs.growth_mm == pytest.approx(growth_mm, abs=0.0025)
+    assert differs.growth_mm == growth_mm
     places = [(p.is_added, round(p.x_mm), round(p.y_mm)) for p in differs.patches]
     assert places == [(False, -21, 6 * row - 15)] * is_lost
     assert rows_repeat(found, aperture, 6.0) != is_lost
