@@ -22,10 +22,12 @@ def silent(stage: str, progress: Progress) -> None:
 
 
 def counting(items: Sequence[Item], stage: str, report: Reporter) -> Iterator[Item]:
-    for done, item in enumerate(items):
-        report(stage, Progress(done, len(items), done / len(items), ""))
-        yield item
-    report(stage, Progress(len(items), len(items), 1.0, ""))
+    try:
+        for done, item in enumerate(items):
+            report(stage, Progress(done, len(items), done / len(items), ""))
+            yield item
+    finally:  # A loop may be left early.
+        report(stage, Progress(len(items), len(items), 1.0, ""))
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def converge(
 ) -> None:
     """Rerun offsets on a finer grid and with more padding, and store the errors."""
     from mis_em.cli.display import showing_progress
-    from mis_em.report.tables import tables
+    from mis_em.report.tables.every import tables
     from mis_em.report.terminal import print_table
 
     try:
@@ -78,8 +78,8 @@ def refine(
     If it is stopped, the same command goes on from where it was.
     """
     from mis_em.cli.display import showing_progress
-    from mis_em.report.table import text
-    from mis_em.report.verdict_tables import refinement_table
+    from mis_em.report.tables.table import text
+    from mis_em.report.tables.verdicts import refinement_table
 
     with showing_progress() as report:
         found = mis_em.refine(study, out, rounds=rounds, machine=machine, report=report)

@@ -15,7 +15,7 @@ import mis_em
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mis_em.report.table import Table
+    from mis_em.report.tables.table import Table
 
 
 class HeldWarnings(logging.Handler):

@@ -68,7 +68,7 @@ def compare(
     from mis_em.exchange.patterns import select
     from mis_em.report.plots.canvas import title
     from mis_em.report.plots.comparison import overlaid
-    from mis_em.report.table import Table
+    from mis_em.report.tables.table import Table
     from mis_em.report.terminal import print_table
 
     results = mis_em.open_results(folder)

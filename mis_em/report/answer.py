@@ -16,7 +16,7 @@ from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.diagnosis import Diagnosis, diagnose
 from mis_em.report.edits import edit_lines
-from mis_em.report.table import pose_name, span, text, with_error
+from mis_em.report.tables.table import pose_name, span, text, with_error
 from mis_em.results.store import nominal
 
 _GRAVE = "converge", "trusted", "not found", "Do not"  # Warnings with these come first.

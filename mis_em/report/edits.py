@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from mis_em.analysis.uncertainty import levels
-from mis_em.report.table import MOST_ROWS, Table, pose_cells, pose_headers, text
+from mis_em.report.tables.table import MOST_ROWS, Table, pose_cells, pose_headers, text
 
 
 def edit_lines(point: xr.Dataset) -> Iterator[str]:

@@ -20,7 +20,7 @@ def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
     run, refined, boards = (_quoted(f"{named}{end}") for end in ("", "-refined", "-boards"))
     again, outcome = f"mis-em run {run} --out {run}", found.verdict.outcome
     notes, point = " ".join(found.warnings), nominal(results)
-    if found.diagnosis is None and outcome == PASS:
+    if found.diagnosis is None and outcome == PASS and "Do not order" not in notes:
         return "order the boards from the files that were checked"
     if found.diagnosis is None or "meep model cannot run" in notes:
         return f"mis-em report {run} --verbose"

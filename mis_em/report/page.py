@@ -18,7 +18,8 @@ from mis_em.report.pictures import NAMES, pictures, to_png
 from mis_em.report.plots import cuts
 from mis_em.report.plots.canvas import gain_label, title
 from mis_em.report.summary import summarise
-from mis_em.report.tables import stack_up_table, tables
+from mis_em.report.tables.every import tables
+from mis_em.report.tables.hardware import stack_up_table
 from mis_em.results.design_file import belongs_in
 from mis_em.results.store import nominal, to_assembly
 from mis_em.results.variables import VARIABLES

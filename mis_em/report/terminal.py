@@ -15,8 +15,8 @@ from rich.console import Console
 
 from mis_em.report.answer import answer
 from mis_em.report.next_step import next_step
-from mis_em.report.table import Table
-from mis_em.report.tables import tables
+from mis_em.report.tables.every import tables
+from mis_em.report.tables.table import Table
 
 MOST_LINES = 25
 _NARROWEST, _WIDEST = 80, 100

@@ -54,6 +54,10 @@ def model(name: str) -> str:
     return "Meep" if name == FULL_WAVE.name else str(name)
 
 
+def polarisation(name: str) -> str:
+    return name.upper() if name.endswith("hcp") else name
+
+
 def label(words: str, unit: str) -> str:
     return f"{words} ({unit})" if unit else words
 

@@ -15,7 +15,7 @@ from support import cli, study, write_study
 import mis_em
 from mis_em.cli import display
 from mis_em.progress import working
-from mis_em.report.table import text
+from mis_em.report.tables.table import text
 from mis_em.study.section import read_toml
 
 pytestmark = pytest.mark.usefixtures("no_pictures")

@@ -42,7 +42,9 @@ def gains(results):
 
 
 def test_the_exported_files_are_the_design(boards, tiny_run):
+    shutil.copy(boards / "ms1/ms1-L1.gbr", boards / "mine.gbr")
     printed = cli("check-boards", boards).stdout
+    assert "Do not order mine.gbr unchecked" in printed
     assert "All 6 copper layers are the design's" in printed
     design, found = mis_em.open_results(tiny_run), mis_em.open_results(boards / "check")
     assert gains(found) == pytest.approx(gains(design), abs=1e-3)

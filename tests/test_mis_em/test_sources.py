@@ -16,7 +16,7 @@ from mis_em.fields.polarisation import RHCP, axial_ratio_db
 from mis_em.fields.sky import from_ludwig
 from mis_em.formats.patterns import cst, grasp, sources, table
 from mis_em.pipeline.folder import simulated_study
-from mis_em.report.tables import tables
+from mis_em.report.tables.every import tables
 from mis_em.study.section import validate
 from mis_em.study.source import FeedSource, PlaneWaveSource, to_source
 

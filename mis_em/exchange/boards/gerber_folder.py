@@ -17,8 +17,9 @@ _ARTWORK = re.compile(r"\.(gbr|ger|gbx|pho|art|g[tb]l|g[lpm]?\d+|gko|drl|xln)", 
 _ROLES = {
     HOLES: r"\.(drl|xln)$",
     OUTLINE: r"outline|edge.cuts|\.(gko|gm1)$",
-    "": r"mask|silk|paste",
 }
+_NOT_COPPER = re.compile("mask|silk|paste", re.I)
+_OTHER_FUNCTION = re.compile("FileFunction,(Soldermask|Legend|Paste)", re.I)
 _PASSED_OVER = "earlier", "__MACOSX"
 _DEPTHS = "*", "*/*", "*/*/*"
 
@@ -37,21 +38,25 @@ class Copy:
 
 
 def copies_in(folder: Path) -> dict[str, list[Copy]]:
-    """By the name of each part."""
+    """By the name of each part. Files that name no part or no layer are listed with no name."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder: give the one that holds the boards' Gerbers")
     found: dict[str, list[Copy]] = {}
     for place, path, raw in _artwork(folder):
-        names = filter(None, map(_PART.search, reversed(path.parts)))
-        if (part := next(names, None)) and (
-            role := _role(path.name, text := to_text(raw, str(path)))
+        text = to_text(raw, str(path))
+        if _NOT_COPPER.search(path.name) or _OTHER_FUNCTION.search(text):
+            continue
+        role, part = (
+            _role(path.name, text),
+            next(filter(None, map(_PART.search, path.parts[::-1])), None),
+        )
+        name = f"ms{part[1]}" + f"-part{part[2]}" * bool(part[2]) if part and role else ""
+        copies = found.setdefault(name, [])
+        if not (
+            free := [each for each in copies if each.place == place and role not in each.files]
         ):
-            copies = found.setdefault(f"ms{part[1]}" + f"-part{part[2]}" * bool(part[2]), [])
-            if not (
-                copy := next((c for c in copies if c.place == place and role not in c.files), None)
-            ):
-                copies.append(copy := Copy(place))
-            copy.files[role] = File(str(path), text)
+            copies += (free := [Copy(place)])
+        free[0].files[role] = File(str(path), text)
     return found
 
 

@@ -39,6 +39,13 @@ def read_back(order: Order, copies: Mapping[str, Sequence[Copy]], report: Report
     if missing := [part.name for part in order.parts if part.name not in copies]:
         raise InputError(f"there are no Gerber files of {', '.join(missing)}")
     found = ReadBack([list(panel.copper) for panel in order.panels])
+    others = (
+        each for name in copies.keys() - {p.name for p in order.parts} for each in copies[name]
+    )
+    if unread := sorted(file.name for copy in others for file in copy.files.values()):
+        found.notes.append(
+            f"Do not order {', '.join(unread)} unchecked: no layer of this design is named there."
+        )
     for part in counting(order.parts, "Reading the boards", report):
         layers, notes = _chosen(part, copies[part.name])
         found.notes += [*notes, *_on_the_holes(part, copies[part.name])]

@@ -17,8 +17,8 @@ from mis_em.errors import InputError
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.report import words
 from mis_em.report.plots.canvas import LEGEND, LINES, axes, chosen, needed, offset_colours, title
-from mis_em.report.table import text
-from mis_em.report.verdict_tables import spread_model
+from mis_em.report.tables.table import text
+from mis_em.report.tables.verdicts import spread_model
 from mis_em.results.store import nominal
 
 

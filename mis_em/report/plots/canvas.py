@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from mis_em.errors import InputError
 from mis_em.models.registry import MODELS
 from mis_em.report import words
-from mis_em.report.table import pose_name
+from mis_em.report.tables.table import pose_name
 from mis_em.results.poses import surface_names
 from mis_em.results.store import nominal
 

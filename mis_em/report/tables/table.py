@@ -1,4 +1,4 @@
-"""A table of text, for the terminal and the page alike, and how its cells are written."""
+"""A table of text, and how its cells are written."""
 
 from __future__ import annotations
 

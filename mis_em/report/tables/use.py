@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mis_em.report import words
-from mis_em.report.table import MOST_ROWS, Table, pose_cells, pose_headers, text
+from mis_em.report.tables.table import MOST_ROWS, Table, pose_cells, pose_headers, text
 from mis_em.results.poses import shifts_of, turns_of
 
 

@@ -14,7 +14,7 @@ from mis_em.analysis.verdict import Verdict, judged_band
 from mis_em.analysis.yields import costs, limiting
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
-from mis_em.report.table import (
+from mis_em.report.tables.table import (
     UNCONVERGED,
     Table,
     error_bar,
