@@ -1,7 +1,8 @@
-"""Write docs/commands.md and docs/api.md from the code."""
+"""Write docs/commands.md and docs/api.md from the code. It also makes the tables of keys."""
 
 import dataclasses
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import typer
 
 import mis_em
 from mis_em.cli.main import app
+from mis_em.study.section import sections_in
+from mis_em.study.template import documented_keys
 
 DOCS = Path(__file__).parents[1] / "docs"
 MADE = "`python scripts/references.py` makes this page from the code."
@@ -112,6 +115,26 @@ def signature(function):
     plain = [p.replace(annotation=p.empty) for p in whole.parameters.values() if p.name != "self"]
     text = str(whole.replace(parameters=plain, return_annotation=whole.empty))
     return re.sub(r"<function (\w+) at \w+>", r"\1", text)
+
+
+def reference_table(section):
+    """The section's own keys, in Markdown."""
+    rows = (
+        f"| `{name}` | {default_of(field)} | {field.description} |"
+        for name, field in documented_keys(section)
+    )
+    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
+
+
+def all_sections(root=mis_em.Study):
+    inner = (s for field in root.model_fields.values() for s in sections_in(field.annotation))
+    return list(dict.fromkeys([root, *(each for s in inner for each in all_sections(s))]))
+
+
+def default_of(field):
+    if field.is_required():
+        return "required"
+    return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 
 
 PAGES = {"commands.md": commands, "api.md": api}

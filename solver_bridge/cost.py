@@ -1,14 +1,9 @@
-"""What a job will take, from its outline alone, and what this machine has."""
+"""What a job will take, from its outline alone."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
 from dataclasses import replace
-from pathlib import Path
-
-import psutil
 
 from solver_bridge.worker import layout
 from solver_bridge.worker.spec import Spec
@@ -69,20 +64,3 @@ def _samples(spec: Spec) -> float:
     """Monitor points times frequencies. The aperture has half the components of the hood."""
     points = sum(math.prod(map(len, plane.points)) for plane in layout.hood(spec))
     return float((points + math.prod(spec.aperture) / 2) * len(spec.frequencies_ghz))
-
-
-def usable_cores() -> int:
-    """The cores that we may run on, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, math.ceil(quota / period))
-    return cores or 1
-
-
-def usable_memory_bytes() -> float:
-    """The memory that is free now, within a container's limit."""
-    free = psutil.virtual_memory().available
-    with contextlib.suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return float(free)

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import psutil
 
 from solver_bridge import cost
 from solver_bridge.cache import default_cache
@@ -14,11 +19,28 @@ from solver_bridge.worker.spec import Spec
 _FEWEST_VOXELS_PER_RANK = 50_000  # below this, ranks wait on each other more than they step
 
 
+def usable_cores() -> int:
+    """The cores that we may run on, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def usable_memory_bytes() -> float:
+    """The memory that is free now, within a container's limit."""
+    free = psutil.virtual_memory().available
+    with contextlib.suppress(OSError, ValueError):
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return float(free)
+
+
 @dataclass(frozen=True)
 class Machine:
     """Where and how to simulate. None of it changes a result."""
 
-    cores: int = field(default_factory=cost.usable_cores)
+    cores: int = field(default_factory=usable_cores)
     ranks: int | None = None
     """MPI ranks for each job; by default chosen from cores and memory."""
     memory_gb: float | None = None
@@ -27,7 +49,7 @@ class Machine:
 
     @property
     def memory_bytes(self) -> float:
-        return cost.usable_memory_bytes() if self.memory_gb is None else self.memory_gb * 1e9
+        return usable_memory_bytes() if self.memory_gb is None else self.memory_gb * 1e9
 
     def share_out(self, specs: Sequence[Spec]) -> tuple[int, list[int]]:
         """How many jobs run side by side, and each job's ranks.

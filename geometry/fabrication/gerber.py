@@ -23,7 +23,8 @@ def copper_layer(panel: Panel, layer: int, version: str) -> str:
 
 def mask(panel: Panel, side: str, version: str, *, covers: bool) -> str:
     """Its image is where there is none. With no such file, a board house prints one anyway."""
-    opening = panel.marks.fiducials.buffer(0.5, quad_segs=4) if covers else panel.outline
+    fiducials = panel.marks_on(side != "Top").fiducials
+    opening = fiducials.buffer(0.5, quad_segs=4) if covers else panel.outline
     return _file(f"Soldermask,{side}", "Negative", _regions("Material", opening), version)
 
 

@@ -9,7 +9,7 @@ import shapely
 from shapely.affinity import translate
 
 from geometry.border import hole_mm, holes_mm, outline
-from geometry.copper import Shape, merge, polygons
+from geometry.copper import Shape, merge, polygons, solid
 from geometry.fabrication.marks import Marks, place_marks
 from geometry.stack import Board
 
@@ -34,26 +34,24 @@ class Panel:
     def of(cls, board: Board, *, framed: bool, line_mm: float) -> Panel:
         """`line_mm` is the narrowest trace that the frame may have."""
         edge, copper = outline(board.aperture, board.border_mm), [c.shape for c in board.copper]
+        diameter_mm = hole_mm(board.border_mm)
+        if framed:
+            clear = _clear(edge, holes_mm(board.aperture, board.border_mm), diameter_mm)
+            # Between the clearances, no sliver, sharp tip or loose crumb may be left.
+            rounded = polygons(clear.buffer(-line_mm / 2).buffer(line_mm / 2, 4))
+            frame = merge(each for each in rounded if each.intersects(board.aperture))
+            copper[0] = merge([copper[0], solid(frame - board.aperture)])
         left, bottom = edge.bounds[:2]
         edge, aperture, *copper = (
             translate(each, -left, -bottom) for each in (edge, board.aperture, *copper[::-1])
         )
-        holes = holes_mm(aperture, board.border_mm), hole_mm(board.border_mm)
-        panel = cls(edge, tuple(copper), *holes, aperture, framed)
-        if not framed:
-            return panel
-        # Between the clearances, no sliver, sharp tip or loose crumb may be left.
-        rounded = panel.clear.buffer(-line_mm / 2).buffer(line_mm / 2, 4)
-        frame = merge(each for each in polygons(rounded) if each.intersects(aperture)) - aperture
-        return replace(panel, copper=(*copper[:-1], merge([copper[-1], frame])))
+        holes = holes_mm(aperture, board.border_mm)
+        return cls(edge, tuple(copper), holes, diameter_mm, aperture, framed)
 
     @property
     def clear(self) -> Shape:
         """Where copper is far enough from the router and the drill."""
-        # A little more, since the circles are polygons.
-        radius = 1.005 * (self.hole_mm / 2 + HOLE_CLEARANCE_MM)
-        around_holes = shapely.MultiPoint(self.holes_mm).buffer(radius, quad_segs=8)
-        return self.outline.buffer(-EDGE_CLEARANCE_MM, join_style="mitre") - around_holes
+        return _clear(self.outline, self.holes_mm, self.hole_mm)
 
     def with_layers(self, layers: Sequence[int | None]) -> Panel:
         """Some of its own, from the top down. None is a blank one."""
@@ -66,7 +64,11 @@ class Panel:
         return replace(self, marks=place_marks(words, room, self.holes_mm, line_mm))
 
     def marks_on(self, layer: int) -> Marks:
-        """The lettering is on the top, and the fiducials are on every layer but the frame."""
-        if self.framed and layer == len(self.copper) - 1:
-            return Marks()
-        return self.marks._replace(lettering=NO_COPPER) if layer else self.marks
+        """They are on the top alone."""
+        return Marks() if layer else self.marks
+
+
+def _clear(edge: Shape, holes: Sequence[tuple[float, float]], diameter_mm: float) -> Shape:
+    radius = 1.005 * (diameter_mm / 2 + HOLE_CLEARANCE_MM)  # The circles are polygons.
+    around_holes = shapely.MultiPoint(holes).buffer(radius, quad_segs=8)
+    return edge.buffer(-EDGE_CLEARANCE_MM, join_style="mitre") - around_holes

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
+from mis_em.cells.family import highest_ghz
 from mis_em.fields.compare import angle_deg
 from mis_em.fields.pattern import Direction, Pattern
 from mis_em.fields.sky import Sky
-from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.models import thin
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import SHEETS
@@ -85,7 +85,7 @@ def bandwidths(
 
 def _further(scene: Scene, edge_ghz: float, way: int) -> list[float]:
     """While the cells still act as cells."""
-    most_ghz = LIGHT_MM_GHZ / max(each.family.period_mm for each in scene.surfaces) / 1.1
+    most_ghz = highest_ghz(max(each.family.period_mm for each in scene.surfaces))
     every = (edge_ghz + way * scene.frequency_ghz * _BEYOND).round(6)
     return [ghz for ghz in every.tolist() if ghz < most_ghz]
 

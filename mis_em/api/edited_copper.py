@@ -14,6 +14,7 @@ from mis_em.fields.sky import Sky
 from mis_em.models import edited, full_wave
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene
+from mis_em.models.strip_in_3d import in_3d, in_a_strips_terms
 from mis_em.pipeline.build import Build, build
 from mis_em.progress import Reporter
 from mis_em.study.load import as_brief
@@ -37,7 +38,7 @@ def in_meep(
             "A strip has no borders at -y and +y, so edits there were not simulated."
         ] * left_out
     else:
-        ours = edited.Edited.of(edited.in_3d(boards), layers, foil)
+        ours = edited.Edited.of(in_3d(boards), layers, foil)
         notes.append(
             "The rows no longer repeat, so the boards ran in 3D. Gains and SNRs leave out what "
             "their height adds to the strip's, and include what their ends take."
@@ -54,7 +55,7 @@ def in_meep(
 
     def predictor(_: Scene, sky: Sky) -> Prediction:
         same = ours.strip == scene.strip
-        prediction = meep(ours, sky) if same else edited.in_a_strips_terms(meep, ours, sky)
+        prediction = meep(ours, sky) if same else in_a_strips_terms(meep, ours, sky)
         return edited.with_doubt(prediction, share)
 
     return predictor, notes

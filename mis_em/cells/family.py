@@ -15,6 +15,7 @@ import shapely
 from geometry.arrays import Bitmap
 from geometry.copper import PRECISION_MM, Copper, Shape, rectangle
 from geometry.fabrication.rules import narrowest
+from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.formats.touchstone import Network
 from solver_bridge.mesh.pixels import is_multiple, rasterise
 
@@ -147,6 +148,11 @@ class CellFamily:
         """The mirror image in the line x = y, which accepts y polarisation."""
         mirrored = shapely.transform(np.array(self.shapes), np.fliplr)
         return replace(self, shapes=tuple(map(tuple, mirrored)))
+
+
+def highest_ghz(period_mm: float) -> float:
+    """Nearer to a wavelength, cells no longer act as cells."""
+    return LIGHT_MM_GHZ / period_mm / 1.1
 
 
 def shared_squares(families: Sequence[CellFamily], pitch_mm: float) -> list[int]:

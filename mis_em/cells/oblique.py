@@ -13,10 +13,10 @@ from mis_em.cells.characterise import Cells, cache_stem
 from mis_em.cells.library import PHI_DEG, THETA_DEG, CellLibrary
 from mis_em.fields.pattern import to_direction
 from mis_em.progress import Reporter, in_parallel
+from mis_em.text import replacing
 from solver_bridge.lattice.cascade import transmissions
 from solver_bridge.lattice.macro import Bare
 from solver_bridge.machine import Machine
-from solver_bridge.worker.files import replacing
 
 MOST_PIXELS = 40  # A layer's matrix is dense.
 

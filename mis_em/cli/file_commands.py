@@ -18,7 +18,7 @@ def init(
     path: Annotated[Path, Argument(help="The study to write.")] = Path("study.toml"),
     example: Annotated[
         str, Option(help="demo, 28ghz-strip, small-3d, prototype-strip, and more.")
-    ] = "demo",
+    ] = "starter",
 ) -> None:
     """Write a commented study to start from."""
     from mis_em.study.template import commented_study

@@ -27,7 +27,7 @@ def optimize(
     """Phases and a schedule that maximise the worst user's SNR.
 
     `effort` scales the work of "max-min", and more never gives less. Its phases are continuous,
-    unless they are held to `bits` or to `states`: the complex transmissions open to each surface.
+    unless they are held to `bits`, or else to `states`: the transmissions open to each surface.
     """
     if method not in METHODS:
         raise InputError(f"method = {method!r}: choose from {', '.join(METHODS)}")

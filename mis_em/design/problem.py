@@ -17,7 +17,7 @@ from mis_em.design.positions import Corners, Size
 from mis_em.errors import InputError
 
 PAPER_IOTA = 0.01
-_MOST_COVERED = 20_000_000  # positions times elements of MS 1 times later surfaces
+_MOST_COVERED = 20_000_000  # poses times elements of MS 1 times later surfaces
 _MOST_SURFACES = 16
 
 
@@ -72,11 +72,11 @@ class Problem:
         if self.channels.shape not in ((self.users, m), (stops, self.users, m)):
             raise InputError(
                 f"channels has the shape {self.channels.shape}: give [user, {m}] or "
-                f"[{stops}, user, {m}], for {stops} positions and {m} elements of MS 1"
+                f"[{stops}, user, {m}], for {stops} poses and {m} elements of MS 1"
             )
         for number, (_, corners) in enumerate(self.further, start=3):
             if np.shape(corners) != (stops, 2):
-                raise InputError(f"MS {number} needs a corner for each of the {stops} positions")
+                raise InputError(f"MS {number} needs a corner for each of the {stops} poses")
         shapes = [(stops * m, n + 1) for n in later]
         if self.shares and [share.shape for share in self.shares] != shapes:
             raise InputError(f"shares needs a matrix for each later surface, of shapes {shapes}")
@@ -265,6 +265,6 @@ def _check_size(stops: int, elements: int, later: int) -> None:
     if (size := stops * elements * later) > _MOST_COVERED:
         moved = "MS 2" if later == 1 else "the surfaces"
         raise InputError(
-            f"{stops} positions over {elements} elements make {size:,} terms to optimise, and "
+            f"{stops} poses over {elements} elements make {size:,} terms to optimise, and "
             f"the limit is {_MOST_COVERED:,}. Move {moved} along one axis, or in larger steps."
         )

@@ -13,3 +13,9 @@ FREE_SPACE_OHMS = 376.730313
 def decibels(power: Real | float) -> Real:
     """10 log10, with zero at -300 dB."""
     return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+def rounded_down(limit: float) -> str:
+    """To two figures, for a message: a value that is advised must be one that is taken."""
+    step = 10 ** (np.floor(np.log10(limit)) - 1) if limit > 0 else 1
+    return f"{np.floor(limit / step + 1e-9) * step:g}"

@@ -25,7 +25,6 @@ class Table:
     """`values[row, column]`, where an empty field is NaN, and the lines above them."""
 
     values: Complex
-    line_numbers: list[int]
     headings: list[list[str]]
     comments: list[str]
 
@@ -75,7 +74,7 @@ def read_table(path: Path, text: str) -> Table:
                 f"{path}, line {number}: {len(values)} values, where the first row has {width}"
             )
     comments = [line for number, line in numbered if number not in lines]
-    return Table(np.array(list(rows.values()), complex), list(rows), headings, comments)
+    return Table(np.array(list(rows.values()), complex), headings, comments)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

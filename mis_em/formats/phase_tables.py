@@ -38,10 +38,6 @@ class _Table:
     title: str
 
 
-def read_phases(path: Path, size: tuple[int, int], unit: str | None) -> Complex:
-    return read_phase_tables([(path, size)], unit)[0][0]
-
-
 def read_phase_tables(
     files: Sequence[tuple[Path, tuple[int, int]]], unit: str | None, states: int | None = None
 ) -> tuple[tuple[Complex, ...], list[str]]:

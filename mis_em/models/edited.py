@@ -13,18 +13,12 @@ from geometry.copper import Copper, Shape, merge, polygons, size_mm, solid
 from geometry.fabrication.differences import SAME_MM, rows_repeat
 from geometry.foil import Foil
 from geometry.stack import Board
-from mis_em.fields.feeds import Feed
-from mis_em.fields.pattern import Pattern
-from mis_em.fields.sky import Sky
-from mis_em.fields.sources import PlaneWave
-from mis_em.fields.units import LIGHT_MM_GHZ
-from mis_em.models.prediction import CAUSES, Prediction, Predictor
+from mis_em.models.prediction import CAUSES, Prediction
 from mis_em.models.scene import Scene
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE
 
 Layers = Sequence[Sequence[Shape]]
 """[surface][layer] in the order that the wave meets them, each about its board's centre."""
-_OF_THE_WHOLE_SKY = "side_lobe_db", "cross_polar_db", "transmitted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,43 +88,6 @@ def one_row(strip: Scene, boards: Scene, layers: Layers) -> Layers | None:
         return merge(map(solid, halves))
 
     return [list(map(row, board)) for board in layers]
-
-
-def in_3d(boards: Scene) -> Scene:
-    """A strip's repeated `boards` with their ends. Its source stays the same all along y."""
-    height_mm, source = size_mm(boards.apertures[0])[1], boards.source
-    if isinstance(source, PlaneWave):
-        source = replace(source, area=source.area * height_mm)
-    elif isinstance(source, Feed):
-        source = replace(source, length_mm=height_mm)
-    surfaces = tuple(
-        replace(s, states=np.tile(s.states, (round(height_mm / s.family.period_mm), 1)), rays=None)
-        for s in boards.surfaces
-    )
-    return replace(boards, strip=False, source=source, surfaces=surfaces)
-
-
-def in_a_strips_terms(meep: Predictor, whole: Scene, sky: Sky) -> Prediction:
-    """The xz plane of a scene `in_3d`, less the gain that its height alone gives.
-
-    So it meets a strip's requirements only if it is as good as that strip.
-    """
-    width_mm, height_mm = size_mm(whole.apertures[0])
-    wavelengths_mm = LIGHT_MM_GHZ / np.array(whole.frequencies_ghz)
-    in_plane = (*sky.users_deg, *((theta, 0.0) for theta in sky.theta_deg.tolist()))
-    around = Sky.of(max(width_mm, height_mm) / wavelengths_mm.min(), in_plane, strip=False)
-    found, users = meep(whole, around), len(sky.users_deg)
-    scale = np.sqrt(wavelengths_mm / (2j * height_mm))[:, None, None]
-    patterns = [
-        [Pattern.of(around, f, whole.co_polar).figures() for f in row] for row in found.fields
-    ]
-    figures = {n: np.array([[p[n] for p in row] for row in patterns]) for n in _OF_THE_WHOLE_SKY}
-    return replace(
-        found,
-        fields=np.roll(around.split(found.fields)[1], -users, axis=-1) * scale,
-        figures=found.figures | figures,
-        errors=None if found.errors is None else found.errors[:, :, : 2 + users] * np.abs(scale),
-    )
 
 
 def with_doubt(found: Prediction, share: float) -> Prediction:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from geometry.border import NARROWEST_BORDER_MM
+from mis_em.cells.family import highest_ghz
 from mis_em.cells.synthesis.recipe import rounded
-from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.study.schema import Solver, Study, Surfaces
 from mis_em.study.section import Section
 from mis_em.study.substrate import Substrate
@@ -38,9 +38,9 @@ def is_at_home(study: Study, periods_mm: Sequence[float]) -> bool:
     return abs(study.frequency_ghz / _GHZ - 1) <= _NEAR and (suits or given)
 
 
-def fits(period_mm: float, pitch_mm: float, highest_ghz: float) -> bool:
+def fits(period_mm: float, pitch_mm: float, ghz: float) -> bool:
     whole = pitch_mm > period_mm / 2 and is_multiple(pitch_mm, period_mm)
-    return whole and 1.1 * highest_ghz < LIGHT_MM_GHZ / period_mm
+    return whole and ghz < highest_ghz(period_mm)
 
 
 def with_lengths(study: Study, *, at_home: bool) -> Study:
@@ -59,7 +59,7 @@ def with_pitch(study: Study, pitch_mm: float, *, at_home: bool) -> Study:
     """And the moiré shift. At a third of the width, the usual profile is as steep as waves go."""
     surfaces, design = study.surfaces.with_chosen(pitch_mm=pitch_mm), study.design
     if field := type(design).model_fields.get("at_shift_mm"):
-        # Half of it is an offset too.
+        # Half of it is simulated too.
         shift_mm = round(surfaces.pitch_mm * max(1, 2 * round(surfaces.ms1[1] / 6)), 9)
         design = design.with_chosen(at_shift_mm=field.default if at_home else shift_mm)
     return study.model_copy(update={"surfaces": surfaces, "design": design})

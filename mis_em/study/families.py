@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from mis_em.cells.built_in import FIXED, PERIOD_MM
 from mis_em.cells.family import CellFamily
-from mis_em.cells.surface import NO_CELL
 from mis_em.cells.synthesis import recipe
 from mis_em.cells.synthesis.recipe import LAYERS, Recipe
 from mis_em.errors import InputError
 from mis_em.fields.polarisation import is_along_an_axis
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
-from mis_em.results.design_file import Layout, StoredDesign
+from mis_em.results.design_file import StoredDesign
 from mis_em.study import bands
 from mis_em.study.cell_file import read_family
 from mis_em.study.numbered import own
 from mis_em.study.schema import Moire, Optimised, Risley, Study, Surfaces
 from mis_em.study.source import polarisation_of
+from mis_em.study.stored import stored_families
 from mis_em.study.substrate import copper_layers, to_stack_up
 
-_FORMER_PIXEL_MM = 0.5  # Before version 3, a design drew a cell file with none on this staircase.
 _ETCH = 1 / 6  # of the narrowest trace or space: 25 µm with the usual rules
 
 
@@ -46,7 +41,7 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
     names = family_names(study)
     asked = keys.drawings if "drawings" in keys.model_fields_set else "auto"
     if stored:
-        known, notes = _stored_families(names, stored, path)
+        known, notes = stored_families(names, stored, path)
         synthesised = any(each.is_synthesised and each.origin in FIXED for each in known.values())
     else:
         known = {s: read_family(Path(name)) for s, name in names.items() if name not in LAYERS}
@@ -151,68 +146,3 @@ def _recipe(study: Study, surface: str, kind: str, period_mm: float) -> Recipe:
     boards = tuple(to_stack_up(study.substrate, surface, count) for count in counts)
     etch_mm = _ETCH * min(made.min_trace_mm, made.min_space_mm, 0.15)
     return Recipe(kind, study.frequency_ghz, period_mm, pixels, boards, made.foil, etch_mm)
-
-
-def _stored_families(
-    names: Mapping[str, str], stored: StoredDesign, path: Path | None
-) -> tuple[dict[str, CellFamily], list[str]]:
-    if len(stored.layouts) != len(names):
-        raise InputError(f"{path} was made for another number of surfaces")
-    found = {
-        surface: _stored_family(
-            name, layout, f"{path} was made for another surfaces.{surface}_cell"
-        )
-        for (surface, name), layout in zip(names.items(), stored.layouts, strict=True)
-    }
-    notes = [note for _, each in found.values() for note in each]
-    return {surface: family for surface, (family, _) in found.items()}, notes
-
-
-def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
-    return FIXED[name]() if name in FIXED else read_family(Path(name), pixel_mm)
-
-
-def _begins_with(kept: CellFamily, family: CellFamily) -> bool:
-    """A refinement adds states after the file's own."""
-    count = len(family.states)
-    first = replace(kept, states=kept.states[:count], shapes=kept.shapes[:count])
-    return len(kept.states) > count and first.copper_fingerprint == family.copper_fingerprint
-
-
-def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[str]]:
-    """The family with the design's copper, and a note if the one of that `name` has changed."""
-    kept = layout.family if layout.family and layout.family.origin == Path(name).name else None
-    if (
-        kept
-        and kept.is_synthesised
-        and np.isin(layout.states, range(NO_CELL, len(kept.states))).all()
-    ):
-        return kept, []
-    if name in LAYERS and name not in FIXED:
-        raise InputError(mismatch)
-    try:
-        family = _named_family(name)
-    except InputError:
-        if kept is None:
-            raise
-        return kept, [
-            f"{kept.origin} cannot be read, so the design's own copy of its cells is used."
-        ]
-    if kept and family.continuum and _begins_with(kept, family):
-        return replace(kept, continuum=family.continuum), []
-    if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
-        with contextlib.suppress(InputError):
-            family = _named_family(name, _FORMER_PIXEL_MM)
-    notes = []
-    if kept and family.copper_fingerprint != layout.fingerprint:
-        family = kept
-        notes = [
-            f"{kept.origin} has changed. The stored design keeps the cells that it was made with."
-        ]
-    known = np.isin(layout.states, range(NO_CELL, len(family.states))).all()
-    # Whether tables are the same shows once the phases are mapped on them. An earlier release gave
-    # them all the fingerprint of blank copper.
-    fits = layout.is_of_tables and not family.is_drawn
-    if not known or not (fits or family.copper_fingerprint == layout.fingerprint):
-        raise InputError(mismatch)
-    return family, notes

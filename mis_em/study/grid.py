@@ -10,7 +10,7 @@ from mis_em.analysis.tolerances import CUT_OFF
 from mis_em.cells.characterise import Cells
 from mis_em.cells.family import CellFamily, shared_squares
 from mis_em.errors import InputError
-from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.fields.units import LIGHT_MM_GHZ, rounded_down
 from mis_em.models.assembly import Assembly
 from mis_em.study.schema import Study
 from solver_bridge.mesh.resolution import pixels_needed
@@ -46,7 +46,7 @@ def with_grid(
     cells = min(every, key=lambda each: each.feature_mm)
     if not cells.holds_features:
         feature_mm = cells.feature_mm
-        remedy = f"Use a solver.grid_mm of {feature_mm:.2g} or less."
+        remedy = f"Use a solver.grid_mm of {rounded_down(feature_mm)} or less."
         notes.append(
             f"The {cells.family.name} cells have a trace or space that the {grid_mm:.3g} mm "
             "grid cannot hold, so no figure can be trusted. "
@@ -82,5 +82,5 @@ def _check(grid_mm: float, period_mm: float, wavelength_mm: float) -> None:
         if grid_mm > most_mm:
             raise InputError(
                 f"solver.grid_mm = {grid_mm:g} is too coarse for the {what}. "
-                f"Use {most_mm:.2g} mm or less."
+                f"Use {rounded_down(most_mm)} mm or less."
             )

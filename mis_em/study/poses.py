@@ -52,7 +52,7 @@ def offsets(study: Study, aims: tuple[Direction, ...], users: list[Direction]) -
     if len(set(counts) - {1}) > 1:
         key = "sweep.turns_deg" if study.sweep.turns_deg else "the Risley design"
         raise InputError(
-            f"sweep.shifts_mm has {counts[0]} offsets and {key} {counts[1]}: "
+            f"sweep.shifts_mm has {counts[0]} entries and {key} {counts[1]}: "
             "give as many of each, or one for all"
         )
     poses = _standing(study, math.prod(set(counts)))
@@ -67,7 +67,7 @@ def check(study: Study, poses: Real) -> None:
     sweep, (outer, *later) = study.sweep, _named(study)
     if not 0 < len(poses) <= MOST_OFFSETS:
         key = "sweep.turns_deg" if sweep.turns_deg == () else "sweep.shifts_mm"
-        raise InputError(f"there are {len(poses)} offsets. List 1 to {MOST_OFFSETS} in {key}.")
+        raise InputError(f"there are {len(poses)} poses. List 1 to {MOST_OFFSETS} in {key}.")
     alike = np.concatenate([poses[..., :2], poses[..., 2:] % 360], axis=-1)
     _, firsts, counts = np.unique(alike, axis=0, return_index=True, return_counts=True)
     if (counts > 1).any():

@@ -32,6 +32,7 @@ from mis_em.study.grid import with_grid
 from mis_em.study.numbered import own
 from mis_em.study.schema import Optimised, Study, Surfaces, User
 from mis_em.study.source import to_source
+from mis_em.study.stored import as_designed, designed_with, left_behind
 from mis_em.study.substrate import to_gap, to_stack_up
 
 
@@ -128,8 +129,8 @@ def resolve(
 
     notes += [*(note for family in families for note in family.notes), *idle_keys.idle_notes(study)]
     if stored and path:
-        study, on_keys = idle_keys.as_designed(study, stored, path)
-        notes += [*on_keys, *idle_keys.left_behind(study, stored, path)]
+        study, on_keys = as_designed(study, stored, path)
+        notes += [*on_keys, *left_behind(study, stored, path)]
     boards = (
         to_stack_up(study.substrate, n, f.layers) for n, f in zip(names, families, strict=True)
     )
@@ -171,7 +172,7 @@ def resolve(
         schedule=study.sweep.schedule,
     )
     wavelengths = max(surfaces.ms1) * surfaces.pitch_mm * study.frequencies_ghz[-1] / LIGHT_MM_GHZ
-    method = idle_keys.designed_with(stored) if stored else study.design
+    method = designed_with(stored) if stored else study.design
     slides = isinstance(method, Optimised) and len(sizes) > 1 and not study.turns
     notes += [*on_grid, *on_users, *rules.material_notes(assembly), *poses.notes(study, offsets)]
     return Brief(

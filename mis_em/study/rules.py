@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from geometry.materials import MATERIALS, find_material
-from mis_em.cells.family import CellFamily
+from mis_em.cells.family import CellFamily, highest_ghz
 from mis_em.errors import InputError
-from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.fields.units import rounded_down
 from mis_em.models.assembly import Assembly
 from mis_em.study.numbered import NAMES, given_beyond, own
 from mis_em.study.schema import MOST_SWEEP_POINTS, FromFiles, Moire, Optimised, Risley, Study
@@ -160,10 +160,10 @@ def _check_frequencies(study: Study, period: float) -> None:
                 f"from frequency_ghz = {study.frequency_ghz:g}"
             )
     highest = study.frequencies_ghz[-1]
-    if 1.1 * highest >= LIGHT_MM_GHZ / period:
+    if highest >= (most_ghz := highest_ghz(period)):
         raise InputError(
             f"frequency_ghz: at {highest:g} GHz the {period:g} mm cells are a wavelength wide, "
-            f"and no longer act as cells. Stay below {LIGHT_MM_GHZ / period / 1.1:.0f} GHz."
+            f"and no longer act as cells. Stay below {rounded_down(most_ghz)} GHz."
         )
 
 

@@ -328,7 +328,8 @@ class Study(Section):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
         choices = "method", "kind", "mode", "unit", "move", "copper", "drawings", "preset", "shape"
-        lowered = {name: keys[name].lower() for name in choices if isinstance(keys.get(name), str)}
+        words = (n for n in keys if n in choices or str(n).endswith("_move"))
+        lowered = {name: keys[name].lower() for name in words if isinstance(keys[name], str)}
         return tags.get(str(info.field_name), {}) | keys | lowered
 
     @property

@@ -1,4 +1,4 @@
-"""A commented study to start from, and the reference of all keys. Both come from the schema."""
+"""A commented study to start from, made from an example and the schema."""
 
 from __future__ import annotations
 
@@ -12,12 +12,9 @@ from pydantic.fields import FieldInfo
 
 from mis_em.errors import InputError
 from mis_em.study.load import make_study
-from mis_em.study.schema import Study
-from mis_em.study.section import Section, read_toml, sections_in
+from mis_em.study.section import Section, read_toml
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-# The demo is where users start, so theirs is of materials that a board house stocks.
-_FIRST, _ORDERED = "demo", {"laminate": "F4B265", "film": "2929 bondply"}
 
 
 def example_names() -> list[str]:
@@ -32,9 +29,6 @@ def commented_study(example: str) -> str:
         )
     path = EXAMPLES / f"{example}.toml"
     keys = read_toml(path)
-    if example == _FIRST:
-        keys["substrate"] = _ORDERED
-        del keys["surfaces"]["pitch_mm"], keys["surfaces"]["gap_mm"]  # They follow the frequency.
     study = make_study(keys)
     text = path.read_text(encoding="utf-8").splitlines()
     lines = [*itertools.takewhile(lambda line: line.startswith("#"), text), ""]
@@ -45,28 +39,9 @@ def commented_study(example: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def reference_table(section: type[Section]) -> str:
-    """The section's own keys, in Markdown."""
-    rows = (
-        f"| `{name}` | {_default(field)} | {field.description} |" for name, field in _keys(section)
-    )
-    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
-
-
-def all_sections(root: type[Section] = Study) -> list[type[Section]]:
-    inner = (s for field in root.model_fields.values() for s in sections_in(field.annotation))
-    return list(dict.fromkeys([root, *(each for s in inner for each in all_sections(s))]))
-
-
-def _keys(section: type[Section]) -> list[tuple[str, FieldInfo]]:
+def documented_keys(section: type[Section]) -> list[tuple[str, FieldInfo]]:
     fields = [(name, field) for name, field in section.model_fields.items() if field.description]
     return sorted(fields, key=lambda each: each[0] == "stored")
-
-
-def _default(field: FieldInfo) -> str:
-    if field.is_required():
-        return "required"
-    return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 
 
 def _inline(value: Any) -> str:
@@ -77,7 +52,7 @@ def _inline(value: Any) -> str:
 
 
 def _lines(section: Section, given: Mapping[str, Any]) -> Iterator[str]:
-    for name, field in _keys(type(section)):
+    for name, field in documented_keys(type(section)):
         value = given.get(name, getattr(section, name))
         shown = "..." if value is None else _inline(value)
         line = f"{'' if name in given else '# '}{name} = {shown}"

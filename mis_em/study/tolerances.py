@@ -11,6 +11,7 @@ from pydantic import Field
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric
 from mis_em.analysis.tolerances import CUT_OFF, Scatter
 from mis_em.errors import InputError
+from mis_em.fields.units import rounded_down
 from mis_em.models.assembly import OF_A_PLACE, OF_ONE_BOARD, Assembly
 from mis_em.study.numbered import NAMES, and_so_on
 from mis_em.study.section import Section, key, number
@@ -105,7 +106,7 @@ class Tolerances(Section):
                 path = f"{board}.{shared}" if is_added else name
                 raise InputError(
                     f"tolerances.{path} = {deviations[name]:g}: three standard deviations would "
-                    f"reach an impossible value. Use less than {left / CUT_OFF:.2g}."
+                    f"reach an impossible value. Use less than {rounded_down(left / CUT_OFF)}."
                 )
         return Scatter(deviations, self.trials, self.seed)
 

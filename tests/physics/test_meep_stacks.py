@@ -183,6 +183,6 @@ def test_the_cut_carries_the_power_that_enters_and_that_leaves(tiny_run):
     one, other = (mis_em.nominal(twins).isel(model=0, offset=i) for i in (0, 1))
     up = one.cut_flow_z.sum("cut_x") * np.diff(one.cut_x)[0] / 36
     outwards = one.cut_flow_x.dropna("cut_x").isel(cut_x=[1, -2]).integrate("cut_z") / 36
-    assert up[0] == pytest.approx(1 - one.reflected, abs=0.01)
-    assert up[-1] + np.diff(outwards)[0] == pytest.approx(one.transmitted, abs=0.02)
+    assert up.values[0] == pytest.approx(1 - one.reflected.item(), abs=0.01)
+    assert up.values[-1] + np.diff(outwards)[0] == pytest.approx(one.transmitted.item(), abs=0.02)
     assert np.allclose(one.cut_flow_x, -other.cut_flow_x[::-1].values, atol=1e-5, equal_nan=True)

@@ -240,15 +240,15 @@ def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
 def test_a_solution_that_does_not_converge_is_named_in_every_place(monkeypatch, capsys):
     monkeypatch.setattr(krylov, "_MOST_STEPS", 3)
     results = mis_em.run(study(tolerances={"trials": 2, "gap_mm": 0.1}), models=["sheets"])
-    mis_em.print_summary(results)
+    mis_em.print_summary(results, verbose=True)
     printed = capsys.readouterr().out
     for text in (
         "2 of 2 offsets",
         "2 of the budget's offsets",
         "2 of the random stacks",
-        "user 0!",
     ):
         assert text in printed
+    assert "0!" in printed.partition("From the paper's model")[2].partition("Each effect")[0]
 
 
 def test_budget_of_a_steered_beam_through_nothing_is_the_element_pattern(tmp_path):

@@ -56,10 +56,23 @@ def test_a_run_gives_its_verdict_and_its_own_figures(
     assert numbers(said(lines, "Loss"))[:1] == rounded(10 * np.log10(one.paper_snr / one.snr))
     assert numbers(said(lines, "Cause"))[:1] == rounded(-one.budget_db.min())
     assert one.budget_db.idxmin().item() in said(lines, "Cause")
-    # No requirement names these.
+    # No requirement names these, and only one is poor.
     cautions = [numbers(each)[0] for each in lines if each.startswith("Caution")]
-    assert cautions == rounded(meep.side_lobe_db.max(), meep.cross_polar_db.max())
+    assert meep.side_lobe_db.max() < -10
+    assert cautions == rounded(meep.cross_polar_db.max())
     assert shlex.split(lines[-1])[:4] == ["Next:", "mis-em", step, str(out)]
+
+
+def test_a_pass_does_not_hide_a_second_beam(capsys):
+    keys = {"surfaces": {"ms1": [1, 12], "ms2": "none"}, "requirements": {"min_snr_db": -50.0}}
+    users = [{"theta_deg": -20.0}, {"theta_deg": 25.0}]
+    results = mis_em.run(
+        mis_em.make_study(keys, design={"users": users, "effort": 0.03}), models=["sheets"]
+    )
+    mis_em.print_summary(results)
+    caution = next(line for line in capsys.readouterr().out.splitlines() if "side lobe" in line)
+    assert numbers(caution) == rounded(results.side_lobe_db.max())
+    assert caution.endswith("which serves 2 users.")
 
 
 def test_a_limit_that_the_papers_model_misses_is_not_blamed_on_the_boards(tiny_run, capsys):

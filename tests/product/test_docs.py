@@ -9,12 +9,12 @@ import pytest
 import references
 import typer
 from matplotlib import pyplot
+from references import all_sections, reference_table
 from support import ROOT, cli
 
 import mis_em
 from mis_em.cli.main import app
 from mis_em.study.cell_file import CellFile, read_family
-from mis_em.study.template import all_sections, reference_table
 
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 

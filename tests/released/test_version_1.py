@@ -52,6 +52,8 @@ def test_every_name_argument_flag_and_key_stays():
     now, promised = interface(), json.loads((STORED / "interface.json").read_text())
     # A key that had to be given may gain a default.
     now |= {name: "required" for name in now if promised.get(name) == "required"}
+    # The study to start from now names its materials. `--example demo` gives what it gave.
+    promised["mis-em init --example"] = "starter"
     assert {name: now.get(name, "gone") for name in promised} == promised
 
 

@@ -63,7 +63,10 @@ def test_every_layer_is_the_copper_of_the_meep_job(tmp_path, exported):
             assert (paint(drawing[f"L{number}"], shape) == copper).all()
             for (i, j, _), link in zip(sides, links, strict=True):
                 touched = copper | np.roll(copper, (1 - j, 1 - i), (0, 1))
-                shorted, inner = np.abs(link[..., 0].T) > 100, np.s_[1:-1, 1:-1]
+                # The top's border has the marks, and the frame's plate covers its clearances.
+                has_more = number == 1 or (name, number) == ("ms1", count)
+                edge = BORDER - 1 if has_more else 1
+                shorted, inner = np.abs(link[..., 0].T) > 100, np.s_[edge:-edge, edge:-edge]
                 assert (shorted == touched)[inner].all()
             side = "Top" if number == 1 else "Bot" if number == count else "Inr"
             assert tuple(gerber.file_attrs[".FileFunction"]) == ("Copper", f"L{number}", side)

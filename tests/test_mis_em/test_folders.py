@@ -58,7 +58,7 @@ def assert_every_verdict_is_of_its_design(folder):
         assert json.loads(summary.read_text())["design"] == design["design"]
         assert design["design"] in (summary.parent / "report.html").read_text()
     for sheet in folder.rglob("ms1-stack-up.txt"):
-        assert json.loads((sheet.parents[1] / "design.json").read_text())["design"] in (
+        assert json.loads((sheet.parents[1] / "as-exported/design.json").read_text())["design"] in (
             sheet.read_text()
         )
 

@@ -75,14 +75,16 @@ def test_a_folder_reruns_and_exports_the_copper_that_it_simulated(kind, tmp_path
 
     cli("export", out, "--out", tmp_path / "boards")
     boards = scene_of(out).boards()
-    assert len(list((tmp_path / "boards").iterdir())) == len(boards)
+    assert len(list(tmp_path.glob("boards/*.zip"))) == len(boards)
     for number, board in enumerate(boards, start=1):
         edge, top = (
             read_gerber(tmp_path / f"boards/ms{number}/ms{number}-{name}.gbr")
             for name in ("outline", "L1")
         )
         simulated = translate(board.copper[-1].shape, *edge.envelope.centroid.coords[0])
-        assert (top ^ simulated).area < 1e-4 * simulated.area
+        assert (
+            (top ^ simulated) & edge.convex_hull.buffer(0.1 - board.border_mm)
+        ).area < 1e-4 * simulated.area
 
 
 @KINDS

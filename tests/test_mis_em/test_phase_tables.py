@@ -5,12 +5,16 @@ import pytest
 import scipy.io
 
 import mis_em
-from mis_em.formats.phase_tables import read_phase_tables, read_phases
+from mis_em.formats.phase_tables import read_phase_tables
 
 PHASES = np.array([[10.5, -20, 300], [0, 45.25, 180]])
 CLEAN = "10.5,-20,300\n0,45.25,180\n"
 RADIANS = "0,-1.047,-2.094,-3.142,-4.189,-5.236,-6.283,-7.330"
 BITS = "0,0,1,1,0,0,1,1"
+
+
+def read_phases(path, size, unit):
+    return read_phase_tables([(path, size)], unit)[0][0]
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,8 @@ def test_the_yield_counts_the_stacks_that_pass_and_may_be_required(results):
 
 def test_the_report_and_the_summary_give_all_of_it(folder):
     page, summary = ((folder / name).read_text() for name in ("report.html", "summary.json"))
-    assert "Verdict: pass, with a yield of 48 to 100%" in page
+    assert "Verdict: pass" in page
+    assert "random stacks pass, a yield of 48 to 100%" in page
     assert all(f'id="table-{name}"' in page for name in ("band", "steering", "costs", "corners"))
     assert json.loads(summary)["yield"]["confidence_percent"] == pytest.approx([47.8, 100], abs=0.1)
     assert {"band", "steering"} <= json.loads(summary).keys()

@@ -97,7 +97,7 @@ def test_a_run_that_did_not_converge_says_so_everywhere(tmp_path):
     keys = {"solver": {"max_travel_mm": 200.0}, "requirements": {"min_gain_dbi": -50.0}}
     path = write_study(tmp_path / "s.toml", sweep={"shifts_mm": [[0, 0]]}, **keys)
     printed = cli(
-        "run", path, "--out", tmp_path, "--models", "ideal,meep", "--check", status=3
+        "run", path, "--out", tmp_path, "--models", "ideal,meep", "--verbose", "--check", status=3
     ).stdout
     assert "0!" in printed
     for text in (

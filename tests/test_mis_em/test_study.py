@@ -139,8 +139,8 @@ def test_a_changed_study_is_the_one_that_was_made_so():
 @pytest.mark.parametrize(
     ("keys", "note"),
     [
-        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 60}]}}, "φ = 60° to θ = 14.5°"),
-        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 0.3}]}}, "user 0 from"),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 60}]}}, "user 0 to 14.5°"),
+        ({"design": {"users": [{"theta_deg": 30, "phi_deg": 0.3}]}}, "user 0 to 30.0°"),
         ({"design": {"users": [{"theta_deg": 30, "phi_deg": 0.1}]}}, None),
         ({"design": {"users": [{"theta_deg": 30, "phi_deg": 180}]}}, None),
         ({"design": {"users": [{"theta_deg": 0, "direct_phase_deg": 9}]}}, "without direct_db"),

@@ -105,9 +105,10 @@ def test_a_missing_design_file_is_named_before_any_cell_is_drawn(
 
 def test_the_boards_meet_the_rules_and_are_the_simulated_copper(ka_run, tmp_path):
     assert "not simulated" not in " ".join(mis_em.export(ka_run[0], tmp_path))
-    pictures = ka_run[1].ms2_copper
+    pictures, edge = ka_run[1].ms2_copper, read_gerber(tmp_path / "ms2/ms2-outline.gbr").envelope
+    cells = edge.buffer(0.1 - mis_em.load_study(ka_run[0]).fabrication.border_mm)
     for number, picture in enumerate(pictures.values[::-1], start=1):
-        area = read_gerber(tmp_path / f"ms2/ms2-L{number}.gbr").area
+        area = (read_gerber(tmp_path / f"ms2/ms2-L{number}.gbr") & cells).area
         assert area == pytest.approx(3 * picture.sum() * pictures.attrs["pixel_mm"] ** 2, rel=1e-4)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from geometry.copper import merge
+from geometry.copper import solid
 from geometry.fabrication.panel import Panel
 from geometry.fabrication.parts import Part, build_up
 from geometry.fabrication.rules import narrowest
@@ -41,9 +41,8 @@ class Order:
         """Its trace and its space, which must keep to the rules."""
         panel, found = part.panel, {}
         # Of the frame only the opening counts, since the rest is drawn to the rules.
-        frame = [panel.outline - panel.aperture] * panel.framed
-        copper = *panel.copper[:-1], merge([panel.copper[-1], *frame])
-        layers = [narrowest(each, panel.outline) for each in copper]
+        cells = panel.aperture.buffer(0.01, join_style="mitre") & panel.outline
+        layers = [narrowest(solid(each & cells), cells) for each in panel.copper]
         for kind, limit in self.rules_mm.items():
             found[kind], number = min((widths[kind], i) for i, widths in enumerate(layers, start=1))
             if found[kind] < limit - 1e-9:

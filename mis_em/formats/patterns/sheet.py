@@ -109,12 +109,12 @@ class Sheet:
         return column.values
 
 
-def listed(columns: Iterable[Column], joint: str = "and") -> str:
+def listed(columns: Iterable[Column]) -> str:
     """For a message: quoted, so that no control character reaches a terminal, and short."""
     *first, last = [repr(column.label[:80]) for column in columns]
     if len(first) > 9:
         first, last = first[:9], f"{len(first) - 8} more"
-    return f"{', '.join(first)} {joint} {last}" if first else last
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _squeezed(text: str) -> str:

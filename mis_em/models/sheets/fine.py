@@ -104,9 +104,9 @@ class FineLayer:
         fields = np.concatenate([sides, [x, y, curl], sides])
         return np.asarray(fields.reshape(-1, *curl.shape[2:])[self.places] / len(curl))
 
-    def matrix(self, bloch: tuple[float, float] = (0.0, 0.0)) -> Complex:
+    def matrix(self) -> Complex:
         """The impedances between its branches, in an endless array of it."""
-        return _gather(self.board.kernel(self.index, bloch), self._sites, self.impedances)
+        return _gather(self.board.kernel(self.index, (0.0, 0.0)), self._sites, self.impedances)
 
     def admittance(self, bloch: tuple[float, float] = (0.0, 0.0)) -> Complex:
         """[TM or TE, TM or TE]: of such an array as an even sheet. With no `bloch`, x and y."""
