@@ -57,7 +57,7 @@ def the_stack(ax):
     board(ax, 72, 36, 0, 0, 3)
     board(ax, 48, 36, 12, 22, 3)
     label(ax, (-50, -25, 0), "metal frame", size=9)
-    label(ax, (-39, 6, 7), "MS 1: fixed", ha="right", weight="bold")
+    label(ax, (-42, 6, 10), "MS 1: fixed", ha="right", weight="bold")
     label(ax, (-16, 6, 26), "MS 2: slides", ha="right", weight="bold")
     arrow(ax, (40, -18, 23.5), (56, -18, 23.5), style="<|-|>")
     label(ax, (48, -18, 20), "shift", ha="center")
@@ -83,9 +83,9 @@ def a_cell(ax):
         z = 3 * number
         sheet(ax, shapely.box(0, 0, CELL, CELL), z, facecolor=ROLES["laminate"], edgecolor="0.35")
         sheet(ax, shape, z, facecolor=COPPER)
-        label(ax, (6.6, 3, z), name)
+        label(ax, (7.8, 3, z), name)
     label(ax, (3, 0, -0.8), "6 mm at 12.2 GHz", ha="center")
-    ax.set(xlim=(-0.5, 16), ylim=(-3, 10), title="One rotator cell, layer by layer")
+    ax.set(xlim=(-0.5, 17), ylim=(-3, 10), title="One rotator cell, layer by layer")
 
 
 figure = Figure((10.5, 4.1), layout="constrained")

@@ -26,7 +26,7 @@ _TERMS = {  # What each is, and what lessens it.
     "bare rims": ("the bare rims, where no whole cell fits", "use larger boards or smaller cells"),
     "cell loss and polarisation": (
         "insertion loss: what the cells absorb, reflect or send out cross-polarised",
-        "use a laminate with less loss, and cells that suit the polarisation",
+        "uncover less of MS 1, or use cells that lose less and suit the polarisation",
     ),
     "thickness": (
         "the boards' thickness, within which the wave spreads to unlike neighbours",

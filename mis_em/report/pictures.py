@@ -39,7 +39,7 @@ class Panel:
 
     draw: Callable[..., Any]
     height: float = 3.3
-    left: float = 0.65
+    left: float = 0.75
 
 
 def pictures(results: xr.Dataset, offset: int, report: Reporter) -> dict[str, list[Image.Image]]:

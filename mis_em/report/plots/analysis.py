@@ -112,6 +112,7 @@ def plot_tolerances(
         drawn.set(xlabel=words.label(*words.quantity(against)), ylabel=label)
     else:
         raise InputError(f"against = {against!r}: choose from {', '.join(known)}")
+    drawn.locator_params(nbins=5)
     drawn.set_title(f"Random stacks in {spread_model(results)}")
     return drawn
 

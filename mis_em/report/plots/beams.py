@@ -62,7 +62,7 @@ def plot_beams(results: xr.Dataset, ax: Axes | None = None, *, model: str | None
         drawn.plot(THETA_DEG, cut, color=colour, linewidth=1.2)
         drawn.text(
             THETA_DEG[cut.argmax()],
-            cut.max() + 0.2,
+            cut.max() + 0.9,
             str(offset),
             color=colour,
             ha="center",
