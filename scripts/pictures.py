@@ -96,5 +96,5 @@ for axes, draw in zip(figure.subplots(1, 2, width_ratios=(4, 3)), (the_stack, a_
 figure.savefig(IMAGES / "stack.png", dpi=100)
 
 page = (Path(sys.argv[1]) / "report.html").resolve().as_uri()
-options = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1060,1010"
+options = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1060,915"
 subprocess.run(["chromium", *options, f"--screenshot={IMAGES / 'report.png'}", page], check=True)
