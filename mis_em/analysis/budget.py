@@ -14,7 +14,7 @@ from mis_em.fields.pattern import Pattern, to_angles, to_direction
 from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
-from mis_em.models import thin
+from mis_em.models import array_factor, thin
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import CELLS, FULL_WAVE, IDEAL, SHEETS
 from mis_em.models.scene import Scene
@@ -51,12 +51,12 @@ def mismatch_budget(
 
     beams = np.radians([to_angles(aim, scene.strip) for aim in thin.aims(scene)])
     at_beams = np.array([_towards(sky, stage, np.degrees(beams)) for stage in grids])
-    element = np.diag(thin.element_patterns(scene, frequency, *beams.T))
+    element = np.diag(array_factor.element_patterns(scene, frequency, *beams.T))
     levels = decibels(np.abs([at_beams[0] / element, *at_beams]) ** 2)
     budget["beam_budget_db"] = ("offset", "term"), np.diff(levels, axis=0).T
     if sky.users_deg:
-        unit = thin.paper_unit(scene, frequency, np.radians(sky.users_deg)[:, 0])
-        factors = [thin.paper_factors(scene, frequency, sky.users_deg), *(at_users / unit)]
+        unit = array_factor.paper_unit(scene, frequency, np.radians(sky.users_deg)[:, 0])
+        factors = [array_factor.paper_factors(scene, frequency, sky.users_deg), *(at_users / unit)]
         levels = decibels(links.snr(np.array(factors)))
         budget["budget_db"] = ("offset", "user", "term"), np.moveaxis(np.diff(levels, axis=0), 0, 2)
     return budget

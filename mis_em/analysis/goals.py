@@ -14,7 +14,7 @@ from mis_em.fields.pattern import Direction, Pattern
 from mis_em.fields.polarisation import part
 from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
-from mis_em.models import thin
+from mis_em.models import array_factor, thin
 from mis_em.models.scene import Scene
 from mis_em.results.snr import planned_offsets
 
@@ -74,7 +74,7 @@ class Goals:
         theta, phi = np.radians(self.sky.users_deg).T
         e_theta, e_phi = self.sky.split(field)[1]
         co = part(to_ludwig(e_theta, e_phi, phi), scene.co_polar)
-        return np.asarray(co / thin.paper_unit(scene, ghz, theta))
+        return np.asarray(co / array_factor.paper_unit(scene, ghz, theta))
 
     def snr_db(self, scene: Scene, ghz: float, field: Complex) -> Real:
         return decibels(self.links.snr(self.factors(scene, ghz, field)))

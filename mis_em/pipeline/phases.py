@@ -11,7 +11,7 @@ from mis_em.design.positions import to_corners
 from mis_em.design.problem import Problem
 from mis_em.design.risley import ramp
 from mis_em.formats.phase_tables import read_phase_tables
-from mis_em.models import thin
+from mis_em.models import array_factor
 from mis_em.models.scene import with_poses
 from mis_em.progress import Reporter, silent, working
 from mis_em.study.resolve import Brief
@@ -45,7 +45,7 @@ def design_phases(
         notes = ["A moiré design is a pair, so every later surface has one phase."] * len(
             sizes[2:3]
         )
-    incident = thin.incident_wave(setting, setting.frequency_ghz, sizes[0], pitch_mm)
+    incident = array_factor.incident_wave(setting, setting.frequency_ghz, sizes[0], pitch_mm)
     return Phases((first * np.exp(-1j * np.angle(incident)), *others), notes=tuple(notes))
 
 
@@ -72,6 +72,6 @@ def problem(brief: Brief) -> Problem:
         (size, to_corners(each, ms1, size))
         for size, each in zip(later or [(0, 0)], shifts, strict=True)
     ]
-    channels = thin.channels(setting, setting.frequency_ghz, ms1, brief.sky.users_deg)
-    shares = thin.shares(setting, brief.sizes)
+    channels = array_factor.channels(setting, setting.frequency_ghz, ms1, brief.sky.users_deg)
+    shares = array_factor.shares(setting, brief.sizes)
     return Problem(ms1, *layers[0], channels, brief.links, tuple(layers[1:]), shares)

@@ -10,7 +10,7 @@ from geometry.arrays import Complex
 from mis_em.design.problem import Links
 from mis_em.fields.sky import Sky
 from mis_em.fields.units import decibels
-from mis_em.models import thin
+from mis_em.models import array_factor
 from mis_em.models.scene import Scene, Setting
 
 
@@ -18,7 +18,7 @@ def planned_offsets(scene: Scene, sky: Sky, links: Links) -> NDArray[np.int_]:
     """Unless the scene has a schedule, each user's best in the paper's model."""
     if scene.schedule:
         return np.array(scene.schedule)
-    promised = links.snr(thin.paper_factors(scene, scene.frequency_ghz, sky.users_deg))
+    promised = links.snr(array_factor.paper_factors(scene, scene.frequency_ghz, sky.users_deg))
     return np.asarray(promised.argmax(axis=0))
 
 
@@ -31,7 +31,7 @@ def total(errors: xr.DataArray) -> xr.DataArray:
 def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Dataset:
     """The least and the most that each SNR may be, within the error of its `user_field`."""
     theta = np.radians(results.user_theta_deg.values)
-    unit = [thin.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
+    unit = [array_factor.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
     path, error = (
         each / xr.DataArray(unit, dims=("frequency", "user"))
         for each in (results.user_field, total(results.user_error))
@@ -58,10 +58,14 @@ def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.
     """From `co_polar[model, offset, frequency, user]`."""
     frequencies = scene.frequencies_ghz
     theta, phi = np.radians(sky.users_deg).T
-    paper = np.stack([thin.paper_factors(scene, f, sky.users_deg) for f in frequencies], axis=1)
-    element = np.stack([thin.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1)
+    paper = np.stack(
+        [array_factor.paper_factors(scene, f, sky.users_deg) for f in frequencies], axis=1
+    )
+    element = np.stack(
+        [array_factor.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1
+    )
     element = element if scene.home_deg else element[0]
-    unit = np.array([thin.paper_unit(scene, f, theta) for f in frequencies])
+    unit = np.array([array_factor.paper_unit(scene, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
     planned = planned_offsets(scene, sky, links)

@@ -9,7 +9,7 @@ from support import cli, db, scene_of, study, tabled, write_study
 import mis_em
 from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.api import refine as refining
-from mis_em.models import thin
+from mis_em.models import array_factor
 from mis_em.results.snr import snr_bounds
 from mis_em.study.load import as_brief
 
@@ -86,7 +86,7 @@ def test_gain_is_judged_where_the_beam_should_point(tmp_path, no_pictures):
 def test_a_user_whose_direct_link_cancels_the_beam_gets_a_wide_bar(results):
     """Where the two add up the common phase hardly matters, and where they cancel it does."""
     meep = mis_em.nominal(results).sel(model="meep", offset=0, user=0)
-    path = meep.user_field.item() / thin.paper_unit(scene_of(study()), 12.2, np.zeros(1))[0]
+    path = meep.user_field.item() / array_factor.paper_unit(scene_of(study()), 12.2, np.zeros(1))[0]
     link = {"theta_deg": 0.0, "direct_db": float(db(path))}
     users = [link | {"direct_phase_deg": np.angle(way * path, deg=True).item()} for way in (1, -1)]
     brief, scene = as_brief(study(design={"users": users})), scene_of(study())

@@ -92,9 +92,7 @@ def _fields(
 
     def field(case: Case) -> Complex:
         stack = built[case.condition]
-        patches = (system := stack.system(case.offset)).coupling.targets
-        solved = system.solve(stack.loaded(states), stack.drive(patches, case.offset))
-        return stack.far_field(patches, solved.sources, *goals.sky.angles)
+        return stack.radiate(case.offset, goals.sky, stack.loaded(states))[0]
 
     cases = [Case(condition, offset) for condition in conditions for offset in offsets]
     return dict(zip(cases, in_parallel(field, cases, stacks.cores), strict=True))

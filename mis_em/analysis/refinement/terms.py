@@ -14,7 +14,7 @@ from mis_em.fields.compare import angle_deg, beam_near
 from mis_em.fields.pattern import Direction, Pattern, to_direction
 from mis_em.fields.polarisation import Jones, orthogonal
 from mis_em.fields.units import decibels
-from mis_em.models import thin
+from mis_em.models import array_factor
 from mis_em.models.scene import Scene
 
 _SIDE_LOBES = 3  # The strongest, so that lowering one does not raise the next.
@@ -68,7 +68,7 @@ def _of_users(
 ) -> Iterator[Term]:
     links, levels = goals.links, goals.snr_db(scene, ghz, field)
     paths = goals.factors(scene, ghz, field) + links.direct
-    fields = paths * thin.paper_unit(scene, ghz, np.radians(goals.sky.users_deg)[:, 0])
+    fields = paths * array_factor.paper_unit(scene, ghz, np.radians(goals.sky.users_deg)[:, 0])
     slopes = 1 - links.stray / (np.abs(paths) ** 2 + links.stray + 1e-30)
     for user in np.flatnonzero(np.equal(scene.schedule, offset)).tolist():
         u, v = map(float, to_direction(*goals.sky.users_deg[user]))

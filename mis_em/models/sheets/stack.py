@@ -119,11 +119,11 @@ class SheetStack:
             coupling = Coupling(self._air, patches, patches, frame=True)
             return System(coupling, self._endless.at(patches))
 
-    def radiate(self, offset: int, sky: Sky) -> tuple[Complex, float]:
-        """The scene's own far field, as [2, direction], and its system's residual."""
+    def radiate(self, offset: int, sky: Sky, loads: Sequence[Loaded] = ()) -> tuple[Complex, float]:
+        """The far field, as [2, direction], and the residual. `loads` default to the scene's."""
         system = self.system(offset)
         patches = system.coupling.targets
-        solution = system.solve(self.loads, self.drive(patches, offset))
+        solution = system.solve(loads or self.loads, self.drive(patches, offset))
         return self.far_field(patches, solution.sources, *sky.angles), solution.residual
 
     @property

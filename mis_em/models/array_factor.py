@@ -1,0 +1,145 @@
+"""The terms of the paper's array factor, on MS 1's squares and in its own axes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from geometry.arrays import Complex, Real
+from geometry.stack import Pose, rotation
+from mis_em.design import resample
+from mis_em.design.positions import Size, centres, overlay
+from mis_em.design.problem import steering_vectors
+from mis_em.fields.sources import Source, Turned, amplitudes
+from mis_em.fields.units import LIGHT_MM_GHZ
+from mis_em.models.scene import Scene, Setting
+
+Directions = Sequence[tuple[float, float]]
+"""Theta and phi in degrees."""
+
+_FINE = 4  # squares along an element, where one lattice is resampled on another
+
+
+def incident_wave(
+    setting: Setting, frequency_ghz: float, size: Size, side_mm: float, offset: int | None = None
+) -> Complex:
+    """The paper's a_MIS (eq. 3a), on `size` squares of `side_mm` that tile MS 1."""
+    y, x = (centres(count, side_mm) for count in size)
+    return amplitudes(setting.lighting(frequency_ghz, offset), x, y, setting.aperture_area)
+
+
+def channels(setting: Setting, frequency_ghz: float, size: Size, users: Directions) -> Complex:
+    """The paper's c_k, as [user, element]: each steering vector times the incident wave.
+
+    Unless all offsets are lit alike, it is [offset, user, element].
+    """
+    wavelengths = setting.pitch_mm * frequency_ghz / LIGHT_MM_GHZ
+    area = resample.lit_elements(size, is_round=setting.is_round)
+
+    def at(offset: int) -> Complex:
+        own = np.subtract(users, (0, setting.poses[offset][0].angle_deg)).tolist()
+        incident = incident_wave(setting, frequency_ghz, size, setting.pitch_mm, offset)
+        return np.asarray(steering_vectors(size, wavelengths, own) * (incident * area).ravel())
+
+    return at(0) if setting.is_lit_alike else np.array(list(map(at, range(len(setting.poses)))))
+
+
+def shares(setting: Setting, sizes: Sequence[Size]) -> tuple[sparse.csr_array, ...]:
+    """Of MS 1's elements under each later surface's. Empty if all are square to each other."""
+    if not (setting.home_deg or setting.is_round):
+        return ()
+    by_surface = zip(*(_seen(poses, setting.pitch_mm) for poses in setting.poses), strict=True)
+    return tuple(
+        resample.shares(sizes[0], size, poses, is_round=setting.is_round)
+        for size, poses in zip(sizes[1:], by_surface, strict=False)
+    )
+
+
+def paper_factors(scene: Scene, frequency_ghz: float, users: Directions) -> Complex:
+    """The paper's array factor, [offset, user], with each surface exactly where it should be."""
+    scene, phasors = scene.aligned(), designed(scene)
+    sizes = [(len(each), each.shape[1]) for each in phasors]
+    if scene.home_deg or scene.is_round:
+        product = np.tile(phasors[0].ravel(), (len(scene.poses), 1))
+        for matrix, each in zip(shares(scene, sizes), phasors[1:], strict=True):
+            product *= (matrix @ np.append(each, 1)).reshape(product.shape)
+    else:
+        by_offset = (cascade(scene, phasors, poses, scene.pitch_mm) for poses in scene.poses)
+        product = np.array([each.ravel() for each in by_offset])
+    return np.asarray(channels(scene, frequency_ghz, sizes[0], users) @ product[..., None])[..., 0]
+
+
+def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: float = 0) -> Complex:
+    """The far field of one isotropic element, which counts as 1 in the paper's array factor.
+
+    It is that of a small aperture (Balanis, Antenna Theory, ch. 12), by default one pitch wide.
+    """
+    source, side_mm = setting.source_at(frequency_ghz), side_mm or setting.pitch_mm
+    if setting.strip:
+        scale = side_mm * np.sqrt(1j * source.k / setting.aperture_area)
+    else:
+        scale = 1j * source.k * side_mm**2 / np.sqrt(np.pi * setting.aperture_area)
+    height_mm = setting.assembly.middle_mm
+    incident_cosine = np.sqrt(1 - np.sum(np.square(source.tilt)))
+    field: Complex = scale * np.exp(1j * source.k * height_mm * (np.cos(theta) - incident_cosine))
+    return field
+
+
+def element_patterns(setting: Setting, frequency_ghz: float, theta: Real, phi: Real) -> Real:
+    """[offset, direction]: that of one of MS 1's elements, as it is turned."""
+    turns, which = np.unique([poses[0].angle_deg for poses in setting.poses], return_inverse=True)
+    source, side_mm = setting.source_at(frequency_ghz), setting.pitch_mm
+    patterns = [
+        element_pattern(Turned.of(source, angle), theta, phi - np.radians(angle), side_mm)
+        for angle in turns.tolist()
+    ]
+    return np.array(patterns)[which]
+
+
+def element_pattern(source: Source, theta: Real, phi: Real, side_mm: float) -> Real:
+    """An evenly lit square as a Huygens source: 1 at broadside under normal incidence."""
+    u, v = (
+        np.sin(theta) * np.cos(phi) - source.tilt[0],
+        np.sin(theta) * np.sin(phi) - source.tilt[1],
+    )
+    cycles = source.k * side_mm / (2 * np.pi)
+    pattern: Real = (1 + np.cos(theta)) / 2 * np.sinc(cycles * u) * np.sinc(cycles * v)
+    return pattern
+
+
+def designed(scene: Scene) -> list[Complex]:
+    """Each surface's designed phasors, [row, column, 1, 1]."""
+    return [np.exp(1j * np.angle(each.wanted))[..., None, None] for each in scene.surfaces]
+
+
+def cascade(
+    setting: Setting, matrices: Sequence[Complex], poses: Sequence[Pose], side_mm: float
+) -> Complex:
+    """Eq. 5: each surface's `[row, column, output, input]` in turn, on MS 1's squares.
+
+    Unless all lattices are square to each other, it is on finer ones.
+    """
+    product, later = matrices[0], list(zip(matrices[1:], _seen(poses, side_mm), strict=False))
+    size, is_round = (len(product), product.shape[1]), setting.is_round
+    if resampled := is_round or any(pose.angle_deg % 90 for _, pose in later):
+        lit = resample.lit(size, _FINE, is_round=is_round)[..., None, None]
+        product = lit * product.repeat(_FINE, axis=0).repeat(_FINE, axis=1)
+    for matrix, pose in later:
+        own, uncovered = (len(matrix), matrix.shape[1]), np.eye(matrix.shape[-1], dtype=complex)
+        if len(uncovered) == 2:
+            matrix = rotation(pose.angle_deg) @ matrix @ rotation(-pose.angle_deg)
+        if resampled:
+            every = np.concatenate([matrix.reshape(-1, *uncovered.shape), [uncovered]])
+            over = every[resample.covering(size, own, pose, _FINE, is_round=is_round)]
+        else:
+            over = overlay(np.rot90(matrix, -round(pose.angle_deg / 90)), size, pose[:2], uncovered)
+        product = over @ product
+    return product
+
+
+def _seen(poses: Sequence[Pose], side_mm: float) -> list[Pose]:
+    """Those after MS 1's, in its axes and in squares."""
+    seen = (pose.seen_from(poses[0]) for pose in poses[1:])
+    return [Pose(x / side_mm, y / side_mm, angle_deg) for x, y, angle_deg in seen]
