@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,7 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
+from geometry.copper import Shape
 from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import OF_TABLES, CellFamily
 from mis_em.cells.surface import Surface
@@ -23,6 +25,7 @@ from mis_em.progress import warn
 from mis_em.provenance import provenance
 from mis_em.results.store import nominal
 from mis_em.text import read_text
+from solver_bridge.mesh.pixels import rasterise
 
 FORMAT, FORMAT_VERSION = "mis-em design", 4
 FILE_NAME = "design.json"
@@ -196,10 +199,12 @@ def _read_family(stored: dict[str, Any]) -> CellFamily:
     )
     family = CellFamily(str(stored["name"]), period_mm, pixel_mm, names, shapes, stored["origin"])
     family = replace(family, is_synthesised=bool(stored.get("synthesised")))
-    if pixel_mm is None:
-        return family
-    pixels = family.pixels.reshape(-1, *family.pixels.shape[2:])
-    for shape, picture in dict(zip(sum(shapes, ()), pixels, strict=True)).items():
-        if (shape ^ to_shape(picture, pixel_mm)).area > 1e-9:
-            raise ValueError("the copper leaves its staircase")
+    if pixel_mm and any(_leaves_staircase(each, pixel_mm, period_mm) for each in sum(shapes, ())):
+        raise ValueError("the copper leaves its staircase")
     return family
+
+
+@functools.lru_cache(1024)  # One command reads a design several times.
+def _leaves_staircase(shape: Shape, pixel_mm: float, period_mm: float) -> bool:
+    picture = rasterise(shape, pixel_mm, round(period_mm / pixel_mm))
+    return bool((shape ^ to_shape(picture, pixel_mm)).area > 1e-9)
