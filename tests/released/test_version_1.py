@@ -124,6 +124,9 @@ def test_a_design_runs_again_with_the_same_copper(stored, name, models):
 
 def test_a_batch_is_collected_with_no_job_run_again(stored, no_pictures):
     assert "2 of 2 finished" in cli("status", stored / "batch").stdout
+    (cells := mis_em.Machine().cache / "cells").mkdir(parents=True, exist_ok=True)
+    (stored / "cache").mkdir()
+    (stored / "cache/cells").symlink_to(cells)  # Other tests have solved this design's.
     no_meep = mis_em.Machine(cache=stored / "cache", meep_python="/bin/false")
     ours = mis_em.collect(stored / "batch", no_meep)
     theirs = mis_em.open_results(stored / "batch/collected.nc")
