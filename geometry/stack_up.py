@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -81,6 +81,13 @@ class StackUp:
     @property
     def thickness_mm(self) -> float:
         return thickness_mm(self.dielectrics)
+
+    def from_the_top(self) -> Iterator[int | Dielectric]:
+        """Against the wave. A copper layer stands as its number in the Gerber files, from 1."""
+        for number, group in enumerate(self.groups[::-1]):
+            if number:
+                yield number
+            yield from group[::-1]
 
     def covered(self, front: Dielectrics, back: Dielectrics) -> StackUp:
         """With these on its faces, in place of what is there."""

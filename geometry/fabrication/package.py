@@ -88,11 +88,10 @@ def _has_mask(layers: Dielectrics) -> bool:
 
 
 def _materials(part: Part, foil: Foil) -> Iterator[dict[str, Any]]:
-    """From the top down."""
-    for number, group in enumerate(part.stack_up.groups[::-1]):
-        if number:
-            yield {"Type": "Copper", "Name": f"L{number}", "Thickness": ordered_copper_mm(foil)}
-        for layer in group[::-1]:
+    for layer in part.stack_up.from_the_top():
+        if isinstance(layer, int):
+            yield {"Type": "Copper", "Name": f"L{layer}", "Thickness": ordered_copper_mm(foil)}
+        else:
             yield {
                 "Type": "SolderMask" if layer.role == "cover" else "Dielectric",
                 "Thickness": layer.thickness_mm,

@@ -6,12 +6,10 @@ import itertools
 import json
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
-from mis_em.analysis.goals import in_band
-from mis_em.analysis.uncertainty import levels
-from mis_em.analysis.verdict import YIELD, Verdict, judge, requirements
+from mis_em.analysis.uncertainty import goal_levels
+from mis_em.analysis.verdict import YIELD, Verdict, judge, judged_band, requirements
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.results.store import nominal
 
@@ -48,18 +46,15 @@ def sweeps(results: xr.Dataset) -> list[Swept]:
 
 def along(results: xr.Dataset, quantity: str, model: str, *, judged: bool = True) -> Swept:
     """Over the band, unless it is the frequency that is swept."""
-    ghz, values = results.attrs["design_frequency_ghz"], results[quantity].values.tolist()
-    edges = json.loads(results.attrs["study"])["requirements"].get("band_ghz") or (ghz, ghz)
+    values = results[quantity].values.tolist()
     limits = {name: limit for name, limit in requirements(results).items() if name != YIELD}
     worst_db, outcomes = [], []
     for value in values:
         if quantity == "frequency":
             band = nominal(results, keep="frequency").sel(frequency=[value])
         else:
-            band = nominal(results.sel({quantity: value}), keep="frequency")
-            band = band.sel(frequency=list(in_band(band.frequency.values, edges)))
-        every = [levels(band.sel(frequency=each), model) for each in band.frequency.values]
-        worst_db.append(np.min(every, axis=(0, 2)).tolist())
+            band = judged_band(results.sel({quantity: value}))
+        worst_db.append(goal_levels(band, model).min(axis=1).tolist())
         if judged and limits and model in (SHEETS.name, FULL_WAVE.name):
             outcomes.append(Verdict(tuple(judge(band, limits, model))).outcome)
     return Swept(quantity, model, values, worst_db, outcomes)

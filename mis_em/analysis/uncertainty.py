@@ -93,9 +93,10 @@ def levels(point: xr.Dataset, model: str = FULL_WAVE.name) -> Real:
     return intervals(point, model, pointing=False)["snr_db" if "snr" in point else "aimed_gain_dbi"]
 
 
-def goal_levels(band: xr.Dataset) -> Real:
-    """Meep's `levels`, at their worst over its frequencies."""
-    return np.asarray(np.min([levels(band.sel(frequency=ghz)) for ghz in band.frequency.values], 0))
+def goal_levels(band: xr.Dataset, model: str = FULL_WAVE.name) -> Real:
+    """The `levels`, at their worst over its frequencies."""
+    every = [levels(band.sel(frequency=ghz), model) for ghz in band.frequency.values]
+    return np.asarray(np.min(every, axis=0))
 
 
 def corner_levels(results: xr.Dataset) -> Real:

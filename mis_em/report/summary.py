@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict
-from itertools import chain
 from typing import Any
 
 import xarray as xr
@@ -14,7 +13,7 @@ from mis_em.analysis.verdict import PASS
 from mis_em.models.registry import FULL_WAVE
 from mis_em.report.answer import Answer
 from mis_em.results.circular import CIRCULAR
-from mis_em.results.poses import shifts_of, turns_of
+from mis_em.results.poses import pose_variables
 from mis_em.results.store import nominal
 
 _SUMMARY_VERSION = 1
@@ -74,7 +73,7 @@ def summarise(results: xr.Dataset, found: Answer) -> dict[str, Any]:
         }
         for model in list(models)[:-1]:
             models[model]["unresolved"] = _plain(unresolved(point).sel(model=model))
-    poses = [str(each.name) for each in chain(*shifts_of(point), turns_of(point))]
+    poses = [str(each.name) for each in pose_variables(point)]
     shared = *poses, "paper_snr", "planned_offset"
     summary |= {
         n: _plain(point[n]) for n in (*shared, "term", "budget_db", "beam_budget_db") if n in point

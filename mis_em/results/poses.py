@@ -30,3 +30,8 @@ def shifts_of(results: xr.Dataset) -> list[tuple[xr.DataArray, xr.DataArray]]:
 def turns_of(results: xr.Dataset) -> list[xr.DataArray]:
     """Each surface's, if the study turns them."""
     return [results[name] for name in sorted(map(str, results.coords)) if name[3:] == "_turn_deg"]
+
+
+def pose_variables(results: xr.Dataset) -> list[xr.DataArray]:
+    """The shifts, and then the turns."""
+    return [*(each for pair in shifts_of(results) for each in pair), *turns_of(results)]

@@ -69,13 +69,11 @@ def _fill(ax: Any, shape: Shape, **style: Any) -> None:
 
 def _layers(figure: Figure, part: Part, foil: Foil, top: float) -> None:
     rows = []
-    for number, group in enumerate(part.stack_up.groups[::-1]):
-        if number:
-            copper = (
-                f"L{number}: {1e3 * ordered_copper_mm(foil):g} µm, {copper_name(part, number - 1)}"
-            )
-            rows.append((COPPER, copper))
-        for layer in group[::-1]:
+    for layer in part.stack_up.from_the_top():
+        if isinstance(layer, int):
+            copper = f"{1e3 * ordered_copper_mm(foil):g} µm, {copper_name(part, layer - 1)}"
+            rows.append((COPPER, f"L{layer}: {copper}"))
+        else:
             role = "core" if layer.role == "laminate" else layer.role
             name = layer.name or f"ε = {layer.permittivity:g}"
             rows.append((ROLES[layer.role], f"{role}: {layer.thickness_mm:.9g} mm, {name}"))

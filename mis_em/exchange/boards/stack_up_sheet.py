@@ -36,9 +36,11 @@ def stack_up_sheet(
         yield f"{name}: {value}"
     yield f"Copper was simulated as {assembly.foil}.\n"
     yield "Top: the wave leaves here. Every file is seen from the top; mirror none of them."
-    for number, group in enumerate(part.stack_up.groups[::-1]):
-        yield from [f"  L{number}  copper, {part.name}-L{number}.gbr"] * (number > 0)
-        yield from (f"      {layer.role}, {layer}" for layer in group[::-1])
+    for layer in part.stack_up.from_the_top():
+        if isinstance(layer, int):
+            yield f"  L{layer}  copper, {part.name}-L{layer}.gbr"
+        else:
+            yield f"      {layer.role}, {layer}"
     yield "Bottom: the wave enters here.\n"
     for number, gap in enumerate(assembly.gaps, start=1):
         top = f"MS {number}'s top"

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
 
 from geometry.arrays import Real
 from mis_em.errors import InputError
@@ -18,6 +17,7 @@ from mis_em.report import words
 from mis_em.report.plots.canvas import (
     LEGEND,
     RANGE_DB,
+    as_the_sky,
     axes,
     chosen,
     gain_label,
@@ -189,9 +189,7 @@ def _over_the_sky(one: xr.Dataset) -> tuple[Real, Real, Real]:
 
 
 def _contours(ax: Any, point: xr.Dataset) -> None:
-    for theta in (30, 60, 90):
-        ax.add_patch(Circle((0, 0), radius := np.sin(np.radians(theta)), fill=False, color="0.8"))
-        ax.text(0, -radius, f"{theta}°", color="0.5", ha="center", va="bottom", size=8)
+    as_the_sky(ax)
     for offset, colour in offset_colours(point).items():
         one = point.sel(offset=offset)
         ax.contour(*_over_the_sky(one), [one.gain_dbi.item() - 3], colors=[colour], linestyles="-")
@@ -201,5 +199,3 @@ def _contours(ax: Any, point: xr.Dataset) -> None:
         users = to_direction(point.user_theta_deg.values, point.user_phi_deg.values)
         ax.scatter(*users, c=_of_users(point), **_USER)
         ax.legend(loc="lower right", **LEGEND)
-    ax.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), xticks=(-1, 0, 1), yticks=(-1, 0, 1), aspect=1)
-    ax.set(xlabel="u", ylabel="v")

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from mis_em.errors import InputError
 from mis_em.models.registry import MODELS
@@ -28,6 +29,15 @@ def axes(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def as_the_sky(ax: Axes) -> None:
+    """Axes of u and v, with rings of theta."""
+    for theta in (30, 60, 90):
+        ax.add_patch(Circle((0, 0), radius := np.sin(np.radians(theta)), fill=False, color="0.8"))
+        ax.text(0, -radius, f"{theta}°", color="0.5", ha="center", va="bottom", size=8)
+    ax.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), xticks=(-1, 0, 1), yticks=(-1, 0, 1), aspect=1)
+    ax.set(xlabel="u", ylabel="v")
 
 
 def chosen(results: xr.Dataset, offset: int | None = None, model: str | None = None) -> xr.Dataset:

@@ -15,6 +15,7 @@ from matplotlib.patches import Circle, Rectangle
 from geometry.stack_up import Dielectric
 from mis_em.errors import InputError
 from mis_em.exchange.boards.drawing import COPPER, ROLES
+from mis_em.fields.pattern import to_direction
 from mis_em.report.plots.canvas import LEGEND, axes, chosen, surface_name, title
 from mis_em.results.poses import shifts_of
 from mis_em.results.store import to_assembly
@@ -51,10 +52,8 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
     lit = "plane wave" if source["kind"] != "feed" else f"feed, {source['distance_mm']:g} mm away"
     _arrow(drawn, (0, -0.08 * height), 0, lit, arriving=True)
     beam = here.isel(model=-1)
-    sine = np.sin(np.radians(beam.beam_theta_deg.item())) * np.cos(
-        np.radians(beam.beam_phi_deg.item())
-    )
-    _arrow(drawn, (boards[-1][0], 1.06 * height), np.arcsin(sine), "beam", arriving=False)
+    sine, _ = to_direction(beam.beam_theta_deg.item(), beam.beam_phi_deg.item())
+    _arrow(drawn, (boards[-1][0], 1.06 * height), float(np.arcsin(sine)), "beam", arriving=False)
     drawn.set(xlim=(-1.1 * reach, 2.15 * reach), ylim=(-0.75 * height, 1.5 * height))
     drawn.set_yticks([z for z in drawn.get_yticks() if 0 <= z <= height])
     drawn.set_xticks([x for x in drawn.get_xticks() if abs(x) <= reach])

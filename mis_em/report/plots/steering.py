@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
 
 from geometry.arrays import Real
 from mis_em.analysis.uncertainty import has_error_bars, intervals
@@ -21,12 +19,13 @@ from mis_em.report.plots.canvas import (
     LEGEND,
     LINES,
     MOST_OFFSETS,
+    as_the_sky,
     axes,
     chosen,
     gain_label,
     in_one_model,
 )
-from mis_em.results.poses import shifts_of, turns_of
+from mis_em.results.poses import pose_variables
 from mis_em.results.store import to_pattern
 
 _STRAY_DB, _MOST_STRAYS = -20.0, 4
@@ -62,11 +61,7 @@ def plot_gain(results: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_track(results: xr.Dataset, ax: Axes | None = None, *, model: str | None = None) -> Axes:
     """The beam's path over u and v, with its aims and its stray lobes, each by its offset."""
     real, drawn = in_one_model(results, model), axes(ax)
-    for theta in (30, 60, 90):
-        drawn.add_patch(
-            Circle((0, 0), radius := np.sin(np.radians(theta)), fill=False, color="0.8")
-        )
-        drawn.text(0, -radius, f"{theta}°", color="0.5", ha="center", va="bottom", size=8)
+    as_the_sky(drawn)
     offsets = real.offset.values
     strays = np.reshape([each for i in offsets for each in _strays(real.sel(offset=i))], (-1, 4)).T
     label = f"lobes above {_STRAY_DB:g} dB"
@@ -86,10 +81,7 @@ def plot_track(results: xr.Dataset, ax: Axes | None = None, *, model: str | None
             zip(*places, owners, strict=True) if len(offsets) <= MOST_OFFSETS else ()
         ):
             drawn.annotate(f"{owner:g}", (u, v), (4, 4), textcoords="offset points", **style)
-    drawn.set(
-        xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), xticks=(-1, 0, 1), yticks=(-1, 0, 1), aspect=1
-    )
-    drawn.set(xlabel="u", ylabel="v", title=f"The beam's track in {words.model(real.model.item())}")
+    drawn.set(title=f"The beam's track in {words.model(real.model.item())}")
     drawn.figure.colorbar(dots, ax=drawn, label=gain_label(real))
     drawn.legend(loc="upper left", **LEGEND | {"fontsize": 7})
     return drawn
@@ -97,7 +89,7 @@ def plot_track(results: xr.Dataset, ax: Axes | None = None, *, model: str | None
 
 def _abscissa(ax: Any, point: xr.Dataset) -> tuple[Real, Any]:
     """Its values in order, and the order of the offsets that have them."""
-    varied = [each for each in (*chain(*shifts_of(point)), *turns_of(point)) if np.ptp(each.values)]
+    varied = [each for each in pose_variables(point) if np.ptp(each.values)]
     along, label = point.offset, "offset"
     if len(varied) == 1:
         along, name = varied[0], str(varied[0].name)

@@ -10,9 +10,7 @@ from mis_em.report.edits import edit_tables
 from mis_em.report.tables.beams import aperture_table, beams_table, circular_table, feed_table
 from mis_em.report.tables.hardware import mapping_table
 from mis_em.report.tables.mismatch import budget_table, checks_table, errors_table, mismatch_table
-from mis_em.report.tables.table import (
-    Table,
-)
+from mis_em.report.tables.table import Table
 from mis_em.report.tables.use import use_tables
 from mis_em.report.tables.users import users_table, worst_table
 from mis_em.report.tables.verdicts import tolerance_tables, verdict_table

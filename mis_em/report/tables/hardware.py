@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import xarray as xr
 
 from geometry.stack_up import Dielectric
 from mis_em.models.assembly import Assembly
-from mis_em.report.tables.table import (
-    Table,
-    text,
-)
+from mis_em.report.tables.table import Table, text
 from mis_em.results.poses import surface_names
 
 
@@ -20,18 +15,18 @@ def stack_up_table(assembly: Assembly) -> Table:
     table = Table.of("Layers", "", "layer", "material", "mm", "ε", "tan δ")
     table.caption = "The wave meets the last row first. L1 is each board's top, as in its Gerbers."
 
-    def add(part: str, layers: Iterable[Dielectric]) -> None:
-        for each in layers:
-            values = each.thickness_mm, each.permittivity, each.loss_tangent
-            table.add_row(part, each.role, each.name, *(f"{value:.9g}" for value in values))
+    def add(part: str, layer: int | Dielectric) -> None:
+        if isinstance(layer, int):
+            table.add_row(part, f"L{layer}", "copper", f"{assembly.foil.thickness_mm:g}", "", "")
+        else:
+            values = layer.thickness_mm, layer.permittivity, layer.loss_tangent
+            table.add_row(part, layer.role, layer.name, *(f"{value:.9g}" for value in values))
 
     for i, stack_up in reversed(list(enumerate(assembly.stack_ups))):
-        for number, group in enumerate(stack_up.groups[::-1]):
-            if number:
-                foil = f"{assembly.foil.thickness_mm:g}"
-                table.add_row(f"MS {i + 1}", f"L{number}", "copper", foil, "", "")
-            add(f"MS {i + 1}", group[::-1])
-        add("gap", assembly.gaps[i - 1 : i] if i else ())
+        for layer in stack_up.from_the_top():
+            add(f"MS {i + 1}", layer)
+        if i:
+            add("gap", assembly.gaps[i - 1])
     return table
 
 

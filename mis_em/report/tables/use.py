@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-from itertools import chain
 
 import numpy as np
 import xarray as xr
 
 from mis_em.report import words
 from mis_em.report.tables.table import MOST_ROWS, Table, pose_cells, pose_headers, text
-from mis_em.results.poses import shifts_of, turns_of
+from mis_em.results.poses import pose_variables, shifts_of, turns_of
 
 
 def use_tables(point: xr.Dataset) -> dict[str, Table]:
@@ -43,7 +42,7 @@ def _steering(point: xr.Dataset) -> Table:
 
 def _offset_of(wanted: xr.Dataset) -> str:
     """That has this pose, if one does."""
-    poses = [*chain(*shifts_of(wanted)), *turns_of(wanted)]
+    poses = pose_variables(wanted)
     same = (each == wanted[f"steering_{each.name}".replace("shift_", "")] for each in poses)
     return ", ".join(map(str, np.flatnonzero(np.all(list(same), axis=0))))
 
