@@ -9,6 +9,7 @@ import mis_em
 from geometry.copper import Copper
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import UNIT_CELL
 from solver_bridge.cache import JobFolder
 from solver_bridge.job import Numerics, build_job
 from solver_bridge.layered import unit_wave
@@ -27,7 +28,7 @@ def exact(frequency_ghz):
 
 def in_meep(strips):
     cell, air = shapely.box(0, 0, PERIOD_MM, PERIOD_MM), StackUp.plain(Dielectric(2.0), 2)
-    stack = Stack((PlacedBoard(Board.of(cell, air, [Copper.of(strips), Copper()])),), (True, True))
+    stack = Stack((PlacedBoard(Board.of(cell, air, [Copper.of(strips), Copper()])),), UNIT_CELL)
     machine, meep, folders = mis_em.Machine(), mis_em.find_meep(), []
     for axis in (0, 1):
         job = build_job(stack, partial(unit_wave, axis=axis), BAND_GHZ, 12.2, Numerics())

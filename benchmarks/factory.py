@@ -29,7 +29,10 @@ def worst_db(folder, every_error):
     scene = replace(build(brief, machine).scene, frequencies_ghz=tuple(frequencies))
     scenes = [scene.off_by(errors) for errors in every_error(brief.scatter)]
     meep = full_wave.simulate(scenes, machine, silent)
-    runs = [assemble(s, brief.sky, brief.links, {"meep": meep(s, brief.sky)}) for s in scenes]
+    runs = [
+        assemble(s, brief.angular_grid, brief.links, {"meep": meep(s, brief.angular_grid)})
+        for s in scenes
+    ]
     return np.min([goal_levels(each).min(axis=1) for each in runs], axis=0), all(
         each.converged.all() for each in runs
     )

@@ -20,6 +20,7 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import UNIT_CELL
 from solver_bridge import cache
 from solver_bridge.job import Numerics, build_job
 from solver_bridge.layered import unit_wave
@@ -53,7 +54,7 @@ def thick_board(ranks):
     layers = Dielectric(0.5, 4.0, 0.02), Dielectric({1: 215.5, 2: 430.0}[ranks], 10.0)
     board = Board.of(rectangle(100, 100), StackUp(((), layers)))
     numerics = Numerics(bandwidth=5.0, max_travel_mm=1.0)
-    job = build_job(Stack((PlacedBoard(board),), (True, True)), unit_wave, [12.2], 12.2, numerics)
+    job = build_job(Stack((PlacedBoard(board),), UNIT_CELL), unit_wave, [12.2], 12.2, numerics)
     return replace(job, spec=replace(job.spec, mirrors=(0, 0)))
 
 

@@ -28,8 +28,8 @@ def main(folder, travel_mm):
     scene = build(brief, machine).scene
     longer = replace(scene.numerics, tolerance_db=-100.0, max_travel_mm=float(travel_mm))
     scene = replace(scene, poses=scene.poses[-1:], numerics=longer)
-    meep = full_wave.simulate([scene], machine, silent)(scene, brief.sky)
-    print(row(assemble(scene, brief.sky, brief.links, {"meep": meep}).isel(frequency=0)))
+    meep = full_wave.simulate([scene], machine, silent)(scene, brief.angular_grid)
+    print(row(assemble(scene, brief.angular_grid, brief.links, {"meep": meep}).isel(frequency=0)))
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ if __name__ == "__main__":
     scenes = {"the rays' angles": slanted, "normal incidence": normal}
     predict = full_wave.simulate(list(scenes.values()), mis_em.Machine(), silent)
     for name, scene in scenes.items():
-        found = predict(scene, brief.sky)
-        gain = Pattern.of(brief.sky, found.fields[0, 0], scene.co_polar).figures()["gain_dbi"]
+        found = predict(scene, brief.angular_grid)
+        gain = Pattern.of(brief.angular_grid, found.fields[0, 0], scene.co_polar).figures()[
+            "gain_dbi"
+        ]
         bar = 20 * np.log10(1 + np.linalg.norm(found.errors[0, 0, 1]) / 10 ** (gain / 20))
         print(f"Cells chosen for {name}: {gain:.1f} ± {bar:.1f} dB at broadside")

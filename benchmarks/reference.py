@@ -25,5 +25,8 @@ def results(studies):
     every = [scenes(study, machine) for study in studies]
     simulated = full_wave.simulate([s for _, *pair in every for s in pair], machine, silent)
     for brief, *pair in every:
-        sky, links = brief.sky, brief.links
-        yield [assemble(s, sky, links, {"meep": simulated(s, sky)}).isel(frequency=0) for s in pair]
+        angular_grid, links = brief.angular_grid, brief.links
+        yield [
+            assemble(s, angular_grid, links, {"meep": simulated(s, angular_grid)}).isel(frequency=0)
+            for s in pair
+        ]

@@ -26,12 +26,12 @@ def row(folder):
     brief, stored = as_brief(folder), mis_em.nominal(mis_em.open_results(folder))
     meep, ideal = stored.sel(model="meep"), stored.sel(model="ideal")
     scene = build(brief, mis_em.Machine()).scene
-    sky, started = brief.sky, time.perf_counter()
-    fields = predict(scene, sky).fields[:, 0]
+    angular_grid, started = brief.angular_grid, time.perf_counter()
+    fields = predict(scene, angular_grid).fields[:, 0]
     seconds = (time.perf_counter() - started) / len(scene.poses)
     found = [
         compare(
-            Pattern.of(sky, field, scene.co_polar),
+            Pattern.of(angular_grid, field, scene.co_polar),
             to_pattern(meep.isel(offset=offset)),
         )
         for offset, field in enumerate(fields)

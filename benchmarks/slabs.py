@@ -6,6 +6,7 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import UNIT_CELL
 from solver_bridge.cache import JobFolder
 from solver_bridge.job import Numerics, build_job
 from solver_bridge.layered import unit_wave
@@ -55,7 +56,7 @@ def errors(*placed):
 
     What a lossy front cover absorbs does not enter the stack either, so that case has no figure.
     """
-    stack, machine, meep = Stack(placed, (True, True)), mis_em.Machine(), mis_em.find_meep()
+    stack, machine, meep = Stack(placed, UNIT_CELL), mis_em.Machine(), mis_em.find_meep()
     job = build_job(stack, unit_wave, [GHZ], GHZ, Numerics(tolerance_db=-50.0))
     folder = JobFolder.of(job, machine.cache, meep.version, "slabs")
     run_locally([folder], meep, machine)
@@ -72,7 +73,7 @@ def errors(*placed):
 def time_step(*spans_mm):
     """Of an even grid's, with copper layers this far apart."""
     layers = [COPPER, *(layer for span in spans_mm for layer in (Dielectric(span), COPPER))]
-    stack = Stack((PlacedBoard(board(layers)),), (True, True))
+    stack = Stack((PlacedBoard(board(layers)),), UNIT_CELL)
     return build_job(stack, unit_wave, [GHZ], GHZ, Numerics()).spec.courant * 3**0.5
 
 

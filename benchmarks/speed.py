@@ -22,9 +22,9 @@ import numpy as np
 import reference
 
 import mis_em
+from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.pattern import to_angles
 from mis_em.fields.polarisation import part
-from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import unit_vectors
 from mis_em.models import full_wave
 from mis_em.progress import silent
@@ -36,8 +36,8 @@ HERE, PATIENCE = Path(__file__).parent, 30
 
 
 def ours(scene, beam, machine):
-    sky = Sky(np.arange(0, 91.0), np.arange(0, 360, 5.0), (beam,))
-    meep = full_wave.simulate([scene], machine, silent)(scene, sky)
+    angular_grid = AngularGrid(np.arange(0, 91.0), np.arange(0, 360, 5.0), (beam,))
+    meep = full_wave.simulate([scene], machine, silent)(scene, angular_grid)
     return meep.fields[0, 0, :, -1] / np.sqrt(4 * np.pi / scene.aperture_area), meep
 
 

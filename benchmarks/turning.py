@@ -28,8 +28,8 @@ def built(study):
 
 def assembled(brief, scene, models):
     found = {name: MODELS[name].start([scene], mis_em.Machine(), silent) for name in models}
-    predictions = {name: predict(scene, brief.sky) for name, predict in found.items()}
-    return assemble(scene, brief.sky, brief.links, predictions).isel(frequency=0)
+    predictions = {name: predict(scene, brief.angular_grid) for name, predict in found.items()}
+    return assemble(scene, brief.angular_grid, brief.links, predictions).isel(frequency=0)
 
 
 def even(*states):

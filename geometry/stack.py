@@ -14,6 +14,7 @@ from geometry.border import Holes, holes_mm, laminate
 from geometry.copper import Copper, Shape
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import IN_FRAME, Surroundings
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +93,14 @@ class PlacedBoard:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """The first board's first copper lies at z = 0, in the opening of an endless metal frame.
+    """Boards in their places, with the first board's first copper at z = 0.
 
-    The opening turns with that board, and whatever covers its copper covers the frame too. Along a
-    `periodic` axis, x or y, the boards repeat without end and there is no frame.
+    A frame lies in that plane too. Its opening turns with the first board, and whatever covers that
+    board's copper covers the frame.
     """
 
     boards: tuple[PlacedBoard, ...]
-    periodic: tuple[bool, bool] = (False, False)
+    surroundings: Surroundings = IN_FRAME
 
     @property
     def opening(self) -> Shape:
@@ -109,7 +110,9 @@ class Stack:
         """Where one of its boards has dielectric."""
         board = placed.board
         return placed.pose.place(
-            laminate(board.aperture, board.border_mm, board.holes_mm, strip=self.periodic[1])
+            laminate(
+                board.aperture, board.border_mm, board.holes_mm, strip=self.surroundings.periodic[1]
+            )
         )
 
     @property

@@ -46,7 +46,7 @@ def in_parallel(
     report: Reporter = silent,
 ) -> list[Result]:
     """In threads, for work that is NumPy's."""
-    from solver_bridge.lattice.krylov import one_thread
+    from solver_bridge.threads import one_thread
 
     with one_thread():
         pool = ThreadPoolExecutor(cores)

@@ -95,7 +95,7 @@ def build_job(
 
 def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) -> Spec:
     """A job with nothing in it yet, which is enough to size it."""
-    grid, periodic = numerics.grid_mm, (*stack.periodic, False)
+    grid, periodic = numerics.grid_mm, (*stack.surroundings.periodic, False)
     column = _column(stack, frequencies_ghz, grid)
     corner, size = media.opening_box(stack, grid)
     columns, rows = (to_pixels(side, grid, "the aperture's side") for side in size)
@@ -125,7 +125,7 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
     return Spec(
         grid_mm=float(grid),
         frequencies_ghz=tuple(map(float, frequencies_ghz)),
-        periodic=stack.periodic,
+        periodic=stack.surroundings.periodic,
         aperture=(columns, rows),
         hood=(*low[:2].tolist(), *high[:2].tolist(), int(high[2]) + _HOOD - 1),
         solid=(*low.tolist(), *high.tolist()),

@@ -20,6 +20,7 @@ import mis_em
 from geometry.copper import rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import StackUp
+from geometry.surroundings import UNIT_CELL
 from mis_em.cli.main import main
 from mis_em.pipeline.build import build
 from mis_em.study.load import as_brief
@@ -114,10 +115,10 @@ def on_default_cells(base=TINY, **sections):
     )
 
 
-def bare(*groups, size_mm=(2, 2), periodic=(True, True)):
+def bare(*groups, size_mm=(2, 2), surroundings=UNIT_CELL):
     """One board with blank copper between these groups of dielectrics."""
     board = Board.of(rectangle(*size_mm), StackUp(tuple(map(tuple, groups))))
-    return Stack((PlacedBoard(board),), periodic)
+    return Stack((PlacedBoard(board),), surroundings)
 
 
 def cli(*arguments, status=0):

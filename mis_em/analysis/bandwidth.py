@@ -10,9 +10,9 @@ import xarray as xr
 
 from geometry.arrays import Real
 from mis_em.cells.family import highest_ghz
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.compare import angle_deg
 from mis_em.fields.pattern import Direction, Pattern
-from mis_em.fields.sky import Sky
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import SHEETS
 from mis_em.models.scene import Scene
@@ -25,7 +25,7 @@ _BEYOND = 0.01 * np.arange(1, 11)  # of the design frequency. Longer steps pass 
 
 def bandwidths(
     scene: Scene,
-    sky: Sky,
+    angular_grid: AngularGrid,
     band_ghz: Sequence[float],
     predictions: Mapping[str, Prediction],
     cores: int,
@@ -34,7 +34,10 @@ def bandwidths(
     """In the last of `predictions`. Beyond its frequencies, sheets says how the gain goes on."""
     aims, listed = scene.aims, scene.frequencies_ghz
     patterns = {
-        name: [[Pattern.of(sky, field, scene.co_polar) for field in row] for row in each.fields]
+        name: [
+            [Pattern.of(angular_grid, field, scene.co_polar) for field in row]
+            for row in each.fields
+        ]
         for name, each in predictions.items()
     }
     gains = {
@@ -55,7 +58,7 @@ def bandwidths(
         for ghz in counting(_further(scene, listed[edge], way), "Scanning the band", report):
             if not (going := np.flatnonzero(holds).tolist()):
                 break
-            gain = partial(_gain_db, SheetStack(scene, ghz), scene, sky, aims)
+            gain = partial(_gain_db, SheetStack(scene, ghz), scene, angular_grid, aims)
             scan[ghz] = np.full(len(aims), np.nan)
             scan[ghz][going] = missed[going] + in_parallel(gain, going, cores)
             holds &= scan[ghz] > centre - max(DROPS_DB)
@@ -90,9 +93,15 @@ def _further(scene: Scene, edge_ghz: float, way: int) -> list[float]:
 
 
 def _gain_db(
-    stack: SheetStack, scene: Scene, sky: Sky, aims: Sequence[Direction], offset: int
+    stack: SheetStack,
+    scene: Scene,
+    angular_grid: AngularGrid,
+    aims: Sequence[Direction],
+    offset: int,
 ) -> float:
-    return Pattern.of(sky, stack.radiate(offset, sky)[0], scene.co_polar).gain_db(aims[offset])
+    return Pattern.of(angular_grid, stack.radiate(offset, angular_grid)[0], scene.co_polar).gain_db(
+        aims[offset]
+    )
 
 
 def _edges(

@@ -9,10 +9,10 @@ import numpy as np
 
 from geometry.arrays import Complex, Real
 from mis_em.design.problem import Links
+from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.compare import angle_deg, beam_near
 from mis_em.fields.pattern import Direction, Pattern
 from mis_em.fields.polarisation import part
-from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.scene import Scene
@@ -46,7 +46,7 @@ def in_band(frequencies_ghz: Iterable[float], band_ghz: tuple[float, float]) -> 
 class Goals:
     """Its methods take a scene that `pinned` has given its schedule."""
 
-    sky: Sky
+    angular_grid: AngularGrid
     links: Links
     limits: Mapping[str, float]
     """By requirement."""
@@ -56,7 +56,7 @@ class Goals:
     @property
     def level(self) -> str:
         """What a design raises: each user's SNR, or with no users the gain at each aim."""
-        return SNR if self.sky.users_deg else GAIN
+        return SNR if self.angular_grid.users_deg else GAIN
 
     @property
     def requirements(self) -> list[str]:
@@ -64,7 +64,11 @@ class Goals:
         return list(dict.fromkeys([self.level, *self.limits]))
 
     def pinned(self, scene: Scene) -> Scene:
-        schedule = planned_offsets(scene, self.sky, self.links) if self.sky.users_deg else ()
+        schedule = (
+            planned_offsets(scene, self.angular_grid, self.links)
+            if self.angular_grid.users_deg
+            else ()
+        )
         return replace(scene, schedule=tuple(map(int, schedule)))
 
     def offsets(self, scene: Scene) -> list[int]:
@@ -74,15 +78,19 @@ class Goals:
 
     def beams(self, scene: Scene, offset: int) -> list[Direction]:
         """The users that the offset is aimed at, if it is."""
-        return served_directions(self.sky, scene.schedule, offset) if scene.aims_at_users else []
+        return (
+            served_directions(self.angular_grid, scene.schedule, offset)
+            if scene.aims_at_users
+            else []
+        )
 
     def aims(self, scene: Scene, offset: int) -> list[Direction]:
         return self.beams(scene, offset) if scene.aims_at_users else [scene.aims[offset]]
 
     def factors(self, scene: Scene, ghz: float, field: Complex) -> Complex:
         """The paper's array factor towards each user, from `field[2, direction]`."""
-        theta, phi = np.radians(self.sky.users_deg).T
-        e_theta, e_phi = self.sky.split(field)[1]
+        theta, phi = np.radians(self.angular_grid.users_deg).T
+        e_theta, e_phi = self.angular_grid.split(field)[1]
         co = part(to_ludwig(e_theta, e_phi, phi), scene.co_polar)
         return np.asarray(co / array_factor.paper_unit(scene, ghz, theta))
 
@@ -94,7 +102,7 @@ class Goals:
         cases: dict[str, list[float]] = {}
         for offset, field in fields.items():
             if self.requirements != [SNR]:
-                pattern = Pattern.of(self.sky, field, scene.co_polar)
+                pattern = Pattern.of(self.angular_grid, field, scene.co_polar)
                 for name, value in self._of_a_pattern(scene, offset, pattern):
                     cases.setdefault(name, []).append(value)
             if served := [user for user, own in enumerate(scene.schedule) if own == offset]:

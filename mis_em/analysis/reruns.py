@@ -61,7 +61,7 @@ def with_errors(
 def _changes(one: xr.Dataset, rerun: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any]]:
     """Of the figures, and of the field itself once its common phase is taken out."""
     ours, better = to_pattern(one), to_pattern(rerun)
-    turn = np.exp(-1j * np.angle(np.vdot(ours.co, better.co * ours.sky.weights)))
+    turn = np.exp(-1j * np.angle(np.vdot(ours.co, better.co * ours.angular_grid.weights)))
     change = np.hypot(np.abs(better.co * turn - ours.co), np.abs(better.cross * turn - ours.cross))
     figures: dict[str, Any] = {
         "check_level_db": abs(better.lobes[0][0] - ours.lobes[0][0]),

@@ -48,7 +48,7 @@ class Anchored:
         for ghz in goals.band_ghz:
             stack, fields = SheetStack(built, ghz), {}
             for offset in goals.offsets(self._scene):
-                field, residual = stack.radiate(offset, goals.sky)
+                field, residual = stack.radiate(offset, goals.angular_grid)
                 fields[offset] = self._anchored(field, ghz, offset)
                 residuals.append(residual)
             by_frequency.append(goals.figures(self._scene, ghz, fields))
@@ -123,7 +123,12 @@ def with_meep(
     figures = np.full((*found.corner_figure.shape, 3), np.nan)
     converged = np.ones(len(figures), bool)
     for i, scene in enumerate(corners):
-        one = assemble(scene, goals.sky, goals.links, {FULL_WAVE.name: meep(scene, goals.sky)})
+        one = assemble(
+            scene,
+            goals.angular_grid,
+            goals.links,
+            {FULL_WAVE.name: meep(scene, goals.angular_grid)},
+        )
         cases = worst_cases(one, goals.requirements)
         figures[i], converged[i] = [cases[n] for n in goals.requirements], one.converged.all()
     return found.assign(

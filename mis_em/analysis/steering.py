@@ -11,9 +11,9 @@ import xarray as xr
 
 from geometry.arrays import Real
 from mis_em.design import risley
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.compare import angle_deg, beam_near
 from mis_em.fields.pattern import Direction, Pattern, to_angles, to_direction
-from mis_em.fields.sky import Sky
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import SHEETS
 from mis_em.models.scene import Scene, with_poses
@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 def steering_table(
     scene: Scene,
-    sky: Sky,
+    angular_grid: AngularGrid,
     predictions: Mapping[str, Prediction],
     *,
     slides: bool,
@@ -50,11 +50,14 @@ def steering_table(
     Each starts from its best offset. If the design `slides` or turns, sheets finds one nearby.
     """
     index, aims = scene.frequencies_ghz.index(scene.frequency_ghz), scene.aims
-    users = (to_direction(*user) for user in sky.users_deg)
+    users = (to_direction(*user) for user in angular_grid.users_deg)
     wanted = [(float(u), float(v)) for u, v in users] or aims
     models = list(predictions)[-1], SHEETS.name
     real, fast = (
-        [Pattern.of(sky, field, scene.co_polar) for field in predictions[name].fields[:, index]]
+        [
+            Pattern.of(angular_grid, field, scene.co_polar)
+            for field in predictions[name].fields[:, index]
+        ]
         for name in models
     )
     point = (
@@ -94,8 +97,8 @@ def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direct
         poses = best.poses + np.tensordot(np.subtract(wanted, beam), slope, 1)
         poses = poses.clip(start - reach, start + reach).round(_DECIMALS)
         there = with_poses(scene.only([offset]), poses[None])
-        field, _ = SheetStack(there, scene.frequency_ghz).radiate(0, first.sky)
-        pattern = Pattern.of(first.sky, field, scene.co_polar)
+        field, _ = SheetStack(there, scene.frequency_ghz).radiate(0, first.angular_grid)
+        pattern = Pattern.of(first.angular_grid, field, scene.co_polar)
         top = beam_near(pattern, (u, v))
         beam = top[0] + missed[0], top[1] + missed[1]
         row = Row(poses + 0.0, angle_deg(wanted, beam), pattern.gain_db((u, v)) + missed_db, False)

@@ -81,7 +81,12 @@ def converge(
     simulated = full_wave.simulate(list(scenes.values()), machine, report)
 
     for (check, offset), each in scenes.items():
-        rerun = assemble(each, brief.sky, brief.links, {FULL_WAVE.name: simulated(each, brief.sky)})
+        rerun = assemble(
+            each,
+            brief.angular_grid,
+            brief.links,
+            {FULL_WAVE.name: simulated(each, brief.angular_grid)},
+        )
         results = with_errors(
             results, rerun.isel(model=0, offset=0, frequency=0), check, offset, finer
         )

@@ -12,9 +12,9 @@ from geometry.copper import rectangle, size_mm
 from geometry.foil import Foil
 from geometry.stack import Pose
 from mis_em.errors import InputError
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
-from mis_em.fields.sky import Sky
 from mis_em.fields.sources import PlaneWave
 from mis_em.models import full_wave
 from mis_em.models.registry import FULL_WAVE
@@ -38,7 +38,7 @@ def crosscheck(
 ) -> dict[str, float]:
     """openEMS's pattern less Meep's at one offset. Both have lossless copper, for the same time."""
     brief, machine = as_brief(study), machine or Machine()
-    source, poses, sky = brief.setting.source, brief.setting.poses, brief.sky
+    source, poses, angular_grid = brief.setting.source, brief.setting.poses, brief.angular_grid
     if brief.setting.strip or not isinstance(source, PlaneWave) or any(source.tilt):
         raise InputError('the check needs solver.mode = "3d" and a plane wave at normal incidence')
     if brief.setting.is_round or brief.setting.home_deg:
@@ -53,31 +53,35 @@ def crosscheck(
     scene = replace(scene.only([offset]), frequencies_ghz=(scene.frequency_ghz,))
     lossless = replace(scene.assembly, foil=Foil.ideal(-scene.assembly.foil.growth_mm))
     scene = replace(scene, assembly=lossless)
-    meep = full_wave.simulate([scene], machine, report)(scene, sky)
+    meep = full_wave.simulate([scene], machine, report)(scene, angular_grid)
     travel_mm = meep.figures["travel_mm"].item()
     with working("Running openEMS", report):
-        theirs = openems_pattern(scene, sky, travel_mm, python, machine.cores)
-    found = compare(Pattern.of(sky, meep.fields[0, 0], scene.co_polar), theirs)
+        theirs = openems_pattern(scene, angular_grid, travel_mm, python, machine.cores)
+    found = compare(Pattern.of(angular_grid, meep.fields[0, 0], scene.co_polar), theirs)
     return found | {"truncation_error_db": meep.figures["truncation_error_db"].item()}
 
 
-def openems_pattern(scene: Scene, sky: Sky, travel_mm: float, python: str, cores: int) -> Pattern:
+def openems_pattern(
+    scene: Scene, angular_grid: AngularGrid, travel_mm: float, python: str, cores: int
+) -> Pattern:
     """Without Meep's correction of the edges, it needs steps of half a pixel across them."""
     numerics = replace(scene.numerics, grid_mm=scene.numerics.grid_mm / 2, max_travel_mm=travel_mm)
 
     def lit_along_x(scene: Scene, phi_deg: Real) -> Complex:
-        (stack,), angles = scene.stacks(), (sky.theta_deg, phi_deg)
+        (stack,), angles = scene.stacks(), (angular_grid.theta_deg, phi_deg)
         return openems.far_field(stack, scene.frequency_ghz, numerics, angles, python, cores)
 
-    (x, y), field = scene.source.jones, np.zeros((2, *sky.weights.shape), complex)
+    (x, y), field = scene.source.jones, np.zeros((2, *angular_grid.weights.shape), complex)
     if x:
-        field += x * lit_along_x(scene, sky.phi_deg)
+        field += x * lit_along_x(scene, angular_grid.phi_deg)
     if y:  # A mirror turns E_phi round.
         field += (
-            y * lit_along_x(_mirrored(scene), 90 - sky.phi_deg) * np.reshape([1, -1], (2, 1, 1))
+            y
+            * lit_along_x(_mirrored(scene), 90 - angular_grid.phi_deg)
+            * np.reshape([1, -1], (2, 1, 1))
         )
-    to_gain = np.sqrt(sky.full_circle / scene.aperture_area)
-    return Pattern.of(sky, to_gain * field.reshape(2, -1), scene.co_polar)
+    to_gain = np.sqrt(angular_grid.full_circle / scene.aperture_area)
+    return Pattern.of(angular_grid, to_gain * field.reshape(2, -1), scene.co_polar)
 
 
 def _mirrored(scene: Scene) -> Scene:

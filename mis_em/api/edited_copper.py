@@ -14,7 +14,7 @@ from geometry.fabrication.panel import Panel
 from geometry.stack_up import Dielectric
 from mis_em.exchange.boards.order import Order
 from mis_em.exchange.boards.returned.read_back import ReadBack, ReturnedSurface
-from mis_em.fields.sky import Sky
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding
 from mis_em.models import edited, full_wave
@@ -45,9 +45,11 @@ def in_meep(
             on_boards.too_fine_for_the_grid(share=share, grid_mm=scene.numerics.grid_mm)
         )
 
-    def predictor(_: Scene, sky: Sky) -> Prediction:
+    def predictor(_: Scene, angular_grid: AngularGrid) -> Prediction:
         same = ours.strip == scene.strip
-        prediction = meep(ours, sky) if same else in_a_strips_terms(meep, ours, sky)
+        prediction = (
+            meep(ours, angular_grid) if same else in_a_strips_terms(meep, ours, angular_grid)
+        )
         return edited.with_doubt(prediction, share)
 
     return predictor, findings

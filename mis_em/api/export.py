@@ -124,7 +124,7 @@ def _beams(brief: Brief, scene: Scene, results: xr.Dataset | None) -> list[str]:
 
     for offset, aim in enumerate(scene.aims):
         served = [user for user, own in enumerate(scene.schedule) if own == offset]
-        aims = [f"user {user} at {towards(*brief.sky.users_deg[user])}" for user in served]
+        aims = [f"user {user} at {towards(*brief.angular_grid.users_deg[user])}" for user in served]
         if not scene.schedule:
             aims = [f"the aim at {towards(*to_angles(aim, scene.strip))}"]
         beams.append(f"for {'; '.join(aims) or 'no user'}")

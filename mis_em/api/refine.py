@@ -40,8 +40,8 @@ from mis_em.study.resolve import Brief
 from mis_em.study.schema import Study
 from mis_em.text import make_folder, write_text
 from solver_bridge.discovery import find_meep
-from solver_bridge.lattice.krylov import one_thread
 from solver_bridge.machine import Machine
+from solver_bridge.threads import one_thread
 
 _ROUNDS = {"strip": 240, "3d": 60}
 
@@ -121,7 +121,7 @@ def refine(
     errand = Errand(
         *(brief.goals, brief.scatter, rounds),
         slides=_may_move(brief) and not first.phases.served_from,
-        reschedules=bool(brief.sky.users_deg) and not sweep.schedule,
+        reschedules=bool(brief.angular_grid.users_deg) and not sweep.schedule,
         cores=machine.cores,
         report=report,
         earlier=checkpoint.load(),

@@ -19,6 +19,7 @@ from geometry.copper import Copper
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import StackUp
+from geometry.surroundings import UNIT_CELL
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import FORMAT_VERSION, PHI_DEG, THETA_DEG, CellLibrary, board_attrs, split
 from mis_em.cells.oblique import MOST_PIXELS, ObliqueSolver, read_cache
@@ -81,7 +82,7 @@ class Cells:
         """An endless array of one state, moved against the grid."""
         copper = [Copper(((shape, np.array([shift_mm])),)) for shape in self.family.shapes[state]]
         cell = shapely.box(0, 0, self.family.period_mm, self.family.period_mm)
-        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
+        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), UNIT_CELL)
 
     def turned_stack(self, state: int) -> Stack:
         """The same, turned by `TURN_DEG` against the grid, along which it repeats in five cells."""
@@ -89,7 +90,7 @@ class Cells:
         places = period_mm * np.array([(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)]) @ _TURN.T
         copper = [Copper(((turn.place(shape), places),)) for shape in self.family.shapes[state]]
         cell = shapely.box(0, 0, side_mm := math.sqrt(5) * period_mm, side_mm)
-        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), (True, True))
+        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), UNIT_CELL)
 
 
 def find_library(

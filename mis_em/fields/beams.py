@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from geometry.arrays import Complex, Real
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.polarisation import Jones, part
-from mis_em.fields.sky import Sky
 from mis_em.fields.units import unit_vectors
 
-SPHERE = Sky(np.linspace(0.0, 180, 361), np.arange(0.0, 360, 2.5))
+SPHERE = AngularGrid(np.linspace(0.0, 180, 361), np.arange(0.0, 360, 2.5))
 _MAIN_BEAM = 0.1  # of the peak's power
 _CUT_SAMPLES = 7200
 

@@ -12,7 +12,7 @@ def compare(model: Pattern, reference: Pattern) -> dict[str, float]:
     return {
         "level_difference_db": reference.gain_db(model.beam) - model.gain_db(model.beam),
         "pointing_error_deg": pointing_error_deg(model, reference),
-        "correlation": correlation(model.co, reference.co, model.sky.weights),
+        "correlation": correlation(model.co, reference.co, model.angular_grid.weights),
     }
 
 

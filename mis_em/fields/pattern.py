@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from geometry.arrays import Complex, Real
+from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.array_sum import blocks
 from mis_em.fields.polarisation import LHCP, RHCP, Jones, X, orthogonal, part
-from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 
 Direction: TypeAlias = tuple[float, float]
@@ -26,28 +26,32 @@ _MARGIN = 8  # samples beyond the grid's seams, for the spline
 class Pattern:
     """Co- and cross-polar fields [theta, phi], whose squared size is realised gain."""
 
-    sky: Sky
+    angular_grid: AngularGrid
     co: Complex
     cross: Complex
     co_polar: Jones = X
 
     @classmethod
-    def of(cls, sky: Sky, fields: Complex, co_polar: Jones) -> Pattern:
+    def of(cls, angular_grid: AngularGrid, fields: Complex, co_polar: Jones) -> Pattern:
         """From E_theta and E_phi, [2, direction], with or without the users' directions."""
-        co, cross = np.empty((2, *sky.weights.shape), complex)
+        co, cross = np.empty((2, *angular_grid.weights.shape), complex)
         for rows in blocks(len(co), 8 * co.shape[1]):
-            e_theta, e_phi = sky.split(fields)[0][:, rows]
-            both = to_ludwig(e_theta, e_phi, np.radians(sky.phi_deg))
+            e_theta, e_phi = angular_grid.split(fields)[0][:, rows]
+            both = to_ludwig(e_theta, e_phi, np.radians(angular_grid.phi_deg))
             co[rows], cross[rows] = part(both, co_polar), part(both, orthogonal(co_polar))
-        return cls(sky, co, cross, co_polar)
+        return cls(angular_grid, co, cross, co_polar)
 
     def co_polar_at(self, u: Real | float, v: Real | float) -> Complex:
         """Interpolated; beyond the horizon, the value on it."""
-        sky, (u, v) = self.sky, np.broadcast_arrays(np.atleast_1d(u), v)
-        theta = np.degrees(np.arcsin(np.clip(u if sky.is_strip else np.hypot(u, v), -1, 1)))
-        row = (theta - sky.theta_deg[0]) / (sky.theta_deg[1] - sky.theta_deg[0])
-        column = np.arctan2(v, u) % (2 * np.pi) / (2 * np.pi) * len(sky.phi_deg)
-        where = [row] if sky.is_strip else [row + _MARGIN, column + _MARGIN]
+        angular_grid, (u, v) = self.angular_grid, np.broadcast_arrays(np.atleast_1d(u), v)
+        theta = np.degrees(
+            np.arcsin(np.clip(u if angular_grid.is_strip else np.hypot(u, v), -1, 1))
+        )
+        row = (theta - angular_grid.theta_deg[0]) / (
+            angular_grid.theta_deg[1] - angular_grid.theta_deg[0]
+        )
+        column = np.arctan2(v, u) % (2 * np.pi) / (2 * np.pi) * len(angular_grid.phi_deg)
+        where = [row] if angular_grid.is_strip else [row + _MARGIN, column + _MARGIN]
         field: Complex = ndimage.map_coordinates(
             self._spline, where, prefilter=False, mode="mirror"
         )
@@ -55,7 +59,7 @@ class Pattern:
 
     def circular_at(self, u: Real | float, v: Real | float) -> Real:
         """[2, ...]: the sizes of the left- and the right-hand field."""
-        swapped = Pattern(self.sky, self.cross, self.co)
+        swapped = Pattern(self.angular_grid, self.cross, self.co)
         both = np.array([self.co_polar_at(u, v), swapped.co_polar_at(u, v)])
         fields = np.tensordot(np.transpose([self.co_polar, orthogonal(self.co_polar)]), both, 1)
         return np.abs([part(fields, hand) for hand in (LHCP, RHCP)])
@@ -66,8 +70,10 @@ class Pattern:
     @cached_property
     def _spline(self) -> Complex:
         samples = self.co[:, 0]
-        if not self.sky.is_strip:
-            past_zenith = np.roll(self.co[_MARGIN:0:-1], len(self.sky.phi_deg) // 2, axis=1)
+        if not self.angular_grid.is_strip:
+            past_zenith = np.roll(
+                self.co[_MARGIN:0:-1], len(self.angular_grid.phi_deg) // 2, axis=1
+            )
             samples = np.pad(np.vstack([past_zenith, self.co]), ((0, 0), (_MARGIN,) * 2), "wrap")
         spline: Complex = ndimage.spline_filter(samples, output=complex, mode="mirror")
         return spline
@@ -75,10 +81,10 @@ class Pattern:
     @cached_property
     def lobes(self) -> list[tuple[float, Direction]]:
         """The strongest co-polar maxima as (gain in dB, direction), the beam first."""
-        if self.sky.is_strip:
-            u, v = np.sin(np.radians(self.sky.theta_deg))[None], np.zeros((1, 1))
+        if self.angular_grid.is_strip:
+            u, v = np.sin(np.radians(self.angular_grid.theta_deg))[None], np.zeros((1, 1))
         else:
-            axis = np.linspace(-1, 1, 2 * len(self.sky.theta_deg) - 1)
+            axis = np.linspace(-1, 1, 2 * len(self.angular_grid.theta_deg) - 1)
             u, v = axis[None], axis[:, None]
         step, (u, v) = float(np.diff(u).max()), np.broadcast_arrays(u, v)
         size, is_seen = np.empty(u.shape), np.empty(u.shape, bool)
@@ -97,7 +103,9 @@ class Pattern:
     def _climb(self, starts: Real, step: float) -> list[Direction]:
         """From each of [uv, start] to its maximum, all at once."""
         around = np.array([0, -1, -0.5, 0.5, 1])
-        moves = np.reshape(np.meshgrid(around, [0] if self.sky.is_strip else around), (2, 1, -1))
+        moves = np.reshape(
+            np.meshgrid(around, [0] if self.angular_grid.is_strip else around), (2, 1, -1)
+        )
         tops, steps = starts.copy(), np.full(starts.shape[1], step)
         for _ in range(200):
             if not (going := np.flatnonzero(steps >= 1e-5)).size:
@@ -117,7 +125,7 @@ class Pattern:
         """The `lobes` that hold none of these `users`, or with none all but the strongest."""
         if not users:
             return self.lobes[1:]
-        step = 1 / (len(self.sky.theta_deg) - 1)
+        step = 1 / (len(self.angular_grid.theta_deg) - 1)
         beams = self._climb(np.transpose(users), step)
         return [
             (gain_db, top)
@@ -130,9 +138,9 @@ class Pattern:
 
         That is the xz plane for a beam within a degree of the axis. NaN if it meets the horizon.
         """
-        theta, phi = to_angles(self.beam, self.sky.is_strip)
+        theta, phi = to_angles(self.beam, self.angular_grid.is_strip)
         phi = phi if abs(theta) > 1 else 0
-        cut = np.linspace(-90, 90, 8 * len(self.sky.theta_deg))
+        cut = np.linspace(-90, 90, 8 * len(self.angular_grid.theta_deg))
         level = np.abs(self.co_polar_at(*to_direction(cut, phi))) ** 2
         centre = np.abs(cut - theta).argmin()
         half = 10 ** (self.lobes[0][0] / 10) / 2
@@ -147,9 +155,9 @@ class Pattern:
     def figures(self, users: Sequence[Direction] = ()) -> dict[str, float]:
         """The beams of the `users` that it serves are no side lobes."""
         side_lobes = self.side_lobes(users)
-        gain_db, (theta, phi) = self.lobes[0][0], to_angles(self.beam, self.sky.is_strip)
+        gain_db, (theta, phi) = self.lobes[0][0], to_angles(self.beam, self.angular_grid.is_strip)
         power = np.abs(self.co) ** 2 + np.abs(self.cross) ** 2
-        transmitted = float((power * self.sky.weights).sum())
+        transmitted = float((power * self.angular_grid.weights).sum())
         return {
             "gain_dbi": gain_db,
             "directivity_dbi": gain_db - float(decibels(transmitted)),

@@ -10,8 +10,8 @@ from scipy.spatial import ConvexHull, QhullError
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
+from mis_em.fields.angular_grid import from_ludwig, to_ludwig
 from mis_em.fields.beams import SPHERE
-from mis_em.fields.sky import from_ludwig, to_ludwig
 
 _LONGEST_STEP_DEG = 30
 _WIDEST_GAP_DEG = 91

@@ -15,13 +15,14 @@ from geometry.arrays import Complex
 from geometry.copper import Copper, Shape
 from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import Dielectric
+from geometry.surroundings import UNIT_CELL
 from mis_em.cells.characterise import TURN_DEG, Cells
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.surface import NO_CELL
 from mis_em.errors import SolverError
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.polarisation import Jones
-from mis_em.fields.sky import Sky
 from mis_em.fields.units import wavenumber
 from mis_em.models import thin
 from mis_em.models.assembly import Assembly
@@ -47,7 +48,9 @@ class CellError:
     """In radians, for each millimetre of light's travel that a wave stays among the cells."""
 
 
-def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[CellError]:
+def cell_errors(
+    scene: Scene, libraries: list[CellLibrary], angular_grid: AngularGrid
+) -> list[CellError]:
     """By offset. The `libraries` are our own of each surface's copper."""
     ghz, cells = scene.frequency_ghz, scene.cells([each.family for each in scene.surfaces])
     if not all(each.holds_features for each in cells):
@@ -58,7 +61,9 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary], sky: Sky) -> list[Ce
     def far_fields(libraries: list[CellLibrary]) -> Complex:
         pairs = zip(scene.surfaces, libraries, strict=True)
         surfaces = tuple(replace(surface, library=library, rays=None) for surface, library in pairs)
-        return thin.cells(replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), sky).fields
+        return thin.cells(
+            replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), angular_grid
+        ).fields
 
     @functools.cache
     def on_grid(are_turned: tuple[bool, ...]) -> tuple[Complex, float]:
@@ -175,7 +180,7 @@ def _pair(
         for stack_up, layers in zip(assembly.stack_ups, shapes, strict=True)
     )
     gaps = *assembly.gaps, Dielectric(0.0)
-    stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), (True, True))
+    stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), UNIT_CELL)
     try:
         best, ours = (
             scattering(stack, n, [frequency_ghz])[0, 2:, :2] @ jones

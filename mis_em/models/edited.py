@@ -66,7 +66,7 @@ class Edited(Scene):
         ]
 
     def stacks(self) -> list[Stack]:
-        return [_CutStack(each.boards, each.periodic, self.cuts) for each in super().stacks()]
+        return [_CutStack(each.boards, each.surroundings, self.cuts) for each in super().stacks()]
 
     @property
     def unheld_share(self) -> float:

@@ -12,8 +12,8 @@ import xarray as xr
 
 from geometry.arrays import Complex
 from mis_em.cells.characterise import find_library
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import to_direction
-from mis_em.fields.sky import Sky
 from mis_em.models.cell_error import CellError, cell_errors
 from mis_em.models.near_fields import near_fields
 from mis_em.models.numerical_error import field_errors
@@ -46,7 +46,7 @@ def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Pre
 def reader(
     origins: Mapping[Scene, Sequence[Origin]], machine: Machine, report: Reporter
 ) -> Predictor:
-    def predict(scene: Scene, sky: Sky) -> Prediction:
+    def predict(scene: Scene, angular_grid: AngularGrid) -> Prediction:
         # Meep simulates the copper, whatever tables the user has of it.
         drawn = scene.cells([replace(surface.family, tables=()) for surface in scene.surfaces])
         needs = scene.frequency_ghz, [scene.frequency_ghz], machine, report
@@ -55,7 +55,9 @@ def reader(
             for surface, cells in zip(scene.surfaces, drawn, strict=True)
         ]
         with working("Reading Meep's fields, and their error", report):
-            return _read_results(scene, sky, origins[scene], cell_errors(scene, libraries, sky))
+            return _read_results(
+                scene, angular_grid, origins[scene], cell_errors(scene, libraries, angular_grid)
+            )
 
     return predict
 
@@ -90,23 +92,26 @@ def _label(scene: Scene, offset: int) -> str:
 
 
 def _read_results(
-    scene: Scene, sky: Sky, origins: Sequence[Origin], of_cells: Sequence[CellError]
+    scene: Scene,
+    angular_grid: AngularGrid,
+    origins: Sequence[Origin],
+    of_cells: Sequence[CellError],
 ) -> Prediction:
     fields, figures, errors, details = [], [], [], []
     users, aims = (
-        np.transpose(to_direction(*np.reshape(sky.users_deg, (-1, 2)).T)),
+        np.transpose(to_direction(*np.reshape(angular_grid.users_deg, (-1, 2)).T)),
         scene.aims,
     )
     for job, origin in enumerate(origins):
         near, offset = origin.result(), job // len(scene.frequency_groups)
         for index, frequency in enumerate(near.job.spec.frequencies_ghz):
             power, cells = scene.source_at(frequency).power, of_cells[offset]
-            field, figure = _read(near, index, sky, power)
+            field, figure = _read(near, index, angular_grid, power)
             fields.append(field)
             figures.append(figure | {"common_phase_error_deg": np.degrees(cells.phase)})
             if near.patterns.size:  # Before version 3, the error has no bound.
                 error = field_errors(scene, near, index, cells, [aims[offset], *users])
-                errors.append(np.sqrt(sky.full_circle / power) * error)
+                errors.append(np.sqrt(angular_grid.full_circle / power) * error)
             if frequency == scene.frequency_ghz:
                 details.append(near_fields(scene, near, index))
     shape = (-1, len(scene.frequencies_ghz))
@@ -119,14 +124,16 @@ def _read_results(
     )
 
 
-def _read(near: NearField, index: int, sky: Sky, power: float) -> tuple[Complex, dict[str, float]]:
-    to_gain = np.sqrt(sky.full_circle / power)
-    forward = to_gain * near.forward_field(index, *sky.angles)
-    given, transmitted = near.source_power(index) / power, sky.power(forward)
+def _read(
+    near: NearField, index: int, angular_grid: AngularGrid, power: float
+) -> tuple[Complex, dict[str, float]]:
+    to_gain = np.sqrt(angular_grid.full_circle / power)
+    forward = to_gain * near.forward_field(index, *angular_grid.angles)
+    given, transmitted = near.source_power(index) / power, angular_grid.power(forward)
     if near.powers:
         returned, absorbed = (near.power(name, index) / power for name in ("returned", "absorbed"))
     else:  # Jobs before version 3 measured neither.
-        returned = sky.power(to_gain * near.backward_field(index, *sky.angles))
+        returned = angular_grid.power(to_gain * near.backward_field(index, *angular_grid.angles))
         absorbed = given - returned - transmitted
     return forward, {
         "reflected": 1 - (given - returned),

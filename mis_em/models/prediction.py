@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from geometry.arrays import Complex, Real
-from mis_em.fields.sky import Sky
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.models.scene import Scene
 
 CAUSES = "truncation", "grid", "boundary"
@@ -27,4 +27,4 @@ class Prediction:
     """The fields', as [offset, frequency, spot, cause]: anywhere, at the aim, and at each user."""
 
 
-Predictor = Callable[[Scene, Sky], Prediction]
+Predictor = Callable[[Scene, AngularGrid], Prediction]

@@ -16,6 +16,7 @@ from geometry.copper import Copper, Shape, is_round, rectangle, size_mm
 from geometry.pins import with_pins
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric
+from geometry.surroundings import IN_FRAME, STRIP
 from mis_em.cells.characterise import Cells
 from mis_em.cells.family import CellFamily, shared_squares
 from mis_em.cells.surface import NO_CELL, Rays, Surface
@@ -169,7 +170,7 @@ class Setting:
     def stacks(self) -> list[Stack]:
         boards, gaps = self.boards(), (*self.assembly.gaps, Dielectric(0.0))
         return [
-            Stack(tuple(map(PlacedBoard, boards, poses, gaps)), periodic=(False, self.strip))
+            Stack(tuple(map(PlacedBoard, boards, poses, gaps)), STRIP if self.strip else IN_FRAME)
             for poses in self.real_poses
         ]
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from geometry.copper import size_mm
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.feeds import Feed
 from mis_em.fields.pattern import Pattern
-from mis_em.fields.sky import Sky
 from mis_em.fields.sources import PlaneWave
 from mis_em.fields.units import LIGHT_MM_GHZ, decibels
 from mis_em.models.prediction import Prediction, Predictor
@@ -32,16 +32,19 @@ def in_3d(boards: Scene) -> Scene:
     return replace(boards, strip=False, source=source, surfaces=surfaces)
 
 
-def in_a_strips_terms(meep: Predictor, whole: Scene, sky: Sky) -> Prediction:
+def in_a_strips_terms(meep: Predictor, whole: Scene, angular_grid: AngularGrid) -> Prediction:
     """The xz plane of a scene `in_3d`, less the gain that its height alone gives.
 
     So it meets a strip's requirements only if it is as good as that strip.
     """
     width_mm, height_mm = size_mm(whole.apertures[0])
     wavelengths_mm = LIGHT_MM_GHZ / np.array(whole.frequencies_ghz)
-    in_plane = (*sky.users_deg, *((theta, 0.0) for theta in sky.theta_deg.tolist()))
-    around = Sky.of(max(width_mm, height_mm) / wavelengths_mm.min(), in_plane, strip=False)
-    found, users = meep(whole, around), len(sky.users_deg)
+    in_plane = (
+        *angular_grid.users_deg,
+        *((theta, 0.0) for theta in angular_grid.theta_deg.tolist()),
+    )
+    around = AngularGrid.of(max(width_mm, height_mm) / wavelengths_mm.min(), in_plane, strip=False)
+    found, users = meep(whole, around), len(angular_grid.users_deg)
     patterns = [
         [Pattern.of(around, f, whole.co_polar).figures() for f in row] for row in found.fields
     ]
@@ -51,7 +54,9 @@ def in_a_strips_terms(meep: Predictor, whole: Scene, sky: Sky) -> Prediction:
     scale = np.sqrt(wavelengths_mm / (2j * caught_mm))[..., None, None]
     fields = np.roll(around.split(found.fields)[1], -users, axis=-1) * scale
     # The plane's own power is no share of anything, as the ends shape the beam along y.
-    gains_db = [[Pattern.of(sky, f, whole.co_polar).lobes[0][0] for f in row] for row in fields]
+    gains_db = [
+        [Pattern.of(angular_grid, f, whole.co_polar).lobes[0][0] for f in row] for row in fields
+    ]
     figures["directivity_dbi"] = gains_db - decibels(np.minimum(1, figures["transmitted"]))
     return replace(
         found,

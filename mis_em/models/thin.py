@@ -13,24 +13,24 @@ import numpy as np
 from geometry.arrays import Complex
 from geometry.copper import size_mm
 from mis_em.design.positions import centres
+from mis_em.fields.angular_grid import AngularGrid, from_ludwig
 from mis_em.fields.array_sum import array_sum, blocks
 from mis_em.fields.polarisation import turn
-from mis_em.fields.sky import Sky, from_ludwig
 from mis_em.fields.sources import local_polarisation
 from mis_em.models.array_factor import cascade, designed, element_pattern, incident_wave, paper_unit
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
 
 
-def ideal(scene: Scene, sky: Sky) -> Prediction:
+def ideal(scene: Scene, angular_grid: AngularGrid) -> Prediction:
     """The paper's array factor (eq. 6 and 7), times the pattern of one evenly lit element."""
-    return _of_phasors(scene, sky, designed(scene), scene.pitch_mm, scene.frequencies_ghz)
+    return _of_phasors(scene, angular_grid, designed(scene), scene.pitch_mm, scene.frequencies_ghz)
 
 
-def cells(scene: Scene, sky: Sky) -> Prediction:
+def cells(scene: Scene, angular_grid: AngularGrid) -> Prediction:
     """The product of the real cells' 2×2 transmissions, each as if in an endless array."""
     side_mm, (first, *others) = scene.shared_mm, scene.surfaces
-    fields = _blank(scene, sky, scene.frequencies_ghz)
+    fields = _blank(scene, angular_grid, scene.frequencies_ghz)
     for index, ghz in enumerate(scene.frequencies_ghz):
         later = [surface.jones(ghz) for surface in others]
         for offset, poses in enumerate(scene.real_poses):
@@ -40,11 +40,11 @@ def cells(scene: Scene, sky: Sky) -> Prediction:
                 y, x = (centres(count, side_mm) for count in jones[0].shape[:2])
                 lit = local_polarisation(scene.lighting(ghz, offset), x, y)[..., None]
             output = cascade(scene, [jones[0] @ lit, *jones[1:]], poses, side_mm)[..., 0]
-            fields[offset, index] = _radiate(scene, offset, sky, ghz, output, side_mm)
+            fields[offset, index] = _radiate(scene, offset, angular_grid, ghz, output, side_mm)
     return Prediction(fields)
 
 
-def phase_steps(scene: Scene, sky: Sky, *, bare_rims: bool = False) -> Prediction:
+def phase_steps(scene: Scene, angular_grid: AngularGrid, *, bare_rims: bool = False) -> Prediction:
     """The paper's model with the real cells' phases, at the design frequency.
 
     Where a round board has no cell, it has the designed phase or that of its `bare_rims`.
@@ -57,24 +57,30 @@ def phase_steps(scene: Scene, sky: Sky, *, bare_rims: bool = False) -> Predictio
             bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
             phases[np.isnan(error)] = bare
         phasors.append(np.exp(1j * phases)[..., None, None])
-    return _of_phasors(scene, sky, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz])
+    return _of_phasors(
+        scene, angular_grid, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz]
+    )
 
 
 def _of_phasors(
-    scene: Scene, sky: Sky, phasors: Sequence[Complex], side_mm: float, band_ghz: Sequence[float]
+    scene: Scene,
+    angular_grid: AngularGrid,
+    phasors: Sequence[Complex],
+    side_mm: float,
+    band_ghz: Sequence[float],
 ) -> Prediction:
     """Of squares that all give the co-polar wave."""
-    fields = _blank(scene, sky, band_ghz)
+    fields = _blank(scene, angular_grid, band_ghz)
     for offset, poses in enumerate(scene.real_poses):
         jones = turn(scene.co_polar, -poses[0].angle_deg)
         output = cascade(scene, phasors, poses, side_mm)[..., 0] * jones
         for index, ghz in enumerate(band_ghz):
-            fields[offset, index] = _radiate(scene, offset, sky, ghz, output, side_mm)
+            fields[offset, index] = _radiate(scene, offset, angular_grid, ghz, output, side_mm)
     return Prediction(fields)
 
 
-def _blank(scene: Scene, sky: Sky, band_ghz: Sequence[float]) -> Complex:
-    return np.empty((len(scene.poses), len(band_ghz), 2, len(sky.angles[0])), complex)
+def _blank(scene: Scene, angular_grid: AngularGrid, band_ghz: Sequence[float]) -> Complex:
+    return np.empty((len(scene.poses), len(band_ghz), 2, len(angular_grid.angles[0])), complex)
 
 
 def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex]:
@@ -85,7 +91,12 @@ def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex
 
 
 def _radiate(
-    setting: Setting, offset: int, sky: Sky, frequency_ghz: float, output: Complex, side_mm: float
+    setting: Setting,
+    offset: int,
+    angular_grid: AngularGrid,
+    frequency_ghz: float,
+    output: Complex,
+    side_mm: float,
 ) -> Complex:
     """The far field of squares that turn the incident wave into `output[row, column, 2]`.
 
@@ -97,10 +108,13 @@ def _radiate(
     u, v = np.exp(-1j * source.k * np.outer(source.tilt, centres(fine, fine_mm)))
     incident = np.kron(incident_wave(setting, frequency_ghz, size, side_mm, offset), np.outer(v, u))
     y, x = (centres(count, fine_mm) for count in output.shape[:2])
-    field = np.empty((2, directions := len(sky.angles[0])), complex)
+    field = np.empty((2, directions := len(angular_grid.angles[0])), complex)
     summed = array_sum((output * incident[..., None]).T, x, y, source.k, directions)
     for part in blocks(directions, 8):
-        theta, phi = sky.angles[0][part], sky.angles[1][part] - np.radians(turn_deg)
+        theta, phi = (
+            angular_grid.angles[0][part],
+            angular_grid.angles[1][part] - np.radians(turn_deg),
+        )
         e_x, e_y = summed(*source.k * np.sin(theta) * [np.cos(phi), np.sin(phi)])
         element = element_pattern(source, theta, phi, fine_mm)
         unit = paper_unit(setting, frequency_ghz, theta, fine_mm)

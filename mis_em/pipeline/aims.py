@@ -21,8 +21,8 @@ def aimed(brief: Brief, scene: Scene) -> tuple[Scene, list[Finding]]:
         return scene, []
     offsets = range(len(scene.poses))
     if scene.aims_at_users:
-        schedule = planned_offsets(scene, brief.sky, brief.links).tolist()
-        served = (served_directions(brief.sky, schedule, offset) for offset in offsets)
+        schedule = planned_offsets(scene, brief.angular_grid, brief.links).tolist()
+        served = (served_directions(brief.angular_grid, schedule, offset) for offset in offsets)
         aims = (
             users[0] if users else phase_ramp(scene, i).direction for i, users in enumerate(served)
         )

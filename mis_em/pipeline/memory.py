@@ -81,7 +81,7 @@ def refusal(
 
 def need(brief: Brief, models: Collection[str], cores: int, *, refining: bool = False) -> Need:
     """That of the run's largest step."""
-    setting, directions = brief.setting, brief.sky.weights.size
+    setting, directions = brief.setting, brief.angular_grid.weights.size
     points = math.prod(map(len, brief.axes.values()))
     at_a_point = len(models) * len(setting.poses) * len(setting.frequencies_ghz) * directions
     stored = _STORED * far_field_samples(brief, len(models))
@@ -114,7 +114,7 @@ def patterns(brief: Brief) -> int:
 
 
 def far_field_samples(brief: Brief, models: int) -> int:
-    return models * patterns(brief) * brief.sky.weights.size
+    return models * patterns(brief) * brief.angular_grid.weights.size
 
 
 def _free_addresses() -> float:
@@ -150,7 +150,7 @@ def _designing_bytes(brief: Brief) -> float:
     if brief.stored or not isinstance(brief.study.design, Optimised):
         return mapping
     poses, later = len(brief.positions), max(1, len(brief.sizes) - 1)
-    channels = len(brief.sky.users_deg) * (1 if setting.is_lit_alike else poses)
+    channels = len(brief.angular_grid.users_deg) * (1 if setting.is_lit_alike else poses)
     overlaps = 2 if setting.home_deg or setting.is_round else 1
     return max(mapping, elements * (_A_TERM * poses * later * overlaps + _A_CHANNEL * channels))
 
@@ -189,7 +189,7 @@ def _of_sheets(brief: Brief, cores: int, refining: bool) -> tuple[float, float]:
     each = sheets_cost.memory(brief.setting, brief.families)
     # The budget holds the boards with and without their borders. The other analyses use threads.
     threads = min(
-        cores, max(brief.scatter.trials, len(brief.sky.users_deg) * (offsets > 1), offsets)
+        cores, max(brief.scatter.trials, len(brief.angular_grid.users_deg) * (offsets > 1), offsets)
     )
     stacks = systems = max(2, threads)
     if refining:  # It keeps each condition's stack, and up to three cases' systems an offset.

@@ -67,6 +67,8 @@ def problem(brief: Brief) -> Problem:
         (size, to_corners(each, ms1, size))
         for size, each in zip(later or [(0, 0)], shifts, strict=True)
     ]
-    channels = array_factor.channels(setting, setting.frequency_ghz, ms1, brief.sky.users_deg)
+    channels = array_factor.channels(
+        setting, setting.frequency_ghz, ms1, brief.angular_grid.users_deg
+    )
     shares = array_factor.shares(setting, brief.sizes)
     return Problem(ms1, *layers[0], channels, brief.links, tuple(layers[1:]), shares)

@@ -134,13 +134,13 @@ def _fast_models(brief: Brief) -> list[str]:
 def _fast_seconds(brief: Brief, cores: int) -> float:
     setting, band = brief.setting, brief.goals.band_ghz
     offsets, stacks = len(setting.poses), patterns(brief) / len(setting.poses)
-    a_pattern = max(_A_PATTERN[setting.strip], _A_DIRECTION * brief.sky.weights.size)
+    a_pattern = max(_A_PATTERN[setting.strip], _A_DIRECTION * brief.angular_grid.weights.size)
     figures = len(MODELS) * patterns(brief) * a_pattern
     if SHEETS.reason_to_decline(setting, brief.families):
         return figures
     each, shared = sheets_cost.seconds(setting, brief.families), 1 + (cores - 1) * _OF_A_THREAD
     budget = each.of(offsets) + offsets * each.offset / 2
-    wanted = len(brief.sky.users_deg) or offsets
+    wanted = len(brief.angular_grid.users_deg) or offsets
     steering = wanted * each.of(1) * (offsets > 1 and not isinstance(brief.study.design, Optimised))
     scan = _SCANNED * each.of(offsets) * (len(band) > 1)
     varied = len(brief.scatter.varied)

@@ -24,7 +24,7 @@ from mis_em.results import assemble, design_file
 from mis_em.results.circular import where_they_apply
 from mis_em.study.bands import path_gain_db
 from mis_em.study.resolve import Brief
-from solver_bridge.lattice.krylov import one_thread
+from solver_bridge.threads import one_thread
 
 
 def choose_models(brief: Brief, asked: Sequence[str] | None) -> tuple[list[Model], list[Finding]]:
@@ -66,10 +66,17 @@ def predict(
     in_meep: InMeep | None = None,
 ) -> xr.Dataset:
     """`builds` holds one for each of the brief's points. `in_meep` checks the worst corners."""
-    sky, links, nominal, parts = brief.sky, brief.links, builds[brief.nominal_index], []
+    angular_grid, links, nominal, parts = (
+        brief.angular_grid,
+        brief.links,
+        builds[brief.nominal_index],
+        [],
+    )
     for built in counting(builds, "Sweeping", report if len(builds) > 1 else silent):
-        found = {name: predictor(built.scene, sky) for name, predictor in predictors.items()}
-        parts.append(assemble.assemble(built.scene, sky, links, found))
+        found = {
+            name: predictor(built.scene, angular_grid) for name, predictor in predictors.items()
+        }
+        parts.append(assemble.assemble(built.scene, angular_grid, links, found))
         if built is nominal:
             predictions = found
 
@@ -115,15 +122,17 @@ def _analyses(
     in_meep: InMeep | None,
 ) -> Iterator[xr.Dataset]:
     """Of the study's own stack."""
-    scene, sky, goals = built.scene, brief.sky, brief.goals
+    scene, angular_grid, goals = built.scene, brief.angular_grid, brief.goals
     if len(goals.band_ghz) > 1:
-        yield bandwidths(scene, sky, goals.band_ghz, predictions, cores, report)
+        yield bandwidths(scene, angular_grid, goals.band_ghz, predictions, cores, report)
     if SHEETS.name in predictions or _is_budgeted_by_cells(brief, predictions):
-        yield mismatch_budget(scene, sky, brief.links, predictions, report)
+        yield mismatch_budget(scene, angular_grid, brief.links, predictions, report)
     if SHEETS.name not in predictions:
         return
     slides = not built.phases.served_from
-    yield steering_table(scene, sky, predictions, slides=slides, cores=cores, report=report)
+    yield steering_table(
+        scene, angular_grid, predictions, slides=slides, cores=cores, report=report
+    )
     if brief.scatter.trials:
         exact = predictions.get(FULL_WAVE.name)
         anchor = (predictions[SHEETS.name], exact) if exact else None

@@ -126,7 +126,7 @@ class _Judge:
         loads, goals, scene = self._stack.loaded(states), self._brief.goals, self._scene
         for position in dict.fromkeys(schedule[self._last_db.argsort(kind="stable")].tolist()):
             stack = self._stack.posed(scene.only([position]))
-            field, residual = stack.radiate(0, goals.sky, loads)
+            field, residual = stack.radiate(0, goals.angular_grid, loads)
             served = schedule == position
             self._last_db[served] = goals.snr_db(scene, scene.frequency_ghz, field)[served]
             if (

@@ -8,15 +8,17 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Bitmap
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Direction, to_direction
-from mis_em.fields.sky import Sky
 
 AT_USERS = "aims_at_users"
 """The attribute that is 1 if the users are the aims."""
 
 
-def served_directions(sky: Sky, schedule: Sequence[int], offset: int) -> list[Direction]:
-    served = (sky.users_deg[user] for user, own in enumerate(schedule) if own == offset)
+def served_directions(
+    angular_grid: AngularGrid, schedule: Sequence[int], offset: int
+) -> list[Direction]:
+    served = (angular_grid.users_deg[user] for user, own in enumerate(schedule) if own == offset)
     return [(float(u), float(v)) for u, v in (to_direction(*angles) for angles in served)]
 
 

@@ -12,17 +12,17 @@ import xarray as xr
 from geometry.arrays import Bitmap, Complex
 from mis_em.cells.surface import Surface
 from mis_em.design.problem import Links
+from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.array_sum import blocks
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Direction, Pattern, to_angles
 from mis_em.fields.polarisation import Jones, orthogonal, part
-from mis_em.fields.sky import Sky, to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.findings import on_runs
 from mis_em.findings.finding import Finding
 from mis_em.models.prediction import CAUSES, Prediction
 from mis_em.models.scene import Scene, Setting
-from mis_em.models.sheets.system import WORST_RESIDUAL
+from mis_em.models.sheets.model import WORST_RESIDUAL
 from mis_em.provenance import provenance
 from mis_em.results.aims import AT_USERS, judged_offsets, served_directions
 from mis_em.results.circular import circular_figures
@@ -43,26 +43,28 @@ _SOLVER_FIGURES = (
 
 
 def assemble(
-    scene: Scene, sky: Sky, links: Links, predictions: Mapping[str, Prediction]
+    scene: Scene, angular_grid: AngularGrid, links: Links, predictions: Mapping[str, Prediction]
 ) -> xr.Dataset:
     """The last of `predictions` is the reference that the others are compared with."""
-    (co, cross), users_co = _polarised(sky, scene.co_polar, list(predictions.values()))
+    (co, cross), users_co = _polarised(angular_grid, scene.co_polar, list(predictions.values()))
 
     aims = scene.aims
-    schedule = planned_offsets(scene, sky, links).tolist() if scene.aims_at_users else []
-    results = _pattern_figures(sky, co, cross, scene.co_polar, aims, schedule).assign_coords(
+    schedule = planned_offsets(scene, angular_grid, links).tolist() if scene.aims_at_users else []
+    results = _pattern_figures(
+        angular_grid, co, cross, scene.co_polar, aims, schedule
+    ).assign_coords(
         model=list(predictions),
         offset=np.arange(len(scene.poses)),
         frequency=list(scene.frequencies_ghz),
-        theta=sky.theta_deg,
-        phi=sky.phi_deg,
+        theta=angular_grid.theta_deg,
+        phi=angular_grid.phi_deg,
     )
     for name, values in pose_columns(scene, np.array(scene.poses, float)).items():
         results.coords[name] = "offset", values
     unknown = np.full(co.shape[1:3], np.nan)
     del co, cross  # They are twice as large as the results.
     for i, name in enumerate(("e_theta", "e_phi")):
-        grids = [sky.split(each.fields[:, :, i])[0] for each in predictions.values()]
+        grids = [angular_grid.split(each.fields[:, :, i])[0] for each in predictions.values()]
         results[name] = (*_DIMS, "theta", "phi"), np.stack(grids, dtype=np.complex64)
     for name in _SOLVER_FIGURES:
         results[name] = (
@@ -80,8 +82,8 @@ def assemble(
         ("theta", "phi"), np.transpose([to_angles(a, scene.strip) for a in aims]), strict=True
     ):
         results[f"aim_{name}_deg"] = "offset", angles
-    if sky.users_deg:
-        results = results.merge(user_figures(scene, sky, links, users_co))
+    if angular_grid.users_deg:
+        results = results.merge(user_figures(scene, angular_grid, links, users_co))
     results = results.merge(feed_figures(scene, results.gain_dbi))
     results = results.merge(_error_fields(list(predictions.values())))
     if "user_error" in results:
@@ -161,7 +163,7 @@ def cell_tables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Dataset
 
 
 def _pattern_figures(
-    sky: Sky,
+    angular_grid: AngularGrid,
     co: Complex,
     cross: Complex,
     co_polar: Jones,
@@ -171,8 +173,8 @@ def _pattern_figures(
     figures = {}
     for offset, frequency in np.ndindex(co.shape[1:3]):
         pairs = zip(co[:, offset, frequency], cross[:, offset, frequency], strict=True)
-        patterns = [Pattern(sky, *pair, co_polar) for pair in pairs]
-        users = served_directions(sky, schedule, offset)
+        patterns = [Pattern(angular_grid, *pair, co_polar) for pair in pairs]
+        users = served_directions(angular_grid, schedule, offset)
         for model, pattern in enumerate(patterns):
             found = pattern.figures(users) | compare(pattern, patterns[-1])
             found |= circular_figures(pattern, aims[offset])
@@ -186,7 +188,7 @@ def _pattern_figures(
 
 
 def _polarised(
-    sky: Sky, co_polar: Jones, predictions: Sequence[Prediction]
+    angular_grid: AngularGrid, co_polar: Jones, predictions: Sequence[Prediction]
 ) -> tuple[Complex, Complex]:
     """[co or cross, model, offset, frequency, theta, phi], and co alone at each user."""
     offsets, frequencies, _, directions = predictions[0].fields.shape
@@ -194,9 +196,9 @@ def _polarised(
     for model, each in enumerate(predictions):
         for some in blocks(directions, 8 * offsets * frequencies):
             e_theta, e_phi = np.moveaxis(each.fields[..., some], 2, 0)
-            both = to_ludwig(e_theta, e_phi, sky.angles[1][some])
+            both = to_ludwig(e_theta, e_phi, angular_grid.angles[1][some])
             found[:, model, ..., some] = part(both, co_polar), part(both, orthogonal(co_polar))
-    grids, at_users = sky.split(found)
+    grids, at_users = angular_grid.split(found)
     return grids, at_users[0].copy()
 
 

@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex
 from mis_em.design.problem import Links
-from mis_em.fields.sky import Sky
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.scene import Scene, Setting
 
 
-def planned_offsets(scene: Scene, sky: Sky, links: Links) -> NDArray[np.int_]:
+def planned_offsets(scene: Scene, angular_grid: AngularGrid, links: Links) -> NDArray[np.int_]:
     """Unless the scene has a schedule, each user's best in the paper's model."""
     if scene.schedule:
         return np.array(scene.schedule)
-    promised = links.snr(array_factor.paper_factors(scene, scene.frequency_ghz, sky.users_deg))
+    promised = links.snr(
+        array_factor.paper_factors(scene, scene.frequency_ghz, angular_grid.users_deg)
+    )
     return np.asarray(promised.argmax(axis=0))
 
 
@@ -54,12 +56,14 @@ def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Datase
     return xr.Dataset({"snr_low": low, "snr_high": high, "snr_error_db": error_db})
 
 
-def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.Dataset:
+def user_figures(
+    scene: Scene, angular_grid: AngularGrid, links: Links, co_polar: Complex
+) -> xr.Dataset:
     """From `co_polar[model, offset, frequency, user]`."""
     frequencies = scene.frequencies_ghz
-    theta, phi = np.radians(sky.users_deg).T
+    theta, phi = np.radians(angular_grid.users_deg).T
     paper = np.stack(
-        [array_factor.paper_factors(scene, f, sky.users_deg) for f in frequencies], axis=1
+        [array_factor.paper_factors(scene, f, angular_grid.users_deg) for f in frequencies], axis=1
     )
     element = np.stack(
         [array_factor.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1
@@ -68,7 +72,7 @@ def user_figures(scene: Scene, sky: Sky, links: Links, co_polar: Complex) -> xr.
     unit = np.array([array_factor.paper_unit(scene, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
-    planned = planned_offsets(scene, sky, links)
+    planned = planned_offsets(scene, angular_grid, links)
     served = np.take_along_axis(snr, planned[None, None, None], axis=1)[:, 0]
     dims = ("model", "offset", "frequency", "user")
     return xr.Dataset(

@@ -10,9 +10,9 @@ import xarray as xr
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.errors import InputError
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.polarisation import NAMED, Jones, name_of
-from mis_em.fields.sky import Sky
 from mis_em.findings import on_runs
 from mis_em.formats.netcdf import load_dataset, save_dataset
 from mis_em.models.assembly import Assembly
@@ -108,4 +108,4 @@ def check_whole(results: xr.Dataset) -> None:
 def to_pattern(one: xr.Dataset) -> Pattern:
     """From the results of one model, offset and frequency."""
     fields = np.reshape([one.e_theta.values, one.e_phi.values], (2, -1))
-    return Pattern.of(Sky(one.theta.values, one.phi.values), fields, to_co_polar(one))
+    return Pattern.of(AngularGrid(one.theta.values, one.phi.values), fields, to_co_polar(one))

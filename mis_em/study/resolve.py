@@ -20,8 +20,8 @@ from mis_em.cells.synthesis.recipe import Recipe
 from mis_em.design.positions import Size, paper_directions
 from mis_em.design.problem import Links
 from mis_em.errors import InputError
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Direction, to_direction
-from mis_em.fields.sky import Sky
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.findings.finding import Finding
 from mis_em.models.assembly import Assembly
@@ -61,7 +61,7 @@ class Brief:
 
     A sweep of shifts never changes a sliding stack's. Those of any other are its offsets.
     """
-    sky: Sky
+    angular_grid: AngularGrid
     links: Links
     axes: Mapping[str, list[float]]
     """Each swept quantity's values in order, the nominal one among them.
@@ -76,7 +76,7 @@ class Brief:
     def goals(self) -> Goals:
         asked, ghz = self.study.requirements, self.setting.frequency_ghz
         band = in_band(self.setting.frequencies_ghz, asked.band_ghz or (ghz, ghz))
-        return Goals(self.sky, self.links, asked.limits, band)
+        return Goals(self.angular_grid, self.links, asked.limits, band)
 
     @property
     def points(self) -> list[dict[str, float]]:
@@ -203,7 +203,9 @@ def resolve(
         has_blanks=None in known and not drawn,
         stored=stored,
         positions=poses.positions(study, method) if slides else offsets,
-        sky=Sky.of(wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip),
+        angular_grid=AngularGrid.of(
+            wavelengths, tuple((u.theta_deg, u.phi_deg) for u in users), strip=strip
+        ),
         links=_links(users, study.link.iota(path_gain_db(study))),
         axes=axes,
         redesign=study.sweep.redesign,

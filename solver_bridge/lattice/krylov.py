@@ -5,12 +5,10 @@ SciPy's orthogonalises one vector at a time in Python, which is too slow for hun
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import ThreadpoolController
 
 from geometry.arrays import Complex
 
@@ -20,14 +18,6 @@ _BASIS_BYTES = 2e9
 _MOST_STEPS = 2000
 _BEST_REDUCTION = 3e-3  # In single precision, one cycle's basis is orthogonal no further.
 _STALLED = 0.8  # of the residual, left by a cycle
-_BLAS = ThreadpoolController()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """The products are too small to share out, and spinning threads stall on a busy machine."""
-    with _BLAS.limit(limits=1):
-        yield
 
 
 def gmres(

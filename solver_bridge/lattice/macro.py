@@ -21,6 +21,7 @@ from geometry.copper import Copper, Shape
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import StackUp
+from geometry.surroundings import UNIT_CELL
 from solver_bridge.lattice.branches import Branches
 from solver_bridge.lattice.ladder import Ladder
 from solver_bridge.mesh.column import Column
@@ -57,7 +58,7 @@ class Bare:
         self.stack_up, self.foil, self.ghz = stack_up, foil, frequency_ghz
         self.period_mm, self.pixels, self.grid_mm = period_mm, pixels, period_mm / pixels
         self._cell = shapely.box(0, 0, period_mm, period_mm)
-        stack = Stack((PlacedBoard(Board.of(self._cell, stack_up)),), (True, True))
+        stack = Stack((PlacedBoard(Board.of(self._cell, stack_up)),), UNIT_CELL)
         self.column = Column.of(stack, self.grid_mm, LIGHT_MM_GHZ / frequency_ghz)
         self.heights_mm = [z for _, z, _ in stack.copper]
         permittivities = self.column.permittivities([each[1:] for each in stack.dielectrics])
@@ -120,7 +121,7 @@ class Bare:
     def branches(self, index: int, shape: Shape, etch_mm: float = 0.0) -> Branches:
         foil = replace(self.foil, etch_mm=self.foil.etch_mm + etch_mm)
         board = Board(self._cell, (Copper.of(shape),), foil, 0.0)
-        stack, size = Stack((PlacedBoard(board),), (True, True)), (self.pixels, self.pixels)
+        stack, size = Stack((PlacedBoard(board),), UNIT_CELL), (self.pixels, self.pixels)
         column = Column(self.column.planes_mm - self.heights_mm[index], self.grid_mm)
         copper = CopperLevels.of(Window(stack, self.grid_mm, (0, 0), size), column, self.ghz)
         return Branches.of(copper, self._ladder)

@@ -22,10 +22,11 @@ from geometry.copper import size_mm
 from geometry.stack import Stack
 from solver_bridge.errors import SolverError
 from solver_bridge.lattice.branches import Branches
-from solver_bridge.lattice.krylov import Operator, gmres, one_thread
+from solver_bridge.lattice.krylov import Operator, gmres
 from solver_bridge.lattice.ladder import Ladder, times
 from solver_bridge.mesh.column import Column
 from solver_bridge.mesh.media import CopperLevels, Window
+from solver_bridge.threads import one_thread
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
 
 _TOLERANCE = 1e-2

@@ -51,10 +51,10 @@ class Window:
         repeats = (
             (-period, 0, period) if periodic else (0,)
             for period, periodic in zip(
-                size_mm(self.stack.opening), self.stack.periodic, strict=True
+                size_mm(self.stack.opening), self.stack.surroundings.periodic, strict=True
             )
         )
-        if any(self.stack.periodic):
+        if any(self.stack.surroundings.periodic):
             shape = merge(affinity.translate(shape, *by) for by in itertools.product(*repeats))
         x, y = opening_box(self.stack, self.grid_mm)[0] / self.grid_mm + self.low
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
@@ -89,7 +89,7 @@ class CopperLevels:
                 )
                 for placed, copper in layers
             ]
-            framed = plane == column.index(0) and not all(stack.periodic)
+            framed = plane == column.index(0) and stack.surroundings.has_frame
             if framed:
                 around = shapely.box(-9, -9, *np.add(window.size, 9))
                 parts.append(caught(around - window.in_pixels(stack.opening)))

@@ -13,7 +13,8 @@ import mis_em
 from geometry.copper import Copper, rectangle
 from geometry.stack import Board, PlacedBoard, Stack
 from geometry.stack_up import Dielectric, StackUp
-from mis_em.fields.sky import Sky
+from geometry.surroundings import IN_FRAME, STRIP, UNIT_CELL
+from mis_em.fields.angular_grid import AngularGrid
 from solver_bridge.discovery import worker_environment
 from solver_bridge.worker.radiation import Face, far_field
 
@@ -44,25 +45,25 @@ def test_a_solid_sheet_blocks_the_wave_wherever_it_lies(layer, width, gap_mm, th
     )
     copper = [Copper.of(outline) if i == layer else Copper() for i in range(4)]
     first, second = (Board.of(outline, stack_up, each) for each in (copper[:2], copper[2:]))
-    stack = Stack((PlacedBoard(first, gap=Dielectric(gap_mm)), PlacedBoard(second)), (True, True))
+    stack = Stack((PlacedBoard(first, gap=Dielectric(gap_mm)), PlacedBoard(second)), UNIT_CELL)
     near = simulate(job_of(stack, max_travel_mm=200))
     assert np.abs(near.forward_field(0, AHEAD, AHEAD)).max() < 1e-3
 
 
 def test_an_empty_frame_radiates_like_an_even_aperture():
     """A 96 mm slot has a two-dimensional gain of k w. Its edges cost well under 0.1 dB."""
-    near = simulate(job_of(bare(*AIR, size_mm=(96, 1), periodic=(False, True))))
+    near = simulate(job_of(bare(*AIR, size_mm=(96, 1), surroundings=STRIP)))
     gain = 2 * np.pi * np.abs(near.forward_field(0, AHEAD, AHEAD)[0, 0]) ** 2 / 96
     assert 10 * np.log10(gain / (K * 96)) == pytest.approx(0, abs=0.1)
 
 
 def test_a_small_source_in_the_frame_is_a_dipole_over_ground():
     """A short slot radiates into half the sphere, with twice a dipole's directivity of 1.5."""
-    stack = bare(*AIR, size_mm=(1, 2), periodic=(False, False))
+    stack = bare(*AIR, size_mm=(1, 2), surroundings=IN_FRAME)
     job = job_of(stack, tolerance_db=-50, padding_mm=4, pml_mm=6, max_travel_mm=200)
-    sky = Sky(np.linspace(0, 90, 91), np.arange(0, 360, 10.0))
-    field = simulate(job).forward_field(0, *sky.angles)
-    directivity = (np.abs(field) ** 2).sum(axis=0).max() / sky.power(field)
+    angular_grid = AngularGrid(np.linspace(0, 90, 91), np.arange(0, 360, 10.0))
+    field = simulate(job).forward_field(0, *angular_grid.angles)
+    directivity = (np.abs(field) ** 2).sum(axis=0).max() / angular_grid.power(field)
     assert 10 * np.log10(directivity / 2) == pytest.approx(1.76, abs=0.05)
 
 
@@ -80,9 +81,9 @@ def dipole(tmp_path_factory):
 
 
 def test_a_free_dipole_has_a_directivity_of_1_76_dbi(dipole):
-    sky = Sky(np.linspace(0, 180, 91), np.arange(0, 360, 10.0))
-    field = far_field(dipole[0], 2 * np.pi, *sky.angles, dimensions=3, frame=False)
-    directivity = (np.abs(field) ** 2).sum(axis=0).max() / sky.power(field)
+    angular_grid = AngularGrid(np.linspace(0, 180, 91), np.arange(0, 360, 10.0))
+    field = far_field(dipole[0], 2 * np.pi, *angular_grid.angles, dimensions=3, frame=False)
+    directivity = (np.abs(field) ** 2).sum(axis=0).max() / angular_grid.power(field)
     assert 10 * np.log10(directivity) == pytest.approx(1.76, abs=0.05)
 
 

@@ -28,8 +28,8 @@ def test_a_lossless_stack_conserves_power_and_what_still_rings_is_no_heat():
     solver = {"tolerance_db": -35.0, "max_travel_mm": 1500.0}
     brief = as_brief(study(solver=solver, substrate={"loss_tangent": 0.0}, **keys))
     scene = brief.setting.with_surfaces(scene_of(study()).surfaces)
-    meep = FULL_WAVE.start([scene], mis_em.Machine(), silent)(scene, brief.sky)
-    assert 0.3 < brief.sky.power(meep.fields[0, 0]) < 1
+    meep = FULL_WAVE.start([scene], mis_em.Machine(), silent)(scene, brief.angular_grid)
+    assert 0.3 < brief.angular_grid.power(meep.fields[0, 0]) < 1
     assert meep.figures["absorbed"] == 0
     assert 0 < abs(meep.figures["unaccounted"]) < 0.03
 
@@ -164,12 +164,13 @@ def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
     """With so much loss that Meep settles. Boards this small otherwise ring for metres."""
     phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
     small = tabled(tmp_path, phases, 0 * phases[:, :2], solver={"tolerance_db": -25.0})
-    scene, sky = scene_of(small), as_brief(small).sky
+    scene, angular_grid = scene_of(small), as_brief(small).angular_grid
     scene = replace(scene, assembly=scene.assembly.varied({"loss_tangent": 0.05}))
     fields = (
-        m.start([scene], mis_em.Machine(), silent)(scene, sky).fields for m in (SHEETS, FULL_WAVE)
+        m.start([scene], mis_em.Machine(), silent)(scene, angular_grid).fields
+        for m in (SHEETS, FULL_WAVE)
     )
-    found = compare(*(Pattern.of(sky, each[0, 0], scene.co_polar) for each in fields))
+    found = compare(*(Pattern.of(angular_grid, each[0, 0], scene.co_polar) for each in fields))
     assert abs(found["level_difference_db"]) < 1
     assert found["correlation"] > 0.9
 

@@ -13,6 +13,7 @@ import mis_em
 from geometry.copper import Copper, rectangle
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import IN_FRAME, STRIP, UNIT_CELL
 from mis_em.api.crosscheck import openems_pattern
 from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
@@ -38,12 +39,12 @@ DRESSED = {
 def dressed(keys, **changes):
     """The default boards' copper on other layers, which spares measuring its cells again."""
     brief = as_brief(study(keys, **merged(DRESSED, **changes)))
-    return brief.setting.with_surfaces(scene_of(study(keys)).surfaces), brief.sky
+    return brief.setting.with_surfaces(scene_of(study(keys)).surfaces), brief.angular_grid
 
 
-def predicted(model, scene, sky):
-    prediction = model.start([scene], mis_em.Machine(), silent)(scene, sky)
-    return prediction, Pattern.of(sky, prediction.fields[0, 0], scene.co_polar)
+def predicted(model, scene, angular_grid):
+    prediction = model.start([scene], mis_em.Machine(), silent)(scene, angular_grid)
+    return prediction, Pattern.of(angular_grid, prediction.fields[0, 0], scene.co_polar)
 
 
 def assert_exact(*placed):
@@ -72,7 +73,7 @@ def test_a_slanted_wave_crosses_a_slab_as_fresnel_says(side):
     wave = PlaneWave(K, (np.sin(angle[0]), 0), 1).magnetic_field
 
     def beam(*groups):
-        job = job_of(bare(*groups, size_mm=(288, 1), periodic=(False, True)), wave)
+        job = job_of(bare(*groups, size_mm=(288, 1), surroundings=STRIP), wave)
         return simulate(job).forward_field(0, angle, AHEAD)[0, 0]
 
     ours = beam([slab], [air], ()) if side == "front" else beam((), [slab], ())
@@ -93,7 +94,7 @@ def test_a_stretched_grid_of_air_changes_no_pattern():
 
     def pattern(*steps_mm):
         groups = ([Dielectric(each)] for each in (0.5, *steps_mm))
-        stack = bare((), *groups, (), size_mm=(6, 8), periodic=(False, False))
+        stack = bare((), *groups, (), size_mm=(6, 8), surroundings=IN_FRAME)
         return simulate(job_of(stack, max_travel_mm=200)).forward_field(0, theta, 0 * theta + 0.6)
 
     even, stretched = pattern(*[0.5] * 4), pattern(*[0.66] * 3)
@@ -105,7 +106,7 @@ def test_a_board_that_is_turned_passes_the_turned_wave():
     board = Board.of(outline, StackUp.plain(slabs.CORE, 2), [bar, Copper()])
 
     def through(angle_deg, axis):
-        stack = Stack((PlacedBoard(board, Pose(angle_deg=angle_deg)),), (True, True))
+        stack = Stack((PlacedBoard(board, Pose(angle_deg=angle_deg)),), UNIT_CELL)
         job = job_of(stack, partial(unit_wave, axis=axis))
         return simulate(job).forward_field(0, AHEAD, AHEAD)[axis, 0]
 
@@ -114,8 +115,10 @@ def test_a_board_that_is_turned_passes_the_turned_wave():
 
 
 def test_sheets_follows_meep_through_every_kind_of_layer():
-    scene, sky = dressed(merged(TINY, sweep={"shifts_mm": [[3, 0]]}))
-    (sheets, ours), (meep, theirs) = (predicted(model, scene, sky) for model in (SHEETS, FULL_WAVE))
+    scene, angular_grid = dressed(merged(TINY, sweep={"shifts_mm": [[3, 0]]}))
+    (sheets, ours), (meep, theirs) = (
+        predicted(model, scene, angular_grid) for model in (SHEETS, FULL_WAVE)
+    )
     found = compare(ours, theirs)
     assert abs(found["level_difference_db"]) < 0.5
     assert found["correlation"] > 0.95
@@ -132,13 +135,16 @@ def test_openems_agrees_on_a_grid_that_is_not_stretched_or_folded():
     small = {"surfaces": {"ms1": [2, 2], "ms2": [2, 2]}, "sweep": {"shifts_mm": [[2, 0]]}}
     keys = merged(TINY, **small, solver={"max_travel_mm": 300.0}, fabrication={"border_mm": 0})
     thick = {"film": {"material": "RO4450F", "thickness_mm": 0.3}, "ms2": {"thickness_mm": 1.3}}
-    scene, sky = dressed(keys, substrate=thick)
+    scene, angular_grid = dressed(keys, substrate=thick)
     patches = ((shapely.box(1.1, 1.4, 4.9, 4.3),) * 3,) * 24
     family = replace(scene.surfaces[0].family, shapes=patches, pixel_mm=None)
     scene = scene.with_surfaces([replace(each, family=family) for each in scene.surfaces])
-    meep, ours = predicted(FULL_WAVE, scene, sky)
+    meep, ours = predicted(FULL_WAVE, scene, angular_grid)
     found = compare(
-        ours, openems_pattern(scene, sky, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1)
+        ours,
+        openems_pattern(
+            scene, angular_grid, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1
+        ),
     )
     assert abs(found["level_difference_db"]) < 0.5
     assert found["correlation"] > 0.97

@@ -67,14 +67,14 @@ def varied(scene, **values):
     return replace(scene, assembly=scene.assembly.varied(values))
 
 
-def broadside(prediction, sky):
-    return prediction.fields[0, 0, :, np.abs(sky.angles[0]).argmin()]
+def broadside(prediction, angular_grid):
+    return prediction.fields[0, 0, :, np.abs(angular_grid.angles[0]).argmin()]
 
 
 def budget(a_study, scene=None, user=None):
     brief, scene = as_brief(a_study), scene or scene_of(a_study)
-    predictions = {"sheets": sheets.predict(scene, brief.sky)}
-    terms = mismatch_budget(scene, brief.sky, brief.links, predictions, silent)
+    predictions = {"sheets": sheets.predict(scene, brief.angular_grid)}
+    terms = mismatch_budget(scene, brief.angular_grid, brief.links, predictions, silent)
     row = terms.beam_budget_db[0] if user is None else terms.budget_db[0, user]
     return dict(zip(terms.term.values, row.values, strict=True))
 
@@ -98,8 +98,11 @@ def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
     even = tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell}, fabrication={"border_mm": 0})
     scene = scene_of(even).with_states([np.full(FLAT.shape, each) for each in (1, state)])
     scene = scene.with_surfaces([replace(s, library=s.library.on_grid()) for s in scene.surfaces])
-    sky = as_brief(even).sky
-    ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
+    angular_grid = as_brief(even).angular_grid
+    ours, whole = (
+        broadside(model(scene, angular_grid), angular_grid)
+        for model in (sheets.predict, thin.cells)
+    )
     assert np.linalg.norm(ours - whole) < 0.12 * np.linalg.norm(whole)
 
 
@@ -115,18 +118,21 @@ def test_close_layers_of_patches_couple_along_a_strip_as_across_it(tmp_path, lit
     family = CellFamily("", 6.0, 0.5, ("",), (patches,), is_synthesised=True)
     cells = Cells(family, scene.assembly.stack_ups[0], scene.assembly.foil, 0.5)
     keys = {"family": family, "library": measure_family(cells, [GHZ]).on_grid(), "lit_in_y": False}
-    scene, sky = (
+    scene, angular_grid = (
         scene.with_surfaces([replace(s, **keys) for s in scene.surfaces]),
-        as_brief(even).sky,
+        as_brief(even).angular_grid,
     )
-    ours, whole = (broadside(model(scene, sky), sky) for model in (sheets.predict, thin.cells))
+    ours, whole = (
+        broadside(model(scene, angular_grid), angular_grid)
+        for model in (sheets.predict, thin.cells)
+    )
     assert np.linalg.norm(ours - whole) < 0.2 * np.linalg.norm(whole)
 
 
 def test_a_lossless_3d_stack_conserves_power():
     off_grid = {"misalignment_x_mm": 0.7, "misalignment_y_mm": -0.4}
     scene = varied(lossless(scattered(scene_of(study(SOLID)))), **off_grid)
-    prediction = sheets.predict(scene, as_brief(study(SOLID)).sky)
+    prediction = sheets.predict(scene, as_brief(study(SOLID)).angular_grid)
     assert (np.abs(prediction.figures["absorbed"]) < 0.02).all()
     assert (prediction.figures["reflected"] < 0.9).all()
 
@@ -135,9 +141,9 @@ def test_borders_take_few_more_steps_and_no_power(monkeypatch):
     brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
     scene = scattered(scene_of(brief.study))
     scene = replace(scene, poses=scene.poses[:1])
-    assert abs(sheets.predict(lossless(scene), brief.sky).figures["absorbed"]) < 0.02
+    assert abs(sheets.predict(lossless(scene), brief.angular_grid).figures["absorbed"]) < 0.02
     monkeypatch.setattr(krylov, "_MOST_STEPS", 500)  # Boards with no border take 160.
-    assert sheets.predict(scene, brief.sky).figures["residual_db"] < -40
+    assert sheets.predict(scene, brief.angular_grid).figures["residual_db"] < -40
 
 
 TURNED = merged(
@@ -229,8 +235,10 @@ def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
         fields = []
         for count in (3, 4):
             monkeypatch.setattr(Sampling, "of", lambda _, n=count: Sampling(6 / n, 1, 0))
-            fields.append(sheets.predict(scene, brief.sky).fields[0, 0])
-        return np.sqrt(brief.sky.power(fields[1] - fields[0]) / brief.sky.power(fields[1]))
+            fields.append(sheets.predict(scene, brief.angular_grid).fields[0, 0])
+        return np.sqrt(
+            brief.angular_grid.power(fields[1] - fields[0]) / brief.angular_grid.power(fields[1])
+        )
 
     loaded = change()
     monkeypatch.setattr(Lines, "_load", lambda *_: 0.0)

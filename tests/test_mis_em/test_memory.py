@@ -67,7 +67,7 @@ def test_the_papers_factors_are_the_optimisers_for_a_feed_and_turned_boards():
     turned = study(keys, sweep={"turns_deg": [[0, 30], [25, -10]]})
     brief, scene = as_brief(turned), scene_of(turned)
     theirs = problem(brief).array_factor(*(each.wanted for each in scene.surfaces))
-    ours = array_factor.paper_factors(scene, scene.frequency_ghz, brief.sky.users_deg)
+    ours = array_factor.paper_factors(scene, scene.frequency_ghz, brief.angular_grid.users_deg)
     assert ours == pytest.approx(theirs)
 
 

@@ -100,7 +100,12 @@ def test_the_search_of_refine_raises_the_worst_level(kind, tmp_path):
     turns = kind == "turning"
     best = search(first, Errand(brief.goals, brief.scatter, 6, turns, not turns, 1, silent))
     before, after = (
-        assemble(each, brief.sky, brief.links, {"sheets": sheets.predict(each, brief.sky)})
+        assemble(
+            each,
+            brief.angular_grid,
+            brief.links,
+            {"sheets": sheets.predict(each, brief.angular_grid)},
+        )
         for each in (first, best)
     )
     name = "aimed_gain_dbi" if turns else "worst_snr_planned"

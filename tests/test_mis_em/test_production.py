@@ -204,8 +204,8 @@ def test_the_gain_has_dropped_by_that_much_at_the_edges_of_its_bandwidth():
 
     def ideal(frequencies):
         there = replace(scene, frequencies_ghz=tuple(frequencies))
-        found = {"ideal": thin.ideal(there, brief.sky)}
-        return bandwidths(there, brief.sky, frequencies, found, 1, silent).squeeze()
+        found = {"ideal": thin.ideal(there, brief.angular_grid)}
+        return bandwidths(there, brief.angular_grid, frequencies, found, 1, silent).squeeze()
 
     wide = ideal((GHZ * np.linspace(0.5, 1.5, 21)).round(6).tolist())
     for drop in (1, 3):

@@ -154,8 +154,8 @@ def test_one_changed_cell_is_listed_and_runs_in_3d_on_the_strips_scale(tmp_path)
 def test_a_gain_in_a_strips_terms_never_exceeds_its_directivity(strength):
     """The beam is narrower along y than the boards' height would make it, as their ends can."""
 
-    def narrow(_, sky):
-        theta, phi = sky.angles
+    def narrow(_, angular_grid):
+        theta, phi = angular_grid.angles
         field = (
             strength
             * 8
@@ -163,9 +163,9 @@ def test_a_gain_in_a_strips_terms_never_exceeds_its_directivity(strength):
         )
         return Prediction(np.array([[[field * np.cos(phi), -field * np.sin(phi)]]], complex))
 
-    whole, sky = in_3d(scene_of(study()).repeated(12)), as_brief(study()).sky
-    found = in_a_strips_terms(narrow, whole, sky)
-    in_plane = Pattern.of(sky, found.fields[0, 0], whole.co_polar).figures()
+    whole, angular_grid = in_3d(scene_of(study()).repeated(12)), as_brief(study()).angular_grid
+    found = in_a_strips_terms(narrow, whole, angular_grid)
+    in_plane = Pattern.of(angular_grid, found.fields[0, 0], whole.co_polar).figures()
     transmitted, directivity_db = (
         found.figures[n].item() for n in ("transmitted", "directivity_dbi")
     )

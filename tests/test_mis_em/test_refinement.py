@@ -42,7 +42,12 @@ def searched(a_study, rounds, *, slides=False, reschedules=False):
 
 
 def in_sheets(brief, scene):
-    return assemble(scene, brief.sky, brief.links, {"sheets": sheets.predict(scene, brief.sky)})
+    return assemble(
+        scene,
+        brief.angular_grid,
+        brief.links,
+        {"sheets": sheets.predict(scene, brief.angular_grid)},
+    )
 
 
 def test_the_worst_case_rises_over_the_band_and_the_tolerances():

@@ -10,8 +10,8 @@ import xarray as xr
 from support import ROOT, TINY, K, cli, merged, spawn, study, tabled, write_study
 
 import mis_em
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Pattern
-from mis_em.fields.sky import Sky
 from mis_em.study.load import as_brief
 
 FAST = ["ideal", "cells", "sheets"]
@@ -27,12 +27,12 @@ def test_an_even_aperture_has_the_textbook_figures(tmp_path):
 
 
 def test_a_beam_is_found_between_samples():
-    sky = Sky(np.linspace(0, 90, 91), np.arange(0, 360, 3.0))
-    theta, phi = (angles.reshape(91, -1) for angles in sky.angles)
+    angular_grid = AngularGrid(np.linspace(0, 90, 91), np.arange(0, 360, 3.0))
+    theta, phi = (angles.reshape(91, -1) for angles in angular_grid.angles)
     co = np.sinc(5 * (np.sin(theta) * np.cos(phi) + 0.31)) * np.sinc(
         5 * (np.sin(theta) * np.sin(phi) - 0.2)
     )
-    pattern = Pattern(sky, co + 0j, 0.1j * co)
+    pattern = Pattern(angular_grid, co + 0j, 0.1j * co)
     assert pattern.beam == pytest.approx((-0.31, 0.2), abs=1e-3)
     assert pattern.figures()["cross_polar_db"] == pytest.approx(-20, abs=0.05)
 

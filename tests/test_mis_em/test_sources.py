@@ -11,9 +11,9 @@ from support import GHZ, K, scene_of, study, write_study
 
 import mis_em
 from geometry.copper import rectangle
+from mis_em.fields.angular_grid import from_ludwig
 from mis_em.fields.illumination import edge_tapers_db, efficiencies
 from mis_em.fields.polarisation import RHCP, axial_ratio_db
-from mis_em.fields.sky import from_ludwig
 from mis_em.findings.finding import texts
 from mis_em.formats.patterns import cst, grasp, sources, table
 from mis_em.pipeline.folder import simulated_study

@@ -14,6 +14,7 @@ import mis_em
 from geometry.copper import Copper, rectangle
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectric, StackUp
+from geometry.surroundings import UNIT_CELL
 from mis_em.cells.drawing import Outline, draw, to_shape
 from solver_bridge.mesh import edges, scan
 from solver_bridge.mesh.column import Column
@@ -75,7 +76,7 @@ def test_beyond_the_boards_the_air_is_even():
     board = Board.of(
         rectangle(4, 4), StackUp.plain(Dielectric(1.0), 2), [Copper.of(rectangle(2, 1))] * 2
     )
-    job, nodes = job_of(Stack((PlacedBoard(board),), (True, True))), 2 * np.arange(8)
+    job, nodes = job_of(Stack((PlacedBoard(board),), UNIT_CELL)), 2 * np.arange(8)
     for level, is_even in ((-3, True), (-1, False), (5, False), (7, True)):
         assert (np.ptp(job.medium.at([nodes, nodes, np.array([level])], 2).real) == 0) == is_even
 
@@ -92,7 +93,7 @@ def test_no_mode_of_the_grid_outruns_the_time_step(shape, thickness_mm):
     board = Board.of(
         shapely.box(0, 0, 4, 4), StackUp.plain(Dielectric(thickness_mm), 2), [copper] * 2
     )
-    job = job_of(Stack((PlacedBoard(board),), (True, True)))
+    job = job_of(Stack((PlacedBoard(board),), UNIT_CELL))
     sites = [2 * np.arange(*job.spec.domain[axis::3]) for axis in range(3)]
     eps, mu = (
         np.array(

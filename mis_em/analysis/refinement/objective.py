@@ -17,9 +17,9 @@ from mis_em.analysis.goals import Goals
 from mis_em.analysis.refinement.cases import Case, Condition, Stacks
 from mis_em.analysis.refinement.merit import Merit, Target
 from mis_em.analysis.refinement.terms import Term, terms_of
+from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.pattern import Direction, to_angles
 from mis_em.fields.polarisation import part
-from mis_em.fields.sky import to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.board import Loaded
@@ -97,7 +97,7 @@ class Objective:
             start = near.solved[case] if near else None
             drive = stack.drive(patches, offset)
             found = system.solve(boards[condition], drive, start, self._tolerance)
-            field = stack.far_field(patches, found.sources, *self._goals.sky.angles)
+            field = stack.far_field(patches, found.sources, *self._goals.angular_grid.angles)
             return found, list(terms_of(self._goals, self._scene, condition.ghz, offset, field))
 
         found = dict(

@@ -65,7 +65,12 @@ def half_turn_twins(scene: Scene, goals: Goals) -> list[int] | None:
         each.family.has_half_turn and np.array_equal(each.states, each.states[::-1, ::-1])
         for each in scene.surfaces
     )
-    if goals.sky.users_deg or scene.home_deg or not scene.source.is_centred or not all(boards):
+    if (
+        goals.angular_grid.users_deg
+        or scene.home_deg
+        or not scene.source.is_centred
+        or not all(boards)
+    ):
         return None
     plans = np.c_[np.reshape(scene.poses, (len(scene.poses), -1)), scene.aims]
     opposite = np.abs(plans[:, None] + plans).max(axis=-1) < 1e-3

@@ -92,7 +92,7 @@ def _fields(
 
     def field(case: Case) -> Complex:
         stack = built[case.condition]
-        return stack.radiate(case.offset, goals.sky, stack.loaded(states))[0]
+        return stack.radiate(case.offset, goals.angular_grid, stack.loaded(states))[0]
 
     cases = [Case(condition, offset) for condition in conditions for offset in offsets]
     return dict(zip(cases, in_parallel(field, cases, stacks.cores), strict=True))

@@ -48,7 +48,7 @@ def terms_of(goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex
         yield from _of_users(goals, scene, ghz, offset, field)
     if goals.requirements == [SNR] or not (aims := goals.aims(scene, offset)):
         return
-    pattern = Pattern.of(goals.sky, field, scene.co_polar)
+    pattern = Pattern.of(goals.angular_grid, field, scene.co_polar)
     for index, aim in enumerate(aims):
         if {GAIN, VARIATION} & {*goals.requirements}:
             yield Term(GAIN, index, pattern.gain_db(aim), 1, (_relative(pattern, aim),))
@@ -60,7 +60,10 @@ def terms_of(goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex
             yield _below_the_beam(SIDE_LOBE, index, pattern, _relative(pattern, top))
     if CROSS_POLAR in goals.limits:
         row, column = np.unravel_index(np.abs(pattern.cross).argmax(), pattern.cross.shape)
-        u, v = map(float, to_direction(goals.sky.theta_deg[row], goals.sky.phi_deg[column]))
+        u, v = map(
+            float,
+            to_direction(goals.angular_grid.theta_deg[row], goals.angular_grid.phi_deg[column]),
+        )
         peak = Probe((u, v), orthogonal(scene.co_polar), _inverse(pattern.cross[row, column]))
         yield _below_the_beam(CROSS_POLAR, 0, pattern, peak)
 
@@ -70,10 +73,12 @@ def _of_users(
 ) -> Iterator[Term]:
     links, levels = goals.links, goals.snr_db(scene, ghz, field)
     paths = goals.factors(scene, ghz, field) + links.direct
-    fields = paths * array_factor.paper_unit(scene, ghz, np.radians(goals.sky.users_deg)[:, 0])
+    fields = paths * array_factor.paper_unit(
+        scene, ghz, np.radians(goals.angular_grid.users_deg)[:, 0]
+    )
     slopes = 1 - links.stray / (np.abs(paths) ** 2 + links.stray + 1e-30)
     for user in np.flatnonzero(np.equal(scene.schedule, offset)).tolist():
-        u, v = map(float, to_direction(*goals.sky.users_deg[user]))
+        u, v = map(float, to_direction(*goals.angular_grid.users_deg[user]))
         probe = Probe((u, v), scene.co_polar, _inverse(fields[user]))
         yield Term(SNR, user, levels[user], slopes[user], (probe,))
 

@@ -10,9 +10,9 @@ import numpy as np
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
 from mis_em.fields import polarisation as pol
+from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.beams import SPHERE, TabledBeam
 from mis_em.fields.polarisation import Jones
-from mis_em.fields.sky import to_ludwig
 from mis_em.fields.sphere import spread
 from mis_em.fields.units import decibels, unit_vectors
 from mis_em.formats.patterns.names import parse

@@ -8,7 +8,7 @@ import numpy as np
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
-from mis_em.fields.sky import from_ludwig
+from mis_em.fields.angular_grid import from_ludwig
 from mis_em.formats.patterns.numbers import NumberLines, to_complex, to_lines
 from mis_em.formats.patterns.outside import OutsidePattern
 from mis_em.formats.patterns.settings import take_settings

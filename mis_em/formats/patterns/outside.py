@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
+from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.polarisation import Jones, X, Y, part
-from mis_em.fields.sky import to_ludwig
 from mis_em.fields.units import FREE_SPACE_OHMS
 
 Scale = Literal["gain", "directivity", "relative"]

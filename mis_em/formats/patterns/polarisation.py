@@ -8,7 +8,7 @@ import numpy as np
 
 from geometry.arrays import Complex, Real
 from mis_em.errors import InputError
-from mis_em.fields.sky import from_ludwig
+from mis_em.fields.angular_grid import from_ludwig
 from mis_em.formats.patterns.levels import ONE_WATT, Reading, read_part
 from mis_em.formats.patterns.sheet import Sheet, listed
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geometry.arrays import Real
-from mis_em.fields.sky import to_ludwig
+from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.units import decibels
 from mis_em.formats.patterns.outside import OutsidePattern
 

@@ -16,6 +16,7 @@ from geometry.copper import disc, rectangle
 from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Pose, Stack
 from geometry.stack_up import Dielectrics
+from geometry.surroundings import IN_FRAME, STRIP
 from mis_em.design.positions import centres
 from mis_em.models.sheets.medium import Planes
 from mis_em.models.sheets.slabs import Slabs
@@ -194,7 +195,7 @@ class Lattice:
         aperture = disc(width) if self.is_round else rectangle(width, height)
         holes = tuple(holes_mm(aperture, self.border_mm))  # The usual ones stand for any pins.
         board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm, holes))
-        stack, (x, y) = Stack((board,), (False, self.strip)), self._margins
+        stack, (x, y) = Stack((board,), STRIP if self.strip else IN_FRAME), self._margins
         size = samples * self.cells[1] + 2 * x, samples * self.cells[0] + 2 * y
         fill = Window(stack, period_mm / samples, (-x, -y), size).fill(stack.laminate(board))
         return np.outer(fill[:, 1:].mean(axis=1), np.ones(2 * along_y)) if self.strip else fill

@@ -9,7 +9,7 @@ import numpy as np
 
 from geometry.arrays import Complex
 from mis_em.cells.family import CellFamily, shared_squares
-from mis_em.fields.sky import Sky
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.units import decibels
 from mis_em.findings import on_runs
 from mis_em.findings.finding import Finding
@@ -18,6 +18,7 @@ from mis_em.models.scene import Scene, Setting
 from mis_em.models.sheets.sampling import Sampling, most_in_a_square
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.system import WORST_RESIDUAL as WORST_RESIDUAL
 from mis_em.progress import Reporter, counting, silent
 
 _MOST_TERMS, _MOST_PIXELS = 3e6, 60
@@ -55,29 +56,35 @@ def caveat(scene: Scene) -> Finding | None:
     return None
 
 
-def predict(scene: Scene, sky: Sky, report: Reporter = silent) -> Prediction:
+def predict(scene: Scene, angular_grid: AngularGrid, report: Reporter = silent) -> Prediction:
     """One frequency's stack is held at a time."""
     frequencies, offsets = scene.frequencies_ghz, len(scene.poses)
-    fields = np.empty((offsets, len(frequencies), 2, len(sky.angles[0])), complex)
+    fields = np.empty((offsets, len(frequencies), 2, len(angular_grid.angles[0])), complex)
     figures = np.empty((len(_FIGURES), offsets, len(frequencies)))
     cases = list(itertools.product(range(len(frequencies)), range(offsets)))
     for index, offset in counting(cases, "Solving sheets", report):
         if not offset:
             stack = SheetStack(scene, frequencies[index])
-        fields[offset, index], figures[:, offset, index] = _solve(stack, offset, sky)
+        fields[offset, index], figures[:, offset, index] = _solve(stack, offset, angular_grid)
     return Prediction(fields, dict(zip(_FIGURES, figures, strict=True)))
 
 
-def _solve(stack: SheetStack, offset: int, sky: Sky) -> tuple[Complex, list[float]]:
+def _solve(
+    stack: SheetStack, offset: int, angular_grid: AngularGrid
+) -> tuple[Complex, list[float]]:
     """The far field, and the `_FIGURES`."""
     system = stack.system(offset)
     patches = system.coupling.targets
     drive = stack.drive(patches, offset)
     solution = system.solve(stack.loads, drive)
     sources = solution.sources
-    field = stack.far_field(patches, sources, *sky.angles)
+    field = stack.far_field(patches, sources, *angular_grid.angles)
     opening = [patch for patch in patches if patch.planes.opening]
-    backward = stack.far_field(opening, sources[system.coupling.in_opening], *sky.angles)
-    backward *= stack.cover.transfer((stack.cover.k * np.sin(sky.angles[0])) ** 2)
-    entering = stack.source_power(drive, sources) - sky.power(backward)
-    return field, [1 - entering, entering - sky.power(field), float(decibels(solution.residual**2))]
+    backward = stack.far_field(opening, sources[system.coupling.in_opening], *angular_grid.angles)
+    backward *= stack.cover.transfer((stack.cover.k * np.sin(angular_grid.angles[0])) ** 2)
+    entering = stack.source_power(drive, sources) - angular_grid.power(backward)
+    return field, [
+        1 - entering,
+        entering - angular_grid.power(field),
+        float(decibels(solution.residual**2)),
+    ]

@@ -16,7 +16,7 @@ from geometry.arrays import Complex, Real
 from geometry.stack_up import StackUp
 from mis_em.cells.characterise import Cells
 from mis_em.cells.surface import NO_CELL, Surface
-from mis_em.fields.sky import Sky
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.board import Loaded, SheetBoard, copper
 from mis_em.models.sheets.coupling import Air, Coupling
@@ -27,8 +27,9 @@ from mis_em.models.sheets.sampling import Sampling
 from mis_em.models.sheets.slabs import Slabs
 from mis_em.models.sheets.system import Solution, System
 from mis_em.models.sheets.turning import Bridge, TurnedCoupling
-from solver_bridge.lattice.krylov import Operator, one_thread
+from solver_bridge.lattice.krylov import Operator
 from solver_bridge.layered import Cover
+from solver_bridge.threads import one_thread
 
 _OF_THE_POSES = "_air", "_between", "_endless", "_endless_alone", "_first_alone", "_alone"
 
@@ -119,12 +120,14 @@ class SheetStack:
             coupling = Coupling(self._air, patches, patches, frame=True)
             return System(coupling, self._endless.at(patches))
 
-    def radiate(self, offset: int, sky: Sky, loads: Sequence[Loaded] = ()) -> tuple[Complex, float]:
+    def radiate(
+        self, offset: int, angular_grid: AngularGrid, loads: Sequence[Loaded] = ()
+    ) -> tuple[Complex, float]:
         """The far field, as [2, direction], and the residual. `loads` default to the scene's."""
         system = self.system(offset)
         patches = system.coupling.targets
         solution = system.solve(loads or self.loads, self.drive(patches, offset))
-        return self.far_field(patches, solution.sources, *sky.angles), solution.residual
+        return self.far_field(patches, solution.sources, *angular_grid.angles), solution.residual
 
     @property
     def _placings(self) -> list[list[list[Patch]]]:

@@ -11,7 +11,8 @@ from geometry.arrays import Complex
 from mis_em.models.sheets.board import Loaded
 from mis_em.models.sheets.coupling import Coupling
 from mis_em.models.sheets.turning import TurnedCoupling
-from solver_bridge.lattice.krylov import Operator, gmres, one_thread
+from solver_bridge.lattice.krylov import Operator, gmres
+from solver_bridge.threads import one_thread
 
 _TOLERANCE, _OF_A_STRIP = 1e-2, 3e-3
 WORST_RESIDUAL = 1.5e-2  # of a solution that counts as converged

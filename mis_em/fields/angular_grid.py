@@ -13,7 +13,7 @@ _STEPS_DEG = (5, 3, 2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class AngularGrid:
     """A grid over the forward half space, and then the users' own directions.
 
     A strip's grid is the xz plane: one phi, and a signed theta.
@@ -26,7 +26,7 @@ class Sky:
     @classmethod
     def of(
         cls, wavelengths: float, users_deg: tuple[tuple[float, float], ...], *, strip: bool
-    ) -> Sky:
+    ) -> AngularGrid:
         """Fine enough to interpolate and integrate the beam of a surface this many waves wide."""
         beamwidth = np.degrees(1 / wavelengths)
 
