@@ -1,9 +1,9 @@
-"""Users' files: read however their editor saved them, and written whole or not at all."""
+"""Read users' files however their editor saved them, and write files whole or not at all."""
 
-import codecs
 import collections
 import gzip
 import io
+import math
 import tempfile
 import zipfile
 import zlib
@@ -13,13 +13,13 @@ from mis_em.errors import InputError
 from solver_bridge.worker.files import replacing as replacing
 
 LARGEST_FILE_BYTES = 64_000_000
+"""A larger file is refused before it can exhaust the memory. The limit was chosen by judgement."""
 LARGEST_ZIP_BYTES = 8 * LARGEST_FILE_BYTES
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+"""A zip that unpacks to more is refused. The limit was chosen by judgement."""
+# Tables of numbers hold too few words to tell code pages apart, and a wrong one garbles ° and µ.
+# Latin-1 takes any byte, so the ASCII keys and numbers of every other code page survive.
+# Unless ASCII is a candidate too, the library does not stop early at clean UTF-8.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 class UnwritableError(InputError):
@@ -27,6 +27,7 @@ class UnwritableError(InputError):
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a file, and unpack it if its name ends in .gz."""
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             raw = file.read(LARGEST_FILE_BYTES + 1)
@@ -41,9 +42,10 @@ def read_bytes(path: Path) -> bytes:
 def unzipped(
     path: PurePath, raw: bytes | None = None, room_bytes: int = LARGEST_ZIP_BYTES
 ) -> dict[str, bytes]:
-    """A zip's files, by their names in it. One within another is given as its `raw` bytes.
+    """Return the contents of a zip's files, by their names in it.
 
-    `room_bytes` is what other zips have left of the limit.
+    A zip within another is given as its `raw` bytes. `room_bytes` is what other zips have left of
+    the limit on the unpacked size.
     """
     try:
         with zipfile.ZipFile(path if raw is None else io.BytesIO(raw)) as archive:
@@ -61,7 +63,7 @@ def unzipped(
 
 
 def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """No more than its stated size, which Python can hold only the usual compression to."""
+    """Unpack no more than a member's stated size, which Python enforces only for deflate."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(f"{member.filename} is packed in an unusual way. Unpack it first.")
     with archive.open(member) as file:
@@ -73,37 +75,28 @@ def read_text(path: Path) -> str:
 
 
 def to_text(raw: bytes, name: str) -> str:
-    """With plain line ends, spaces and minus signs."""
-    text = _decode(raw)
+    """Decode a file's bytes, and make its line ends, spaces and minus signs plain."""
+    from charset_normalizer import from_bytes
+
+    # The default threshold rejects a table that is dense with symbols as noise.
+    matches = from_bytes(
+        raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    text = str(matches.best())
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"})
 
 
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    # Mostly ASCII text in UTF-16 without a mark has a zero in every other byte.
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if raw[start::2].count(0) > len(raw) / 4:
-            return raw.decode(encoding, errors="replace")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page, so a wrong guess only garbles labels.
-        return raw.decode("cp1252", errors="replace")
-
-
 def write_text(path: Path, text: str) -> None:
-    """All at once or not at all."""
+    """Write UTF-8 text, so that the file is replaced whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
 def make_folder(out: Path) -> None:
-    """Fail before the work, and not after it, if nothing can be written."""
+    """Make a folder and test it, so that an unwritable one fails before the work begins."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
