@@ -1,4 +1,4 @@
-"""The default optimiser, as Markdown tables: `optimiser.py [known | strips | large]`."""
+"""Measure the default optimiser, and print Markdown: `optimiser.py [known | strips | large]`."""
 
 import resource
 import sys
@@ -7,8 +7,9 @@ import time
 import mis_em
 
 SEEDS = range(5)
-# The best worst-user SNR of 60 to 400 random starts of annealed L-BFGS on the phase angles.
-# For 1×32 and 1×56, it is the best of four seeds of the population search alone.
+# The search was tuned on these. Each has MS 1, MS 2, the users, and the best worst-user SNR of
+# 60 to 400 random starts of annealed L-BFGS on the phase angles. For 1×32 and 1×56, that is the
+# best of four seeds of the population search alone.
 KNOWN = [
     ((2, 1), (0, 0), 4, 0.0377),
     ((2, 1), (1, 1), 4, 0.0400),
@@ -38,7 +39,7 @@ OTHER_STRIPS = [(28, 17, 7), (44, 14, 11), (52, 31, 13), (60, 22, 10), (72, 40, 
 
 
 def timed(problem, **options):
-    """Seconds of processor time, over all threads."""
+    """Return the worst SNR that is found, and the seconds of processor time over all threads."""
     started = time.process_time()
     return mis_em.optimize(problem, **options).worst_snr, time.process_time() - started
 

@@ -1,4 +1,4 @@
-"""A moiré pair: opposite parabolic phases, whose sum after a shift is a ramp."""
+"""A moiré pair has opposite parabolic phases, whose sum after a shift is a linear ramp."""
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from mis_em.design.positions import Size, centres
 def moire_pair(
     ms1: Size, ms2: Size, pitch_mm: float, k: float, steer_deg: float, at_shift_mm: float
 ) -> tuple[Complex, Complex]:
-    """exp(-jAr²) and exp(+jAr²). A shift s leaves a ramp with k sin(theta) = 2 A s.
+    """Return exp(-jAr²) for MS 1 and exp(+jAr²) for MS 2, each as [row, column].
 
-    This is the lateral pair of Lohmann, Applied Optics 9, 1970, with a prism for a lens.
+    A shift s leaves a ramp with k sin(theta) = 2 A s, where `k` is in radians per mm. A is chosen
+    so that `at_shift_mm` steers to `steer_deg`. This is the lateral pair of Lohmann, Applied Optics
+    9, 1970, with a prism for a lens.
     """
     curvature = k * np.sin(np.radians(steer_deg)) / (2 * at_shift_mm)
 

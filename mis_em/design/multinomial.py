@@ -1,24 +1,20 @@
-"""The manifold of relaxed schedules (eq. 15c), which pymanopt lacks."""
+"""This module supplies the manifold of relaxed schedules (eq. 15c), which pymanopt lacks."""
 
 import numpy as np
 from pymanopt.manifolds.manifold import Manifold
 
 from geometry.arrays import Real
 
-_SMALLEST_ENTRY = 1e-14
-_PROBE = 1e-6
+_SMALLEST_ENTRY = 1e-14  # Eq. 14 keeps every entry above zero.
+_PROBE = 1e-6  # A step of this length finds the directions that stay in the simplex.
 
 
 class Multinomial(Manifold):  # type: ignore[misc]
-    """Positive matrices whose rows sum to 1, with the paper's flat metric."""
+    """The points are positive matrices whose rows sum to 1. The metric is flat, as in the paper."""
 
     def __init__(self, rows: int, columns: int) -> None:
         self._shape = rows, columns
         super().__init__(f"{rows}x{columns} multinomial manifold", rows * (columns - 1))
-
-    @property
-    def typical_dist(self) -> float:
-        return float(np.sqrt(2 * self._shape[0]))
 
     def inner_product(self, point: Real, tangent_vector_a: Real, tangent_vector_b: Real) -> float:
         return float(np.vdot(tangent_vector_a, tangent_vector_b))
@@ -27,14 +23,12 @@ class Multinomial(Manifold):  # type: ignore[misc]
         return float(np.linalg.norm(tangent_vector))
 
     def projection(self, point: Real, vector: Real) -> Real:
-        """Eq. 24."""
+        """Project a vector on the tangent space, whose rows sum to zero (eq. 24)."""
         tangent: Real = vector - vector.mean(axis=1, keepdims=True)
         return tangent
 
-    to_tangent_space = projection
-
     def euclidean_to_riemannian_gradient(self, point: Real, euclidean_gradient: Real) -> Real:
-        """Eq. 24 inside the simplex. On its faces, less the part that a descent cannot follow.
+        """Apply eq. 24, and on the simplex's faces drop the part that a descent cannot follow.
 
         A line search that counted on that part would refuse every step, the phases' too.
         """
@@ -44,7 +38,7 @@ class Multinomial(Manifold):  # type: ignore[misc]
         return gradient
 
     def retraction(self, point: Real, tangent_vector: Real) -> Real:
-        """Eq. 33: the nearest point of the simplex, kept strictly inside it."""
+        """Step to the nearest point of the simplex (eq. 33), and stay strictly inside it."""
         moved = point + tangent_vector
         descending = -np.sort(-moved, axis=1)
         thresholds = (descending.cumsum(axis=1) - 1) / np.arange(1, self._shape[1] + 1)
@@ -53,6 +47,7 @@ class Multinomial(Manifold):  # type: ignore[misc]
         return retracted
 
     def transport(self, point_a: Real, point_b: Real, tangent_vector_a: Real) -> Real:
+        """Leave the vector as it is, since the manifold is flat (eq. 30)."""
         return tangent_vector_a
 
     def zero_vector(self, point: Real) -> Real:

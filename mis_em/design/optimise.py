@@ -1,4 +1,4 @@
-"""Solve the max-min problem, by the paper's method or ours."""
+"""This module solves the max-min problem of eq. 8, by the paper's method or by ours."""
 
 from __future__ import annotations
 
@@ -24,10 +24,24 @@ def optimize(
     bits: int | None = None,
     states: Sequence[Complex] | None = None,
 ) -> Solution:
-    """Phases and a schedule that maximise the worst user's SNR.
+    """Find the phases and the schedule that maximise the worst user's SNR (the paper's eq. 8).
 
-    `effort` scales the work of "max-min", and more never gives less. Its phases are continuous,
-    unless they are held to `bits`, or else to `states`: the transmissions open to each surface.
+    Args:
+        problem: The problem, such as `paper_problem` makes.
+        method: "max-min" is our search from many starts, and "algorithm-1" is the paper's.
+        seed: The seed of the random starts. On one machine, a seed always gives the same design.
+        effort: The amount of work for "max-min", up to 100. More never gives a lower SNR.
+        bits: If given, every phase is one of `2**bits` even steps. It needs "max-min".
+        states: If given without `bits`, one array for each surface, of the complex transmissions
+            that its elements may take. It needs "max-min".
+
+    Returns:
+        The best solution that was found, which need not be the global optimum.
+
+    Example:
+        problem = mis_em.paper_problem((4, 4), (2, 2), users=3)
+        solution = mis_em.optimize(problem, bits=2, effort=0.1)
+        print(solution.worst_snr, solution.schedule)
     """
     if method not in METHODS:
         raise InputError(f"method = {method!r}: choose from {', '.join(METHODS)}")
@@ -49,6 +63,7 @@ def optimize(
 
 
 def _for_each_surface(problem: Problem, states: Sequence[Complex]) -> list[Complex]:
+    """Check the user's states, and return a flat array for each surface, even for an empty MS 2."""
     options = [np.asarray(each, complex).ravel() for each in states]
     if len(options) == 1 and not problem.counts[1]:
         options.append(np.ones(1, complex))

@@ -1,4 +1,4 @@
-"""What a design asks of each surface."""
+"""This module holds the result of a design, before any copper is chosen for it."""
 
 from dataclasses import dataclass, field
 
@@ -8,13 +8,15 @@ from mis_em.findings.finding import Finding
 
 @dataclass(frozen=True, eq=False)
 class Phases:
+    """Phases say which transmission a design asks of each element of each surface."""
+
     wanted: tuple[Complex, ...]
-    """Each surface's transmissions [row, column]: unit phasors, or real cells'."""
+    """Each surface has its transmissions as [row, column]: unit phasors, or real cells' values."""
     served_from: tuple[int, ...] = ()
-    """For an optimised design, the position that serves each user."""
+    """An optimised design lists the position that serves each user."""
     history: tuple[float, ...] = ()
-    """The optimiser's worst SNR after each of its rounds."""
+    """An optimised design lists the worst user's SNR after each stage of the search."""
     findings: tuple[Finding, ...] = ()
-    """What had to be assumed."""
+    """The findings say what the design had to assume."""
     is_refined: bool = field(default=False, kw_only=True)
-    """Whether a refinement has chosen the cells, which then leave these phases on purpose."""
+    """This is true if a refinement chose the cells, which then depart from `wanted` on purpose."""

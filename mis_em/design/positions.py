@@ -1,4 +1,4 @@
-"""Where MS 2 can stand (eq. 1 and 2), and what it then covers (eq. 4 and 5)."""
+"""This module lists MS 2's positions (eq. 1 and 2), and what it covers at each (eq. 4 and 5)."""
 
 from __future__ import annotations
 
@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from geometry.arrays import Complex, Real
 
 Size: TypeAlias = tuple[int, int]
-"""Rows, columns."""
+"""A size is a number of rows and a number of columns."""
 Corners: TypeAlias = NDArray[np.int_]
-"""[position, 2]: the row and column of MS 1 under MS 2's first element."""
+"""Corners give the row and column of MS 1 under MS 2's first element, as [position, 2]."""
 
 
 def corner_positions(
     ms1: Size, ms2: Size, move: str = "xy", step: int = 1, overhang: tuple[int, int] = (0, 0)
 ) -> Corners:
-    """Every position in the paper's order, with its footnotes' limits on the movement.
+    """List every position in the order of eq. 2, with the paper's footnotes' limits on movement.
 
-    MS 2 moves `step` elements at a time along the axes in `move`, and may stick out by
-    `overhang` rows and columns. On an axis that it does not move along, it stays central.
+    MS 2 moves `step` elements at a time along the axes in `move`, and may stick out by `overhang`
+    rows and columns. On an axis that it does not move along, it stays central.
     """
     if 0 in ms2:
         return np.zeros((1, 2), int)
@@ -35,21 +35,22 @@ def corner_positions(
 
 
 def to_shifts(corners: Corners, ms1: Size, ms2: Size) -> Real:
-    """[position, 2]: MS 2's centre less MS 1's along x and y, in elements."""
+    """Return MS 2's centre less MS 1's along x and y, in elements, as [position, 2]."""
     shifts: Real = (corners + np.subtract(ms2, ms1) / 2)[:, ::-1]
     return shifts
 
 
 def to_corners(shifts: Real, ms1: Size, ms2: Size) -> Corners:
-    """The nearest to these shifts."""
+    """Return the corners that lie nearest to `shifts[position, x or y]`, which are in elements."""
     corners: Corners = np.rint(shifts[:, ::-1] - np.subtract(ms2, ms1) / 2).astype(int)
     return corners
 
 
 def covering_elements(corners: Corners, ms1: Size, ms2: Size) -> NDArray[np.int_]:
-    """[position, element of MS 1]: the index of MS 2's element over it, or N where none is.
+    """Return the index of MS 2's element over each of MS 1's, as [position, element of MS 1].
 
-    Indexing MS 2's phases, with a 1 appended, by this is eq. 4 without its matrices.
+    An uncovered element gets N. So indexing MS 2's transmissions, with a 1 appended, gives eq. 4
+    without the matrices of eq. 5.
     """
     row = np.arange(ms1[0])[:, None] - corners[:, 0, None, None]
     column = np.arange(ms1[1]) - corners[:, 1, None, None]
@@ -58,13 +59,15 @@ def covering_elements(corners: Corners, ms1: Size, ms2: Size) -> NDArray[np.int_
 
 
 def centres(count: int, pitch: float) -> Real:
-    """Of elements in a row, from the row's own centre."""
+    """Return the centres of a row of `count` elements, measured from the middle of the row."""
     return (np.arange(count, dtype=np.float64) - (count - 1) / 2) * pitch
 
 
 def overlay(ms2: Complex, ms1: Size, shift: tuple[float, float], uncovered: Complex) -> Complex:
-    """Eq. 4 for any shift (x, y, in elements): the mean of `ms2[row, column, ...]` over each
-    element of MS 1, counting `uncovered` where MS 2 is not."""
+    """Average `ms2[row, column, ...]` over each element of MS 1, which is eq. 4 for any shift.
+
+    The shift is along x and y, in elements. The value `uncovered` counts where MS 2 is not.
+    """
     rows, columns = (
         np.maximum(0, 1 - np.abs(centres(outer, 1)[:, None] - centres(inner, 1) - along))
         for outer, inner, along in zip(ms1, ms2.shape[:2], shift[::-1], strict=True)
@@ -74,5 +77,5 @@ def overlay(ms2: Complex, ms1: Size, shift: tuple[float, float], uncovered: Comp
 
 
 def paper_directions(users: int) -> list[tuple[float, float]]:
-    """Theta and phi in degrees. The paper measures its azimuths, -60 to 60, from the y axis."""
+    """Return each user's theta and phi in degrees. The paper's azimuths start from the y axis."""
     return [(45.0, 90 - azimuth) for azimuth in np.linspace(-60, 60, users).tolist()]

@@ -1,4 +1,4 @@
-"""The paper's channel (eq. 3), SNR (eq. 7) and max-min problem (P1)."""
+"""This module states the paper's channel (eq. 3), SNR (eq. 7) and max-min problem (eq. 8)."""
 
 from __future__ import annotations
 
@@ -17,40 +17,63 @@ from mis_em.design.positions import Corners, Size
 from mis_em.errors import InputError
 
 PAPER_IOTA = 0.01
-_MOST_COVERED = 20_000_000  # poses times elements of MS 1 times later surfaces
+"""This is the SNR of the path through one element in the paper's section V-B."""
+_MOST_TERMS = 20_000_000
+"""This bounds the memory: it counts poses times elements of MS 1 times later surfaces."""
 _MOST_SURFACES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Each user's reference SNR, and direct link in units of the path through one element.
+    """Links hold what each user's SNR depends on besides the surfaces, as arrays over the users.
 
-    Under maximum-ratio transmission, the part of the direct channel along the base station's
-    beam to the surface adds in field (`direct`), and the rest adds in power (`stray`).
+    The paper has no direct link. Under maximum-ratio transmission, the part of a direct channel
+    that lies along the base station's beam to the surface adds in field, and the rest in power.
     """
 
     iota: Real
+    """This is eq. 7's iota: the SNR that the path through one element would give."""
     direct: Complex
+    """This is the direct field that adds to the array factor, relative to one element's."""
     stray: Real
+    """This is the direct power that adds incoherently, relative to one element's."""
 
     @classmethod
     def equal(cls, users: int, iota: float = PAPER_IOTA) -> Links:
+        """Give every user the same `iota`, and no direct link."""
         return cls(np.full(users, iota), np.zeros(users, complex), np.zeros(users))
 
     def snr(self, array_factor: Complex) -> Real:
-        """Eq. 7, over `array_factor[..., user]`."""
+        """Return the linear SNR of eq. 7c, with the direct link, for `array_factor[..., user]`."""
         snr: Real = self.iota * (np.abs(array_factor + self.direct) ** 2 + self.stray)
         return snr
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`channels[user, element]` is the paper's c_k. An `ms2` of (0, 0) is the static surface.
+    """A problem asks for the phases and the schedule that maximise the worst user's SNR (eq. 8).
 
-    If MS 1 turns or the feed moves, `channels` is [position, user, element].
+    `paper_problem` makes one. The methods take MS 1's complex transmissions as `phi` and MS 2's as
+    `theta`. With further surfaces, `theta` is flat and lists the elements of each surface in turn.
+    Elements are counted row by row.
 
-    The methods take MS 1's transmissions as `phi` and MS 2's as `theta`. With further surfaces,
-    `theta` is flat and goes on with the elements of each in turn.
+    Args:
+        ms1: The rows and columns of MS 1, which has M elements.
+        ms2: The rows and columns of MS 2, which has N. The size (0, 0) leaves a static surface.
+        corners: The row and column of MS 1 under MS 2's first element, as [position, 2].
+        channels: The cascaded channels c_k of eq. 7c, as [user, element]. If MS 1 turns or the feed
+            moves, they are [position, user, element].
+        links: Each user's reference SNR `iota`, and any direct link.
+        further: The size and the corners of each surface from MS 3 onwards.
+        shares: One sparse matrix for each surface from MS 2 onwards, which replaces its corners
+            where elements overlap in part. Row `position * M + m` holds the shares of the area of
+            MS 1's element m that lie under each element of that surface, and last under none.
+
+    Example:
+        import numpy as np
+
+        problem = mis_em.paper_problem((4, 4), (2, 2), users=3)
+        print(problem.worst_snr(np.ones((4, 4)), np.ones((2, 2))))
     """
 
     ms1: Size
@@ -59,25 +82,22 @@ class Problem:
     channels: Complex
     links: Links
     further: tuple[tuple[Size, Corners], ...] = ()
-    """MS 3 onwards, each with its corner at every position."""
     shares: tuple[sparse.csr_array, ...] = ()
-    """In place of the corners, for MS 2 onwards: [position * M + element of MS 1, N + 1], the
-    share of that element's area under each element of the surface, and last under none."""
 
     def __post_init__(self) -> None:
-        stops, (m, *later) = len(self.corners), self.counts
-        check_size(stops, m, len(later))
+        poses, (m, *later) = len(self.corners), self.counts
+        check_size(poses, m, len(later))
         if self.further and 0 in later:
             raise InputError("a stack of three or more surfaces cannot have an empty one")
-        if self.channels.shape not in ((self.users, m), (stops, self.users, m)):
+        if self.channels.shape not in ((self.users, m), (poses, self.users, m)):
             raise InputError(
                 f"channels has the shape {self.channels.shape}: give [user, {m}] or "
-                f"[{stops}, user, {m}], for {stops} poses and {m} elements of MS 1"
+                f"[{poses}, user, {m}], for {poses} poses and {m} elements of MS 1"
             )
         for number, (_, corners) in enumerate(self.further, start=3):
-            if np.shape(corners) != (stops, 2):
-                raise InputError(f"MS {number} needs a corner for each of the {stops} poses")
-        shapes = [(stops * m, n + 1) for n in later]
+            if np.shape(corners) != (poses, 2):
+                raise InputError(f"MS {number} needs a corner for each of the {poses} poses")
+        shapes = [(poses * m, n + 1) for n in later]
         if self.shares and [share.shape for share in self.shares] != shapes:
             raise InputError(f"shares needs a matrix for each later surface, of shapes {shapes}")
         if not all(np.allclose(share.sum(axis=1), 1, atol=1e-4) for share in self.shares):
@@ -85,16 +105,17 @@ class Problem:
 
     @property
     def sizes(self) -> tuple[Size, ...]:
+        """The sizes are the rows and columns of every surface, MS 1 first."""
         return self.ms1, self.ms2, *(size for size, _ in self.further)
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
-        """M, N, and the elements of each further surface."""
+        """The counts are the numbers of elements of every surface: M, N and so on."""
         return tuple(rows * columns for rows, columns in self.sizes)
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each later surface lies in `theta`."""
+        """Each span is the slice of `theta` that holds one surface, from MS 2 onwards."""
         ends = np.cumsum(self.counts[1:]).tolist()
         return [slice(end - n, end) for n, end in zip(self.counts[1:], ends, strict=True)]
 
@@ -104,23 +125,29 @@ class Problem:
 
     @property
     def only_slides(self) -> bool:
-        """As in the paper: by whole elements, over an MS 1 and a source that stay still."""
+        """This is true if MS 1 and the source stay still and the rest slide by whole elements."""
         return not self.shares and self.channels.ndim == 2
 
     @property
     def cover(self) -> NDArray[np.int_]:
-        """MS 2's, of `covers`."""
+        """This gives the index of MS 2's element over each of MS 1's, as [position, element]."""
         return self.covers[0]
 
     @cached_property
     def covers(self) -> list[NDArray[np.int_]]:
-        """Each later surface's `covering_elements`, by its corners."""
+        """Each later surface has the index of its element over each of MS 1's.
+
+        The arrays are [position, element of MS 1]. An uncovered element gets the surface's count.
+        """
         later = (self.ms2, self.corners), *self.further
         return [positions.covering_elements(corners, self.ms1, size) for size, corners in later]
 
     @cached_property
     def overlaps(self) -> list[sparse.csr_array]:
-        """`shares`, or the same from the corners: the paper's S_u and e_u in one matrix."""
+        """Each later surface has one sparse matrix, which stacks eq. 5's [S_u, e_u] over u.
+
+        These are the `shares` if the problem has any.
+        """
         if self.shares:
             return [sparse.csr_array(share) for share in self.shares]
         return [
@@ -129,7 +156,7 @@ class Problem:
         ]
 
     def layers(self, theta: Complex) -> list[Complex]:
-        """Eq. 4 for each later surface, as [position, element]."""
+        """Return eq. 4's transmissions of each later surface, as [position, element of MS 1]."""
         surfaces = [np.append(np.ravel(theta)[span], 1) for span in self.spans]
         if not self.shares:
             return [surface[cover] for surface, cover in zip(surfaces, self.covers, strict=True)]
@@ -137,28 +164,80 @@ class Problem:
         return [(share @ surface).reshape(len(self.corners), -1) for share, surface in pairs]
 
     def padded(self, theta: Complex) -> Complex:
-        """Eq. 4 for all the later surfaces together, as [position, element]."""
+        """Return the product of eq. 4 over the later surfaces, as [position, element of MS 1]."""
         return reduce(np.multiply, self.layers(theta))
 
     def array_factor(self, phi: Complex, theta: Complex) -> Complex:
-        """Eq. 21b's q, as [position, user]."""
+        """Compute the array factor q of eq. 21b towards every user, at every position.
+
+        Args:
+            phi: MS 1's complex transmissions.
+            theta: The later surfaces' complex transmissions.
+
+        Returns:
+            The complex sums over the elements, as [position, user].
+
+        Example:
+            problem = mis_em.paper_problem((1, 3), (1, 1), users=2)
+            print(abs(problem.array_factor([1, 1j, -1], [1j])))
+        """
         aperture = self.padded(theta) * np.ravel(phi)
         if self.channels.ndim == 2:
             return aperture @ self.channels.T
         return (self.channels @ aperture[..., None])[..., 0]
 
     def snr(self, phi: Complex, theta: Complex) -> Real:
-        """[position, user], for the elements' complex transmissions."""
+        """Compute the SNR of eq. 7 for every user, at every position.
+
+        Args:
+            phi: MS 1's complex transmissions.
+            theta: The later surfaces' complex transmissions.
+
+        Returns:
+            The linear SNRs, as [position, user].
+
+        Example:
+            problem = mis_em.paper_problem((1, 3), (1, 1), users=2)
+            best_positions = problem.snr([1, 1j, -1], [1j]).argmax(axis=0)
+        """
         return self.links.snr(self.array_factor(phi, theta))
 
     def worst_snr(self, phi: Complex, theta: Complex) -> float:
-        """With each user at their best position."""
+        """Compute the objective of eq. 8a, with each user served from their best position.
+
+        Args:
+            phi: MS 1's complex transmissions.
+            theta: The later surfaces' complex transmissions.
+
+        Returns:
+            The worst user's linear SNR.
+
+        Example:
+            problem = mis_em.paper_problem((1, 3), (1, 1), users=2)
+            print(problem.worst_snr([1, 1j, -1], [1j]))
+        """
         return float(self.snr(phi, theta).max(axis=0).min())
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Complex transmissions [row, column], and the position that serves each user."""
+    """A solution holds the transmissions of every surface, and the position that serves each user.
+
+    `optimize` returns one.
+
+    Args:
+        problem: The problem that it solves.
+        ms1: MS 1's complex transmissions, as [row, column].
+        ms2: MS 2's complex transmissions, as [row, column].
+        schedule: The index of the position that serves each user.
+        history: One record for each stage or iteration of the optimiser, with its `worst_snr`.
+        further: The complex transmissions of each surface from MS 3 onwards.
+
+    Example:
+        solution = mis_em.optimize(mis_em.paper_problem((4, 4), (2, 2), users=3), effort=0.1)
+        print(solution.worst_snr, solution.ms1_phase_deg.round())
+        print(solution.problem.corners[solution.schedule])
+    """
 
     problem: Problem
     ms1: Complex
@@ -166,7 +245,6 @@ class Solution:
     schedule: NDArray[np.int_]
     history: list[dict[str, float]] = field(default_factory=list)
     further: tuple[Complex, ...] = ()
-    """MS 3 onwards."""
 
     @classmethod
     def of(
@@ -177,6 +255,7 @@ class Solution:
         history: list[dict[str, float]],
         schedule: NDArray[np.int_] | None = None,
     ) -> Solution:
+        """Shape flat transmissions into a solution. By default, users get their best positions."""
         if schedule is None:
             schedule = problem.snr(phi, theta).argmax(axis=0)
         later = zip(problem.spans, problem.sizes[1:], strict=True)
@@ -185,37 +264,44 @@ class Solution:
 
     @property
     def surfaces(self) -> tuple[Complex, ...]:
-        """Each real surface's transmissions, MS 1 first."""
+        """These are the transmissions of every surface that has elements, MS 1 first."""
         return tuple(each for each in (self.ms1, self.ms2, *self.further) if each.size)
 
     @property
     def theta(self) -> Complex:
-        """The later surfaces' transmissions, as the problem's methods take them."""
+        """This flat array lists the later surfaces' transmissions, as `Problem.snr` takes them."""
         return np.concatenate([each.ravel() for each in (self.ms2, *self.further)])
 
     @property
     def snr(self) -> Real:
-        """Each user's, recomputed from the phases and the binary schedule."""
-        snr: Real = self.problem.snr(self.ms1, self.theta)[self.schedule, range(len(self.schedule))]
+        """This is each user's linear SNR (eq. 10), recomputed from the phases and the schedule."""
+        everywhere = self.problem.snr(self.ms1, self.theta)
+        snr: Real = everywhere[self.schedule, range(self.problem.users)]
         return snr
 
     @property
     def worst_snr(self) -> float:
+        """This is the worst user's linear SNR, which is the objective of eq. 8a."""
         return float(self.snr.min())
 
     @property
     def ms1_phase_deg(self) -> Real:
+        """These are MS 1's phases from 0 to 360 degrees, as [row, column]."""
         return np.degrees(np.angle(self.ms1)) % 360
 
     @property
     def ms2_phase_deg(self) -> Real:
+        """These are MS 2's phases from 0 to 360 degrees, as [row, column]."""
         return np.degrees(np.angle(self.ms2)) % 360
 
 
 def steering_vectors(
     size: Size, pitch_wavelengths: float, directions_deg: Sequence[tuple[float, float]]
 ) -> Complex:
-    """Eq. 3c as [direction, element], with its phase centre in the middle of the surface."""
+    """Return eq. 3c as [direction, element], with the phase centre in the middle of the surface.
+
+    Each direction is a theta from the normal and a phi from the x axis.
+    """
     theta, phi = np.radians(np.reshape(directions_deg, (-1, 2))).T[:, :, None, None]
     y, x = (positions.centres(count, pitch_wavelengths) for count in size)
     path = np.sin(theta) * (np.cos(phi) * x + np.sin(phi) * y[:, None])
@@ -233,9 +319,27 @@ def paper_problem(
     overhang: int = 0,
     further: Sequence[Size] = (),
 ) -> Problem:
-    """The setting of the paper's section V-B: half-wave pitch, normal incidence, iota = 0.01.
+    """Set up the problem of the paper's section V-B, for any sizes and any number of users.
 
-    MS 2 and the `further` surfaces each move on their own. MS 2's position changes slowest.
+    The pitch is half a wavelength, the wave arrives along the normal, and iota is 0.01. The users
+    lie 45 degrees from the normal, evenly spread over azimuths from -60 to 60 degrees.
+
+    Args:
+        ms1: The rows and columns of the fixed surface.
+        ms2: The rows and columns of the sliding surface, or (0, 0) for none.
+        users: The number of users.
+        move: The axes along which surfaces slide: "xy", "x" or "y".
+        step: The number of elements between neighbouring positions.
+        overhang: The number of elements by which a surface may stick out beyond MS 1.
+        further: The sizes of MS 3 onwards. Each slides on its own, and the problem has every
+            combination of positions, among which MS 2's changes slowest.
+
+    Returns:
+        The problem, which `optimize` solves.
+
+    Example:
+        problem = mis_em.paper_problem((8, 8), (6, 6), users=16)
+        print(len(problem.corners), "positions")
     """
     for number, size in enumerate((ms2, *further), start=2):
         named = f"ms{number} = {size[0]}x{size[1]}"
@@ -246,25 +350,26 @@ def paper_problem(
     if users < 1 or step < 1 or overhang < 0 or move not in ("xy", "x", "y"):
         raise InputError("users and step must be 1 or more, overhang 0 or more, move xy, x or y")
     ms2 = (0, 0) if 0 in ms2 else ms2
-    stops = [
+    alone = [
         positions.corner_positions(ms1, size, move, step, (overhang, overhang))
         for size in (ms2, *further)
     ]
-    counts = [len(each) for each in stops]
-    check_size(math.prod(counts), math.prod(ms1), len(stops))
-    picks = np.indices(counts).reshape(len(stops), -1)
-    corners, *others = (each[pick] for each, pick in zip(stops, picks, strict=True))
+    counts = [len(each) for each in alone]
+    check_size(math.prod(counts), math.prod(ms1), len(alone))
+    combinations = np.indices(counts).reshape(len(alone), -1)
+    corners, *others = (each[picks] for each, picks in zip(alone, combinations, strict=True))
     channels = steering_vectors(ms1, 0.5, positions.paper_directions(users))
     later = tuple(zip(further, others, strict=True))
     return Problem(ms1, ms2, corners, channels, Links.equal(users), later)
 
 
-def check_size(stops: int, elements: int, later: int) -> None:
+def check_size(poses: int, elements: int, later: int) -> None:
+    """Refuse a problem too large to optimise, from MS 1's `elements` and the `later` surfaces."""
     if later >= _MOST_SURFACES:
         raise InputError(f"{later + 1} surfaces are too many: the limit is {_MOST_SURFACES}")
-    if (size := stops * elements * later) > _MOST_COVERED:
+    if (size := poses * elements * later) > _MOST_TERMS:
         moved = "MS 2" if later == 1 else "the surfaces"
         raise InputError(
-            f"{stops} poses over {elements} elements make {size:,} terms to optimise, and "
-            f"the limit is {_MOST_COVERED:,}. Move {moved} along one axis, or in larger steps."
+            f"{poses} poses over {elements} elements make {size:,} terms to optimise, and "
+            f"the limit is {_MOST_TERMS:,}. Move {moved} along one axis, or in larger steps."
         )

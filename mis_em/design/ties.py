@@ -1,6 +1,6 @@
-"""Designs that the paper's model cannot tell apart, though real boards can.
+"""This module lists the designs that tie in the paper's model, though not on real boards.
 
-That model sees only the sum of the phases over each element, and the size of each array factor.
+Eq. 7 sees only the sum of the phases over each element, and the size of each array factor.
 """
 
 from __future__ import annotations
@@ -17,42 +17,51 @@ from scipy.sparse.linalg import lsqr
 from geometry.arrays import Bitmap, Complex, Real
 from mis_em.design.problem import Solution
 
-_SAME_SNR = 1e-6  # as a share
-_FEW_POSITIONS = 4  # Among more, uncovered elements tie each position's phase to the others'.
+_SAME_SNR = 1e-6  # SNRs that differ by less than this share tie.
+_FEW_POSITIONS = 4
+"""Among more positions, uncovered elements tie each one's phase to the others'.
+
+This number was chosen by judgement.
+"""
 
 
 def equal_optima(best: Solution, incident: Complex) -> list[Solution]:
-    """Its mirror images, each with one surface as even as it can be. The smoothest come first.
+    """List the mirror images that tie with `best`, each with one surface as flat as it can be.
 
-    The list is the same whichever of them `best` is. `incident` is the wave on MS 1's elements.
+    The smoothest come first, and the list is the same whichever of them `best` is. `incident` is
+    the wave on MS 1's elements, as [row, column].
     """
     found = {}
     for image in _mirror_images(best, incident):
-        for even in _evened(image) if ties(image, best) else ():
-            plain = _moved(even, -np.angle(even.ms1.flat[0]) * _on_ms1(even))
-            chosen = next(each for each in (plain, even, image) if ties(each, best))
+        if not ties(image, best):
+            continue
+        for flat in _flattened(image):
+            plain = _moved(flat, -np.angle(flat.ms1.flat[0]) * _on_ms1(flat))
+            chosen = next(each for each in (plain, flat, image) if ties(each, best))
             found[_rank(chosen)] = chosen
     return [found[rank] for rank in sorted(found)]
 
 
 def exchanges(solution: Solution) -> list[Real]:
-    """Changes of all the phases, MS 1's first, of which any multiple leaves each SNR as it is.
+    """List changes of all the phases, MS 1's first, of which any multiple leaves each SNR as it is.
 
-    They move phase between the surfaces, and turn the sum alike for all of a position's elements.
+    An exchange moves phase between the surfaces, or adds one phase to all the elements at one
+    position.
     """
     problem, found = solution.problem, list[Real]()
     if not problem.only_slides:
         return found
     for surface in range(1, len(problem.sizes)):
         groups, is_free = _groups(solution, surface)
-        found += [_exchange(solution, groups, is_free.astype(float))] * bool(is_free.any())
+        if is_free.any():
+            found.append(_exchange(solution, groups, is_free.astype(float)))
     if 1 < len(used := np.unique(solution.schedule)) <= _FEW_POSITIONS:
-        found += _stairs(solution, used.tolist())
+        found += _position_phases(solution, used.tolist())
     return found
 
 
 def exchanged(solution: Solution, exchange: Real, radians: float) -> Solution | None:
-    """None if that changes an SNR after all, as it does beside a direct link."""
+    """Apply `radians` of an exchange. Return None if that lowers the SNR, as a direct link may."""
     moved = _moved(solution, radians * exchange)
     return moved if ties(moved, solution) else None
 
@@ -62,7 +71,10 @@ def ties(solution: Solution, best: Solution) -> bool:
 
 
 def _mirror_images(best: Solution, incident: Complex) -> Iterator[Solution]:
-    """Along each axis, with and without negated phases. A half turn with them always ties."""
+    """Yield the design mirrored along each axis, with and without negated phases.
+
+    A half turn with negated phases always ties, since it conjugates every array factor.
+    """
     wave = np.exp(1j * np.angle(incident))
     for rows, columns, sign in itertools.product((1, -1), repeat=3):
         leaving = (each[::rows, ::columns] for each in (best.ms1 * wave, *best.surfaces[1:]))
@@ -71,25 +83,25 @@ def _mirror_images(best: Solution, incident: Complex) -> Iterator[Solution]:
         yield Solution.of(best.problem, first / wave, theta, best.history)
 
 
-def _evened(solution: Solution) -> Iterator[Solution]:
-    """With each later surface's free phases at 0, and then with MS 1's at 0."""
-    for evens_ms1 in (False, True):
-        even = solution
+def _flattened(solution: Solution) -> Iterator[Solution]:
+    """Yield the design with the later surfaces' free phases at 0, and then with MS 1's at 0."""
+    for flattens_ms1 in (False, True):
+        flat = solution
         for surface in range(1, len(solution.surfaces)) if solution.problem.only_slides else ():
-            groups, is_free = _groups(even, surface)
-            side = (groups >= 0) & (_on_ms1(even) == evens_ms1)
+            groups, is_free = _groups(flat, surface)
+            side = (groups >= 0) & (_on_ms1(flat) == flattens_ms1)
             firsts, places = np.unique(groups[side], return_index=True)
             amounts = np.zeros(len(is_free))
-            amounts[firsts] = _phases(even)[side][places] * (1 if evens_ms1 else -1)
-            even = _moved(even, _exchange(even, groups, amounts * is_free))
-        yield even
+            amounts[firsts] = _phases(flat)[side][places] * (1 if flattens_ms1 else -1)
+            flat = _moved(flat, _exchange(flat, groups, amounts * is_free))
+        yield flat
 
 
 def _groups(solution: Solution, surface: int) -> tuple[NDArray[np.int_], Bitmap]:
-    """Elements of MS 1 and of that surface, grouped as they come to lie over each other.
+    """Group the elements of MS 1 and of a later surface that come to lie over each other.
 
     Return each element's group, or -1 on other surfaces, and whether each group is free to trade
-    phase. One that holds an uncovered element is not.
+    phase between the two. A group that holds an uncovered element is not.
     """
     problem, used = solution.problem, np.unique(solution.schedule)
     m, n = problem.counts[0], problem.counts[surface]
@@ -102,12 +114,12 @@ def _groups(solution: Solution, surface: int) -> tuple[NDArray[np.int_], Bitmap]
 
 
 def _exchange(solution: Solution, groups: NDArray[np.int_], amounts: Real) -> Real:
-    """Each group's amount is added on the later surface, and taken from MS 1."""
+    """Return the change that moves each group's amount from MS 1 to the later surface."""
     return np.where(groups >= 0, amounts[groups], 0) * (1 - 2 * _on_ms1(solution))
 
 
-def _stairs(solution: Solution, used: list[int]) -> list[Real]:
-    """Those that turn the sum over one of the `used` positions, and over no other."""
+def _position_phases(solution: Solution, used: list[int]) -> list[Real]:
+    """List the exchanges that add one phase at one of the `used` positions, and at no other."""
     problem, m = solution.problem, solution.problem.counts[0]
     rows = (np.array(used)[:, None] * m + np.arange(m)).ravel()
     ms1 = sparse.vstack([sparse.eye_array(m)] * len(used))
@@ -115,7 +127,8 @@ def _stairs(solution: Solution, used: list[int]) -> list[Real]:
     found = []
     for turned in np.eye(len(used))[1:].repeat(m, axis=1):
         change = lsqr(sums, turned, atol=1e-12, btol=1e-12)[0]
-        found += [change] * np.allclose(sums @ change, turned, atol=1e-6)
+        if np.allclose(sums @ change, turned, atol=1e-6):
+            found.append(change)
     return found
 
 
@@ -124,17 +137,19 @@ def _phases(solution: Solution) -> Real:
 
 
 def _on_ms1(solution: Solution) -> Real:
+    """Return 1 for each element of MS 1, and 0 for each element of the later surfaces."""
     return (np.arange(sum(solution.problem.counts)) < solution.ms1.size).astype(float)
 
 
 def _moved(solution: Solution, radians: Real) -> Solution:
+    """Add `radians` to the phases of all the elements, MS 1's first."""
     every = np.append(solution.ms1, solution.theta) * np.exp(1j * radians)
     phi, theta = np.split(every, [solution.ms1.size])
     return Solution.of(solution.problem, phi, theta, solution.history)
 
 
 def _rank(solution: Solution) -> tuple[float, ...]:
-    """Its roughness, and then its phases, both so coarse that no rounding decides."""
+    """Sort by roughness and then by phases, both so coarsely that no rounding error decides."""
     steps = (np.diff(each, axis=axis) for each in solution.surfaces for axis in (0, 1))
     roughness = sum(float((np.abs(each) ** 2).sum()) for each in steps)
     sixteenths = np.floor(_phases(solution) / (np.pi / 8) + 0.5) % 16

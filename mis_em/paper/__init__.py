@@ -1,1 +1,1 @@
-"""The numerical studies of Zheng et al., arXiv:2412.19071."""
+"""This package repeats the numerical studies of Zheng et al., arXiv:2412.19071."""

@@ -1,4 +1,4 @@
-"""The problems behind each of the paper's figures."""
+"""This module lists the problems behind each of the paper's Figs. 6 to 10."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ STATIC = (0, 0)
 USER_COUNTS = (8, 16, 32)
 HEAT_MAP_SIDES = (6, 8, 10)
 ALLOCATION_SIDES = (8, 10, 12)
-CROWDS = (4, 8, 12, 16, 20, 24, 28, 32)
-# The paper names only the first of each three.
+LAYOUT_USER_COUNTS = (4, 8, 12, 16, 20, 24, 28, 32)
+# Fig. 10 compares these layouts. The paper names only the first of each three.
 LAYOUTS: list[tuple[Size, Size]] = [
     *(((1, 64), ms2) for ms2 in ((1, 36), (1, 16), STATIC)),
     *(((8, 8), ms2) for ms2 in ((6, 6), (4, 4), STATIC)),
@@ -19,6 +19,8 @@ LAYOUTS: list[tuple[Size, Size]] = [
 
 
 class Case(NamedTuple):
+    """A case holds the arguments of one `paper_problem`."""
+
     ms1: Size
     ms2: Size
     users: int
@@ -33,18 +35,22 @@ class Case(NamedTuple):
 
 
 Solved = dict[Case, dict[str, Any]]
+"""Each solved case has its record, as its JSON file holds it."""
 
 CASE_STUDIES = {"6": Case((2, 1), (1, 1), 4), "7": Case((2, 2), (1, 1), 4)}
 
 
 def heat_map(side: int, users: int) -> list[Case]:
-    """Every size of MS 2, row by row. One as large as MS 1 cannot move: the static surface."""
+    """List a panel of Fig. 8: every size of MS 2, row by row.
+
+    The last is as large as MS 1 and cannot move, so it is the static surface.
+    """
     sizes = [(rows, columns) for rows in range(1, side + 1) for columns in range(1, side + 1)]
     return [Case((side, side), size, users) for size in [*sizes[:-1], STATIC]]
 
 
 def allocation(side: int, scheme: int, users: int) -> list[Case]:
-    """MS 1 gives up one more column (scheme 1) or row (scheme 2) to MS 2 each time."""
+    """List a curve of Fig. 9: MS 1 gives MS 2 ever more columns (scheme 1) or rows (scheme 2)."""
     cases = [Case((side, side), STATIC, users)]
     for given in range(1, side // 2 + 1):
         ms1, ms2 = (side, side - given), (2 * given, side // 2)
@@ -65,13 +71,14 @@ def cases_of(figure: str) -> list[Case]:
             for users in USER_COUNTS
             for case in allocation(side, scheme, users)
         ]
-    return [Case(ms1, ms2, users) for ms1, ms2 in LAYOUTS for users in CROWDS]
+    return [Case(ms1, ms2, users) for ms1, ms2 in LAYOUTS for users in LAYOUT_USER_COUNTS]
 
 
 def relative_effort(case: Case) -> float:
-    """Every gain divides by a static surface, so none is searched for less than any other case.
+    """Return the size of a case's search, relative to that of `optimize`.
 
-    The six hundred cells of the heat maps get the least.
+    Every gain divides by a static surface, so those get the most. The six hundred cells of the heat
+    maps get the least. The sizes were chosen by judgement, to keep the whole run short.
     """
     if case.ms2 == STATIC:
         return 0.5

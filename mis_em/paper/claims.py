@@ -1,4 +1,4 @@
-"""The paper's numerical claims, each beside the figure that we find."""
+"""This module sets each of the paper's numerical claims beside the figure that we find."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from mis_em.paper.cases import Case
 
 Snr = dict[Case, float]
 Rows = Iterator[tuple[str, str]]
+"""Each row holds a claim of the paper's and our finding, both in words."""
 
 
 def describe(figures: Sequence[str], snr: Snr) -> str:
-    """A Markdown table."""
+    """Return a Markdown table of these figures' claims, from each case's worst SNR."""
     lines = ["| Fig. | The paper | mis-em |", "|---|---|---|"]
     for figure in figures:
         if case := cases.CASE_STUDIES.get(figure):
@@ -27,10 +28,12 @@ def describe(figures: Sequence[str], snr: Snr) -> str:
 
 
 def _gain(snr: Snr, case: Case, baseline: Case | None = None) -> float:
+    """Return the share by which a case beats the `baseline`, or else its own static surface."""
     return snr[case] / snr[baseline or case.static] - 1
 
 
 def _sizes(snr: Snr) -> Rows:
+    """Check the claims of Fig. 8, on the size of MS 2."""
     grid = list(itertools.product(cases.HEAT_MAP_SIDES, cases.USER_COUNTS))
     single = [_gain(snr, cases.heat_map(*panel)[0]) for panel in grid]
     yield "One element gains 11–27%", f"{min(single):.0%} to {max(single):.0%}"
@@ -45,6 +48,7 @@ def _sizes(snr: Snr) -> Rows:
 
 
 def _allocations(snr: Snr) -> Rows:
+    """Check the claims of Fig. 9, on sharing a fixed number of elements between the surfaces."""
     peaks = {}
     for key in itertools.product(cases.ALLOCATION_SIDES, (1, 2), cases.USER_COUNTS):
         steps = cases.allocation(*key)
@@ -64,9 +68,10 @@ def _allocations(snr: Snr) -> Rows:
 
 
 def _layouts(snr: Snr) -> Rows:
+    """Check the claim of Fig. 10, on a strip against a square."""
     ratios = {
         users: snr[Case((1, 64), (1, 36), users)] / snr[Case((8, 8), (6, 6), users)]
-        for users in cases.CROWDS
+        for users in cases.LAYOUT_USER_COUNTS
     }
     found = ", ".join(f"{ratio - 1:+.0%} ({users})" for users, ratio in ratios.items())
     yield "1×64 with 1×36 is ahead of 8×8 with 6×6", f"by users: {found}"

@@ -1,4 +1,4 @@
-"""The paper's Figs. 6 to 10, drawn from our solutions."""
+"""This module draws the paper's Figs. 6 to 10 from our solutions."""
 
 from __future__ import annotations
 
@@ -20,10 +20,11 @@ from mis_em.paper.cases import Case, Solved
 def draw(figure: str, solved: Solved) -> Figure:
     if figure in cases.CASE_STUDIES:
         return _case_study(cases.CASE_STUDIES[figure], solved)
-    return {"8": _heat_maps, "9": _allocations, "10": _crowds}[figure](solved)
+    return {"8": _heat_maps, "9": _allocations, "10": _layouts}[figure](solved)
 
 
 def _case_study(case: Case, solved: Solved) -> Figure:
+    """Draw Fig. 6 or 7: the beam at each position, beside that of the static surface."""
     figure, (ax,) = _panels(1, 7, 4)
     azimuths, users = np.linspace(-90, 90, 361), np.linspace(-60, 60, case.users)
     schedule = np.array(solved[case]["schedule"])
@@ -44,6 +45,7 @@ def _case_study(case: Case, solved: Solved) -> Figure:
 
 
 def _levels_db(case: Case, answer: dict[str, Any], azimuths: Real) -> Real:
+    """Return a solution's SNR in dB as [position, azimuth], 45 degrees from the normal."""
     channels = steering_vectors(case.ms1, 0.5, [(45, 90 - azimuth) for azimuth in azimuths])
     everywhere = replace(paper_problem(*case), channels=channels, links=Links.equal(len(azimuths)))
     phi, theta = (np.exp(1j * np.radians(answer[f"ms{i}_phase_deg"])) for i in (1, 2))
@@ -51,6 +53,7 @@ def _levels_db(case: Case, answer: dict[str, Any], azimuths: Real) -> Real:
 
 
 def _heat_maps(solved: Solved) -> Figure:
+    """Draw Fig. 8: the gain over the static surface, for every size of MS 2."""
     figure, axes = _panels(9, 4.2, 3.7)
     grid = itertools.product(cases.HEAT_MAP_SIDES, cases.USER_COUNTS)
     for ax, (side, users) in zip(axes, grid, strict=True):
@@ -67,6 +70,7 @@ def _heat_maps(solved: Solved) -> Figure:
 
 
 def _allocations(solved: Solved) -> Figure:
+    """Draw Fig. 9: the worst SNR against the number of elements that MS 2 is given."""
     figure, axes = _panels(3, 4.2, 3.4)
     for ax, side in zip(axes, cases.ALLOCATION_SIDES, strict=True):
         for (colour, users), scheme in itertools.product(enumerate(cases.USER_COUNTS), (1, 2)):
@@ -82,21 +86,24 @@ def _allocations(solved: Solved) -> Figure:
     return figure
 
 
-def _crowds(solved: Solved) -> Figure:
+def _layouts(solved: Solved) -> Figure:
+    """Draw Fig. 10: the worst SNR of strips and squares against the number of users."""
     figure, (ax,) = _panels(1, 7, 4.2)
     for index, (ms1, ms2) in enumerate(cases.LAYOUTS):
-        snr = np.array([solved[Case(ms1, ms2, users)]["worst_snr"] for users in cases.CROWDS])
-        label = "{}×{}, ".format(*ms1) + ("{}×{}".format(*ms2) if all(ms2) else "static")
-        ax.plot(
-            cases.CROWDS, decibels(snr), f"C{index % 3}" + ("o-", "s--")[index // 3], label=label
+        snr = np.array(
+            [solved[Case(ms1, ms2, users)]["worst_snr"] for users in cases.LAYOUT_USER_COUNTS]
         )
-    ax.set(xlabel="users", ylabel="worst-user SNR (dB)", xticks=cases.CROWDS)
+        label = "{}×{}, ".format(*ms1) + ("{}×{}".format(*ms2) if all(ms2) else "static")
+        style = f"C{index % 3}" + ("o-" if ms1[0] == 1 else "s--")
+        ax.plot(cases.LAYOUT_USER_COUNTS, decibels(snr), style, label=label)
+    ax.set(xlabel="users", ylabel="worst-user SNR (dB)", xticks=cases.LAYOUT_USER_COUNTS)
     ax.legend(ncols=2, fontsize=9)
     ax.grid(alpha=0.3)
     return figure
 
 
 def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
+    """Make a figure of `count` axes, three to a row, each of this size in inches."""
     columns, rows = min(count, 3), math.ceil(count / 3)
     figure = Figure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -1,4 +1,4 @@
-"""Solve the figures' cases on every core, keeping each as it finishes."""
+"""This module solves the figures' cases on every core, and stores each as it finishes."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def reproduce(
         raise InputError(f"figures = {','.join(figures)!r}: choose from {', '.join(FIGURES)}")
     make_folder(out / "cases")
     cases = sorted({case for figure in figures for case in cases_of(figure)}, key=hash)
-    solved = {case: kept for case in cases if (kept := _kept(out, case, effort))}
+    solved = {case: stored for case in cases if (stored := _stored(out, case, effort))}
     if missing := [case for case in cases if case not in solved]:
         # Files in the way move now, so that they share one folder in `earlier`.
         paths = (_path(out, case) for case in missing)
@@ -73,7 +73,8 @@ def _path(out: Path, case: Case) -> Path:
     return out / "cases" / f"{case.name}.json"
 
 
-def _kept(out: Path, case: Case, effort: float) -> dict[str, Any] | None:
+def _stored(out: Path, case: Case, effort: float) -> dict[str, Any] | None:
+    """Return the record that an earlier run left of a case, if it was searched at least as hard."""
     try:
         answer: dict[str, Any] = json.loads(_path(out, case).read_text())
         return answer if answer["effort"] >= effort else None

@@ -1,4 +1,4 @@
-"""The paper's model, and the ways to phases."""
+"""These tests cover the paper's model and the optimisers."""
 
 import itertools
 import json
@@ -14,7 +14,7 @@ from support import cli, study
 import mis_em
 from mis_em.cells.mapping import best_common_phase_deg, nearest_states
 from mis_em.design import algorithm1, discrete
-from mis_em.design.ascent import Landscape
+from mis_em.design.ascent import SmoothedObjective
 from mis_em.design.multinomial import Multinomial
 from mis_em.design.positions import overlay, to_shifts
 from mis_em.design.problem import Links
@@ -31,7 +31,7 @@ def phasors(rng, *shape):
 
 
 def unusual(kind, rng):
-    """A small problem with further surfaces, shared elements or a channel for each position."""
+    """Make a small problem with further surfaces, shares, or a channel for each position."""
     further = [(1, 3)] * (kind in ("three surfaces", "everything"))
     problem = mis_em.paper_problem((2, 3), (2, 2 * (kind != "one surface")), 3, further=further)
     if kind == "one surface":
@@ -49,7 +49,7 @@ KINDS = ["three surfaces", "shares", "one surface", "everything"]
 
 
 def snr_by_the_book(ms1, ms2, users):
-    """[position, user], element by element from eq. 3 to 7."""
+    """Compute the SNR as [position, user], element by element from eq. 3 to 7."""
     table = []
     for top, left in np.ndindex(*np.subtract(ms1.shape, ms2.shape) + 1):
         padded = np.ones(ms1.shape, complex)
@@ -138,10 +138,12 @@ def test_algorithm_1s_gradients_match_finite_differences(seed, kind):
 @given(seeds, st.sampled_from(["two surfaces", *KINDS]))
 def test_our_ascents_gradient_matches_finite_differences(seed, kind):
     rng = np.random.default_rng(seed)
-    landscape = Landscape(unusual(kind, rng), np.float64)
-    angles, way = rng.normal(size=(2, sum(landscape.problem.counts), 1))
-    low, high = (landscape.slope(angles + h * way, 3, 3)[0].item() for h in (-1e-6, 1e-6))
-    slope = (landscape.slope(angles, 3, 3)[1] * way).sum()
+    objective = SmoothedObjective(unusual(kind, rng), np.float64)
+    angles, way = rng.normal(size=(2, sum(objective.problem.counts), 1))
+    low, high = (
+        objective.value_and_gradient(angles + h * way, 3, 3)[0].item() for h in (-1e-6, 1e-6)
+    )
+    slope = (objective.value_and_gradient(angles, 3, 3)[1] * way).sum()
     assert slope == pytest.approx((high - low) / 2e-6, rel=1e-4, abs=1e-7)
 
 
