@@ -5,8 +5,8 @@ import multiprocessing
 import numpy as np
 
 import mis_em
+from mis_em.frequency_domain import scattering
 from mis_em.study.load import as_brief
-from solver_bridge.lattice.unit_cell import scattering
 
 GHZ, LATTICES = 12.2, (12, 24, 48)
 SHIFTS_MM = np.random.default_rng(0).uniform(0, 0.5, (6, 2)).tolist()

@@ -13,7 +13,7 @@ from geometry.arrays import Real
 from geometry.border import Holes, holes_mm, laminate
 from geometry.copper import Copper, Shape
 from geometry.foil import Foil
-from geometry.stack_up import Dielectric, StackUp
+from geometry.stack_up import Dielectric, Dielectrics, StackUp
 from geometry.surroundings import IN_FRAME, Surroundings
 
 
@@ -52,6 +52,13 @@ class Board:
     @property
     def copper(self) -> list[Copper]:
         return [layer for layer in self.layers if isinstance(layer, Copper)]
+
+    @property
+    def stack_up(self) -> StackUp:
+        groups: list[Dielectrics] = [()]
+        for layer in self.layers:
+            groups.append(() if isinstance(layer, Copper) else (*groups.pop(), layer))
+        return StackUp(tuple(groups))
 
     def reversed(self) -> Board:
         """The mirror image in z: the board as a wave from behind meets it."""

@@ -16,7 +16,7 @@ from mis_em.fields.pattern import Direction, Pattern
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import SHEETS
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, counting, in_parallel
 
 DROPS_DB = 1.0, 3.0
@@ -58,7 +58,7 @@ def bandwidths(
         for ghz in counting(_further(scene, listed[edge], way), "Scanning the band", report):
             if not (going := np.flatnonzero(holds).tolist()):
                 break
-            gain = partial(_gain_db, SheetStack(scene, ghz), scene, angular_grid, aims)
+            gain = partial(_gain_db, SceneSolver.of(scene, ghz), angular_grid, aims)
             scan[ghz] = np.full(len(aims), np.nan)
             scan[ghz][going] = missed[going] + in_parallel(gain, going, cores)
             holds &= scan[ghz] > centre - max(DROPS_DB)
@@ -93,15 +93,10 @@ def _further(scene: Scene, edge_ghz: float, way: int) -> list[float]:
 
 
 def _gain_db(
-    stack: SheetStack,
-    scene: Scene,
-    angular_grid: AngularGrid,
-    aims: Sequence[Direction],
-    offset: int,
+    solver: SceneSolver, angular_grid: AngularGrid, aims: Sequence[Direction], offset: int
 ) -> float:
-    return Pattern.of(angular_grid, stack.radiate(offset, angular_grid)[0], scene.co_polar).gain_db(
-        aims[offset]
-    )
+    field, _ = solver.radiate(offset, angular_grid)
+    return Pattern.of(angular_grid, field, solver.scene.co_polar).gain_db(aims[offset])
 
 
 def _edges(

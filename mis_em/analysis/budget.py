@@ -14,12 +14,12 @@ from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.pattern import Pattern, to_angles, to_direction
 from mis_em.fields.polarisation import part
 from mis_em.fields.units import decibels
+from mis_em.frequency_domain import WORST_RESIDUAL, SinglePass
 from mis_em.models import array_factor, thin
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import CELLS, FULL_WAVE, IDEAL, SHEETS
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import WORST_RESIDUAL
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, counting
 
 
@@ -73,16 +73,17 @@ def _single_passes(
     scene: Scene, angular_grid: AngularGrid, report: Reporter
 ) -> tuple[dict[str, Complex], Real]:
     """The far fields by term, with nothing returning between boards, and each offset's residual."""
-    apart = closed = SheetStack(scene, scene.frequency_ghz)
+    sheets, ghz = SceneSolver.of(scene, scene.frequency_ghz), scene.frequency_ghz
+    whole, borderless = SinglePass(sheets.solver), sheets.solver.without_borders()
+    closed = bare = whole if borderless is sheets.solver else SinglePass(borderless)
     if not all(gap.is_air for gap in scene.assembly.gaps):
-        closed = SheetStack(replace(scene, assembly=scene.assembly.closed()), scene.frequency_ghz)
-    bare = apart.without_borders()
-    closed = bare if closed is apart else closed.without_borders()
+        unfilled = SceneSolver.of(replace(scene, assembly=scene.assembly.closed()), ghz)
+        closed = SinglePass(unfilled.solver.without_borders())
     passes = []
     for offset in counting(range(len(scene.poses)), "Splitting the mismatch", report):
-        solved = {stack: stack.single_pass(offset, *angular_grid.angles) for stack in {bare, apart}}
-        touching = closed.single_pass(offset, *angular_grid.angles, touching=True)
-        passes.append([touching, solved[bare], solved[apart]])
+        asked = sheets.source(offset), offset, *angular_grid.angles
+        solved = {each: each.far_field(*asked) for each in {bare, whole}}
+        passes.append([closed.far_field(*asked, touching=True), solved[bare], solved[whole]])
     fields = np.swapaxes([[field for field, _ in each] for each in passes], 0, 1)
     residuals = np.array([max(residual for _, residual in each) for each in passes])
     return dict(zip(("thickness", "gap", "borders"), fields, strict=True)), residuals

@@ -13,11 +13,11 @@ from mis_em.analysis.goals import Goals, sense, worst
 from mis_em.analysis.tolerances import EXTREMES, Errors, Scatter
 from mis_em.analysis.uncertainty import worst_cases
 from mis_em.analysis.yields import costs, limiting
+from mis_em.frequency_domain import WORST_RESIDUAL
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import WORST_RESIDUAL
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, in_parallel
 from mis_em.results.assemble import assemble
 
@@ -46,9 +46,9 @@ class Anchored:
         # No solution starts from the exact stack's: it would lag, and narrow the spread.
         built, goals, by_frequency, residuals = self._scene.off_by(errors), self._goals, [], []
         for ghz in goals.band_ghz:
-            stack, fields = SheetStack(built, ghz), {}
+            solver, fields = SceneSolver.of(built, ghz), {}
             for offset in goals.offsets(self._scene):
-                field, residual = stack.radiate(offset, goals.angular_grid)
+                field, residual = solver.radiate(offset, goals.angular_grid)
                 fields[offset] = self._anchored(field, ghz, offset)
                 residuals.append(residual)
             by_frequency.append(goals.figures(self._scene, ghz, fields))

@@ -17,7 +17,7 @@ from mis_em.fields.pattern import Direction, Pattern, to_angles, to_direction
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import SHEETS
 from mis_em.models.scene import Scene, with_poses
-from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, in_parallel
 from mis_em.results.poses import pose_columns
 
@@ -97,7 +97,7 @@ def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direct
         poses = best.poses + np.tensordot(np.subtract(wanted, beam), slope, 1)
         poses = poses.clip(start - reach, start + reach).round(_DECIMALS)
         there = with_poses(scene.only([offset]), poses[None])
-        field, _ = SheetStack(there, scene.frequency_ghz).radiate(0, first.angular_grid)
+        field, _ = SceneSolver.of(there, scene.frequency_ghz).radiate(0, first.angular_grid)
         pattern = Pattern.of(first.angular_grid, field, scene.co_polar)
         top = beam_near(pattern, (u, v))
         beam = top[0] + missed[0], top[1] + missed[1]

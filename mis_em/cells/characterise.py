@@ -20,14 +20,15 @@ from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import StackUp
 from geometry.surroundings import UNIT_CELL
+from mis_em.cells.code_digest import source_digest
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import FORMAT_VERSION, PHI_DEG, THETA_DEG, CellLibrary, board_attrs, split
 from mis_em.cells.oblique import MOST_PIXELS, ObliqueSolver, read_cache
 from mis_em.cells.stored_angles import ENOUGH_PIXELS, solved_points, with_outlines, with_points
 from mis_em.errors import InputError
 from mis_em.formats.netcdf import save_dataset
+from mis_em.frequency_domain import scattering
 from mis_em.progress import Reporter, in_parallel, silent
-from solver_bridge.lattice import unit_cell
 from solver_bridge.machine import Machine
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE, finer
 
@@ -178,7 +179,7 @@ def cache_stem(cells: Cells, cache: Path) -> Path:
     layers = [[(d.thickness_mm, d.complex_permittivity) for d in g] for g in cells.stack_up.groups]
     digest = hashlib.sha256(repr((layers, cells.foil)).encode()).hexdigest()[:16]
     name = f"{cells.family.fingerprint}_{digest}_{cells.pixels}"
-    return cache / "cells" / unit_cell.source_digest() / name
+    return cache / "cells" / source_digest() / name
 
 
 @functools.cache
@@ -199,7 +200,7 @@ def measure_family(
     family, lattices = cells.family, (finer(cells.pixels), cells.pixels)
 
     def solve(state: int) -> list[Complex]:
-        return [unit_cell.scattering(cells.stack(state), n, frequencies_ghz) for n in lattices]
+        return [scattering(cells.stack(state), n, frequencies_ghz) for n in lattices]
 
     images, stage = family.mirror_images, f"Solving {family.name} cells"
     originals = [state for state in range(len(family.states)) if state not in images]

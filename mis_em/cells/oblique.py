@@ -19,10 +19,9 @@ from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
 from mis_em.cells.interpolation import NODES, Indices, Tile, checked_tiles, one_by_one
 from mis_em.fields.pattern import to_direction
+from mis_em.frequency_domain import Cascade, LayerModes
 from mis_em.progress import Reporter, in_parallel, silent
 from mis_em.text import replacing
-from solver_bridge.lattice.cascade import transmissions
-from solver_bridge.lattice.macro import Bare, Layer
 
 MOST_PIXELS = 40  # A layer's matrix is dense.
 GRAZING_DEG = 89.9  # At 90°, a wave carries no power through the board.
@@ -179,16 +178,16 @@ class ObliqueSolver:
 
         @functools.lru_cache(1 + int(_MODES_BYTES / (_BYTES_A_PIXEL * len(tasks) * self.pixels**2)))
         def at(ghz: float) -> Callable[[complex], Complex]:
-            bare = Bare(self.stack_up, self.foil, family.period_mm, self.pixels, ghz)
-            modes: list[Layer] = in_parallel(
-                lambda task: bare.layer(*task, "oblique"), tasks, self.cores, stage, self.report
+            cascade = Cascade(self.stack_up, self.foil, family.period_mm, self.pixels, ghz)
+            modes: list[LayerModes] = in_parallel(
+                lambda task: cascade.layer(*task, "oblique"), tasks, self.cores, stage, self.report
             )
             options = [[modes.pop(0) for _ in shapes] for shapes in distinct]
-            normal = transmissions(bare, options, chosen, ghz)
+            normal = cascade.transmissions(options, chosen, ghz)
 
             def change(direction: complex) -> Complex:
                 u, v = to_direction(direction.real, direction.imag)
-                return transmissions(bare, options, chosen, ghz, (float(u), float(v))) - normal
+                return cascade.transmissions(options, chosen, ghz, (float(u), float(v))) - normal
 
             return change
 

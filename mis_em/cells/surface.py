@@ -11,13 +11,12 @@ import shapely
 from numpy.typing import NDArray
 
 from geometry.arrays import Bitmap, Complex, Real
+from geometry.cell_array import NO_CELL as NO_CELL
 from geometry.copper import Copper
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 
 States = NDArray[np.int_]
-NO_CELL = -1
-"""The state where a round board has bare laminate. It picks whatever follows a family's own."""
 
 
 class Rays(NamedTuple):

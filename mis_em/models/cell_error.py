@@ -24,11 +24,11 @@ from mis_em.errors import SolverError
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.polarisation import Jones
 from mis_em.fields.units import wavenumber
+from mis_em.frequency_domain import scattering
 from mis_em.models import thin
 from mis_em.models.assembly import Assembly
 from mis_em.models.co_polar import co_polar
 from mis_em.models.scene import Scene
-from solver_bridge.lattice.unit_cell import scattering
 from solver_bridge.mesh.pixels import is_multiple
 from solver_bridge.mesh.resolution import finer
 

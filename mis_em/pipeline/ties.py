@@ -13,12 +13,12 @@ from mis_em.cells.library import CellLibrary
 from mis_em.cells.surface import Surface
 from mis_em.design.problem import Solution
 from mis_em.design.ties import equal_optima, exchanged, exchanges
+from mis_em.frequency_domain import WORST_RESIDUAL
 from mis_em.models import array_factor
 from mis_em.models.registry import SHEETS
 from mis_em.models.scene import Scene, with_poses
 from mis_em.models.sheets import cost
-from mis_em.models.sheets.stack import SheetStack
-from mis_em.models.sheets.system import WORST_RESIDUAL
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.pipeline.phases import keeps_to_states
 from mis_em.pipeline.surfaces import has_free_phase, to_surfaces
 from mis_em.progress import Reporter, counting
@@ -123,10 +123,10 @@ class _Judge:
         if (copper := b"".join(each.tobytes() for each in states)) in self._seen:
             return
         self._seen.add(copper)
-        loads, goals, scene = self._stack.loaded(states), self._brief.goals, self._scene
+        loads, goals, scene = self._sheets.solver.load(states), self._brief.goals, self._scene
         for position in dict.fromkeys(schedule[self._last_db.argsort(kind="stable")].tolist()):
-            stack = self._stack.posed(scene.only([position]))
-            field, residual = stack.radiate(0, goals.angular_grid, loads)
+            sheets = self._sheets.posed(scene.only([position]))
+            field, residual = sheets.radiate(0, goals.angular_grid, loads)
             served = schedule == position
             self._last_db[served] = goals.snr_db(scene, scene.frequency_ghz, field)[served]
             if (
@@ -145,5 +145,5 @@ class _Judge:
         return setting.with_surfaces(self.surfaces(self.best))
 
     @cached_property
-    def _stack(self) -> SheetStack:
-        return SheetStack(self._scene, self._scene.frequency_ghz, every_state=True)
+    def _sheets(self) -> SceneSolver:
+        return SceneSolver.of(self._scene, self._scene.frequency_ghz, every_state=True)

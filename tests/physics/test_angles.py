@@ -103,7 +103,7 @@ def test_a_band_leaves_the_designs_own_frequency_as_it_was(cavity, library):
 
 def test_what_a_run_solved_is_cached(cavity, library, monkeypatch):
     first = library.transmission(GHZ, 22.0)
-    monkeypatch.delattr(oblique, "transmissions")
+    monkeypatch.delattr(oblique, "Cascade")
     assert np.array_equal(scene_of(cavity).surfaces[0].library.transmission(GHZ, 22.0), first)
 
 

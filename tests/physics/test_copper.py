@@ -13,8 +13,8 @@ import mis_em
 from geometry.foil import Foil
 from geometry.stack import Pose
 from mis_em.cells.characterise import SHIPPED, measure_family
+from mis_em.frequency_domain import scattering
 from mis_em.study.load import as_brief
-from solver_bridge.lattice.unit_cell import scattering
 
 AHEAD = np.zeros(1)
 DEFAULT = as_brief(mis_em.make_study())

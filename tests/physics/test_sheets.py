@@ -18,14 +18,14 @@ from mis_em.analysis.refinement.objective import Objective
 from mis_em.cells.characterise import Cells, measure_family
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
+from mis_em.frequency_domain.finite_stack.grating_edges import ParallelLines
+from mis_em.frequency_domain.finite_stack.sampling import Sampling
+from mis_em.frequency_domain.finite_stack.slabs import Slabs
+from mis_em.frequency_domain.shared import krylov
 from mis_em.models import thin
 from mis_em.models.sheets import model as sheets
-from mis_em.models.sheets.rims import Lines
-from mis_em.models.sheets.sampling import Sampling
-from mis_em.models.sheets.slabs import Slabs
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
-from solver_bridge.lattice import krylov
 from solver_bridge.layered import chain
 
 FLAT = np.zeros((1, 60))
@@ -220,7 +220,7 @@ def test_sampled_slabs_answer_a_slanted_wave_as_transmission_lines_do(samples):
 
 
 def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
-    """Parallel strips on every layer, which ring. Unloaded, their rims lie half a step off."""
+    """Parallel strips on every layer, which ring. Unloaded, their edges lie half a step off."""
     brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
     scene, surfaces = scene_of(brief.study), []
     for surface in scene.surfaces:
@@ -234,14 +234,14 @@ def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
     def change():
         fields = []
         for count in (3, 4):
-            monkeypatch.setattr(Sampling, "of", lambda _, n=count: Sampling(6 / n, 1, 0))
+            monkeypatch.setattr(Sampling, "of", lambda *_, n=count: Sampling(6 / n, None, 0))
             fields.append(sheets.predict(scene, brief.angular_grid).fields[0, 0])
         return np.sqrt(
             brief.angular_grid.power(fields[1] - fields[0]) / brief.angular_grid.power(fields[1])
         )
 
     loaded = change()
-    monkeypatch.setattr(Lines, "_load", lambda *_: 0.0)
+    monkeypatch.setattr(ParallelLines, "_load", lambda *_: 0.0)
     assert loaded < change() / 2
 
 

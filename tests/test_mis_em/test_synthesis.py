@@ -18,11 +18,11 @@ from mis_em.cells.coverage import Coverage
 from mis_em.cells.drawing import to_shape
 from mis_em.cells.synthesis import choice, families, shapes
 from mis_em.cells.synthesis.search import Search
+from mis_em.frequency_domain import scattering
 from mis_em.pipeline.build import build, build_sweep
 from mis_em.pipeline.cells import with_cells
 from mis_em.progress import silent
 from mis_em.study.load import as_brief
-from solver_bridge.lattice.unit_cell import scattering
 
 KA = {
     "frequency_ghz": 28.0,

@@ -11,7 +11,7 @@ from mis_em.analysis.spread import Anchored
 from mis_em.analysis.tolerances import EXTREMES, IN_A_CORNER, Scatter
 from mis_em.cells.family import CellFamily
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.stack import SheetStack
+from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, in_parallel
 
 
@@ -46,17 +46,17 @@ class Stacks:
     def __init__(self, cores: int, extra_loss: float = 0.0) -> None:
         self.cores, self._extra_loss = cores, extra_loss
         self._families: list[CellFamily] = []
-        self._kept: dict[Condition, SheetStack] = {}
+        self._kept: dict[Condition, SceneSolver] = {}
 
-    def of(self, scene: Scene, wanted: Iterable[Condition]) -> dict[Condition, SheetStack]:
+    def of(self, scene: Scene, wanted: Iterable[Condition]) -> dict[Condition, SceneSolver]:
         if (families := [surface.family for surface in scene.surfaces]) != self._families:
             self._families, self._kept = families, {}
 
-        def stack(condition: Condition) -> SheetStack:
+        def stack(condition: Condition) -> SceneSolver:
             built = scene.off_by(dict(condition.errors)).off_by({"loss_tangent": self._extra_loss})
             if condition in self._kept:
                 return self._kept[condition].posed(built)
-            return SheetStack(built, condition.ghz, every_state=True)
+            return SceneSolver.of(built, condition.ghz, every_state=True)
 
         distinct = list(dict.fromkeys(wanted))
         found = dict(zip(distinct, in_parallel(stack, distinct, self.cores), strict=True))

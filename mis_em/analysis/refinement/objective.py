@@ -14,16 +14,15 @@ from numpy.typing import NDArray
 
 from geometry.arrays import Complex, Real
 from mis_em.analysis.goals import Goals
-from mis_em.analysis.refinement.cases import Case, Condition, Stacks
+from mis_em.analysis.refinement.cases import Case, Stacks
 from mis_em.analysis.refinement.merit import Merit, Target
 from mis_em.analysis.refinement.terms import Term, terms_of
 from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.pattern import Direction, to_angles
 from mis_em.fields.polarisation import part
 from mis_em.fields.units import decibels
+from mis_em.frequency_domain import Sensitivity, Solution
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.board import Loaded
-from mis_em.models.sheets.system import Solution
 from mis_em.progress import in_parallel
 
 States = list[NDArray[np.int_]]
@@ -44,7 +43,6 @@ class Trial:
     terms: list[tuple[Case, Term]]
     values: Real
     measure: Merit
-    boards: dict[Condition, list[Loaded]]
     solved: dict[Case, Solution]
 
     @property
@@ -74,11 +72,11 @@ class Objective:
         self._cores, self._tolerance = stacks.cores, tolerance
         self._stacks = stacks.of(scene, (case.condition for case in cases))
         systems = in_parallel(
-            lambda c: self._stacks[c.condition].system(c.offset), cases, self._cores
+            lambda c: self._stacks[c.condition].solver.system(c.offset), cases, self._cores
         )
         self._systems = dict(zip(cases, systems, strict=True))
         self._bias: dict[Key, float] = {}
-        self._adjoints: dict[Key, Solution] = {}
+        self._adjoints: dict[Key, Sensitivity] = {}
 
     def start(self, true: Mapping[Key, float]) -> Trial:
         """The scene's own cells. From here on, terms are moved to meet their `true` values."""
@@ -88,16 +86,16 @@ class Objective:
         return replace(first, values=self._values(first.terms))
 
     def evaluate(self, states: States, near: Trial | None = None) -> Trial:
-        loaded = in_parallel(lambda stack: stack.loaded(states), self._stacks.values(), self._cores)
-        boards = dict(zip(self._stacks, loaded, strict=True))
+        loaded = in_parallel(
+            lambda each: each.solver.load(states), self._stacks.values(), self._cores
+        )
+        loads = dict(zip(self._stacks, loaded, strict=True))
 
         def solve(case: Case) -> tuple[Solution, list[Term]]:
-            (condition, offset), system = case, self._systems[case]
-            stack, patches = self._stacks[condition], system.coupling.targets
-            start = near.solved[case] if near else None
-            drive = stack.drive(patches, offset)
-            found = system.solve(boards[condition], drive, start, self._tolerance)
-            field = stack.far_field(patches, found.sources, *self._goals.angular_grid.angles)
+            (condition, offset), start = case, near.solved[case] if near else None
+            source = self._stacks[condition].source(offset)
+            found = Solution(self._systems[case], loads[condition], source, start, self._tolerance)
+            field = found.far_field(*self._goals.angular_grid.angles)
             return found, list(terms_of(self._goals, self._scene, condition.ghz, offset, field))
 
         found = dict(
@@ -106,7 +104,7 @@ class Objective:
         terms = [(case, term) for case, (_, own) in found.items() for term in own]
         measure = Merit(terms, self._goals.level, self._targets)
         solved = {case: solution for case, (solution, _) in found.items()}
-        return Trial(states, terms, self._values(terms), measure, boards, solved)
+        return Trial(states, terms, self._values(terms), measure, solved)
 
     def changes(self, trial: Trial) -> list[Complex]:
         """For each board, [cell, state, term]: the first-order change of the terms' probes."""
@@ -120,19 +118,18 @@ class Objective:
         return changes
 
     def _changes(self, trial: Trial, case: Case, term: Term) -> list[Complex]:
-        system, boards = self._systems[case], trial.boards[case.condition]
         angles = [to_angles(_visible(p.direction), self._scene.strip) for p in term.probes]
         theta, phi = np.radians(angles).T
-        e_theta, e_phi = self._stacks[case.condition].receivers(system.coupling.targets, theta, phi)
-        both = to_ludwig(e_theta, e_phi, phi[:, None])
-        receiver = sum(p.weight * part(both[:, i], p.jones) for i, p in enumerate(term.probes))
-        drive, last = (
-            system.from_receiver(np.asarray(receiver)),
-            self._adjoints.get(key(case, term)),
-        )
-        adjoint = system.solve(boards, drive, last, self._tolerance or _ADJOINT_TOLERANCE)
-        self._adjoints[key(case, term)] = adjoint
-        return list(map(Loaded.changes, boards, trial.solved[case].waves, adjoint.waves))
+        # Each probe takes so much of E_theta and of E_phi in its direction.
+        e_theta, e_phi = np.eye(2, dtype=complex)
+        weights = [
+            probe.weight * part(to_ludwig(e_theta, e_phi, azimuth), probe.jones)
+            for probe, azimuth in zip(term.probes, phi, strict=True)
+        ]
+        last, tolerance = self._adjoints.get(key(case, term)), self._tolerance or _ADJOINT_TOLERANCE
+        found = trial.solved[case].sensitivity(theta, phi, np.transpose(weights), last, tolerance)
+        self._adjoints[key(case, term)] = found
+        return found.changes
 
     def _values(self, terms: Sequence[tuple[Case, Term]]) -> Real:
         return np.array([term.value + self._bias.get(key(case, term), 0) for case, term in terms])

@@ -91,8 +91,8 @@ def _fields(
     built, states = stacks.of(scene, conditions), [surface.states for surface in scene.surfaces]
 
     def field(case: Case) -> Complex:
-        stack = built[case.condition]
-        return stack.radiate(case.offset, goals.angular_grid, stack.loaded(states))[0]
+        sheets = built[case.condition]
+        return sheets.radiate(case.offset, goals.angular_grid, sheets.solver.load(states))[0]
 
     cases = [Case(condition, offset) for condition in conditions for offset in offsets]
     return dict(zip(cases, in_parallel(field, cases, stacks.cores), strict=True))

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import math
 import zipfile
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
 from geometry.stack_up import Dielectric
+from mis_em.cells.code_digest import source_digest
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
 from mis_em.cells.synthesis.search import Search, Trials, to_family
 from mis_em.fields.units import wavenumber
 from mis_em.progress import Reporter, silent
-from solver_bridge.lattice.unit_cell import source_digest
 from solver_bridge.machine import Machine
 from solver_bridge.worker.files import replacing
 
@@ -98,13 +96,7 @@ def _path(recipe: Recipe, cache: Path) -> Path:
         [[(d.thickness_mm, d.complex_permittivity) for d in group] for group in each.groups]
         for each in recipe.stack_ups
     ]
-    asked = repr((replace(recipe, stack_ups=()), layers, source_digest(), _own_digest()))
+    asked = repr((replace(recipe, stack_ups=()), layers, source_digest()))
     return (
         cache / "families" / f"{recipe.kind}-{hashlib.sha256(asked.encode()).hexdigest()[:16]}.npz"
     )
-
-
-@functools.cache
-def _own_digest() -> str:
-    modules = (m for m in resources.files(__package__).iterdir() if m.name.endswith(".py"))
-    return hashlib.sha256(b"".join(sorted(module.read_bytes() for module in modules))).hexdigest()

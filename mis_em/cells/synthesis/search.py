@@ -17,10 +17,8 @@ from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis import choice, shapes
 from mis_em.cells.synthesis.recipe import Recipe
+from mis_em.frequency_domain import Cascade, Incidence, LayerModes, scattering
 from mis_em.progress import Reporter, in_parallel
-from solver_bridge.lattice.cascade import transmissions
-from solver_bridge.lattice.macro import Bare, Layer, Reach
-from solver_bridge.lattice.unit_cell import scattering
 from solver_bridge.mesh.resolution import finer
 
 _SHAKEN, _FINALISTS = 4, 1  # in each half of a state's share of the circle
@@ -141,10 +139,10 @@ class Search:
         trials = Trials(stack_up, (grating, both_ways, crossed, [fixed], grating), cells)
         return self._screened(trials, "normal").best(_SHAKEN)
 
-    def _screened(self, trials: Trials, reach: Reach) -> Trials:
+    def _screened(self, trials: Trials, incidence: Incidence) -> Trials:
         (count, layers), kind = trials.cells.shape, "rotator" if trials.turns else self.recipe.kind
         stage = f"Trying {count:,} {kind} cells of {layers} layers"
-        respond, ghz = self._solved(trials, reach, stage), self.recipe.frequency_ghz
+        respond, ghz = self._solved(trials, incidence, stage), self.recipe.frequency_ghz
         found, *moved = in_parallel(respond, [ghz, ghz * (1 + _BAND / 2)], self.cores)
         return replace(trials, found=found, strays=2 * _strays(found, *moved))
 
@@ -172,20 +170,20 @@ class Search:
         return replace(trials, found=found, strays=np.sqrt(squares))
 
     def _solved(
-        self, trials: Trials, reach: Reach, stage: str, etch_mm: float = 0.0
+        self, trials: Trials, incidence: Incidence, stage: str, etch_mm: float = 0.0
     ) -> Callable[..., Complex]:
         """What gives every cell's transmission at a frequency and a tilt."""
         recipe = self.recipe
         sizes = recipe.period_mm, recipe.pixels, recipe.frequency_ghz
-        bare = Bare(trials.stack_up, recipe.foil, *sizes)
+        cascade = Cascade(trials.stack_up, recipe.foil, *sizes)
 
-        def solve(task: tuple[int, Bitmap]) -> Layer:
-            return bare.layer(task[0], to_shape(task[1], recipe.pixel_mm), reach, etch_mm)
+        def solve(task: tuple[int, Bitmap]) -> LayerModes:
+            return cascade.layer(task[0], to_shape(task[1], recipe.pixel_mm), incidence, etch_mm)
 
         tasks = [(i, picture) for i, each in enumerate(trials.pictures) for picture in each]
         layers = iter(in_parallel(solve, tasks, self.cores, stage, self.report))
         options = [[next(layers) for _ in each] for each in trials.pictures]
-        jones = partial(transmissions, bare, options, trials.cells)
+        jones = partial(cascade.transmissions, options, trials.cells)
         return lambda *wave: jones(*wave)[:, int(trials.turns), 0]
 
 

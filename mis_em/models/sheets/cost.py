@@ -12,11 +12,11 @@ import numpy as np
 
 from geometry.copper import size_mm
 from mis_em.cells.family import CellFamily
+from mis_em.frequency_domain.finite_stack.cell_impedances import CLOSE_PERIODS, ISLAND_MODES
+from mis_em.frequency_domain.finite_stack.sampling import MOST_FINE_LAYERS
+from mis_em.frequency_domain.finite_stack.slabs import Slabs
+from mis_em.frequency_domain.shared.krylov import basis_bytes
 from mis_em.models.scene import Setting
-from mis_em.models.sheets.cells import CLOSE, MODES
-from mis_em.models.sheets.sampling import MOST_FINE_LAYERS
-from mis_em.models.sheets.slabs import Slabs
-from solver_bridge.lattice.krylov import basis_bytes
 
 _A_STATE, _USUAL_PIXELS, _USUAL_STATES = 0.035, 16, 14
 _A_SOLUTION = 0.04
@@ -69,7 +69,7 @@ def memory(setting: Setting, families: Sequence[CellFamily]) -> Bytes:
     layers = np.dot(counts, [family.layers for family in families])
     along = 3 if setting.strip or layers <= MOST_FINE_LAYERS else 2  # samples along a cell
     stack_ups = setting.assembly.stack_ups
-    planes = sum(len(Slabs(s, setting.source.k, period_mm, (1, 1)).contrast) for s in stack_ups)
+    planes = sum(Slabs(s, setting.source.k, period_mm, (1, 1)).plane_count for s in stack_ups)
     is_turned = any(len({pose.angle_deg for pose in each}) > 1 for each in setting.poses)
     samples = along**2 * (width + 2) * (1 if setting.strip else height + 2)
     # The air's spectra are as fine along both axes as the longer one needs.
@@ -79,8 +79,8 @@ def memory(setting: Setting, families: Sequence[CellFamily]) -> Bytes:
     for family, count in zip(families, counts, strict=True):
         varied = sum(len(set(layer)) > 1 for layer in zip(*family.shapes, strict=True))
         patterned = varied or family.layers
-        crowded = patterned > 1 and closest_mm < CLOSE * family.period_mm
-        modes = patterned * MODES[along > 2] * (1 + crowded)
+        crowded = patterned > 1 and closest_mm < CLOSE_PERIODS * family.period_mm
+        modes = patterned * ISLAND_MODES[along > 2] * (1 + crowded)
         impedances += count * (3 if setting.strip else 9) * modes**2
     stack = planes**2 * (_IN_THE_AIR * waves + _IN_THE_INVERSE * samples)
     return Bytes(

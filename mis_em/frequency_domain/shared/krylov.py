@@ -1,6 +1,7 @@
-"""GMRES (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986), restarted.
+"""Solve a linear system by restarted GMRES (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986).
 
-SciPy's orthogonalises one vector at a time in Python, which is too slow for hundreds of steps.
+SciPy's version orthogonalises one vector at a time in Python, which is too slow for hundreds of
+steps. The constants here were chosen by judgement. They set time and memory, and not the answer.
 """
 
 from __future__ import annotations
@@ -13,11 +14,17 @@ from scipy import linalg
 from geometry.arrays import Complex
 
 Operator = Callable[[Complex], Complex]
+"""An operator is a linear map from one flat vector to another."""
 
 _BASIS_BYTES = 2e9
 _MOST_STEPS = 2000
-_BEST_REDUCTION = 3e-3  # In single precision, one cycle's basis is orthogonal no further.
-_STALLED = 0.8  # of the residual, left by a cycle
+_BEST_REDUCTION = 3e-3
+"""One cycle reduces the residual by no more, since a basis in single precision is not orthogonal
+beyond that."""
+_STALLED = 0.8
+"""A cycle has stalled if it leaves more than this share of the residual."""
+_OVERSHOOT = 0.95
+"""A cycle aims at this share of its goal, so that rounding does not call for another cycle."""
 
 
 def gmres(
@@ -31,8 +38,8 @@ def gmres(
 ) -> tuple[Complex, float]:
     """Solve apply(x) = drive, preconditioned on the right. Return x and its relative residual.
 
-    Each step costs as many products as its `cycle` has had steps. A cycle that does little is
-    followed by a longer one.
+    The method restarts after `cycle` steps, and doubles that number whenever a cycle stalls.
+    It begins at `start` only if that is a better guess than zero.
     """
     size = np.linalg.norm(drive)
     solution, residual, steps = np.zeros_like(drive), drive, 0
@@ -49,16 +56,17 @@ def gmres(
 
 
 def basis_bytes(vector_bytes: float, steps: int | None = None) -> float:
-    """What a cycle of so many steps holds, or else the longest one."""
+    """Return the memory of the Krylov basis of so many steps, or by default of the longest."""
     return min(_BASIS_BYTES, (steps or _MOST_STEPS) * vector_bytes)
 
 
 def _cycle(
     apply: Operator, residual: Complex, goal: np.floating, longest: int
 ) -> tuple[Complex, int]:
+    """Run Arnoldi's process down to a residual of `goal`. Return the update and the steps."""
     basis = np.empty((longest + 1, len(residual)), residual.dtype)
     hessenberg = np.zeros((longest + 1, longest), complex, order="F")
-    # The residual's size is that of the drive's part along the Hessenberg matrix's null vector.
+    # What remains of the residual is its part along the Hessenberg matrix's left null vector.
     null = np.ones(longest + 1, complex)
     size = np.linalg.norm(residual)
     basis[0] = residual / size
@@ -70,7 +78,7 @@ def _cycle(
         hessenberg[:step, step - 1], hessenberg[step, step - 1] = overlaps, length
         basis[step] = vector / length
         null[step] = -(null[:step] @ overlaps) / length
-        if size / np.linalg.norm(null[: step + 1]) < 0.95 * goal:
+        if size / np.linalg.norm(null[: step + 1]) < _OVERSHOOT * goal:
             break
     target = np.zeros(step + 1, complex)
     target[0] = size

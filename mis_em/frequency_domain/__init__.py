@@ -1,0 +1,37 @@
+"""Solve unit cells and whole stacks in the frequency domain, by the method of moments.
+
+docs/theory.md gives the equations. Time goes as exp(+jωt), and the impedance of free space is 1.
+The package takes geometry and a source, and knows nothing of studies or scenes.
+
+- `scattering` solves a periodic unit cell in full, at normal incidence.
+- `Cascade` solves many unit cells from the modes of their layers, at any angle.
+- `StackSolver` solves finite stacks, and gives a `Solution` with its adjoint:
+
+    solver = StackSolver.of([stack], arrays, pixels, frequency_ghz)
+    solution = solver.solve(source)
+    field = solution.far_field(theta, phi)
+    changes = solution.sensitivity(theta, phi, weights).changes
+"""
+
+from mis_em.frequency_domain.finite_stack.board import Loads
+from mis_em.frequency_domain.finite_stack.single_pass import SinglePass
+from mis_em.frequency_domain.finite_stack.solution import Radiation, Sensitivity, Solution
+from mis_em.frequency_domain.finite_stack.solver import StackSolver
+from mis_em.frequency_domain.finite_stack.system import WORST_RESIDUAL, System
+from mis_em.frequency_domain.unit_cell.cascade import Cascade, Incidence, LayerModes
+from mis_em.frequency_domain.unit_cell.full_cell import scattering
+
+__all__ = [
+    "WORST_RESIDUAL",
+    "Cascade",
+    "Incidence",
+    "LayerModes",
+    "Loads",
+    "Radiation",
+    "Sensitivity",
+    "SinglePass",
+    "Solution",
+    "StackSolver",
+    "System",
+    "scattering",
+]
