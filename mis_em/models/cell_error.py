@@ -1,4 +1,4 @@
-"""What the stack's grid gets wrong in its cells, as a finer lattice shows."""
+"""Estimate what Meep's grid gets wrong in the cells, by solving them on a finer grid too."""
 
 from __future__ import annotations
 
@@ -32,30 +32,34 @@ from mis_em.models.scene import Scene
 from solver_bridge.mesh.pixels import is_multiple
 from solver_bridge.mesh.resolution import finer
 
-_SHARES = 0.1, 0.5, 0.9  # of the states in use, at which pairs are tried
-_NUDGE = 1e-3  # of the frequency
+_QUANTILES = 0.1, 0.5, 0.9
+"""Two boards' cells are solved together at these quantiles of their states, chosen by judgement."""
+_FREQUENCY_STEP = 1e-3
+"""The group delay is a central difference over this share of the frequency on each side."""
+_LEAST_FIELD = 1e-3
+"""No error is divided by a weaker field, so that a stack which blocks the wave has a finite one."""
 
 
 @dataclass(frozen=True)
 class CellError:
-    """Of one offset at the design frequency. Each is extrapolated to an infinitely fine grid."""
+    """These are one offset's errors at the design frequency (docs/theory.md, eq. 40)."""
 
     phase: float
-    """In radians, common to the whole far field."""
+    """The whole far field shares this error of phase, in radians."""
     field: float
-    """What is left anywhere in the sky after one pass, over the peak field."""
+    """One pass leaves this error in the worst direction, as a share of the peak field."""
     rate: float
-    """In radians, for each millimetre of light's travel that a wave stays among the cells."""
+    """A wave's phase drifts by so many radians for each mm of light's travel among the cells."""
 
 
 def cell_errors(
     scene: Scene, libraries: list[CellLibrary], angular_grid: AngularGrid
 ) -> list[CellError]:
-    """By offset. The `libraries` are our own of each surface's copper."""
+    """Return each offset's errors. The `libraries` must be solved from the surfaces' copper."""
     ghz, cells = scene.frequency_ghz, scene.cells([each.family for each in scene.surfaces])
     if not all(each.holds_features for each in cells):
         return [CellError(np.pi, 1.0, 0.0)] * len(scene.poses)
-    # Richardson's extrapolation, of second order.
+    # The error falls with the square of the pixel, which gives Richardson's extrapolation.
     scale = max(1 / (1 - (each.pixels / finer(each.pixels)) ** 2) for each in cells)
 
     def far_fields(libraries: list[CellLibrary]) -> Complex:
@@ -67,6 +71,7 @@ def cell_errors(
 
     @functools.cache
     def on_grid(are_turned: tuple[bool, ...]) -> tuple[Complex, float]:
+        """Return the far fields of the cells as Meep's grid has them, and those cells' error."""
         found = [
             library.with_front(_turned(each, ghz)[:, None]) if is_turned else library.on_grid()
             for library, each, is_turned in zip(libraries, cells, are_turned, strict=False)
@@ -78,26 +83,24 @@ def cell_errors(
 
     delay_mm = sum(_delay_mm(library, ghz) for library in libraries)
     errors = []
-    for offset, (best, poses) in enumerate(
-        zip(far_fields(libraries), scene.real_poses, strict=True)
-    ):
+    finest = zip(far_fields(libraries), scene.real_poses, strict=True)
+    for offset, (best, poses) in enumerate(finest):
         every, miss = on_grid(tuple(bool(pose.angle_deg % 90) for pose in poses))
         ours = every[offset]
         phase = np.angle(np.vdot(best, ours))
-        field = np.abs(ours - best * np.exp(1j * phase)).max() / max(np.abs(best).max(), 1e-3)
-        pair = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
-        found = (
-            max(abs(phase), miss / 2, pair.imag),
-            max(field, pair.real),
-            max(miss, abs(pair)) / delay_mm,
+        field = np.abs(ours - best * np.exp(1j * phase)).max() / max(
+            np.abs(best).max(), _LEAST_FIELD
         )
-        errors.append(CellError(*(scale * each for each in found)))
+        pair = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
+        common = max(abs(phase), miss / 2, pair.imag)
+        rate = max(miss, abs(pair)) / delay_mm
+        errors.append(CellError(scale * common, scale * max(field, pair.real), scale * rate))
     return errors
 
 
 @functools.lru_cache(8)
 def _turned(cells: Cells, frequency_ghz: float) -> Complex:
-    """[state, output, input]: what the grid makes of cells that lie aslant on it."""
+    """Return the transmissions [state, output, input] of cells that lie aslant on the grid."""
     pixels, turn = round(math.sqrt(5) * cells.pixels), rotation(TURN_DEG)
 
     def solve(state: int) -> Complex:
@@ -112,21 +115,23 @@ def _turned(cells: Cells, frequency_ghz: float) -> Complex:
 
 
 def _rms(jones: Complex) -> float:
-    """Of what x polarisation becomes, over the states."""
+    """Return the root mean square, over the states, of the output for x polarisation."""
     return float(np.linalg.norm(jones[..., 0]) / np.sqrt(len(jones)))
 
 
 def _delay_mm(library: CellLibrary, frequency_ghz: float) -> float:
-    low, high = (library.transmission(frequency_ghz * (1 + way * _NUDGE)) for way in (-1, 1))
-    return (
-        _rms(high - low) / (2 * _NUDGE * wavenumber(frequency_ghz)) + library.stack_up.thickness_mm
-    )
+    """Return the cells' group delay, as the distance that light travels in it."""
+    steps = 1 - _FREQUENCY_STEP, 1 + _FREQUENCY_STEP
+    low, high = (library.transmission(frequency_ghz * each) for each in steps)
+    over_air_mm = _rms(high - low) / (2 * _FREQUENCY_STEP * wavenumber(frequency_ghz))
+    return over_air_mm + library.stack_up.thickness_mm
 
 
 def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
-    """The error in size plus j times that in phase, of a few cells of two neighbours together.
+    """Solve a few cells of two neighbouring boards together, and return their largest error.
 
-    The libraries hold for cells that lie on the grid, a pixel or more from the other board.
+    Its real part is the error in size, and its imaginary part that in phase. It is zero for cells
+    that lie on the grid, a pixel or more from the other board, since the libraries cover those.
     """
     both, assembly = slice(first, first + 2), scene.assembly
     assembly = Assembly(assembly.stack_ups[both], assembly.gaps[both][:1], foil=assembly.foil)
@@ -143,7 +148,9 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
     shapes = (
         [
             _repeated(each.drawn, state, period_mm)
-            for state in np.quantile(each.states[each.states != NO_CELL], _SHARES, method="lower")
+            for state in np.quantile(
+                each.states[each.states != NO_CELL], _QUANTILES, method="lower"
+            )
         ]
         for each in scene.surfaces[both]
     )
@@ -154,7 +161,7 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
 
 
 def _repeated(family: CellFamily, state: int, period_mm: float) -> tuple[Shape, ...]:
-    """Its layers over a period that both boards' cells share."""
+    """Tile a state's layers over a period that both boards' cells share."""
     if (count := round(period_mm / family.period_mm)) == 1:
         return family.shapes[state]
     tiles = (
@@ -174,6 +181,7 @@ def _pair(
     frequency_ghz: float,
     jones: Jones,
 ) -> complex:
+    """Return the error of two periodic boards' transmission, along the transmitted wave."""
     cell = shapely.box(0, 0, period_mm, period_mm)
     boards = (
         Board.of(cell, stack_up, list(map(Copper.of, layers)), assembly.foil)
@@ -188,4 +196,4 @@ def _pair(
         )
     except SolverError:
         return 1 + 1j
-    return complex(np.vdot(best, ours - best) / (np.linalg.norm(best) + 1e-3))
+    return complex(np.vdot(best, ours - best) / (np.linalg.norm(best) + _LEAST_FIELD))
