@@ -1,4 +1,4 @@
-"""Commands that exchange far fields with chambers and other solvers."""
+"""These commands exchange far fields with chambers and other solvers."""
 
 from __future__ import annotations
 
@@ -110,6 +110,7 @@ def compare(
 
 
 def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    """Parse the NAME=VALUE arguments of a flag that may be repeated."""
     pairs = {}
     for each in given or []:
         key, sign, value = (part.strip() for part in each.partition("="))
@@ -135,10 +136,11 @@ def _as_json(both: Overlay) -> dict[str, object]:
 
 
 def _print_reading(both: Overlay) -> None:
+    """Say which rows and columns were used, so that the user can check them."""
     scales = {"gain": "absolute gain", "directivity": "directivity", "relative": "relative levels"}
     at = f" at {both.frequency_ghz:g} GHz" if both.frequency_ghz else ""
     print(f"Used {both.rows_used} of the file's {both.rows} rows, as {scales[both.scale]}{at}.")
     width = max(map(len, both.columns), default=0)
     for role, name in both.columns.items():
-        print(f"  {role:{width}}  {name[:200]!r}")  # Quoted, so that it cannot steer the terminal.
+        print(f"  {role:{width}}  {name[:200]!r}")  # Quoting keeps control characters out.
     print()

@@ -1,4 +1,4 @@
-"""Which of an outside pattern's samples can be compared, and what the others would have told."""
+"""Choose the samples of an outside pattern that can be compared, and warn about the rest."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from mis_em.errors import InputError
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import Jones, in_words, is_linear, name_of, orthogonal, slant_deg
 from mis_em.fields.units import decibels
-from mis_em.formats.patterns.axes import JITTER_DEG
-from mis_em.formats.patterns.outside import OutsidePattern
+from mis_em.formats.patterns.outside import JITTER_DEG, OutsidePattern
 
-_ZERO = "If broadside is not at 0° in the file, give its angle with --zero."
+_ZERO_ADVICE = "If broadside is not at 0° in the file, give its angle with --zero."
 _NOTICEABLE_DB = 0.5
+"""A peak that is left out is reported if it is this much higher. It was chosen by judgement."""
 
 
 def shared_samples(outside: OutsidePattern, strip: bool) -> NDArray[np.int_]:
-    """One for each direction in front of the surface, and for a strip in the xz plane."""
+    """Return one sample's index for each forward direction, and for a strip only those in xz."""
     u, v = to_direction(outside.theta_deg, outside.phi_deg)
     height, off_plane = np.cos(np.radians(outside.theta_deg)), np.sin(np.radians(outside.phi_deg))
     if np.abs(height).max() < 1e-6:
@@ -42,19 +42,19 @@ def shared_samples(outside: OutsidePattern, strip: bool) -> NDArray[np.int_]:
         )
     raise InputError(
         "the pattern has fewer than three directions in front of the surface."
-        + f" {_ZERO}" * bool((height < 0).any())
+        + f" {_ZERO_ADVICE}" * bool((height < 0).any())
     )
 
 
 def left_out(outside: OutsidePattern, shared: NDArray[np.int_], ours: Jones) -> list[str]:
-    """A warning if the samples that are not compared hold the peak, or hint at another zero."""
+    """Warn if the samples that are not compared hold the peak, or hint at another zero."""
     level = decibels(np.abs(outside.co_polar(ours)) ** 2)
     height, peak = np.cos(np.radians(outside.theta_deg)), level.argmax()
     behind = height < -1e-9
     dropped = f"{behind.sum()} of the file's {len(behind)} samples lie behind the surface"
     if (excess := level[peak] - level[shared].max()) > _NOTICEABLE_DB:
         where = f"θ = {outside.theta_deg[peak]:g}°, φ = {outside.phi_deg[peak]:g}°"
-        cause = f"{dropped}. {_ZERO}" if behind[peak] else "A strip has only the xz plane."
+        cause = f"{dropped}. {_ZERO_ADVICE}" if behind[peak] else "A strip has only the xz plane."
         return [
             f"The file's peak, at {where}, was left out. It is {excess:.1f} dB above all that "
             f"was compared. {cause}"
@@ -63,11 +63,12 @@ def left_out(outside: OutsidePattern, shared: NDArray[np.int_], ours: Jones) -> 
     is_one_sided = np.ptp(np.angle((u + 1j * v)[np.hypot(u, v) > 1e-9])) < 1e-3
     if behind.any() and (is_one_sided or height[peak] < 0.1):
         how = "the rest are all on one side" if is_one_sided else "its peak is at the horizon"
-        return [f"{dropped}, and {how}. {_ZERO}"]
+        return [f"{dropped}, and {how}. {_ZERO_ADVICE}"]
     return []
 
 
 def other_polarisation(outside: OutsidePattern, ours: Jones) -> list[str]:
+    """Warn if the file holds only the polarisation orthogonal to ours, or mostly that."""
     if outside.polarisation not in (None, name_of(ours)):
         return [
             f"The file holds only the other polarisation ({outside.polarisation}), which is laid "
@@ -86,7 +87,7 @@ def other_polarisation(outside: OutsidePattern, ours: Jones) -> list[str]:
 
 
 def check_plane(outside: OutsidePattern, ours: Jones) -> None:
-    """A cut that calls itself the E-plane or the H-plane has to lie there. A circle has none."""
+    """Refuse a cut that is called the E- or H-plane and lies elsewhere. A circle has neither."""
     if outside.plane and is_linear(ours) and outside.solid_angle is None:
         wanted = (slant_deg(ours) + 90 * (outside.plane == "H")) % 180
         if abs(np.sin(np.radians(outside.phi_deg[0] - wanted))) > 1e-3:

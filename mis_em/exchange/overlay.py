@@ -1,4 +1,4 @@
-"""How far our patterns are from one that a chamber or another solver gave."""
+"""Measure how far our patterns are from one that a chamber or another solver gave."""
 
 from __future__ import annotations
 
@@ -14,18 +14,28 @@ from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg, correlation
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import is_along_an_axis
 from mis_em.fields.units import decibels
-from mis_em.formats.patterns.axes import JITTER_DEG
-from mis_em.formats.patterns.outside import OutsidePattern, Scale
+from mis_em.formats.patterns.outside import JITTER_DEG, OutsidePattern, Scale
 from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING
 from mis_em.results.store import to_co_polar, to_pattern
 
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """The outside pattern's co-polar field and each model's, in the same directions.
+    """An overlay holds a file's co-polar field and each model's, in the same directions.
 
-    `columns` says which of the file's took each role, and `rows_used` counts those of its `rows`
-    that were compared.
+    Attributes:
+        u: Each direction's sin θ cos φ.
+        v: Each direction's sin θ sin φ.
+        outside: The file's co-polar field in each direction.
+        models: Each model's co-polar field in each direction, on the file's scale.
+        figures: Each model's `level_difference_db`, `pointing_error_deg`, `correlation` and
+            `magnitude_correlation`. One that the file cannot give is None.
+        scale: What the square of a field's size is: "gain", "directivity" or "relative".
+        notes: Warnings about the file and the comparison.
+        columns: The file's column that took each role.
+        rows: How many rows of numbers the file has.
+        rows_used: How many of those rows were compared.
+        frequency_ghz: The frequency that the file states, if any.
     """
 
     u: Real
@@ -42,7 +52,7 @@ class Overlay:
 
 
 def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
-    """`point` holds one offset and frequency. Only directions that both sides have are compared."""
+    """Compare each model at one offset and frequency with a file, in the file's directions."""
     notes, strip = outside.note.splitlines(), point.attrs["mode"] == "strip"
     theirs, ours = outside.frequency_ghz, point.frequency.item()
     if theirs and abs(theirs / ours - 1) > NOTICEABLE_DETUNING:
@@ -88,14 +98,14 @@ def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
 
 
 def is_one_cut(u: Real, v: Real) -> bool:
-    """Whether the directions lie in one plane through broadside, but for jitter."""
+    """Tell whether the directions lie in one plane through broadside, but for jitter."""
     far = np.hypot(u, v).argmax()
     across = np.abs(u * v[far] - v * u[far]) / np.hypot(u[far], v[far])
     return bool((across <= np.hypot(u, v) * np.radians(2 * JITTER_DEG) + 1e-9).all())
 
 
 def _weights(outside: OutsidePattern) -> Real:
-    """The angle that each sample stands for: along a single cut, or over the sphere."""
+    """Weigh each sample by the angle along a single cut, or the solid angle, that it stands for."""
     u, v = to_direction(outside.theta_deg, outside.phi_deg)
     if not is_one_cut(u, v):
         return np.hypot(u, v) if outside.solid_angle is None else outside.solid_angle
@@ -107,7 +117,7 @@ def _weights(outside: OutsidePattern) -> Real:
 
 
 def _pointing_error_deg(u: Real, v: Real, size: Real, beam: int) -> float:
-    """To the nearest top among the samples that rival the peak."""
+    """Return the angle from sample `beam` to the top of the nearest lobe that rivals the peak."""
     rivals = np.flatnonzero(size >= size.max() * 10 ** (-RIVAL_LOBE_DB / 20))
     here = rivals[np.hypot(u[rivals] - u[beam], v[rivals] - v[beam]).argmin()]
     while True:

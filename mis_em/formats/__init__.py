@@ -1,1 +1,1 @@
-"""Other tools' files, as plain values."""
+"""Read other tools' files into plain values, and write them."""

@@ -1,10 +1,12 @@
-"""Rows of numbers in a text file, as spreadsheets and instruments write them."""
+"""Split text into cells and parse their numbers, as spreadsheets and instruments write them."""
 
 from __future__ import annotations
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +16,119 @@ from mis_em.errors import InputError
 from mis_em.formats.workbook import read_workbook
 from mis_em.text import read_text
 
+SPACES = " "
+"""As a delimiter, a space stands for any run of spaces and tabs."""
 # A spreadsheet's #N/A or #DIV/0! is a faulty value, and no comment.
 _COMMENT = re.compile(
-    r"""["']?\s*(#(?!n/a|[a-z/0]+[!?])|[%!]|//|sep=|(begin|end)\b|[-=]{3,}\s*$)""", re.IGNORECASE
+    r"""\s*["']?\s*(#(?!n/a|[a-z/0]+[!?])|[%!]|//|sep=|(begin|end)\b|[-=]{3,}\s*$)""", re.I
 )
+# Quoted text and a date with its time are each one cell.
+_SPACED_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+')
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?(deg|rad|db[imd]?|[kmg]?hz|m?v)\.?", re.I)
+_PLAIN_MARKS = str.maketrans(",\uff0e\uff0d", "..-")
+"""A decimal comma, a full-width point and a full-width minus become what Python reads."""
+_VOTING_LINES = 25
+"""This many last lines choose the delimiter, so that a footer cannot. It was never tuned."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of text that is not empty, with its `number` in the file from 1."""
+
+    number: int
+    text: str
+    cells: list[str]
+    is_comment: bool
+
+    @cached_property
+    def values(self) -> list[complex | None]:
+        """Each cell gives its number, whatever unit follows it, or else None."""
+        return [to_number(split_unit(cell)[0]) for cell in self.cells]
+
+    @cached_property
+    def numeric(self) -> tuple[int, ...]:
+        """These places, from 0, hold numbers. A comment holds none."""
+        places = (place for place, value in enumerate(self.values) if value is not None)
+        return () if self.is_comment else tuple(places)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values[row, column]`, where an empty field is NaN, and the lines above them."""
+    """A matrix `values[row, column]`, with NaN for an empty cell, and the text around it."""
 
     values: Complex
-    headings: list[list[str]]
-    comments: list[str]
+    title: str
+
+
+def to_number(cell: str) -> complex | None:
+    """Parse a real or complex number, with a decimal point or comma. Other text gives None."""
+    if "_" in cell:  # Python would read 1_2 as 12.
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        text = cell.lower().translate(_PLAIN_MARKS).strip("'\"° ")
+    text = re.sub(r" *([-+]) *| (?=\d{3}(?!\d))", r"\1", text)  # These are 1 + 2i and 12 200.
+    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # Spreadsheets may write -20 as (20).
+    try:
+        return None if text in ("i", "j") else complex(re.sub(r"i(\)?)$", r"j\1", text))
+    except ValueError:
+        return None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Part a cell such as `12.8 dBi` into its number and its unit, which may be empty."""
+    match = _WITH_UNIT.fullmatch(cell) if not cell[-1:].isdigit() else None
+    return (match[1], match[2].lower()) if match else (cell, "")
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    """Split one line into cells, without quotes and without the empty cells that pad its end."""
+    if delimiter == SPACES:
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(text)]
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [text]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def only_numbers(text: str) -> list[float]:
+    """Return a line's values if it holds nothing but real numbers, and else an empty list."""
+    for delimiter in (SPACES, ";", ","):
+        values = [to_number(cell) for cell in split(text, delimiter)]
+        numbers = [value.real for value in values if value is not None and not value.imag]
+        if len(numbers) == len(values):
+            return numbers
+    return []
+
+
+def read_lines(text: str) -> tuple[list[Line], str]:
+    """Return a table's lines that are not empty, and the delimiter that splits them all."""
+    texts = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')}
+    comments = {number for number, line in texts.items() if _COMMENT.match(line)}
+    voters = [line for number, line in texts.items() if number not in comments]
+    votes = Counter(filter(None, map(_delimiter, voters[-_VOTING_LINES:])))
+    delimiter = votes.most_common(1)[0][0] if votes else ","
+    lines = [Line(n, line, split(line, delimiter), n in comments) for n, line in texts.items()]
+    return lines, delimiter
+
+
+def _delimiter(text: str) -> str | None:
+    """Find what splits a line into numbers. Commas are decimal where anything else does."""
+    is_spaced = len(text.split()) > 1 and all(to_number(c) is not None for c in text.split())
+    for delimiter in ("\t", ";", "|", *([SPACES, ","] if is_spaced else [",", SPACES])):
+        line = Line(0, text, split(text, delimiter), is_comment=False)
+        if delimiter in text and len(line.numeric) >= min(2, len(line.cells)):
+            return delimiter
+    return None
 
 
 def read_table_text(path: Path, sheet: str | None = None) -> str:
-    """A text file, or a workbook's sheet: the one that is named, or its only table."""
+    """Read a text file, or as text a workbook's named sheet or its only table."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         return read_workbook(path, sheet)
     if path.suffix.lower() in (".xlsb", ".ods", ".numbers"):
@@ -45,72 +143,25 @@ def read_table_text(path: Path, sheet: str | None = None) -> str:
         raise InputError(f"{error}{advice}") from None
 
 
-def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line.lstrip()))
-
-
 def read_table(path: Path, text: str) -> Table:
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    lines = {number: line for number, line in numbered if not is_comment(line)}
-    delimiter = _delimiter([line for line in list(lines.values())[-3:] if re.search(r"\d", line)])
-    rows: dict[int, list[complex | None]] = {}
-    headings = []
-    for number, line in lines.items():
-        fields = split(line, delimiter)
-        values = [to_number(field) if field else complex("nan") for field in fields]
-        if not rows and _is_heading(fields, values):
-            headings.append(fields)
+    """Read a matrix of numbers, which may have a title above it and comments anywhere."""
+    rows: list[list[complex | None]] = []
+    titles = []
+    for line in read_lines(text)[0]:
+        values = [to_number(cell or "nan") for cell in line.cells]
+        # A line of mostly numbers is a row with a fault, and no title.
+        is_words = values[0] is None and 2 * values.count(None) >= sum(map(bool, line.cells))
+        where = f"{path}, line {line.number}"
+        if line.is_comment or (is_words and not rows):
+            titles.append(" ".join(line.cells))
         elif None in values:
-            word = fields[values.index(None)]
-            raise InputError(f"{path}, line {number}: {word[:40]!r} is not a number")
+            raise InputError(f"{where}: {line.cells[values.index(None)][:40]!r} is not a number")
+        elif rows and len(values) != len(rows[0]):
+            raise InputError(
+                f"{where}: {len(values)} values, where the first row has {len(rows[0])}"
+            )
         else:
-            rows[number] = values
+            rows.append(values)
     if not rows:
         raise InputError(f"{path} holds no row of numbers")
-    width = len(next(iter(rows.values())))
-    for number, values in rows.items():
-        if len(values) != width:
-            raise InputError(
-                f"{path}, line {number}: {len(values)} values, where the first row has {width}"
-            )
-    comments = [line for number, line in numbered if number not in lines]
-    return Table(np.array(list(rows.values()), complex), headings, comments)
-
-
-def split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return line.split()
-    try:
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        fields = [line]
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()  # Spreadsheets pad rows. A value that is really missing leaves a short row.
-    return fields
-
-
-def to_number(field: str) -> complex | None:
-    text = field.lower().replace(",", ".").replace(" ", "").strip("'\"°")
-    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # a spreadsheet's negative number
-    try:
-        return (
-            None if "_" in text or text in ("i", "j") else complex(re.sub(r"i(\)?)$", r"j\1", text))
-        )
-    except ValueError:
-        return None
-
-
-def _delimiter(last_lines: list[str]) -> str | None:
-    """None stands for spaces. Commas are decimal where something else separates the values."""
-    line = last_lines[-1] if last_lines else ""
-    for delimiter in "\t;|":
-        if delimiter in line.strip():
-            return delimiter
-    return "," if "," in line and not re.search(r"\d +[-+]?\d", line) else None
-
-
-def _is_heading(fields: list[str], values: list[complex | None]) -> bool:
-    """A title or a header starts with a word. A row of mostly numbers is data with a fault."""
-    words = sum(value is None for value in values)
-    return values[0] is None and 2 * words >= sum(map(bool, fields)) if values else True
+    return Table(np.array(rows, complex), "\n".join(titles))

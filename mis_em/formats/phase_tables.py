@@ -1,4 +1,4 @@
-"""The user's own phase tables: delimited text, .xlsx, .npy or .mat."""
+"""Read the user's own phase tables: delimited text, .xlsx, .npy or .mat."""
 
 from __future__ import annotations
 
@@ -29,8 +29,11 @@ _TITLES = {
     "multiples of π": r"((units?|multiples) of |[a-z)] ?/ ?)(pi|π)(?![a-z])",
 }
 _OF_STATES = r"(?<![a-z])(states?|bits?|levels|codes?)(?![a-z])"
+# These limits were chosen by judgement, and never tuned.
 _NEARLY_FLAT_DEG, _SUSPECT_DEG = 20, 90
+"""A table with no unit is refused if it spans less than the first, and doubted below the second."""
 _MOST_UNCOUNTED_STATES = 16
+"""Under a title that speaks of states and gives no count, larger values are taken as degrees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,10 @@ class _Table:
 def read_phase_tables(
     files: Sequence[tuple[Path, tuple[int, int]]], unit: str | None, states: int | None = None
 ) -> tuple[tuple[Complex, ...], list[Finding]]:
-    """Each file's unit phasors [row, column], and findings on what had to be assumed."""
+    """Return each file's unit phasors [row, column], and findings on what had to be assumed.
+
+    Each path comes with its surface's rows and columns. `unit` and `states` are the study's keys.
+    """
     tables, findings, phasors = [_read(*each) for each in files], [], []
     units = [_unit(table, "states" if states else unit) for table in tables]
     numbered = [table for table, each in zip(tables, units, strict=True) if each == "states"]
@@ -56,14 +62,14 @@ def read_phase_tables(
         values, name = table.values.real.astype(float), table.path.name
         if its_unit == "states":
             _refuse(table.path, values % 1 != 0, "is not a whole number, as a state's must be")
-            count = _count_states(numbered, states or _counted_in(table.title))
+            count = _count_states(numbered, states or _states_in_title(table.title))
             step_deg = 360 / count
             findings += [on_keys.table_read_as_states(name, states=count)] * (not states)
         else:
             step_deg = _DEGREES_IN[its_unit or "deg"]
         if not its_unit and 0 < np.ptp(values) < _SUSPECT_DEG:
             findings.append(on_keys.table_read_as_degrees(name, span_deg=np.ptp(values)))
-        if unit and (titled := _titled(table)) and unit not in titled:
+        if unit and (titled := _units_in_title(table)) and unit not in titled:
             findings.append(on_keys.table_title_overruled(name, unit=unit))
         phasors.append(np.exp(1j * np.radians(values * step_deg)))
     return tuple(phasors), findings
@@ -83,10 +89,10 @@ def _read(path: Path, size: tuple[int, int]) -> _Table:
 
 
 def _unit(table: _Table, key: str | None) -> str | None:
-    """By the key, or else the title. None stands for degrees that nothing confirms."""
+    """Take the unit from the key, or else the title. None means degrees that nothing confirms."""
     if key or np.iscomplex(table.values).any():
         return key or "complex"
-    titled, spread = _titled(table), np.ptp(table.values.real.astype(float))
+    titled, spread = _units_in_title(table), np.ptp(table.values.real.astype(float))
     if len(titled) > 1 or "multiples of π" in titled:
         raise InputError(
             f"{table.path}: its title speaks of {' and of '.join(titled)}. "
@@ -101,15 +107,15 @@ def _unit(table: _Table, key: str | None) -> str | None:
     return titled[0] if titled else None
 
 
-def _titled(table: _Table) -> list[str]:
+def _units_in_title(table: _Table) -> list[str]:
     units = [unit for unit, form in _TITLES.items() if re.search(form, table.title)]
     # "2-bit phases" may head a table of 0, 90, 180 and 270.
-    values, most = table.values.real, _counted_in(table.title) or _MOST_UNCOUNTED_STATES
+    values, most = table.values.real, _states_in_title(table.title) or _MOST_UNCOUNTED_STATES
     numbers = (values % 1 == 0).all() and values.min() >= 0 and values.max() <= most
     return units or ["states"] * bool(numbers and re.search(_OF_STATES, table.title))
 
 
-def _counted_in(title: str) -> int | None:
+def _states_in_title(title: str) -> int | None:
     if bits := re.search(r"(?<![\d.])([1-8])[ _-]?bits?(?![a-z])", title):
         return int(2 ** int(bits[1]))
     count = re.search(r"(?<![\d.])(\d{1,3})[ _-](states?|levels)(?![a-z])", title)
@@ -117,7 +123,7 @@ def _counted_in(title: str) -> int | None:
 
 
 def _count_states(tables: Sequence[_Table], stated: int | None) -> int:
-    """Unless it is stated, the tables together must use every state of some number of bits."""
+    """Return the stated count of states, or else the 2ⁿ that the tables together all use."""
     varying = [table.values.real for table in tables if np.ptp(table.values.real.astype(float))]
     used = np.unique(np.concatenate([each.ravel() for each in varying] or [np.zeros(1)]))
     span, names = int(np.ptp(used.astype(float))) + 1, " and ".join(t.path.name for t in tables)
@@ -132,6 +138,7 @@ def _count_states(tables: Sequence[_Table], stated: int | None) -> int:
 
 
 def _refuse(path: Path, faulty: NDArray[np.bool_], fault: str) -> None:
+    """Name the first faulty cell, if there is one, by its row and column from 1."""
     if faulty.any():
         row, column = np.argwhere(faulty)[0] + 1
         raise InputError(f"{path}: row {row}, column {column} {fault}")
@@ -149,7 +156,7 @@ def _read_npy(path: Path) -> tuple[NDArray[Any], str]:
 
 
 def _read_mat(path: Path) -> tuple[NDArray[Any], str]:
-    """The variable's name is its title."""
+    """Return a MATLAB file's one array, with the variable's name as its title."""
     from scipy.io import loadmat
 
     raw = read_bytes(path)
@@ -170,5 +177,4 @@ def _read_mat(path: Path) -> tuple[NDArray[Any], str]:
 
 def _read_delimited(path: Path) -> tuple[NDArray[Any], str]:
     table = read_table(path, read_table_text(path))
-    title = "\n".join([*map(" ".join, table.headings), *table.comments])
-    return table.values, re.sub(r"(?i)\b(ms|surface) ?\d", r"\1", title)
+    return table.values, re.sub(r"(?i)\b(ms|surface) ?\d", r"\1", table.title)

@@ -1,4 +1,4 @@
-"""Which face and polarisation each port of a Touchstone file is."""
+"""Tell which face and polarisation each port of a Touchstone file is."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from mis_em.errors import InputError
 
 OUR_ORDER = {2: ("front", "back"), 4: ("front x", "front y", "back x", "back y")}
-_NAMED = r"(?im)^\s*!\s*(?:touchstone\s+)?port\s*\[?\s*(\d+)\s*\]?\s*[=:]\s*(\S.*)"
+_PORT_COMMENT = r"(?im)^\s*!\s*(?:touchstone\s+)?port\s*\[?\s*(\d+)\s*\]?\s*[=:]\s*(\S.*)"
 # The first that fits wins. Solvers list the TE mode first, and at φ = 0 that is y.
 _POLARISATIONS = (
     r"(?<![a-z])e?(?:(?P<x>x)|y)(?![a-z])",
@@ -20,7 +20,7 @@ _FACES = {"front": r"front|in|input|incident", "back": r"back|rear|out|output"}
 
 
 def to_ports(given: Sequence[str], count: int) -> tuple[str, ...]:
-    """Of the key, where nothing is left to custom."""
+    """Normalise a cell file's `ports` key, which must name every port's face and polarisation."""
     ports = tuple(" ".join(re.findall("[a-z]+", name.lower())) for name in given)
     if sorted(ports) != sorted(OUR_ORDER[count]):
         raise InputError(
@@ -30,8 +30,8 @@ def to_ports(given: Sequence[str], count: int) -> tuple[str, ...]:
 
 
 def named_ports(text: str, count: int) -> tuple[str, ...]:
-    """By the names in the file's comments. With none that tell, the order is ours."""
-    listed = {int(number): name.strip() for number, name in re.findall(_NAMED, text)}
+    """Identify the ports by their names in the file's comments, or else assume our order."""
+    listed = {int(number): name.strip() for number, name in re.findall(_PORT_COMMENT, text)}
     if sorted(listed) != list(range(1, count + 1)):
         return OUR_ORDER[count]
     names = [listed[number].lower() for number in sorted(listed)]
@@ -61,6 +61,7 @@ def named_ports(text: str, count: int) -> tuple[str, ...]:
 
 
 def _face(place: str) -> str:
+    """Return the face that a port's name gives, or nothing if it gives none or both."""
     words = re.findall("[a-z]+", place)
     fitting = [face for face, form in _FACES.items() if any(re.fullmatch(form, w) for w in words)]
     return fitting[0] if len(fitting) == 1 else ""

@@ -1,4 +1,4 @@
-"""A cell's S-parameters as a Touchstone file.
+"""Read and write a cell's S-parameters as a Touchstone file.
 
 A two-port file is front and back, and stands for a cell that treats x and y alike.
 """
@@ -20,21 +20,24 @@ from mis_em.fields.units import FREE_SPACE_OHMS
 from mis_em.formats.ports import OUR_ORDER, named_ports, to_ports
 from mis_em.text import read_text, write_text
 
-_ROUNDING = 0.002  # 377 and 120π stand for free space too.
-_MOST_GAIN = 1.1
+_FREE_SPACE_TOLERANCE = 0.002
+"""An impedance within this share of free space's is that, so that 377 Ω and 120π Ω count."""
+_LARGEST_S = 1.1
+"""No passive cell has a larger |S|. The margin for a solver's error was chosen by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`s[frequency, 4, 4]` in our order of ports, referred to free space."""
+    """A cell has `s[frequency, 4, 4]`, in our order of ports and referred to free space."""
 
     path: Path
     band_ghz: Real
     s: Complex
     changes: tuple[str, ...]
-    """What was done to the file's numbers."""
+    """Each entry tells the user of something that was done to the file's numbers."""
 
     def check_covers(self, needed_ghz: Sequence[float]) -> None:
+        """Refuse rising frequencies that reach outside the file's band."""
         if needed_ghz[0] < self.band_ghz[0] or needed_ghz[-1] > self.band_ghz[-1]:
             raise InputError(
                 f"{self.path} covers {self.band_ghz[0]:g} to {self.band_ghz[-1]:g} GHz, and the "
@@ -45,7 +48,7 @@ class Network:
 def read_touchstone(
     path: Path, ports: Sequence[str] | None = None, impedance_ohm: float | None = None
 ) -> Network:
-    """`ports` and `impedance_ohm` override what the file says."""
+    """Read a two- or four-port file. `ports` and `impedance_ohm` override what it says."""
     text = read_text(path)
     band, s, ohms = _parse(path, text)
     if impedance_ohm:
@@ -55,7 +58,7 @@ def read_touchstone(
     changes = []
     if not (ohms.real > 0).all():
         raise InputError(f"{path} has a port with no resistance. Is that mode evanescent?")
-    if not np.allclose(ohms, FREE_SPACE_OHMS, rtol=_ROUNDING):
+    if not np.allclose(ohms, FREE_SPACE_OHMS, rtol=_FREE_SPACE_TOLERANCE):
         s, span = _in_free_space(s, ohms), {f"{each:.4g}" for each in ohms[[0, -1]].real.ravel()}
         changes.append(
             f"renormalised from {' and '.join(sorted(span))} Ω to free space. If they were "
@@ -76,7 +79,7 @@ def read_touchstone(
 
 
 def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
-    """The frequencies in GHz, S, and each port's reference impedance at each frequency."""
+    """Return the frequencies in GHz, S[frequency, port, port] and the ohms [frequency, port]."""
     from skrf.io.touchstone import Touchstone
 
     # skrf.Network(path) would first try the file as a pickle, and so run code from it.
@@ -95,13 +98,13 @@ def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:
         raise InputError(f"{path} must hold finite S-parameters of 2 or 4 ports")
     if (np.diff(band) <= 0).any():
         raise InputError(f"{path}: its frequencies must rise")
-    if np.abs(s).max() > _MOST_GAIN:
+    if np.abs(s).max() > _LARGEST_S:
         raise InputError(f"{path} has |S| = {np.abs(s).max():.3g}. Is its RI, MA or DB line right?")
     return band, s, ohms
 
 
 def _in_free_space(s: Complex, ohms: Complex) -> Complex:
-    """Not by way of Z, as scikit-rf goes: a cell that passes everything has none."""
+    """Renormalise S to free space without forming Z, which a transparent cell does not have."""
     step = (FREE_SPACE_OHMS - ohms) / (FREE_SPACE_OHMS + ohms)
     scale, steps = np.sqrt(1 - step**2), step[:, :, None] * np.eye(s.shape[1])
     moved = (s - steps) @ np.linalg.inv(np.eye(s.shape[1]) - steps @ s)
@@ -109,6 +112,7 @@ def _in_free_space(s: Complex, ohms: Complex) -> Complex:
 
 
 def write_touchstone(path: Path, band_ghz: Real, s: Complex, thickness_mm: float) -> None:
+    """Write `s[frequency, 4, 4]`, with comments that name its ports."""
     import skrf
 
     network = skrf.Network(f=band_ghz * 1e9, f_unit="Hz", s=s, z0=FREE_SPACE_OHMS, name="cell")

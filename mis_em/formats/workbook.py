@@ -1,4 +1,4 @@
-"""An Excel workbook's sheet as delimited text."""
+"""Read an Excel workbook's sheet as delimited text."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ _Cells = list[list[object]]
 
 
 def read_workbook(path: Path, sheet: str | None) -> str:
-    """With tabs, and a line for each row, so that a message's line is the sheet's row."""
+    """Return a sheet with tabs and a line for each row, so that a message's line is its row."""
     sheets = _read_sheets(path)
     if sheet is None:
-        tables = [name for name, rows in sheets.items() if any(_count(row) > 1 for row in rows)]
+        tables = [
+            name for name, rows in sheets.items() if any(_count_numbers(row) > 1 for row in rows)
+        ]
         tables = tables or [name for name, rows in sheets.items() if any(map(any, rows))]
         if len(tables) > 1:
             raise InputError(
@@ -32,7 +34,7 @@ def read_workbook(path: Path, sheet: str | None) -> str:
         raise InputError(f"{path} has no sheet {sheet!r}, only {', '.join(map(repr, sheets))}")
     cells = [["" if cell is None else _plain(cell) for cell in row] for row in rows]
     margin = min((next(i for i, c in enumerate(row) if c) for row in cells if any(row)), default=0)
-    if not any(any(row[margin + 1 :]) for row in cells):  # Text that was never split into columns.
+    if not any(any(row[margin + 1 :]) for row in cells):  # It was never split into columns.
         return "\n".join("".join(row) for row in cells)
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row[margin:] for row in cells)
@@ -43,12 +45,12 @@ def _plain(cell: object) -> str:
     return " ".join(str(cell).replace("−", "-").split())
 
 
-def _count(row: list[object]) -> int:
+def _count_numbers(row: list[object]) -> int:
     return sum(str(cell).lstrip("+-")[:1].isdigit() for cell in row)
 
 
 def _read_sheets(path: Path) -> dict[str, _Cells]:
-    """The visible ones. A formula gives the value that was saved with it."""
+    """Read the visible sheets. A formula gives the value that was saved with it."""
     import openpyxl
 
     raw, sheets = io.BytesIO(read_bytes(path)), {}

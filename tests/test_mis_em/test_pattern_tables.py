@@ -52,6 +52,7 @@ def read(tmp_path):
 
 LAYOUTS = {
     "glued names": (table("thetaDeg,RealizedGaindBi", THETA, DB), "gain"),
+    "a parted unit": (table("Theta,Gain (d Bi)", THETA, DB), "gain"),
     "Greek": (table("θ (°),φ (°),Gain/dBi", THETA, 0, DB), "gain"),
     "German": (table("Drehwinkel [Grad],Empfangspegel [dBm]", THETA, DB), "relative"),
     "units in cells": (
@@ -251,6 +252,52 @@ def test_a_refusal_names_its_cause(read, cause):
     with pytest.raises(mis_em.InputError) as refusal:
         read(REFUSALS[cause])
     assert cause in str(refusal.value)
+
+
+OPEN_CHOICES = {
+    "a fixed level beside it": (
+        table("theta,gain (dBi),offset (dB)", THETA, DB, 3),
+        {"level": "gain"},
+    ),
+    "a copy of the level": (table("theta,gain (dBi),level (dB)", THETA, DB, DB), {"level": 2}),
+    "a level named like the set-up": (table("theta,source gain (dBi)", THETA, DB), {"level": 2}),
+    "a level named like a polarisation": (table("theta,H-pol", THETA, DB), {"level": "2:dBi"}),
+    "a plane beside a plain level": (
+        table("theta,E-plane (dBi),raw (dB)", THETA, DB, 3),
+        {"level": "E-plane"},
+    ),
+    "a fixed axis beside it": (table("ScanTheta,Theta,dBi", 20, THETA, DB), {"theta": "Theta"}),
+    "a copy of the axis": (table("theta,angle,dBi", THETA, THETA, DB), {"theta": "theta"}),
+    "another moving angle": (table("theta,tilt (deg),dBi", THETA, PHASE, DB), {"theta": 1}),
+    "a set and a read angle": (table("set angle,angle,dBi", THETA + 1, THETA, DB), {"theta": 2}),
+    "an angle beside an axis at rest": (table("azimuth,angle,dBi", 0, THETA, DB), {"theta": 2}),
+    "two frequencies": (
+        table("theta,dBi,f (GHz),f (MHz)", THETA, DB, 12.2, 12200),
+        {"frequency": 3},
+    ),
+    "a frequency with no unit": (table("theta,dBi,freq", THETA, DB, 12200), {"frequency": "3:MHz"}),
+    "radians": (table("theta,dBi", np.radians(THETA), DB), {"theta": "theta:rad"}),
+    "a level with no unit": (table("theta,gain", THETA, SIZE**2), {"level": "2:linear"}),
+    "a linear level": (table("theta,level (lin)", THETA, SIZE), {"level": "2:linear amplitude"}),
+}
+
+
+@pytest.mark.parametrize("name", OPEN_CHOICES)
+def test_a_refusal_names_the_option_that_reads_the_table(read, name):
+    text, columns = OPEN_CHOICES[name]
+    with pytest.raises(mis_em.InputError, match=f"--column '?{next(iter(columns))}=NAME"):
+        read(text)
+    (pattern,) = read(text, columns=columns)
+    assert pattern.theta_deg == pytest.approx(THETA)
+    assert not pattern.phi_deg.any()
+    assert np.abs(pattern.co_polar(0)) == pytest.approx(SIZE)
+
+
+def test_polarisations_in_unlike_directions_need_a_choice(read):
+    text = table("theta,pol,dBi", THETA, "co", DB) + table("", THETA[:4], "cross", DB[:4] - 20)
+    with pytest.raises(mis_em.InputError, match="--where COLUMN=VALUE"):
+        read(text)
+    assert np.abs(read(text, where={"pol": "co"})[0].fields[0]) == pytest.approx(SIZE)
 
 
 def test_options_settle_what_a_file_leaves_open(read):

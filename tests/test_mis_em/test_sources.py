@@ -15,7 +15,7 @@ from mis_em.fields.angular_grid import from_ludwig
 from mis_em.fields.illumination import edge_tapers_db, efficiencies
 from mis_em.fields.polarisation import RHCP, axial_ratio_db
 from mis_em.findings.finding import texts
-from mis_em.formats.patterns import cst, grasp, sources, table
+from mis_em.formats.patterns.writers import WRITERS
 from mis_em.pipeline.folder import simulated_study
 from mis_em.report.tables.every import tables
 from mis_em.study.section import validate
@@ -48,10 +48,8 @@ def write_table(path, header, *columns):
 
 
 def write_sphere(path, jones=(1, 0), factor=1.0):
-    writers = {".ffs": sources.write_ffs, ".ffd": sources.write_ffd, ".txt": cst.write_cst}
-    writers |= {".cut": grasp.write_cut, ".csv": table.write_csv}
     fields = from_ludwig(*np.multiply.outer(jones, factor * cosine(THETA)), np.radians(PHI))
-    path.write_text("\n".join(writers[path.suffix](THETA, PHI, fields + 0j, GHZ, 1.0)))
+    path.write_text("\n".join(WRITERS[path.suffix](THETA, PHI, fields + 0j, GHZ, 1.0)))
     return str(path)
 
 

@@ -1,9 +1,8 @@
-"""A feed whose far field is a file's."""
+"""A `FileFeed` is a feed whose far field comes from a pattern file."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,24 +18,29 @@ from mis_em.fields.units import decibels, wavenumber
 from mis_em.findings import on_feeds
 from mis_em.findings.finding import Finding
 from mis_em.formats.patterns.feed_beam import Parts, to_beam
-from mis_em.formats.patterns.outside import OutsidePattern
-from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, nearest_block
-from mis_em.formats.patterns.repeats import ONE_IS_USED
+from mis_em.formats.patterns.outside import ONE_IS_USED, OutsidePattern
+from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, naming_faults, nearest_block
 
+# These limits were chosen by judgement, and never tuned.
 _WORST_DETUNING = 0.3
-_LEAST_SHARE = 0.1  # of the feed's power, for a level to be believed as gain
+"""A file whose frequency is further from the design's, as a share, is refused."""
+_LEAST_POWER_SHARE = 0.1
+"""A level that holds less of the feed's power is not believed to be gain."""
 _HORIZON_DEG = 89
+"""A pattern that reaches this far from its axis covers the forward hemisphere."""
 
 
 @dataclass(frozen=True, eq=False)
 class FeedFile:
+    """A feed's file holds a pattern for each frequency, whose beam is made when first needed."""
+
     path: Path
     contents: bytes = field(repr=False)
-    """As they were read, for a run's folder to keep."""
+    """A run's folder keeps these bytes, as they were read."""
     patterns: Sequence[OutsidePattern] = field(repr=False)
     design_ghz: float
     asked: Jones | None
-    """The study's polarisation."""
+    """The study asks for this polarisation, if it names one."""
     _beams: dict[int, TabledBeam] = field(default_factory=dict, repr=False)
 
     def pattern(self, ghz: float) -> OutsidePattern:
@@ -44,33 +48,30 @@ class FeedFile:
 
     @property
     def parts(self) -> Parts:
+        """The pattern nearest to the design frequency has these polarised parts."""
         pattern = self.pattern(self.design_ghz)
-        with self.naming_faults():
+        with naming_faults(self.path):
             return Parts.of(pattern)
 
     @property
     def jones(self) -> Jones:
+        """The feed has the study's polarisation, or else the file's, or else x."""
         return self.asked or self.parts.own or pol.X
 
     def beam(self, ghz: float) -> TabledBeam:
-        """That of the file's nearest frequency."""
+        """Return the beam at the file's nearest frequency, turned to the feed's polarisation."""
         if (block := nearest_block(self.path, self.patterns, ghz)) not in self._beams:
             pattern, mounting = self.patterns[block], (self.parts.own, self.jones)
             k = wavenumber(pattern.frequency_ghz or self.design_ghz)
-            with self.naming_faults():
+            with naming_faults(self.path):
                 self._beams[block] = to_beam(pattern, *mounting, k)
         return self._beams[block]
-
-    @contextlib.contextmanager
-    def naming_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
 
 
 @dataclass(frozen=True)
 class FileFeed(FarFieldFeed):
+    """This feed radiates a spherical wave with a file's pattern, from its phase centre."""
+
     file: FeedFile
 
     @property
@@ -87,11 +88,11 @@ class FileFeed(FarFieldFeed):
         return centre
 
     def check(self, size_mm: tuple[float, float]) -> None:
-        """That the file can stand for a feed behind an MS 1 of this width and height."""
+        """Refuse a file that cannot stand for a feed behind an MS 1 of this width and height."""
         ours, parts, beam = self.file.design_ghz, self.file.parts, self.beam
         theirs = self.file.pattern(ours).frequency_ghz or ours
         widest = self.widest_angle_deg(size_mm)
-        with self.file.naming_faults():
+        with naming_faults(self.file.path):
             if abs(theirs / ours - 1) > _WORST_DETUNING:
                 raise InputError(f"it is for {theirs:g} GHz, and the study for {ours:g} GHz")
             if parts.is_mixed and not self.file.asked:
@@ -104,7 +105,7 @@ class FileFeed(FarFieldFeed):
                     f"it is polarised {pol.in_words(parts.own)}, and no turn of the feed makes "
                     f"that {pol.name_of(self.jones)}. Remove source.polarisation."
                 )
-            if beam.share < _LEAST_SHARE:
+            if beam.share < _LEAST_POWER_SHARE:
                 raise InputError(
                     f"as gain, its level holds only {beam.share:.1%} of the feed's power. If it is "
                     "in other units, give --normalise."
@@ -116,6 +117,7 @@ class FileFeed(FarFieldFeed):
                 )
 
     def findings(self, frequencies_ghz: Sequence[float]) -> list[Finding]:
+        """Report what was assumed in reading the file, and where its frequency is off."""
         file, own = self.file, self.file.parts.own
         pattern = file.pattern(self.k / wavenumber(1))
         how = "as in the file" if own else "as source.polarisation says"
@@ -124,7 +126,7 @@ class FileFeed(FarFieldFeed):
         elif not own and not file.asked:
             how = "since neither the file nor source.polarisation says otherwise"
         cut = ["A strip takes its xz cut, with the same share of the power."] * self.strip
-        read = pattern.note.replace(ONE_IS_USED, "")  # Here each cut keeps its own.
+        read = pattern.note.replace(ONE_IS_USED, "")  # A feed keeps every cut's own sample.
         assumed = on_feeds.pattern_read(
             file.path.name,
             gain_dbi=float(decibels(self.beam.gain.max())),
@@ -145,4 +147,5 @@ class FileFeed(FarFieldFeed):
 
 
 def _can_turn(own: Jones, wanted: Jones) -> bool:
+    """Tell whether a turn about the feed's axis makes one polarisation into the other."""
     return (pol.is_linear(own) and pol.is_linear(wanted)) or pol.match(own, wanted) > 1 - 1e-9

@@ -1,8 +1,10 @@
-"""Each file to the reader of its format."""
+"""Hand each file to the reader of its format, and choose among the patterns that it holds."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,31 +12,38 @@ import numpy as np
 
 from mis_em.errors import InputError
 from mis_em.formats.delimited import read_table_text
-from mis_em.formats.patterns import cst, feko, grasp, sources
+from mis_em.formats.patterns import solvers
 from mis_em.formats.patterns.layout import read_sheet
-from mis_em.formats.patterns.outside import OutsidePattern, Source
-from mis_em.formats.patterns.repeats import described, disagreements
+from mis_em.formats.patterns.outside import OutsidePattern, Source, with_repeats_checked
 from mis_em.formats.patterns.table import Options, to_patterns
 
 NOTICEABLE_DETUNING = 0.01
-_FIXED_LAYOUTS = {".ffs": sources.read_ffs, ".ffd": sources.read_ffd, ".cut": grasp.read_cut}
+"""A file's frequency that is further off, as a share, gets a warning. It is by judgement."""
+_FIXED_LAYOUTS = {".ffs": solvers.read_ffs, ".ffd": solvers.read_ffd, ".cut": solvers.read_cut}
 
 
 def read_file(path: Path, options: Options, sheet: str | None) -> list[OutsidePattern]:
+    """Return a pattern for each block of a file, which is a frequency or one of FEKO's requests."""
     text, suffix = read_table_text(path, sheet), Path(path.name.lower().removesuffix(".gz")).suffix
-    try:
+    with naming_faults(path):
         if suffix in _FIXED_LAYOUTS:
             return _read_fixed(text, suffix, options)
-        if suffix == ".ffe" or feko.is_ffe(text):
-            return _read_blocks(text, options)
-        if (place := cst.find_header(text)) is not None:
-            return to_patterns(cst.read_cst(text, place), options)
-        return to_patterns(read_sheet(text), options)
+        if suffix == ".ffe" or re.search(r"(?im)^\W*##\s*file\W+type\W", text[:10_000]):
+            return _read_feko(text, options)
+        return to_patterns(solvers.with_cst_meanings(read_sheet(text)), options)
+
+
+@contextlib.contextmanager
+def naming_faults(path: Path) -> Iterator[None]:
+    """Put a file's path before the message of any `InputError`."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def nearest_block(path: str | Path, patterns: Sequence[OutsidePattern], ghz: float) -> int:
+    """Return the index of the pattern whose frequency is nearest, and refuse a tie."""
     nearest = min((p.frequency_ghz for p in patterns), key=lambda each: abs((each or 0) - ghz))
     first, *others = [i for i, pattern in enumerate(patterns) if pattern.frequency_ghz == nearest]
     if others:
@@ -57,16 +66,14 @@ def _read_fixed(text: str, suffix: str, options: Options) -> list[OutsidePattern
     if options.columns or options.where or options.zero_deg:
         raise InputError(f"{suffix} fixes its columns and its zero, so no option can choose them")
     patterns = _FIXED_LAYOUTS[suffix](text)
+    for each in patterns:  # A solver's poles and seams need no note.
+        with_repeats_checked(each, np.array([each.theta_deg, each.phi_deg]), lambda _: "Keep one.")
     source = Source(rows=sum(len(pattern.theta_deg) for pattern in patterns))
-    for pattern in patterns:
-        clash, _ = disagreements(pattern, np.array([pattern.theta_deg, pattern.phi_deg]))
-        if clash:
-            raise InputError(f"it gives {described(pattern, clash)}. Keep one.")
     return [replace(pattern, source=source) for pattern in patterns]
 
 
-def _read_blocks(text: str, options: Options) -> list[OutsidePattern]:
-    blocks = feko.read_ffe(text)
+def _read_feko(text: str, options: Options) -> list[OutsidePattern]:
+    blocks = solvers.read_ffe(text)
     rows = sum(sheet.lines.size for sheet, _ in blocks)
     return [
         replace(each, note=f"{each.note}\n{note}".strip(), source=replace(each.source, rows=rows))

@@ -1,4 +1,4 @@
-"""Which column takes which role: the user's choice, and else the only one that fits."""
+"""Give each column its role: the user's choice, and else the only one that its name fits."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from mis_em.errors import InputError
-from mis_em.formats.patterns.names import AXES, LEVEL_UNITS, READINGS, UNITS, parse
+from mis_em.formats.delimited import to_number
+from mis_em.formats.patterns.names import AXES, READINGS, UNITS, parse
 from mis_em.formats.patterns.sheet import Column, Sheet, listed
 
 Choices = Mapping[str, str | int | None]
@@ -21,99 +22,132 @@ _ROLES = {role: (role, "co" * (role in READINGS)) for role in _PLAIN_ROLES} | {
 
 
 def role_name(column: Column) -> str:
+    """Return a column's role as `--column` names it, such as `theta` or `cross_level`."""
     is_part = column.role in READINGS and column.part in _NAMED_PARTS
     return f"{column.part}_{column.role}" if is_part else column.role
 
 
-def assigned(sheet: Sheet, choices: Choices) -> Sheet:
-    """Names give the roles, the user's choices replace them, and two columns need no names."""
-    columns = _with_parts([_by_content(column) for column in sheet.columns])
-    sheet, picks = replace(sheet, columns=columns), dict[Column, Column]()
-    for key, wanted in choices.items():
-        if key not in _ROLES:
-            raise InputError(
-                f"{key!r} is no role. Choose from {', '.join(_PLAIN_ROLES)}, or a part's "
-                "reading, such as cross_level or theta_real."
-            )
-        if wanted not in (None, ""):
-            new = _picked(sheet, str(wanted), *_ROLES[key])
-            if twice := new.keys() & picks.keys():
-                raise InputError(f"{listed(twice)} cannot take two roles")
-            picks |= new
-    columns = [picks.get(column) or _left_over(column, choices, picks) for column in columns]
-    return replace(sheet, columns=_pair([_doubted(column, columns) for column in columns]))
+def only(candidates: list[Column]) -> Column | None:
+    """Return the one column for a role, if there is any, and refuse several.
 
-
-def only(candidates: list[Column], tolerance: float = 0) -> Column | None:
-    """The one column for a role. Constants yield to readings, and copies count as one."""
-    candidates = [c for c in candidates if not c.name.has("aside")] or candidates
-    candidates = [c for c in candidates if c.varies] or candidates
+    A measured angle outranks a commanded one, and a solver's realised gain its other gains.
+    """
+    candidates = [c for c in candidates if not c.name.has("setup", "beam")] or candidates
     if all(column.name.is_solvers_gain for column in candidates):
         candidates = [c for c in candidates if c.name.has("realised")] or candidates
-    if not candidates:
-        return None
-    first, *others = sorted(candidates, key=lambda column: -len(column.name.words & LEVEL_UNITS))
-    if all(np.allclose(c.values, first.values, 0, tolerance, equal_nan=True) for c in others):
-        return first
-    role = role_name(first)
-    kind = "levels" if role == "level" else f"columns for {role}"
-    raise InputError(
-        f"it has several {kind}: {listed(candidates)}. Choose one with --column {role}=NAME."
+    if len(candidates) > 1:
+        raise too_many(candidates, role_name(candidates[0]))
+    return candidates[0] if candidates else None
+
+
+def too_many(candidates: list[Column], role: str) -> InputError:
+    """Word the refusal of several columns that could take one role."""
+    return InputError(
+        f"it has several columns for {role}: {listed(candidates)}. "
+        f"Choose one with --column {role}=NAME."
     )
 
 
-def evenly_stepped(column: Column) -> bool:
-    steps = np.diff(np.unique(column.numbers))
-    return len(steps) > 1 and bool(np.mean(np.isclose(steps, np.median(steps), 0.1, 0)) > 0.75)
+def rows_where(sheet: Sheet, wanted: Mapping[str, str | float]) -> Sheet:
+    """Keep only the rows in which these columns have these values."""
+    for name, value in wanted.items():
+        column = _find(sheet, name)[0]
+        is_kept = np.array([_squeezed(cell) == _squeezed(str(value)) for cell in column.cells])
+        if (number := to_number(str(value))) is not None:
+            is_kept |= np.isclose(column.values, number, rtol=1e-9)
+        if not is_kept.any():
+            raise InputError(f"no row has {value!r} in {listed([column])}")
+        sheet = sheet.taking(np.flatnonzero(is_kept))
+    return sheet
 
 
-def _by_content(column: Column) -> Column:
-    """A column of cuts may hold planes, and a column of text polarisations."""
+def with_roles(sheet: Sheet, choices: Choices) -> Sheet:
+    """Settle the roles by the columns' contents and neighbours, and then by the user's choices."""
+    sheet = replace(sheet, columns=_by_neighbours([_by_contents(c) for c in sheet.columns]))
+    picks: dict[Column, Column] = {}
+    for role, wanted in choices.items():
+        if role not in _ROLES:
+            raise InputError(
+                f"{role!r} is no role. Choose from {', '.join(_PLAIN_ROLES)}, or a part's "
+                "reading, such as cross_level or theta_real."
+            )
+        if wanted not in (None, ""):
+            new = _picked(sheet, str(wanted), *_ROLES[role])
+            if twice := new.keys() & picks.keys():
+                raise InputError(f"{listed(twice)} cannot take two roles")
+            picks |= new
+    columns = [picks.get(column) or _left_over(column, choices, picks) for column in sheet.columns]
+    return replace(sheet, columns=_as_a_pair(columns))
+
+
+def _by_contents(column: Column) -> Column:
+    """Recognise a column whose cells name each row's plane or polarisation."""
     is_cut = column.role == "phi" or (not column.role and column.name.has("plane"))
     if column.numbers.size:
         # Planes are round angles, and a count of cuts is not.
         return replace(column, role="phi") if is_cut and not (column.numbers % 15).any() else column
-    if is_cut:
-        planes = {
-            cell: dict(parse(f"{cell} plane").settings).get("phi") for cell in {*column.cells}
-        }
-        if None not in planes.values():
-            values = np.array([planes[cell] for cell in column.cells])
-            return replace(column, role="phi", values=values)
-    parts = {parse(cell).part for cell in set(column.cells[:200])}
+    texts = [f"{cell} plane" if is_cut else cell for cell in column.cells]
+    for key in ("phi", "plane"):
+        if all(key in dict(parse(text).settings) for text in texts):
+            values = np.array([dict(parse(text).settings)[key] for text in texts])
+            return replace(column, role=key, values=values)
+    parts = {parse(cell).part for cell in column.cells[:200]}
     tells = parts == {"co", "cross"} or (column.role == "polarisation" and all(parts))
     return replace(column, role="polarisation" if tells else "unrelated")
 
 
-def _with_parts(columns: list[Column]) -> list[Column]:
-    """What a column's neighbours say about its polarisation."""
+def _by_neighbours(columns: list[Column]) -> list[Column]:
+    """Take X-pol beside Y-pol as x, and each of several bare phases as that of the level before."""
     if any(column.part == "y" for column in columns):
         columns = [replace(c, part="x") if c.name.has("xpol") else c for c in columns]
     bare = [i for i, column in enumerate(columns) if column.role == "phase" and not column.part]
     if len(bare) > 1 and all(i and columns[i - 1].role == "level" for i in bare):
-        return [
-            replace(c, part=columns[i - 1].part) if i in bare else c for i, c in enumerate(columns)
-        ]
+        for i in bare:
+            columns[i] = replace(columns[i], part=columns[i - 1].part)
     return columns
 
 
+def _find(sheet: Sheet, wanted: str) -> list[Column]:
+    """Find a column by its name, its number from 1, or a part of its name that no other has.
+
+    Columns that differ only in their angle or frequency count as one.
+    """
+    key, columns = _squeezed(wanted), sheet.columns
+    found = (
+        [column for column in columns if _squeezed(column.label) == key]
+        or [column for place, column in enumerate(columns, 1) if str(place) == key]
+        or [column for column in columns if key in _squeezed(column.label)]
+    )
+    stems, settings = {c.name.stem for c in found}, {c.name.settings for c in found}
+    if len(stems) != 1 or len(settings) != len(found):
+        raise InputError(
+            f"{wanted!r} fits {len(found) or 'none'} of its columns, {listed(columns)}. "
+            "Give one's name, or its number from 1."
+        )
+    return found
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.lower().split())
+
+
 def _picked(sheet: Sheet, wanted: str, role: str, part: str) -> dict[Column, Column]:
-    """`wanted` may end in a unit, as in `3:dBi`."""
+    """Map each column that `wanted` names to itself in a role. A unit may follow, as in `3:dBi`."""
     label, _, suffix = wanted.rpartition(":")
     words = parse(suffix).words
     has_unit = label and words & UNITS and words <= UNITS | {"power", "amplitude", "loss"}
     picks = {}
-    for column in sheet.find(label if has_unit else wanted):
+    for column in _find(sheet, label if has_unit else wanted):
         if role != "polarisation" and not column.numbers.size:
             raise InputError(f"{listed([column])} holds no numbers, so it cannot be {role}")
         name = column.name
         name = replace(name, words=name.words - UNITS | words) if has_unit else name
-        picks[column] = replace(column, name=name, role=role, part=part, chosen=True)
+        picks[column] = replace(column, name=name, role=role, part=part, is_chosen=True)
     return picks
 
 
 def _left_over(column: Column, choices: Choices, picks: dict[Column, Column]) -> Column:
-    """A choice displaces its rivals, and takes the phase of its own polarisation with it."""
+    """Set aside a column that a choice displaces. A chosen level keeps its own phase."""
     levels = [old for old, new in picks.items() if new.part == "co" and new.role != "phase"]
     if column.role == "phase" and "phase" not in choices:
         kind = column.part, column.name.settings
@@ -125,16 +159,8 @@ def _left_over(column: Column, choices: Choices, picks: dict[Column, Column]) ->
     return replace(column, role="unrelated") if is_rival or role_name(column) in choices else column
 
 
-def _doubted(column: Column, columns: list[Column]) -> Column:
-    """`Tx power` is the level only if no column of unknown meaning could be."""
-    unknown = any(not other.role and other.varies for other in columns)
-    if column.role in (*READINGS, "angle") and unknown and not column.chosen:
-        return replace(column, role="unrelated") if column.name.has("aside") else column
-    return column
-
-
-def _pair(columns: list[Column]) -> list[Column]:
-    """Two columns of numbers are an angle and a level, in that order unless a name says not."""
+def _as_a_pair(columns: list[Column]) -> list[Column]:
+    """Take two columns of numbers as an angle and a level, in that order unless a name differs."""
     numeric = [column for column in columns if column.numbers.size]
     if len(numeric) != 2:
         return columns
@@ -142,6 +168,4 @@ def _pair(columns: list[Column]) -> list[Column]:
     if first.role in READINGS or second.role in (*AXES, "angle"):
         first, second = second, first
     roles = {first: first.role or "angle", second: second.role or "level"}
-    if second.role == "polarisation":  # as in `H-pol`
-        roles[second] = "level"
     return [replace(column, role=roles.get(column, column.role)) for column in columns]
