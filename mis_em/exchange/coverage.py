@@ -14,6 +14,8 @@ from mis_em.formats.patterns.outside import JITTER_DEG, OutsidePattern
 _ZERO_ADVICE = "If broadside is not at 0° in the file, give its angle with --zero."
 _NOTICEABLE_DB = 0.5
 """A peak that is left out is reported if it is this much higher. It was chosen by judgement."""
+_HORIZON_COSINE = 0.1
+"""A peak with a smaller cos θ counts as at the horizon. It was chosen by judgement."""
 
 
 def shared_samples(outside: OutsidePattern, strip: bool) -> NDArray[np.int_]:
@@ -61,7 +63,7 @@ def left_out(outside: OutsidePattern, shared: NDArray[np.int_], ours: Jones) -> 
         ]
     u, v = to_direction(outside.theta_deg[shared], outside.phi_deg[shared])
     is_one_sided = np.ptp(np.angle((u + 1j * v)[np.hypot(u, v) > 1e-9])) < 1e-3
-    if behind.any() and (is_one_sided or height[peak] < 0.1):
+    if behind.any() and (is_one_sided or height[peak] < _HORIZON_COSINE):
         how = "the rest are all on one side" if is_one_sided else "its peak is at the horizon"
         return [f"{dropped}, and {how}. {_ZERO_ADVICE}"]
     return []

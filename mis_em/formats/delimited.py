@@ -25,8 +25,8 @@ _COMMENT = re.compile(
 # Quoted text and a date with its time are each one cell.
 _SPACED_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+')
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?(deg|rad|db[imd]?|[kmg]?hz|m?v)\.?", re.I)
-_PLAIN_MARKS = str.maketrans(",\uff0e\uff0d", "..-")
-"""A decimal comma, a full-width point and a full-width minus become what Python reads."""
+# Python reads full-width digits, and not their point or minus.
+_FULL_WIDTH_MARKS = str.maketrans("\uff0e\uff0d", ".-")
 _VOTING_LINES = 25
 """This many last lines choose the delimiter, so that a footer cannot. It was never tuned."""
 
@@ -67,7 +67,8 @@ def to_number(cell: str) -> complex | None:
     try:
         return float(cell)
     except ValueError:
-        text = cell.lower().translate(_PLAIN_MARKS).strip("'\"° ")
+        text = cell.lower().translate(_FULL_WIDTH_MARKS).strip("'\"° ")
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     text = re.sub(r" *([-+]) *| (?=\d{3}(?!\d))", r"\1", text)  # These are 1 + 2i and 12 200.
     text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # Spreadsheets may write -20 as (20).
     try:
@@ -122,7 +123,7 @@ def _delimiter(text: str) -> str | None:
     is_spaced = len(text.split()) > 1 and all(to_number(c) is not None for c in text.split())
     for delimiter in ("\t", ";", "|", *([SPACES, ","] if is_spaced else [",", SPACES])):
         line = Line(0, text, split(text, delimiter), is_comment=False)
-        if delimiter in text and len(line.numeric) >= min(2, len(line.cells)):
+        if delimiter in text.strip() and len(line.numeric) >= min(2, len(line.cells)):
             return delimiter
     return None
 

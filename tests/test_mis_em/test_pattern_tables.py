@@ -1,5 +1,6 @@
 """A table gives the pattern that it means, or is refused with the cause."""
 
+import re
 from collections import Counter
 
 import hypothesis
@@ -53,6 +54,10 @@ def read(tmp_path):
 LAYOUTS = {
     "glued names": (table("thetaDeg,RealizedGaindBi", THETA, DB), "gain"),
     "a parted unit": (table("Theta,Gain (d Bi)", THETA, DB), "gain"),
+    "a space after each comma": (
+        table("angle, dBi", THETA.astype(int), DB, delimiter=", "),
+        "gain",
+    ),
     "Greek": (table("θ (°),φ (°),Gain/dBi", THETA, 0, DB), "gain"),
     "German": (table("Drehwinkel [Grad],Empfangspegel [dBm]", THETA, DB), "relative"),
     "units in cells": (
@@ -114,6 +119,10 @@ LAYOUTS = {
     "one sweep sideways": (line("Angle", THETA) + line(12.2, DB), "relative"),
     "a summary": (table("angle,gain (dBi)", THETA, DB) + "Max,12.8\nEnd of data", "gain"),
     "CST's linear gain": (cst(["Grlz", "", "Horiz", "Verti"], SIZE**2, ZERO), "gain"),
+    "CST's split at every space": (
+        re.sub(" +", ";", cst(["Grlz", "dBi ", "Cross", "Copol"], DB - 40, DB)),
+        "gain",
+    ),
     "CST's power": (cst(["P", "W/m2", "Theta", "Phi"], SIZE**2, ZERO), "relative"),
     "CST's field": (cst(["E", "V/m", "Cross", "Copol"], ZERO, SIZE), "relative"),
 }
@@ -239,6 +248,7 @@ REFUSALS = {
     "it has no angle": table("x (mm),dB", THETA, DB),
     "line 3: 'angle' is not a finite": "angle,dB\n0,1\n10-,2-\n20,3\n30,4",
     "line 2: 'phi' is not a finite": "phi,theta,dB\nn/a,0,1\n0,10,2\n0,20,3",
+    "line 4: 'angle' is not a finite": "angle,dB\n0,1\n10,2\n20 3\n30,4",
     "line 3: 3 values": "angle,dB\n0,1\n10,2,5\n20,3",
     "line 2: 'dB' is not a finite": "angle,dB\n0,#N/A\n10,2\n20,3",
     "no angle that changes": table("Phi,Freq [GHz],dB(GainTotal)", 0, THETA + 70, DB),

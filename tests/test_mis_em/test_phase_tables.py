@@ -24,6 +24,7 @@ def read_phases(path, size, unit):
         (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         (CLEAN.replace(",", ";").replace(".", ","), "cp1252"),
         ("Phasen für MS 1\n\nA;B;C\n10,5;-20;300;\n;;;\n0;45,25;180;\n", "cp1252"),
+        ("10.5 ,-20 ,300\n0, 45.25, 180\n", "ascii"),
         (CLEAN.replace("-20", "(20)"), "ascii"),
         ("# in degrees\n 10.5  −20  300\n 0  45.25  1.8E2", "utf-8"),
         ('"10,5","-20","300"\r"0","45,25","180"', "ascii"),

@@ -15,6 +15,8 @@ from mis_em.formats.patterns.sheet import Column, Sheet, listed
 
 _MOST_RADIANS = 7
 """Angles with no unit that stay below this, which is just over 2π, may be radians."""
+_STEP_TOLERANCE, _REGULAR_SHARE = 0.1, 0.75
+"""In a sweep, most steps are this close to the median step. Both were chosen by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,9 @@ def steadied(angles_deg: Real) -> Real:
 def is_stepped(column: Column) -> bool:
     """Tell whether most of a column's distinct values are evenly spaced, as a sweep's are."""
     steps = np.diff(np.unique(column.numbers))
-    return len(steps) > 1 and bool(np.mean(np.isclose(steps, np.median(steps), 0.1, 0)) > 0.75)
+    if len(steps) < 2:
+        return False
+    return bool(np.isclose(steps, np.median(steps), _STEP_TOLERANCE, 0).mean() > _REGULAR_SHARE)
 
 
 def degrees(sheet: Sheet, column: Column, *, may_be_small: bool = False) -> Real:

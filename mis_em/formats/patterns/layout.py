@@ -10,7 +10,7 @@ from itertools import zip_longest
 import numpy as np
 
 from mis_em.errors import InputError
-from mis_em.formats.delimited import SPACES, Line, read_lines, split, split_unit
+from mis_em.formats.delimited import SPACES, Line, only_numbers, read_lines, split, split_unit
 from mis_em.formats.patterns.names import AXES, DECIBELS, READINGS, UNITS, parse
 from mis_em.formats.patterns.sheet import Column, Sheet
 
@@ -109,7 +109,10 @@ def _names(line: Line, numeric: tuple[int, ...], delimiter: str) -> list[str]:
         return []
     text = re.sub(r'^(\s*"?)\s*([#!%]+|//)', r"\1", line.text[:100_000])
     if delimiter != SPACES and len(cells := split(text, delimiter)) >= width:
-        return cells
+        # A spreadsheet that split the file at its spaces has also cut the names from their units.
+        if len(cells) == width or not any(cell.startswith(tuple("[]()")) for cell in cells):
+            return cells
+        text = " ".join(cells)
     ways = [[name.strip() for name in re.findall(form, text)] for form in _NAME_FORMS]
     fitting = [names for names in ways if len(names) == width]
     if delimiter != SPACES:
@@ -155,7 +158,8 @@ def _is_row(line: Line, numeric: tuple[int, ...]) -> bool:
     if line.is_comment or set(numeric) <= set(line.numeric):
         return not line.is_comment
     if set(numeric).isdisjoint(line.numeric):
-        return all(re.match(r"\W?\d", _cell(line, place)) for place in numeric)
+        has_digits = all(re.match(r"\W?\d", _cell(line, place)) for place in numeric)
+        return has_digits or len(only_numbers(line.text)) > 1
     is_setting = parse(line.cells[0]).role in (*AXES, "frequency") or parse(line.text).settings
     lacks_first_number = numeric[0] == 0 and (0 not in line.numeric or len(line.cells) == 1)
     return not (_SUMMARY.match(line.cells[0]) or (is_setting and lacks_first_number))
