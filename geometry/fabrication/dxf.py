@@ -1,4 +1,4 @@
-"""A board as DXF: each copper layer's closed contours, the outline and the holes."""
+"""This module writes a board as DXF: each copper layer's contours, the outline and the holes."""
 
 import io
 
@@ -10,7 +10,7 @@ from geometry.fabrication.panel import Panel
 
 
 def drawing(panel: Panel) -> str:
-    """Contours run anticlockwise around copper, and clockwise around the holes in it."""
+    """Return the DXF text. Contours run anticlockwise around copper, and clockwise around holes."""
     document = filemanagement.new("R2010", units=units.MM)
     space = document.modelspace()
     shapes = {

@@ -1,4 +1,4 @@
-"""Gerber X2 for copper, masks and the outline, and Excellon for the holes."""
+"""This module writes copper, masks and the outline as Gerber X2, and the holes as Excellon."""
 
 import re
 
@@ -7,6 +7,7 @@ from geometry.fabrication.panel import Panel
 
 
 def copper_function(layer: int, count: int) -> str:
+    """Return the .FileFunction of a copper layer, which is counted from 0 at the top."""
     side = "Top" if layer == 0 else "Bot" if layer == count - 1 else "Inr"
     return f"Copper,L{layer + 1},{side}"
 
@@ -22,7 +23,11 @@ def copper_layer(panel: Panel, layer: int, version: str) -> str:
 
 
 def mask(panel: Panel, side: str, version: str, *, covers: bool) -> str:
-    """Its image is where there is none. With no such file, a board house prints one anyway."""
+    """Return the solder mask's file for the side "Top" or "Bot". Its image is the mask's openings.
+
+    Unless the mask `covers` the board, it is one whole opening. With no such file, a board house
+    would print a mask anyway.
+    """
     fiducials = panel.marks_on(side != "Top").fiducials
     opening = fiducials.buffer(0.5, quad_segs=4) if covers else panel.outline
     return _file(f"Soldermask,{side}", "Negative", _regions("Material", opening), version)
@@ -44,7 +49,7 @@ def drill(panel: Panel) -> str:
 
 
 def for_any_reader(gerber: str) -> str:
-    """With its attributes in the standard's form of comments, as gerbv knows no others."""
+    """Rewrite the X2 attributes as the standard's comments, the only form that gerbv knows."""
     return re.sub(r"(?m)^%(T[FAD].*)\*%$", r"G04 #@! \1*", gerber)
 
 
@@ -67,10 +72,12 @@ def _file(function: str, polarity: str | None, body: list[str], version: str) ->
 
 
 def _regions(function: str, shape: Shape) -> list[str]:
+    """Draw a shape as filled regions that have this .AperFunction."""
     lines = [line for piece in without_holes(shape) for line in ("G36*", *_loop(piece), "G37*")]
     return [f"%TA.AperFunction,{function}*%", *lines, "%TD*%"] * bool(lines)
 
 
 def _loop(polygon: Shape) -> list[str]:
+    """Trace the boundary of a polygon that has no holes, in nanometres."""
     first, *rest = (f"X{round(x * 1e6)}Y{round(y * 1e6)}" for x, y in polygon.boundary.coords)
     return [f"{first}D02*", *(f"{point}D01*" for point in rest)]

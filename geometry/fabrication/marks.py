@@ -1,4 +1,4 @@
-"""A board's name, orientation and fiducials, between the holes of its border.
+"""This module draws a board's name, orientation and fiducials between the holes of its border.
 
 They are copper, since a board house clips a legend wherever there is no solder mask.
 """
@@ -15,9 +15,10 @@ from shapely.affinity import translate
 from geometry.arrays import Real
 from geometry.copper import Shape, merge
 
-FIDUCIAL_MM = 1.0
+_FIDUCIAL_MM = 1.0
 ARROW = ">"
-_FINEST_MM = 0.2  # of a letter's stroke
+_FINEST_MM = 0.2  # No letter has a finer stroke.
+# Each letter is five rows of squares, from the top.
 # No two squares touch at a corner alone, so every trace and space is one square or more.
 _LETTERS = {
     "M": "##### #.#.# #.#.# #...# #...#",
@@ -48,23 +49,25 @@ class Marks(NamedTuple):
 def place_marks(
     words: Sequence[str], room: Shape, holes_mm: Sequence[tuple[float, float]], line_mm: float
 ) -> Marks:
-    """Fiducials near three corners and the words at -y, where there is room for them."""
+    """Place fiducials near three corners and the words along the -y edge, where there is `room`.
+
+    If the words do not fit between two holes each, their letters are placed one by one.
+    """
     if len(holes_mm) < 2 or room.is_empty:
         return Marks()
     holes = np.array(holes_mm)
     centre, reach = holes.mean(axis=0), np.ptp(holes, axis=0) / 2
-    # Anticlockwise from +y, so that the words run from left to right along the far side.
-    holes = holes[
-        np.argsort(np.arctan2(centre[0] - holes[:, 0], holes[:, 1] - centre[1]) % (2 * np.pi))
-    ]
-    gaps = _midway(holes).round(4)
+    # The holes are sorted anticlockwise from +y, so that words at -y run from left to right.
+    angles = np.arctan2(centre[0] - holes[:, 0], holes[:, 1] - centre[1]) % (2 * np.pi)
+    gaps = _midway(holes[np.argsort(angles)]).round(4)
     shapely.prepare(room)
 
+    # Each corner is moved a little along x, so that its two nearest gaps do not tie.
     corners = centre + reach * [(-0.99, -1), (0.99, -1), (-0.99, 1)]
-    is_free = shapely.covers(room, shapely.buffer(shapely.points(gaps), FIDUCIAL_MM / 2))
+    is_free = shapely.covers(room, shapely.buffer(shapely.points(gaps), _FIDUCIAL_MM / 2))
     distances = np.linalg.norm(gaps - corners[:, None], axis=-1)
     taken = np.where(is_free | (not is_free.any()), distances, np.inf).argmin(axis=1).tolist()
-    dots = shapely.MultiPoint(gaps[taken]).buffer(FIDUCIAL_MM / 2, quad_segs=8)
+    dots = shapely.MultiPoint(gaps[taken]).buffer(_FIDUCIAL_MM / 2, quad_segs=8)
     gaps, line_mm = np.delete(gaps, taken, axis=0), max(line_mm, _FINEST_MM)
     middle = int(np.linalg.norm(gaps - centre + [0, reach[1]], axis=1).argmin())
     tries = (
@@ -76,7 +79,10 @@ def place_marks(
 
 
 def _midway(holes: Real) -> Real:
-    """Between each hole and the next. On a ring, a wide gap's chord would cut the cells."""
+    """Return the point between each hole and the next, as [gap, x or y].
+
+    On a ring, a wide gap's chord would cut the cells, so its point is moved out to the ring.
+    """
     following, centre = np.roll(holes, -1, axis=0), holes.mean(axis=0)
     middles, widths = (holes + following) / 2 - centre, np.linalg.norm(following - holes, axis=1)
     radii = np.linalg.norm(holes - centre, axis=1)
@@ -86,7 +92,7 @@ def _midway(holes: Real) -> Real:
 
 
 def _lettering(words: Sequence[str], gaps: Real, room: Shape, line_mm: float) -> Shape | None:
-    """Each word in the next gap that holds it."""
+    """Put each word in the next gap that holds it. Return None if any finds no gap."""
     free, placed = iter(gaps.tolist()), []
     for word in words:
         drawn = _word(word, line_mm)
@@ -95,7 +101,7 @@ def _lettering(words: Sequence[str], gaps: Real, room: Shape, line_mm: float) ->
 
 
 def _word(word: str, line_mm: float) -> Shape:
-    """Centred on the origin."""
+    """Draw a word about the origin, from squares whose side is `line_mm`."""
     rows = zip(*(_LETTERS[letter].split() for letter in word), strict=True)
     picture = np.array([list(".".join(row)) for row in rows])[::-1].T == "#"
     corners = (np.argwhere(picture) - np.divide(picture.shape, 2)) * line_mm

@@ -1,4 +1,4 @@
-"""A board's files as they go into its zip, with the Gerber job file that describes them."""
+"""This module collects the files of a board's zip, and the Gerber job file that describes them."""
 
 from __future__ import annotations
 
@@ -14,21 +14,22 @@ from geometry.stack_up import Dielectrics
 
 FINISH = "OSP"
 ROUTING_MM, DRILLING_MM = 0.15, 0.08
-"""How far the outline and a hole may be from their drawing."""
+"""The outline and a hole may be this far from their drawing, as the order states."""
 _USUAL_COPPER_MM = Foil().thickness_mm
 
 
 def ordered_copper_mm(foil: Foil) -> float:
-    """Nobody sells an ideal one."""
+    """Return the copper's thickness, or the usual one for an ideal foil, which nobody sells."""
     return foil.thickness_mm or _USUAL_COPPER_MM
 
 
 def finished_mm(part: Part, foil: Foil) -> float:
+    """Return the board's thickness with its copper."""
     return part.stack_up.thickness_mm + len(part.layers) * ordered_copper_mm(foil)
 
 
 def copper_name(part: Part, layer: int) -> str:
-    """It ends as KiCad's do, which viewers and board houses know."""
+    """Name a copper layer's file with KiCad's ending, which viewers and board houses know."""
     side = "F" if layer == 0 else "B" if layer == len(part.layers) - 1 else f"In{layer}"
     return f"{part.name}-L{layer + 1}-{side}_Cu.gbr"
 
@@ -36,7 +37,7 @@ def copper_name(part: Part, layer: int) -> str:
 def package(
     part: Part, foil: Foil, rules_mm: Mapping[str, float], revision: str, version: str
 ) -> dict[str, str]:
-    """Each file's text by its name. `rules_mm` has the narrowest trace and space."""
+    """Return each file's text by its name. `rules_mm` gives the narrowest "trace" and "space"."""
     panel, count = part.panel, len(part.layers)
     listed = {
         copper_name(part, layer): (
@@ -90,6 +91,7 @@ def has_mask(layers: Dielectrics) -> bool:
 
 
 def _materials(part: Part, foil: Foil) -> Iterator[dict[str, Any]]:
+    """Yield the entries of the job file's MaterialStackup, from the top down."""
     for layer in part.stack_up.from_the_top():
         if isinstance(layer, int):
             yield {"Type": "Copper", "Name": f"L{layer}", "Thickness": ordered_copper_mm(foil)}

@@ -1,4 +1,4 @@
-"""A board with its border, its positioning holes and its marks."""
+"""This module draws a whole board: its cells, its border, its positioning holes and its marks."""
 
 from __future__ import annotations
 
@@ -19,20 +19,22 @@ NO_COPPER = shapely.Polygon()
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Its `copper` from the top (+z) down, without the `marks`. Its lowest corner is the origin."""
+    """A panel is the drawing of one board, with its corner at -x and -y as the origin."""
 
     outline: Shape
     copper: tuple[Shape, ...]
+    """The layers run from the top (+z) down, and do not include the `marks`."""
     holes_mm: list[tuple[float, float]]
     hole_mm: float
     aperture: Shape = NO_COPPER
+    """The cells lie within this shape."""
     framed: bool = False
-    """Whether the border of its bottom layer is copper: the start of the frame."""
+    """This is true if the bottom layer's border is copper, which the metal frame continues."""
     marks: Marks = Marks()  # noqa: RUF009
 
     @classmethod
     def of(cls, board: Board, *, framed: bool, line_mm: float) -> Panel:
-        """`line_mm` is the narrowest trace that the frame may have."""
+        """Draw a board. If it is `framed`, its frame has no trace narrower than `line_mm`."""
         edge, copper = outline(board.aperture, board.border_mm), [c.shape for c in board.copper]
         diameter_mm = hole_mm(board.border_mm)
         if framed:
@@ -50,21 +52,22 @@ class Panel:
 
     @property
     def clear(self) -> Shape:
-        """Where copper is far enough from the router and the drill."""
+        """Copper within this shape is far enough from the router and the drill."""
         return _clear(self.outline, self.holes_mm, self.hole_mm)
 
     def with_layers(self, layers: Sequence[int | None]) -> Panel:
-        """Some of its own, from the top down. None is a blank one."""
+        """Keep these copper layers, by their index from the top. None adds a blank one."""
         copper = tuple(NO_COPPER if each is None else self.copper[each] for each in layers)
         is_framed = self.framed and layers[-1] == len(self.copper) - 1
         return replace(self, copper=copper, framed=is_framed)
 
     def marked(self, words: Sequence[str], line_mm: float) -> Panel:
+        """Add the fiducials and these words to the border, in strokes of `line_mm`."""
         room = self.clear - self.aperture.buffer(line_mm, join_style="mitre")
         return replace(self, marks=place_marks(words, room, self.holes_mm, line_mm))
 
     def marks_on(self, layer: int) -> Marks:
-        """They are on the top alone."""
+        """Return a layer's marks. Only the top layer, whose index is 0, has any."""
         return Marks() if layer else self.marks
 
 

@@ -1,4 +1,4 @@
-"""What is ordered of one surface: a whole board, or two-layer boards and what lies between."""
+"""This module divides a surface into what is ordered: one board, or two-layer ones and spacers."""
 
 from __future__ import annotations
 
@@ -11,19 +11,25 @@ from geometry.stack_up import Dielectric, Dielectrics, StackUp
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One board to order."""
+    """A part is one board to order."""
 
     surface: int
+    """The part belongs to the surface of this number, which is 1 for MS 1."""
     number: int | None
-    """From the bottom up, and None for a whole surface. Both count from 1."""
+    """Parts count from 1 at the bottom of their surface. A whole surface has None."""
     stack_up: StackUp
     panel: Panel
     layers: tuple[int | None, ...]
-    """Which of the surface's layers its own are, from the top down. None is a blank one."""
+    """From the top down, each copper layer has its index in the surface, or None if blank."""
 
     @property
     def name(self) -> str:
         return f"ms{self.surface}" + f"-part{self.number}" * bool(self.number)
+
+    @property
+    def layer_names(self) -> list[str]:
+        """The copper layers are named L1, L2 and so on, from the top down."""
+        return [f"L{number}" for number in range(1, len(self.layers) + 1)]
 
     @property
     def title(self) -> str:
@@ -33,7 +39,10 @@ class Part:
 def build_up(
     surface: int, stack_up: StackUp, panel: Panel, line_mm: float, *, separate: bool
 ) -> list[Part | Dielectric]:
-    """From the bottom up. Films and foams that belong to no board stay as they are."""
+    """List a surface's parts from the bottom up, with the films and foams that belong to none.
+
+    The surface is one part, unless it is to be `separate` two-layer boards.
+    """
 
     def part(number: int | None, own: StackUp, layers: tuple[int | None, ...]) -> Part:
         words = f"MS{surface}", *[f"P{number}"] * bool(number), "TOP", f"X{ARROW}"
@@ -42,6 +51,7 @@ def build_up(
     count = len(panel.copper)
     if not separate or (count == 2 and len(stack_up.groups[1]) == 1):
         return [part(None, stack_up, tuple(range(count)))]
+    # From the bottom up, each layer is a dielectric or the index of a copper layer.
     layers: list[Dielectric | int] = [*stack_up.front]
     for copper, group in enumerate(stack_up.groups[1:]):
         layers += [count - 1 - copper, *group]
@@ -60,7 +70,11 @@ def build_up(
 
 
 def _owners(layers: list[Dielectric | int]) -> dict[int, int]:
-    """By place: the dielectric that each copper layer is etched on, and its solder mask printed."""
+    """Map the place of each copper layer and mask to that of the dielectric which carries it.
+
+    A laminate between two free copper layers takes both. Other copper goes to a laminate beside it
+    if there is one, and to a cover last. A mask goes with the copper that it covers.
+    """
     solid = {
         place: layer
         for place, layer in enumerate(layers)
@@ -86,7 +100,7 @@ def _owners(layers: list[Dielectric | int]) -> dict[int, int]:
 def _face(
     layers: list[Dielectric | int], owners: dict[int, int], place: int, way: int
 ) -> tuple[int | None, Dielectrics]:
-    """The copper on one face of a dielectric, and what covers that."""
+    """Return the copper and its cover on a dielectric's lower (`way` = -1) or upper (+1) face."""
     own = [layers[each] for each in (place + way, place + 2 * way) if owners.get(each) == place]
     copper = next((each for each in own if isinstance(each, int)), None)
     return copper, tuple(each for each in own if isinstance(each, Dielectric))

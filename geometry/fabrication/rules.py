@@ -1,4 +1,4 @@
-"""The narrowest trace and space of a copper layer."""
+"""This module measures the narrowest trace and space of a copper layer."""
 
 import math
 
@@ -8,26 +8,28 @@ from numpy.typing import NDArray
 
 from geometry.copper import PRECISION_MM, Shape, segments
 
-_FIRST_REACH_MM = 0.25
+_FIRST_REACH_MM = 0.25  # The search doubles its reach from here.
+_FACING_COSINE = -0.5  # Edges face each other if their normals are over 120 degrees apart.
 
 
 def narrowest(copper: Shape, outline: Shape, widest_mm: float = math.inf) -> dict[str, float]:
-    """The least width of a "trace" and of a "space", between edges that face each other.
+    """Return the least width of a "trace" and of a "space", between edges that face each other.
 
-    Copper that reaches the `outline` goes on beyond it. The search may end at `widest_mm`.
+    Copper that reaches the `outline` goes on beyond it. A width is infinite if none was found, and
+    the search may end at `widest_mm`.
     """
     sides, ring = segments(copper)
     edges = np.asarray(shapely.linestrings(sides))
     places = np.flatnonzero(~shapely.covers(outline.boundary.buffer(2 * PRECISION_MM), edges))
     edges, along = edges[places], sides[places, 1] - sides[places, 0]
-    last = np.bincount(ring)[ring] - 1  # how far a ring's last edge is from its first
+    last = np.bincount(ring)[ring] - 1  # A ring's last edge is this far from its first.
     inwards = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
 
     found, tree = {"trace": math.inf, "space": math.inf}, shapely.STRtree(edges)
     reach = min(_FIRST_REACH_MM, widest_mm)
     while math.inf in found.values() and reach < min(outline.length, 2 * widest_mm):
         a, b = tree.query(edges, "dwithin", reach)
-        facing = (a < b) & (_dot(inwards[a], inwards[b]) < -0.5)
+        facing = (a < b) & (_dot(inwards[a], inwards[b]) < _FACING_COSINE)
         a, b = a[facing], b[facing]
         ends = shapely.get_coordinates(shapely.shortest_line(edges[a], edges[b]))
         across = ends[1::2] - ends[::2]

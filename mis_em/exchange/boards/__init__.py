@@ -1,1 +1,1 @@
-"""Boards to and from a board house: the order, its files and sheets, and reading them back."""
+"""This package writes an order's files for a board house, and reads back those that return."""

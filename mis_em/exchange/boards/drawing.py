@@ -1,4 +1,4 @@
-"""A board's fabrication drawing: one page of A4."""
+"""This module makes a board's fabrication drawing, on one page of A4."""
 
 from __future__ import annotations
 
@@ -20,29 +20,30 @@ from mis_em.exchange.boards.order import Paperwork
 
 COPPER = "#b5651d"
 ROLES = {"laminate": "#e8e0c4", "film": "#7fa6cf", "cover": "#5aa469", "spacer": "#e6e6ee"}
-_LINE, _ROW = 0.021, 0.032  # of the page's height
+_LINE, _ROW = 0.021, 0.032  # A line of text and a layer take these shares of the page's height.
 
 
 def fabrication_drawing(
     part: Part, foil: Foil, papers: Paperwork, specification: Mapping[str, str]
 ) -> bytes:
+    """Return a PDF of the board's top view, its specification and its stack-up."""
     figure = Figure(figsize=(11.69, 8.27))
     figure.text(0.04, 0.94, f"Fabrication drawing of {part.title}", size=16, weight="bold")
     figure.text(0.04, 0.91, f"Design {papers.design}. All lengths are in mm.", size=10)
     figure.text(0.04, 0.885, f"Verdict: {papers.verdict}", size=10, weight="bold")
-    _plan(figure.add_axes((0.07, 0.08, 0.42, 0.74)), part)
+    _top_view(figure.add_axes((0.07, 0.08, 0.42, 0.74)), part)
     y = 0.86
     for name, value in specification.items():
         lines = textwrap.wrap(value.replace("+/-", "±").replace(" um", " µm"), 55)
         figure.text(0.53, y, name, size=9, weight="bold", va="top")
         figure.text(0.655, y, "\n".join(lines), size=9, va="top")
         y -= _LINE * len(lines) + 0.004
-    _layers(figure, part, foil, y - 0.02)
+    _stack_up(figure, part, foil, y - 0.02)
     figure.savefig(pdf := io.BytesIO(), format="pdf")
     return pdf.getvalue()
 
 
-def _plan(ax: Any, part: Part) -> None:
+def _top_view(ax: Any, part: Part) -> None:
     panel = part.panel
     holes = shapely.MultiPoint(panel.holes_mm).buffer(panel.hole_mm / 2, quad_segs=4)
     _fill(ax, panel.outline - holes, facecolor=ROLES["laminate"], linewidth=0.6)
@@ -51,13 +52,12 @@ def _plan(ax: Any, part: Part) -> None:
     _fill(ax, panel.aperture, fill=False, linestyle="--", linewidth=0.6)
     width, height = size_mm(panel.outline)
     ax.set(xlim=(-0.02 * width, 1.02 * width), ylim=(-0.02 * height, 1.02 * height), aspect=1)
-    (left, bottom, right, top), spines = panel.aperture.bounds, ax.spines[:]
-    ax.set_xticks(
-        xs := sorted({0, left, right, width}), [f"{x:g}" for x in xs], rotation=90, size=8
-    )
-    ax.set_yticks(ys := sorted({0, bottom, top, height}), [f"{y:g}" for y in ys], size=8)
+    left, bottom, right, top = panel.aperture.bounds
+    xs, ys = sorted({0, left, right, width}), sorted({0, bottom, top, height})
+    ax.set_xticks(xs, [f"{x:g}" for x in xs], rotation=90, size=8)
+    ax.set_yticks(ys, [f"{y:g}" for y in ys], size=8)
     ax.set(xlabel="x", ylabel="y", title="L1 from the top. The cells lie within the dashed line.")
-    spines.set_visible(False)
+    ax.spines[:].set_visible(False)
 
 
 def _fill(ax: Any, shape: Shape, **style: Any) -> None:
@@ -68,7 +68,8 @@ def _fill(ax: Any, shape: Shape, **style: Any) -> None:
         ax.add_artist(PathPatch(Path.make_compound_path(*rings), **style))
 
 
-def _layers(figure: Figure, part: Part, foil: Foil, top: float) -> None:
+def _stack_up(figure: Figure, part: Part, foil: Foil, top: float) -> None:
+    """Draw a labelled bar for each layer, downwards from the height `top` on the page."""
     rows = []
     for layer in part.stack_up.from_the_top():
         if isinstance(layer, int):

@@ -1,4 +1,4 @@
-"""An order as files: a folder and a zip for each board, and the assembly sheet."""
+"""This module writes an order: a folder and a zip for each board, and the assembly sheet."""
 
 from __future__ import annotations
 
@@ -20,15 +20,14 @@ from mis_em.version import VERSION
 
 ASSEMBLY, AS_EXPORTED = "assembly.txt", "as-exported"
 Widths = Mapping[str, float]
-PART_NAME = re.compile(r"ms\d(-part\d+)?")
 _LOOSE = r"L\d+\.gbr|outline\.gbr|holes\.drl|board\.dxf|stack-up\.txt|drawing\.pdf"
-_EXPORTED = re.compile(rf"({PART_NAME.pattern})(\.zip|/\1-({_LOOSE}))|{re.escape(ASSEMBLY)}")
+_EXPORTED = re.compile(rf"(ms\d(-part\d+)?)(\.zip|/\1-({_LOOSE}))|{re.escape(ASSEMBLY)}")
 
 
 def write_order(
     order: Order, papers: Paperwork, widths_mm: Sequence[Widths], out: Path, report: Reporter
 ) -> None:
-    """Into an empty folder. Each part has its narrowest trace and space."""
+    """Write into the empty folder `out`. `widths_mm` has each part's narrowest trace and space."""
     parts = list(zip(order.parts, widths_mm, strict=True))
     for part, widths in counting(parts, "Writing the boards", report):
         loose, zipped = _files(order, part, papers, widths)
@@ -42,14 +41,14 @@ def write_order(
 
 
 def exported_files(folder: Path) -> list[Path]:
-    """The files in `folder` that have the very names of an export's boards and assembly sheet."""
+    """List the files in `folder` that have the names of an export's boards and assembly sheet."""
     paths = (path for depth in ("*", "ms[0-9]*/*") for path in folder.glob(depth) if path.is_file())
     names = (path.relative_to(folder) for path in paths)
     return sorted(name for name in names if _EXPORTED.fullmatch(name.as_posix()))
 
 
 def artwork(folder: Path) -> dict[str, bytes]:
-    """What an export's Gerber, job and drill files hold. Its sheets carry a date, and so differ."""
+    """Read an export's Gerber, job and drill files. Its sheets are left out, as they are dated."""
     found: dict[str, bytes] = {}
     for path in exported_files(folder):
         if path.suffix == ".zip":
@@ -65,27 +64,23 @@ def artwork(folder: Path) -> dict[str, bytes]:
 def _files(
     order: Order, part: Part, papers: Paperwork, widths: Widths
 ) -> tuple[Mapping[str, str | bytes], Mapping[str, str | bytes]]:
+    """Return the contents of a part's loose files and of those in its zip, by their names."""
     from mis_em.exchange.boards.drawing import fabrication_drawing
 
-    panel, foil = part.panel, order.scene.assembly.foil
+    name, panel, foil = part.name, part.panel, order.scene.assembly.foil
     drawing = fabrication_drawing(part, foil, papers, specification(part, foil, papers, widths))
     sheets: dict[str, str | bytes] = {
-        "stack-up.txt": _text(stack_up_sheet(order, part, papers, widths)),
-        "drawing.pdf": drawing,
+        f"{name}-stack-up.txt": _text(stack_up_sheet(order, part, papers, widths)),
+        f"{name}-drawing.pdf": drawing,
     }
     loose = {
-        **{
-            f"L{i + 1}.gbr": gerber.copper_layer(panel, i, VERSION) for i in range(len(part.layers))
-        },
-        "outline.gbr": gerber.outline(panel, VERSION),
-        "holes.drl": gerber.drill(panel),
-        "board.dxf": dxf.drawing(panel),
+        f"{name}-outline.gbr": gerber.outline(panel, VERSION),
+        f"{name}-holes.drl": gerber.drill(panel),
+        f"{name}-board.dxf": dxf.drawing(panel),
     }
-    named = {f"{part.name}-{end}": each for end, each in sheets.items()}
-    return (
-        {f"{part.name}-{end}": text for end, text in loose.items()} | named,
-        package(part, foil, order.rules_mm, papers.design, VERSION) | named,
-    )
+    for index, layer in enumerate(part.layer_names):
+        loose[f"{name}-{layer}.gbr"] = gerber.copper_layer(panel, index, VERSION)
+    return loose | sheets, package(part, foil, order.rules_mm, papers.design, VERSION) | sheets
 
 
 def _text(lines: Iterable[str]) -> str:

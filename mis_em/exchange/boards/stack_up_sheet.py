@@ -1,4 +1,4 @@
-"""What a board house needs to know of one board, in words."""
+"""This module puts into words what a board house needs to know of one board."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ _OUNCE_MM = 0.035
 
 
 def heading(what: str, papers: Paperwork) -> Iterator[str]:
+    """Yield a sheet's first lines: `what` it is, the design, the verdict and how it was made."""
     record = provenance()
     yield f"{what} for {json.dumps(papers.title, ensure_ascii=False)}"
     yield f"Design: {papers.design}"
@@ -38,6 +39,7 @@ def heading(what: str, papers: Paperwork) -> Iterator[str]:
 def stack_up_sheet(
     order: Order, part: Part, papers: Paperwork, widths_mm: Mapping[str, float]
 ) -> Iterator[str]:
+    """Yield the lines of a board's sheet. `widths_mm` has its narrowest trace and space."""
     assembly = order.scene.assembly
     yield from heading(f"Stack-up of {part.title}", papers)
     for name, value in specification(part, assembly.foil, papers, widths_mm).items():
@@ -63,12 +65,9 @@ def stack_up_sheet(
 def specification(
     part: Part, foil: Foil, papers: Paperwork, widths_mm: Mapping[str, float]
 ) -> dict[str, str]:
-    """The fabrication drawing has the same."""
-    panel, limits, layers = (
-        part.panel,
-        papers.tolerances[part.surface - 1],
-        part.stack_up.dielectrics,
-    )
+    """Return the items that the stack-up sheet and the fabrication drawing both state, by name."""
+    panel, layers = part.panel, part.stack_up.dielectrics
+    limits = papers.tolerances[part.surface - 1]
     size, apart = "{:g} x {:g} mm".format(*size_mm(panel.outline)), f"{HOLE_PITCH_MM:g} mm apart"
     if is_round(panel.outline):
         size = f"round, {size_mm(panel.outline)[0]:g} mm across"

@@ -1,1 +1,1 @@
-"""Readers of drawn copper: DXF and Gerber."""
+"""This package reads a board's drawings: DXF, Gerber, Excellon and Gerber job files."""

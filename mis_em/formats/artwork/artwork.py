@@ -1,79 +1,56 @@
-"""What a drawing holds, and which of it is copper."""
+"""This module holds one layer of a drawing, and says which of it is copper or board."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import shapely
 
-from geometry.copper import PRECISION_MM, Shape, merge, polygons
+from geometry.copper import Shape, merge, polygons
 from mis_em.errors import InputError
+from mis_em.formats.artwork.contours import closed_contours, holds, near, nested
 
 Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
 class Artwork:
-    """One layer of a drawing, in mm and in the drawing's own coordinates."""
+    """Artwork is one layer of a drawing, in mm and in the drawing's own coordinates."""
 
     bounds: Bounds | None
-    """Of all that is drawn, with each stroke taken along its middle, as an outline is."""
+    """The bounds take each stroke along its centre line, as an outline is meant."""
     fills: tuple[Shape, ...]
+    """These are the filled areas."""
     contours: tuple[Shape, ...] = ()
-    """What each bare line encloses: copper, or a hole if it lies within another."""
+    """Each closed line of no width encloses one of these: copper, or a hole within another."""
     is_negative: bool = False
-    """The image is where there is no copper."""
+    """This is true if the image is where there is no copper."""
     has_unit: bool = True
+    """This is false if no unit was stated, and mm was assumed."""
     objects: tuple[Shape, ...] = ()
-    """A Gerber file's own, before they are painted over each other. A stroke is its middle line."""
+    """These are a Gerber file's objects before they are painted. A stroke is its centre line."""
     resolution_mm: float = 0.0
-    """The step of a Gerber file's coordinates."""
+    """A Gerber file's coordinates are multiples of this step."""
 
     def image(self) -> Shape:
+        """Unite the fills with what the contours outline, unless either could be a hole."""
         outlined, filled = nested(self.contours), merge(self.fills)
         for part in polygons(outlined) if self.fills else ():
-            if _holds(filled, part) or any(_holds(part, fill) for fill in self.fills):
+            if holds(filled, part) or any(holds(part, fill) for fill in self.fills):
                 raise InputError(
                     f"the contour near {near(part)} and a filled shape lie one within the other, "
                     "so either may be a hole. Fill all of the copper, or none of it."
                 )
         return merge([outlined, filled])
 
-
-def nested(contours: Sequence[Shape]) -> Shape:
-    """A contour within another is a hole in it. Those that only overlap are joined."""
-    ordered = sorted(contours, key=lambda each: -each.area)
-    tree = shapely.STRtree(ordered)
-    around: dict[int, set[int]] = {}
-    for i, contour in enumerate(ordered):
-        outer = {j for j in tree.query(contour) if j in around and _holds(ordered[j], contour)}
-        is_drawn_twice = any(_holds(contour, ordered[j]) for j in outer)
-        if not is_drawn_twice:
-            around[i] = outer
-    holes: dict[int, list[Shape]] = {i: [] for i in around}
-    outermost = []
-    for i in reversed(around):
-        cut = merge(holes[i])
-        if sum(hole.area for hole in holes[i]) - cut.area > PRECISION_MM * 10 * cut.length:
-            raise InputError(
-                f"contours cross each other inside the one near {near(ordered[i])}, so each may "
-                "be copper or a hole. Unite or subtract them in the drawing."
-            )
-        shape = ordered[i] - cut if holes[i] else ordered[i]
-        for parent in around[i].difference(*(around[j] for j in around[i])):
-            holes[parent].append(shape)
-        if not around[i]:
-            outermost.append(shape)
-    return merge(outermost)
-
-
-def near(shape: Shape) -> str:
-    x, y = np.round(shapely.get_coordinates(shape)[0], 4) + 0
-    return f"({x:g}, {y:g}) mm"
-
-
-def _holds(outer: Shape, inner: Shape) -> bool:
-    """Within the error of the chords, which differ between two tracings of one curve."""
-    return outer.area > 0.99 * inner.area and (inner - outer).area <= 1e-3 * inner.area
+    def board_shape(self) -> Shape:
+        """Read a Gerber outline as the area in its outermost contour, less any windows."""
+        lines = [("line", each) for each in self.objects if each.length and not each.area]
+        areas = [part for each in self.objects for part in polygons(each)]
+        contours = [*closed_contours(lines), *map(shapely.Polygon, shapely.get_rings(areas))]
+        if not contours:
+            raise InputError("it draws no contour")
+        edge = max(contours, key=lambda contour: contour.area).buffer(self.resolution_mm)
+        if stray := next((each for each in contours if not edge.covers(each)), None):
+            raise InputError(f"the contour near {near(stray)} does not lie within the board's edge")
+        return nested(contours)

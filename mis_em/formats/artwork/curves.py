@@ -1,4 +1,4 @@
-"""Curves as polygons."""
+"""This module turns circles, arcs and contours into polygons."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import shapely
 from geometry.copper import Shape
 
 Point = tuple[float, float]
-SIDES = 128  # to a circle, which they miss by 0.03% of its radius
+SIDES = 128  # A circle has this many chords, which miss it by 0.03% of its radius.
 
 
 def circle(x: float, y: float, radius: float) -> list[Point]:
@@ -22,9 +22,9 @@ def disc(diameter: float, x: float = 0, y: float = 0) -> Shape:
 
 
 def arc(start: Point, end: Point, centre: Point, *, clockwise: bool) -> list[Point]:
-    """From `start` to `end` exactly, though rounding has put them at different radii.
+    """Return the points of an arc, which is a whole circle if its ends are equal.
 
-    If they are equal, it is a whole circle.
+    It meets `start` and `end` exactly, though rounding has put them at different radii.
     """
     middle = complex(*centre)
     ends = np.array([complex(*start), complex(*end)]) - middle
@@ -38,7 +38,7 @@ def arc(start: Point, end: Point, centre: Point, *, clockwise: bool) -> list[Poi
 
 
 def enclosed(corners: Sequence[Sequence[float]]) -> Shape:
-    """By the even-odd rule, so that a contour may cut in to its holes."""
+    """Return the area within a contour by the even-odd rule, so that it may cut in to its holes."""
     if len(corners) < 3:
         return shapely.Polygon()
     contour = shapely.Polygon(corners)

@@ -1,4 +1,4 @@
-"""The holes of a drill file, in Excellon or in Gerber."""
+"""This module reads the holes of a drill file, and whether they are plated."""
 
 from __future__ import annotations
 
@@ -18,16 +18,20 @@ from mis_em.formats.artwork.curves import SIDES, disc
 _UNPLATED = re.compile(r"NPTH|(non|not|un)[-_ ]?plated", re.I)
 _PLATED = re.compile(r"(?<![a-z])PTH|plated", re.I)
 _DROPS_HOLES = "before first tool|after end of file|following end of program"
+"""gerbonara gives these warnings where it leaves holes out."""
 
 
 class Hole(NamedTuple):
     shape: Shape
     is_plated: bool | None
-    """None if its file does not say."""
+    """This is None if the hole's file does not say."""
 
 
 def plating(text: str, name: str) -> bool | None:
-    """What a file's attributes and its name say of its holes. Any plating counts for all."""
+    """Tell from a file's attributes and name whether its holes are plated, or None if unsaid.
+
+    A word of any plating counts for all of its holes.
+    """
     words = " ".join([*re.findall(r"T[FA]\.\w+Function,(.*)", text), name])
     if _PLATED.search(_UNPLATED.sub("", words)):
         return True
@@ -35,12 +39,12 @@ def plating(text: str, name: str) -> bool | None:
 
 
 def parse_excellon(text: str, name: str) -> list[Hole]:
-    """Drilled holes, and straight routed slots."""
+    """Return the drilled holes and the straight routed slots of an Excellon file, in mm."""
     if not re.search(r"(?m)^\s*M(30|00)", text):
         raise InputError("it does not end with M30, so it may be cut short")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of unusual forms
+            warnings.simplefilter("ignore")  # It warns of unusual forms that it reads well.
             warnings.filterwarnings("error", f".*({_DROPS_HOLES})")
             drilled = ExcellonFile.from_string(text).objects
         of_the_file = plating(text, name)

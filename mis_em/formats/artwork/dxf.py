@@ -1,8 +1,9 @@
-"""One layer of a DXF file."""
+"""This module reads one layer of a DXF file."""
 
 from __future__ import annotations
 
 import io
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,8 +21,8 @@ from shapely.affinity import affine_transform
 from geometry.copper import Shape, polygons
 from mis_em.errors import InputError
 from mis_em.formats.artwork.artwork import Artwork
+from mis_em.formats.artwork.contours import closed_contours
 from mis_em.formats.artwork.dxf_entities import trace
-from mis_em.formats.artwork.loops import closed_contours
 from mis_em.text import read_bytes, read_text
 
 _INSUNITS_MM = {
@@ -40,18 +41,20 @@ _MOST_ENTITIES = 20_000
 _FLAT_MM = 1e-4
 _LAYER_CODE = 8
 
-# It logs each oddity of a file's tables, which would reach the terminal.
+# ezdxf logs each oddity of a file's tables, which would reach the terminal.
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
 class _Placed(NamedTuple):
+    """An entity is placed on a layer, with the transform from its block to the drawing in mm."""
+
     entity: Any
     layer: str
     to_mm: Matrix44
 
 
 def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None) -> Artwork:
-    """`layer` may be left out if there is only one. `unit_mm` overrides the file's unit."""
+    """Read one layer, which needs no name if it is alone. `unit_mm` overrides the file's unit."""
     raw = read_bytes(path)
     text = None if raw.startswith(b"AutoCAD Binary DXF") else _stripped(read_text(path))
     try:
@@ -63,11 +66,10 @@ def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None)
         # ezdxf gives a file with no header a default one, in metres.
         if not unit_mm and (b"$INSUNITS" in raw or "$INSUNITS" in (text or "")):
             unit_mm = _INSUNITS_MM.get(document.units)
-        placed = []
-        for each in _exploded(document.modelspace(), "0", Matrix44.scale(unit_mm or 1.0)):
-            placed.append(each)
-            if len(placed) > _MOST_ENTITIES:
-                raise InputError(f"it has over {_MOST_ENTITIES:,} entities. Export one cell.")
+        entities = _exploded(document.modelspace(), "0", Matrix44.scale(unit_mm or 1.0))
+        placed = list(itertools.islice(entities, _MOST_ENTITIES + 1))
+        if len(placed) > _MOST_ENTITIES:
+            raise InputError(f"it has over {_MOST_ENTITIES:,} entities. Export one cell.")
         return _artwork(_on_layer(placed, layer), has_unit=unit_mm is not None)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
@@ -79,12 +81,12 @@ def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None)
 
 
 def _stripped(text: str) -> str:
-    """ezdxf takes a section's name with a space after it for another."""
+    """Strip every line, since ezdxf does not know a section's name that has a space after it."""
     return "".join(line.strip() + "\n" for line in text.strip().split("\n"))
 
 
 def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Iterator[_Placed]:
-    """Through every block. ezdxf's own way skips what it cannot scale."""
+    """Yield the visible entities of every block. ezdxf's `explode` skips what it cannot scale."""
     for entity in entities:
         layer = decode_dxf_unicode(_layer(entity))
         layer = inherited if layer == "0" else layer
@@ -104,13 +106,14 @@ def _exploded(entities: Iterable[Any], inherited: str, to_mm: Matrix44) -> Itera
 
 
 def _layer(entity: Any) -> str:
-    """ezdxf keeps only the tags of an entity whose kind it does not know."""
+    """Return an entity's layer. ezdxf keeps only the raw tags of a kind that it does not know."""
     if isinstance(entity, DXFTagStorage):
         return next((str(tag.value) for tag in entity.xtags if tag.code == _LAYER_CODE), "0")
     return str(entity.dxf.layer)
 
 
 def _on_layer(placed: list[_Placed], layer: str | None) -> list[_Placed]:
+    """Keep the entities that could be copper on the named layer, or on the only one."""
     drawn = [each for each in placed if each.entity.dxftype() not in (*_NEVER_COPPER, "INSERT")]
     names = sorted({each.layer.casefold(): each.layer for each in drawn}.values())
     if not names:
@@ -127,6 +130,7 @@ def _on_layer(placed: list[_Placed], layer: str | None) -> list[_Placed]:
 
 
 def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
+    """Trace the entities of one flat layer into fills and closed contours."""
     lines: list[tuple[str, Shape]] = []
     fills, corners = [], []
     for entity, _, to_mm in placed:
@@ -157,7 +161,7 @@ def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
 
 
 def _without_edges(contours: list[Shape], fills: list[shapely.Polygon]) -> tuple[Shape, ...]:
-    """A hatch usually comes with the contours that bound it, and says which side is copper."""
+    """Drop the contours that only bound a hatch, since the hatch says which side is copper."""
     edges = shapely.STRtree(
         [shapely.Polygon(ring) for ring in shapely.get_rings(np.array(fills, object))]
     )

@@ -1,4 +1,4 @@
-"""The lines and filled areas of one DXF entity, in the coordinates of its block."""
+"""This module traces the lines and filled areas of one DXF entity, in its block's coordinates."""
 
 from __future__ import annotations
 
@@ -15,13 +15,14 @@ from geometry.copper import Shape
 from mis_em.errors import InputError
 from mis_em.formats.artwork.curves import SIDES, circle, enclosed
 
-_SAG = 1e-4  # of a curve's size: less than that of a circle's chords
-_NESTED, _OUTERMOST = 0, 1  # a HATCH's styles; the third fills its islands too
+_SAG = 1e-4  # A chord misses its curve by this share of the curve's size, less than a circle's do.
+_NESTED, _OUTERMOST = 0, 1  # These are two styles of HATCH. The third fills its islands too.
+_SPLINE_FRAME = 16  # A vertex with this flag is a control point, which is not drawn.
 
 
 class Traced(NamedTuple):
     lines: list[list[Vec3]]
-    """Its contours, or the middle or the edges of its `fill`."""
+    """The lines are bare contours, or else the centre line or the edges of the `fill`."""
     fill: Shape | None = None
 
 
@@ -53,9 +54,9 @@ def trace(entity: Any) -> Traced:
 
 
 def _polyline(entity: Any) -> Traced:
+    """Trace a line or a polyline, which is filled if it has a width."""
     if entity.dxftype() == "POLYLINE":
-        # A smoothed polyline also lists its spline's frame, which is not drawn.
-        entity.vertices[:] = [v for v in entity.vertices if not v.dxf.flags & 16]
+        entity.vertices[:] = [v for v in entity.vertices if not v.dxf.flags & _SPLINE_FRAME]
     middle = _flattened(make_path(entity))
     if not middle or not getattr(entity, "has_width", False):
         return Traced([middle])
@@ -71,7 +72,7 @@ def _polyline(entity: Any) -> Traced:
 
 
 def _hatch(entity: Any) -> Traced:
-    """Solid, whatever its pattern."""
+    """Trace a hatch as solid copper, whatever its pattern."""
     ocs, height = entity.ocs(), entity.dxf.elevation.z
     paths = (from_hatch_boundary_path(each, ocs, height) for each in entity.paths)
     loops = [_flattened(part) for path in paths for part in path.sub_paths()]
@@ -92,6 +93,7 @@ def _flattened(path: Path) -> list[Vec3]:
 
 
 def _sag(points: Iterable[Vec3]) -> float:
+    """Return how far a chord may miss the curve that has these control points."""
     left, bottom, right, top = shapely.MultiPoint([(p[0], p[1]) for p in points]).bounds
     return _SAG * max(right - left, top - bottom) or 1.0
 

@@ -1,4 +1,4 @@
-"""A Gerber file's image."""
+"""This module reads the image of a Gerber file."""
 
 from __future__ import annotations
 
@@ -34,20 +34,22 @@ _DECIMALS = re.compile(r"FS\w*X\d(\d)")
 _MOST_OBJECTS = 20_000
 
 
-class _Mark(NamedTuple):
+class _Object(NamedTuple):
+    """An object is one flash, stroke or region, which is dark if it adds to the image."""
+
     is_dark: bool
     shape: Shape
-    middle: Shape
-    """Of a stroke. Anything else is its own middle."""
+    centre_line: Shape
+    """A stroke has its centre line here, and any other object has its shape."""
 
 
 def read_gerber(path: Path, *, is_outline: bool = False) -> Artwork:
-    """Of one cell."""
+    """Read the copper or the outline of one cell."""
     return parse_gerber(read_text(path), path.name, most=_MOST_OBJECTS, is_copper=not is_outline)
 
 
 def parse_gerber(text: str, name: str, *, most: int, is_copper: bool = False) -> Artwork:
-    """It may have so many objects. One that `is_copper` must not say otherwise."""
+    """Read a file of at `most` so many objects. If it `is_copper`, it must not say otherwise."""
     try:
         return _artwork(commands(text), is_copper, most)
     except InputError as error:
@@ -66,16 +68,16 @@ def _artwork(listed: list[str], is_copper: bool, most: int) -> Artwork:
     negatives = {"ipneg", "tf.filepolarity,negative"} & {command.lower() for command in listed}
     if len(negatives) > 1:
         raise InputError("it is negative twice, by %IPNEG and by .FilePolarity. Export a positive.")
-    marks = list(_marks(listed, most))
-    image, middles, traced = (
+    objects = list(_objects(listed, most))
+    image, centre_lines, traced = (
         scale(each, units[0], units[0], origin=(0, 0))
         for each in (
-            painted((mark.is_dark, mark.shape) for mark in marks),
-            shapely.GeometryCollection([mark.middle for mark in marks if mark.is_dark]),
-            shapely.GeometryCollection([mark.middle for mark in marks]),
+            painted((item.is_dark, item.shape) for item in objects),
+            shapely.GeometryCollection([item.centre_line for item in objects if item.is_dark]),
+            shapely.GeometryCollection([item.centre_line for item in objects]),
         )
     )
-    bounds = None if middles.is_empty else middles.bounds
+    bounds = None if centre_lines.is_empty else centre_lines.bounds
     decimals = min(int(found[1]) for found in map(_DECIMALS.match, listed) if found)
     return Artwork(
         bounds,
@@ -86,8 +88,11 @@ def _artwork(listed: list[str], is_copper: bool, most: int) -> Artwork:
     )
 
 
-def _marks(listed: list[str], most: int) -> Iterator[_Mark]:
-    """In the file's own unit. Blocks are repeated here, as gerbonara draws them only once."""
+def _objects(listed: list[str], most: int) -> Iterator[_Object]:
+    """Yield the objects in the file's own unit.
+
+    Step-and-repeat blocks are repeated here, as gerbonara draws them only once.
+    """
     parser = GerberParser(file := GerberFile())
     _parse(parser, ["MOMM"])
     starts = [i for i, command in enumerate(listed) if command.startswith("SR")]
@@ -102,51 +107,53 @@ def _marks(listed: list[str], most: int) -> Iterator[_Mark]:
         if (count := count + columns * rows * len(file.objects)) > most:
             advice = " Export one cell." * (most == _MOST_OBJECTS)
             raise InputError(f"it has over {most:,} objects.{advice}")
-        block = [_mark(each) for each in file.objects]
+        block = [_object(each) for each in file.objects]
         for column, row in np.ndindex(columns, rows) if block else ():
-            for mark in block:
-                shape, middle = (
+            for item in block:
+                shape, centre_line = (
                     translate(each, column * step_x, row * step_y)
-                    for each in (mark.shape, mark.middle)
+                    for each in (item.shape, item.centre_line)
                 )
-                yield mark._replace(shape=shape, middle=middle)
+                yield item._replace(shape=shape, centre_line=centre_line)
     if parser.current_region is not None:
         raise InputError("a region is never ended by G37")
 
 
 def _parse(parser: Any, listed: list[str]) -> None:
+    """Give commands to gerbonara, less the unit and the polarity, which `_artwork` applies."""
     kept = (command for command in listed if not command.startswith(("MOIN", "IPNEG", "TF")))
     text = "".join(f"{c}*\n" if c[0] in "DGXYIJ" or c == "M02" else f"%{c}*%\n" for c in kept)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of deprecated forms
+        warnings.simplefilter("ignore")  # It warns of deprecated forms that it reads well.
         warnings.simplefilter("error", UnknownStatementWarning)
         parser.parse(text)
 
 
-def _mark(drawn: Any) -> _Mark:
+def _object(drawn: Any) -> _Object:
+    """Turn one of gerbonara's objects into polygons."""
     if isinstance(drawn, Region):
         corners = drawn.outline[:1]
         for ends, bend in zip(itertools.pairwise(drawn.outline), drawn.arc_centers, strict=True):
             corners += _arc(*ends, bend[1], clockwise=bend[0])[1:] if bend else ends[1:]
-        return _Mark(drawn.polarity_dark, area := enclosed(corners), area)
+        return _Object(drawn.polarity_dark, area := enclosed(corners), area)
     pen = _pen(drawn.aperture)
     if isinstance(drawn, Flash):
-        return _Mark(drawn.polarity_dark, area := translate(pen, drawn.x, drawn.y), area)
+        return _Object(drawn.polarity_dark, area := translate(pen, drawn.x, drawn.y), area)
     path = [drawn.p1, drawn.p2]
     if isinstance(drawn, Arc):
         path = _arc(drawn.p1, drawn.p2, drawn.center, clockwise=drawn.clockwise)
-    middle = shapely.LineString(path)
+    centre_line = shapely.LineString(path)
     # KiCad can plot the board's edge on every layer, and says so.
     if dict(drawn.aperture.attrs).get(".AperFunction") == ("Profile",):
-        return _Mark(drawn.polarity_dark, shapely.Polygon(), middle)
+        return _Object(drawn.polarity_dark, shapely.Polygon(), centre_line)
     if not isinstance(drawn.aperture, apertures.CircleAperture):
         stamps = itertools.pairwise(translate(pen, *point) for point in path)
         track = shapely.union_all([shapely.GeometryCollection(pair).convex_hull for pair in stamps])
     elif isinstance(drawn, Arc):
         track = _bent_track(path, drawn.center, drawn.aperture.diameter)
     else:
-        track = middle.buffer(drawn.aperture.diameter / 2, SIDES // 4)
-    return _Mark(drawn.polarity_dark, track, middle)
+        track = centre_line.buffer(drawn.aperture.diameter / 2, SIDES // 4)
+    return _Object(drawn.polarity_dark, track, centre_line)
 
 
 _pen = functools.lru_cache(256)(aperture_shape)
@@ -161,7 +168,7 @@ def _arc(start: Point, end: Point, centre: Point, *, clockwise: bool) -> list[Po
 
 
 def _bent_track(path: list[Point], centre: Point, width: float) -> Shape:
-    """A buffer would first smooth the path, by a hundredth of the width."""
+    """Draw a round pen's track along an arc. shapely's buffer would first smooth the path."""
     spokes = np.subtract(path, centre)
     radii = np.hypot(*spokes.T)[:, None].clip(1e-12)
     outer, inner = (centre + spokes / radii * (radii + d).clip(0) for d in (width / 2, -width / 2))

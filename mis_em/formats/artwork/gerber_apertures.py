@@ -1,4 +1,4 @@
-"""The shape of a Gerber aperture, about its own origin.
+"""This module draws a Gerber aperture about its own origin.
 
 gerbonara's own shapes are wrong for turned polygons and for thermals, so only its numbers are used.
 """
@@ -23,7 +23,7 @@ _THERMAL = 7
 
 
 def painted(strokes: Iterable[tuple[bool, Shape]]) -> Shape:
-    """In turn, each dark one adds to the image and each clear one takes from it."""
+    """Paint shapes in turn: each dark one (True) adds to the image, and each clear one cuts it."""
     image: Shape = shapely.Polygon()
     drawn = (stroke for stroke in strokes if stroke[1].area)
     for is_dark, run in itertools.groupby(drawn, key=lambda stroke: stroke[0]):
@@ -54,6 +54,7 @@ def aperture_shape(aperture: Any) -> Shape:
 
 
 def _primitive(primitive: Any, values: dict[int, float]) -> tuple[bool, Shape]:
+    """Return whether a macro's primitive is dark, and its shape for these values of $1, $2, …."""
     fields = [getattr(primitive, field.name) for field in dataclasses.fields(primitive)[1:]]
     terms = (term for field in fields for term in (field if isinstance(field, tuple) else [field]))
     numbers = [term.calculate(values) for term in terms]

@@ -1,6 +1,6 @@
-"""A Gerber file's commands, in the plain form that gerbonara reads correctly.
+"""This module rewrites Gerber commands in the plain form that gerbonara reads correctly.
 
-It passes over some valid forms in silence, such as G2 for G02 or the second command of a block.
+gerbonara passes over some valid forms in silence, such as G2 for G02 or a block's second command.
 """
 
 from __future__ import annotations
@@ -12,12 +12,12 @@ from collections.abc import Iterator
 
 from mis_em.errors import InputError
 
-# A comment, an extended command or a word. gerbonara leaves out the * of a mode such as G75.
+# A block is a comment, an extended command or a word. gerbonara writes G75 with no * after it.
 _BLOCK = re.compile(r"\s*(?:G0?4(?!\d)([^*]*)\*|%([^%]*)%|([^*%]*\*|G\d+\s*(?=%)))")
 _WORD = re.compile(r"(?:N\d+)?((?:G\d+)*)((?:[XYIJ][+-]?[\d.]+)*)(?:D(\d+))?(M\d+)?")
 _ATTRIBUTE = re.compile(r"TF\.File(Polarity|Function),.*|TA\.AperFunction,.*")
 _READ = re.compile(r"FS[LTD]?A.*|MO(MM|IN)|ADD.*|LP[DC]|SR.*|IPNEG")
-_IDLE = re.compile(
+_NO_EFFECT = re.compile(
     r"T[FAO].*|TD.+|[IL]N.*|ICAS|IPPOS|ASAXBY|LMN|[IL]R[0.]+|LS1\.?0*"
     r"|(MI|OF|IO)([AB][+-]?[0.]+)*|SF([AB]1\.?0*)*"
 )
@@ -26,7 +26,7 @@ _ENDS = ("M02", "M2", "M00", "M0", "M30")
 
 
 def commands(text: str) -> list[str]:
-    """One to an item, with no * or %, and without those that change nothing."""
+    """List the file's commands singly, with no * or %, and without those that change nothing."""
     if not re.search(r"FS\w*X\d\dY\d\d", text):
         raise InputError("it is neither a .dxf file nor a Gerber (RS-274X) file with a %FS line")
     found, operation = [], "D02"
@@ -42,6 +42,7 @@ def commands(text: str) -> list[str]:
 
 
 def _split(text: str) -> Iterator[str]:
+    """Yield the commands of each block in turn, and "cut short" if the text ends within one."""
     position, lines = 0, text.split("\n")
     text = "".join(lines)
     while block := _BLOCK.match(text, position):
@@ -67,15 +68,17 @@ def _split(text: str) -> Iterator[str]:
 
 
 def _extended(command: str) -> Iterator[str]:
+    """Yield an extended command, which stood between % signs, if it affects the image."""
     if command in ("TD", "TD.AperFunction"):
         yield "TD"
     elif _ATTRIBUTE.fullmatch(command) or _READ.fullmatch(command):
         yield command
-    elif not _IDLE.fullmatch(command):
+    elif not _NO_EFFECT.fullmatch(command):
         raise _unsupported(f"%{command}")
 
 
 def _word(word: str) -> Iterator[str]:
+    """Split a word into its modes, its choice of aperture, its operation and its end of file."""
     if not (parts := _WORD.fullmatch(word)):
         raise _unsupported(word)
     modes, coordinates, d_code, m_code = parts.groups()

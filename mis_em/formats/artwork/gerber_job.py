@@ -1,4 +1,4 @@
-"""What a Gerber job file says of a board. Every length is in mm, and any key may be left out."""
+"""This module reads a Gerber job file. Every length is in mm, and most keys may be left out."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Job(_Keys):
     general_specs: _General = _General()
     files_attributes: tuple[_Listed, ...] = ()
     material_stackup: tuple[JobLayer, ...] = ()
-    """From the top down."""
+    """The layers are listed from the top down."""
 
 
 def parse_job(text: str) -> Job:

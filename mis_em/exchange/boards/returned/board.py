@@ -1,8 +1,7 @@
-"""One board as its returned files order it. Each of its layers may be there several times."""
+"""This module reads one board from returned files, which may hold several copies of a layer."""
 
 from __future__ import annotations
 
-import contextlib
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
@@ -34,27 +33,30 @@ from mis_em.formats.artwork.drills import plating
 from mis_em.formats.artwork.gerber_job import parse_job
 
 Reading = TypeVar("Reading")
-_AROUND_MARKS_MM = 0.25  # within which a mark's etch is of no account
+_AROUND_MARKS_MM = 0.25  # A change this near to a mark is the mark's own etch, and is ignored.
 
 
 class Layer(NamedTuple):
+    """A layer holds the copper of one returned file, and how that differs from the design."""
+
     file: File
     copper: Shape
-    """Without the marks, as in the design's own run."""
+    """The copper leaves out the marks, as the design's own run does."""
     difference: Difference
 
 
 class ReturnedBoard:
-    """Its `copper` from the top down, its `laminate`, its `layers`, and the `findings` on them.
+    """A returned board is what one part's files order, with the `findings` on those files.
 
-    What no file gives, or what cannot be simulated, stands as the design has it.
+    It has its `copper` from the top down, the shape of its `laminate`, and the `layers` of its
+    stack-up. What no file gives, or what cannot be simulated, stands as the design has it.
     """
 
     def __init__(self, part: Part, foil: Foil, placing: Placing) -> None:
         self.part, self._foil, self._placing = part, foil, placing
         self.findings: list[Finding] = []
         self._lacking: dict[str, list[str]] = {}
-        """The roles that were edited elsewhere, by the folder or zip that lacks those edits."""
+        """This maps each folder or zip to its layers that are edited only in another copy."""
         self._origins = self._find_origins()
         self.copper = [self._copper(layer) for layer in range(len(part.layers))]
         edge = self._outline()
@@ -65,7 +67,7 @@ class ReturnedBoard:
             on_boards.lacks_the_edits(place, board=part.title, layers=edited)
             for place, edited in self._lacking.items()
         ]
-        needed = OUTLINE, *[HOLES] * bool(part.panel.holes_mm), TOP_MASK, BOTTOM_MASK, JOB_FILE
+        needed = *_machining(part), TOP_MASK, BOTTOM_MASK, JOB_FILE
         if absent := [role for role in needed if not self._files(role)]:
             self.findings.append(on_boards.taken_from_the_design(part.title, absent=absent))
 
@@ -73,9 +75,9 @@ class ReturnedBoard:
         return self._placing.files(self.part, role)
 
     def _find_origins(self) -> dict[File | None, origin.Origin]:
-        """By outline. Where that has another size, or there is none, only unedited copper tells."""
+        """Find where the board lies in the coordinates of each outline file, or of none."""
         part, outlines, found = self.part, self._files(OUTLINE), dict[File | None, origin.Origin]()
-        layers = enumerate(roles.copper_roles(len(part.layers)))
+        layers = enumerate(part.layer_names)
         copper = [(layer, file) for layer, role in layers for file in self._files(role)]
         for outline in list[File | None](outlines) or [None]:
             if outline:
@@ -87,6 +89,7 @@ class ReturnedBoard:
         return found
 
     def _outline_of(self, file: File) -> File | None:
+        """Return the outline whose path is most like the file's, and so shares its origin."""
         outlines = self._files(OUTLINE)
         return file if file in outlines else next(iter(origin.nearest(file, outlines)), None)
 
@@ -94,19 +97,15 @@ class ReturnedBoard:
         return self._origins[self._outline_of(file)]
 
     def _read(self, role: str, read: Callable[[File], Reading]) -> dict[File, Reading]:
+        """Read every copy of a layer. One that cannot be used gives a finding instead."""
         found = {}
         for file in self._files(role):
-            with self._reading(file):
+            try:
                 found[file] = read(file)
+            except InputError as error:
+                reason = str(error).removeprefix(f"{file}: ").rstrip(".")
+                self.findings.append(on_boards.unusable(str(file), reason=reason))
         return found
-
-    @contextlib.contextmanager
-    def _reading(self, file: File) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            reason = str(error).removeprefix(f"{file}: ").rstrip(".")
-            self.findings.append(on_boards.unusable(str(file), reason=reason))
 
     def _edited(
         self,
@@ -115,7 +114,11 @@ class ReturnedBoard:
         is_edit: Callable[[Reading], bool],
         are_alike: Callable[[Reading, Reading], bool] = operator.eq,
     ) -> Reading | None:
-        """The copy that was edited is the one that is meant, and no other may be ordered."""
+        """Return the first copy of a layer that was edited, or None if none was.
+
+        That copy is the one that is meant. Any that differs from it could be ordered in its place,
+        and so gives a finding.
+        """
         edited = [file for file, reading in copies.items() if is_edit(reading)]
         if not edited:
             return None
@@ -131,7 +134,8 @@ class ReturnedBoard:
         return copies[first]
 
     def _copper(self, layer: int) -> Layer:
-        part, role = self.part, roles.copper_roles(len(self.part.layers))[layer]
+        """Read a copper layer, counted from 0 at the top. Unedited, it is exactly the design's."""
+        part, role = self.part, self.part.layer_names[layer]
         copies = {
             file: Layer(file, *origin.compared(part, layer, file, self._origin(file)))
             for file in self._files(role)
@@ -153,6 +157,7 @@ class ReturnedBoard:
         return Layer(edited.file, copper, edited.difference._replace(changed=changed))
 
     def _outline(self) -> Shape:
+        """Return the routed shape, and note any holes that it loses or copper that it adds."""
         part, drawn = self.part, self.part.panel.outline
         copies = self._read(OUTLINE, lambda file: laminate.routed(part, file, self._origin(file)))
         edited = self._edited(
@@ -169,7 +174,7 @@ class ReturnedBoard:
         return board
 
     def _new_holes(self, board: Shape) -> Shape:
-        """Those that are not plated."""
+        """Return the unplated holes that the design lacks, and note plated or missing ones."""
         part, copies = self.part, {}
         drilled = self._read(HOLES, lambda f: laminate.read_holes(f, self._origin(f), board))
         for file, holes in drilled.items():
@@ -191,6 +196,7 @@ class ReturnedBoard:
         return new
 
     def _job(self) -> Layers:
+        """Return the stack-up that the job file orders, or else the design's."""
         part, foil = self.part, self._foil
 
         def read(file: File) -> Layers:
@@ -202,13 +208,17 @@ class ReturnedBoard:
         return self._edited(JOB_FILE, self._read(JOB_FILE, read), designed.__ne__) or designed
 
     def _with_masks(self, layers: Layers) -> Layers:
+        """Add or remove the solder mask on each face, as the masks' files say."""
         listed, designed = layers.stack_up, self.part.stack_up
         front = self._face(BOTTOM_MASK, listed.front[::-1], designed.front[::-1])[::-1]
         back = self._face(TOP_MASK, listed.back, designed.back)
         return layers._replace(stack_up=listed.covered(front, back))
 
     def _face(self, role: str, listed: Dielectrics, designed: Dielectrics) -> Dielectrics:
-        """The mask's own file says whether there is one, and the job file what it is."""
+        """Return the dielectrics on one face, from the copper outwards.
+
+        The mask's own file says whether there is one, and the job file says what it is made of.
+        """
         shares = self._read(role, lambda f: stack_up.masked_share(self.part, f, self._origin(f)))
         if not shares:
             return listed
@@ -224,6 +234,7 @@ class ReturnedBoard:
         return stack_up.coated(listed, designed, is_masked=is_masked)
 
     def _on_the_legends(self) -> list[Finding]:
+        """Note each legend that prints over the cells."""
         part = self.part
         shares = self._read(roles.LEGEND, lambda f: stack_up.inked_share(part, f, self._origin(f)))
         return [
@@ -233,14 +244,19 @@ class ReturnedBoard:
         ]
 
     def _on_the_zips(self) -> Iterator[Finding]:
-        """A zip is ordered alone, so a loose file cannot stand in for one that it lacks."""
-        layers = roles.copper_roles(len(self.part.layers))
+        """Note each zip that lacks a layer. It is ordered alone, so no loose file can stand in."""
+        layers = self.part.layer_names
         holders = {r: {file.archive for file in self._files(r)} for r in (*layers, OUTLINE, HOLES)}
         for archive in sorted(filter(None, set().union(*(holders[role] for role in layers)))):
             is_the_order = archive.stem == self.part.name
-            needed = [*layers, *[OUTLINE, *[HOLES] * bool(self.part.panel.holes_mm)] * is_the_order]
+            needed = layers + _machining(self.part) if is_the_order else layers
             if absent := [r for r in needed if holders[r] and archive not in holders[r]]:
                 yield on_boards.incomplete_zip(str(archive), board=self.part.title, absent=absent)
+
+
+def _machining(part: Part) -> list[str]:
+    """List the roles of the files that the router and the drill need."""
+    return [OUTLINE, HOLES] if part.panel.holes_mm else [OUTLINE]
 
 
 def _alike(first: Shape, second: Shape) -> bool:

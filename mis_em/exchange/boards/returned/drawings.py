@@ -1,4 +1,7 @@
-"""Whether an exported DXF still draws its board. Boards can be made from one, but none is run."""
+"""This module checks that an exported DXF still draws its board.
+
+Boards can be made from a DXF, but none is simulated, so an edit to one must not go unnoticed.
+"""
 
 from __future__ import annotations
 
@@ -14,24 +17,23 @@ from geometry.copper import Shape
 from geometry.fabrication.differences import SAME_MM
 from geometry.fabrication.parts import Part
 from mis_em.exchange.boards.returned.inventory import File
-from mis_em.exchange.boards.returned.roles import copper_roles
 
 _NUMBER = re.compile(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", re.I)
 
 
 def draws_a_board(dxf: File) -> bool:
-    """Whether it has the layers of an export."""
+    """Tell whether a DXF file has the layers that an export writes."""
     return {"L1", "OUTLINE"} <= _corners(dxf).keys()
 
 
 def part_drawn(dxf: File, parts: Sequence[Part]) -> Part | None:
-    """The part that has the very same corners on each layer."""
+    """Return the part that has the DXF file's very corners on each layer, if any has."""
     found = _corners(dxf)
     for part in parts:
         panel = part.panel
         shapes: dict[str, list[Shape]] = {"HOLES": [shapely.MultiPoint(panel.holes_mm)]}
         shapes["OUTLINE"] = [panel.outline]
-        for layer, name in enumerate(copper_roles(len(part.layers))):
+        for layer, name in enumerate(part.layer_names):
             shapes[name] = [panel.copper[layer], *panel.marks_on(layer)]
         own = {name: at for name in shapes if (at := shapely.get_coordinates(shapes[name])).size}
         if own.keys() == found.keys() and all(_coincide(own[n], found[n]) for n in own):
@@ -40,12 +42,16 @@ def part_drawn(dxf: File, parts: Sequence[Part]) -> Part | None:
 
 
 def _coincide(first: Real, second: Real) -> bool:
+    """Tell whether every point of each set has one of the other set at the same place."""
     pairs = (first, second), (second, first)
     return all(KDTree(a).query(b)[0].max() <= SAME_MM for a, b in pairs)
 
 
 def _corners(dxf: File) -> dict[str, Real]:
-    """By layer. A DXF file is pairs of lines: a code, such as 8 for a layer, and its value."""
+    """Return the points on each layer of a DXF file, as [point, x or y].
+
+    The file is pairs of lines, a code and its value. Code 8 is a layer, 10 an x, and 20 a y.
+    """
     entities = dxf.text.partition("\nENTITIES\n")[2].partition("\nENDSEC")[0]
     lines, layer, x = [line.strip() for line in entities.split("\n")], "", 0.0
     corners: dict[str, list[tuple[float, float]]] = {}

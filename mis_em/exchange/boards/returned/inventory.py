@@ -1,4 +1,4 @@
-"""Every file in a folder, at any depth and inside zips, known by what it holds."""
+"""This module lists a folder's files, at any depth and in zips, and tells their formats apart."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ NOT_CHECKED = "not checked"
 _MOST_FILES, _MOST_NESTED_ZIPS, _MOST_OBJECTS = 20_000, 8, 2_000_000
 _HEAD_BYTES, _GZIP = 200_000, b"\x1f\x8b"
 _Zips = tuple[PurePosixPath, ...]
-"""Those around a file, from the innermost."""
+"""These are the paths of the zips around a file, from the innermost outwards."""
 _SIGNATURES = {
     _ZIP: rb"\APK(\x03\x04|\x05\x06)",
     "document": rb"\A(%PDF|\x89PNG|\x89HDF|\x00\x05\x16\x07)",  # The last is macOS's ._ file.
@@ -48,12 +48,14 @@ _NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class File:
+    """A file holds fabrication data, whose `form` is GERBER, EXCELLON, JOB or DXF."""
+
     path: PurePosixPath
-    """From the folder that is checked. A zip stands in it as a folder would."""
+    """The path starts at the folder that is checked. A zip stands in it as a folder would."""
     form: str
     text: str = field(repr=False)
     archive: PurePosixPath | None = None
-    """The innermost zip that holds it."""
+    """This is the innermost zip that holds the file."""
 
     def __str__(self) -> str:
         return str(self.path)
@@ -65,12 +67,15 @@ class File:
 
 @dataclass
 class Inventory:
+    """An inventory accounts for every file in a folder."""
+
     files: list[File] = field(default_factory=list)
-    """Those that hold fabrication data."""
+    """These files hold fabrication data."""
     others: dict[str, str] = field(default_factory=dict)
-    """Why each of the rest was not read, by its path."""
+    """This maps the path of every other file to the reason why it was not read."""
     findings: list[Finding] = field(default_factory=list)
     _room_bytes: int = LARGEST_ZIP_BYTES
+    """Archives may unpack to this many more bytes."""
 
     @classmethod
     def of(cls, folder: Path) -> Inventory:
@@ -91,7 +96,7 @@ class Inventory:
         return found
 
     def _walk(self, root: Path) -> Iterator[Path]:
-        """Links are followed, and no folder is entered twice."""
+        """Yield the files below `root`. Links are followed, and no folder is entered twice."""
         waiting, entered = [root], set()
         while waiting:
             path = waiting.pop()
@@ -107,6 +112,7 @@ class Inventory:
                 waiting += sorted(path.iterdir(), reverse=True)
 
     def _add(self, path: PurePosixPath, raw: bytes, zips: _Zips) -> None:
+        """Enter one file by its contents, and unpack it if it is an archive."""
         if len(self.files) + len(self.others) >= _MOST_FILES:
             raise InputError(
                 f"there are over {_MOST_FILES:,} files: give a folder with the boards' alone"
@@ -146,7 +152,7 @@ class Inventory:
                 self._add(path / member, contents, (path, *zips))
 
     def _gunzipped(self, raw: bytes) -> bytes:
-        """One that is damaged, too large or of several parts stays packed."""
+        """Unpack gzip data. Data that is damaged, too large or in several parts stays packed."""
         with contextlib.suppress(zlib.error):
             stream = zlib.decompressobj(16 + zlib.MAX_WBITS)
             unpacked = stream.decompress(raw, 1 + min(LARGEST_FILE_BYTES, self._room_bytes))
@@ -157,13 +163,14 @@ class Inventory:
 
 
 def _why_passed_over(folder: PurePosixPath) -> str:
+    """Return why a folder is not searched, or an empty string if it is."""
     if folder.name == "earlier":
         return "replaced by later files"
     return "another program's own folder" * (folder.name in ("__MACOSX", ".git", ".svn", ".venv"))
 
 
 def _form(path: PurePosixPath, head: bytes) -> str:
-    """Empty for a file with no fabrication data."""
+    """Tell a file's format from its first bytes, or else its name. It is "" for any other file."""
     if form := next((f for f, pattern in _SIGNATURES.items() if re.match(pattern, head)), None):
         return "" if form == "document" else form
     # Every format is ASCII, so this much reads it in any encoding.

@@ -1,4 +1,4 @@
-"""What the router and the drill leave of a returned board."""
+"""This module finds what the router and the drill leave of a returned board."""
 
 from __future__ import annotations
 
@@ -18,9 +18,8 @@ from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding
 from mis_em.formats.artwork.curves import disc
 from mis_em.formats.artwork.drills import Hole, parse_excellon, plating
-from mis_em.formats.artwork.outline import board_shape
 
-_OF_A_PANEL = 1.9  # times a board's side, from which an outline has room for a second board
+_PANEL_RATIO = 1.9  # An outline this many times a board's side has room for a second board.
 
 
 def positioning_holes(panel: Panel) -> list[Shape]:
@@ -28,9 +27,10 @@ def positioning_holes(panel: Panel) -> list[Shape]:
 
 
 def refuse_a_panel(part: Part, outline: File) -> None:
+    """Refuse an outline that is large enough to hold several boards."""
     left, bottom, right, top = outline.artwork.bounds or (0.0,) * 4
     size, drawn = (right - left, top - bottom), size_mm(part.panel.outline)
-    if any(ours >= _OF_A_PANEL * theirs for ours, theirs in zip(size, drawn, strict=True)):
+    if any(ours >= _PANEL_RATIO * theirs for ours, theirs in zip(size, drawn, strict=True)):
         ours, theirs = ("{:g} x {:g} mm".format(*each) for each in (drawn, size))
         raise InputError(
             f"{outline} is {theirs}, and {part.title} was exported {ours}. Give one board's "
@@ -39,8 +39,8 @@ def refuse_a_panel(part: Part, outline: File) -> None:
 
 
 def routed(part: Part, outline: File, origin: Origin) -> Shape:
-    """The design's outline, with each change that is beyond the drawing's tolerance."""
-    drawn, found = part.panel.outline, moved(board_shape(outline.artwork), origin)
+    """Return the design's outline, with each of the file's changes that exceeds the tolerance."""
+    drawn, found = part.panel.outline, moved(outline.artwork.board_shape(), origin)
     # Some programs draw the holes in the outline too.
     holes = merge(positioning_holes(part.panel)).buffer(DRILLING_MM)
     added = without_slivers(found - drawn, ROUTING_MM)
@@ -51,7 +51,7 @@ def routed(part: Part, outline: File, origin: Origin) -> Shape:
 
 
 def read_holes(file: File, origin: Origin, board: Shape) -> list[Hole]:
-    """Those within the `board`'s edge. A board house's own tooling holes lie beside it."""
+    """Return the file's holes that meet the `board`, and so no tooling holes beside it."""
     if file.form == EXCELLON:
         holes = parse_excellon(file.text, file.path.name)
     else:
@@ -61,13 +61,13 @@ def read_holes(file: File, origin: Origin, board: Shape) -> list[Hole]:
 
 
 def new_holes(part: Part, holes: Sequence[Hole]) -> list[Hole]:
-    """Those that are none of the design's, within the drawing's tolerance."""
+    """Keep the holes that are none of the design's, within the drilling tolerance."""
     own = shapely.STRtree([each.buffer(DRILLING_MM) for each in positioning_holes(part.panel)])
     return [hole for hole in holes if not own.query(hole.shape, "covered_by").size]
 
 
 def lost_holes(part: Part, holes: Sequence[Hole]) -> int:
-    """How many of the design's are missing, or would not hold their pins where they should."""
+    """Count the design's holes that are missing, or would not hold their pins in place."""
     drilled = shapely.STRtree([hole.shape for hole in holes])
 
     def is_kept(own: Shape) -> bool:
@@ -80,7 +80,7 @@ def lost_holes(part: Part, holes: Sequence[Hole]) -> int:
 
 
 def on_the_plating(part: Part, file: File, holes: Sequence[Hole]) -> Iterator[Finding]:
-    """No model has copper that joins two layers."""
+    """Note the holes that are or may be plated, since no model has copper that joins two layers."""
     if plated := sum(bool(hole.is_plated) for hole in holes):
         yield on_boards.plated_holes(str(file), holes=plated)
     if unsaid := sum(hole.is_plated is None for hole in new_holes(part, holes)):

@@ -1,4 +1,4 @@
-"""Which board, and which of its layers, each file is."""
+"""This module decides which board, and which of its layers, each returned file draws."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from mis_em.exchange.boards.returned.roles import ASIDE, HOLES, JOB_FILE, OUTLIN
 from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding
 from mis_em.formats.artwork.gerber_job import parse_job
-from mis_em.formats.artwork.outline import board_shape
 
-_MOST_UNLIKE = 0.3  # More of a layer than this is no edit of it, but another drawing.
-_CLEARLY = 2  # times as unlike as the likeliest layer must every other be
+# These two were chosen by judgement.
+_MOST_UNLIKE = 0.3  # A file that is more unlike a layer is no edit of it, but another drawing.
+_CLEARLY = 2  # A file must be this many times as unlike every other layer as the likeliest.
 
 
 class Place(NamedTuple):
@@ -35,26 +35,28 @@ class Place(NamedTuple):
 
     @property
     def layer(self) -> int | None:
-        """From the top, if it is copper."""
-        layers = roles.copper_roles(len(self.part.layers))
+        """A copper layer has its index from the top, and any other has None."""
+        layers = self.part.layer_names
         return layers.index(self.role) if self.role in layers else None
 
 
 @dataclass
 class Placing:
+    """A placing says what each returned file was taken for."""
+
     places: dict[File, list[Place]] = field(default_factory=dict)
-    """A file has several only if it could be each of them, and equals the design there."""
+    """A file has several places only if it could be each of them, and equals the design there."""
     aside: dict[File, str] = field(default_factory=dict)
-    """Why each of these is no part of a board."""
+    """This maps each file that is no layer of a board to the reason."""
     findings: list[Finding] = field(default_factory=list)
-    """On those that have no place."""
+    """The findings name the files that could not be placed."""
 
     def files(self, part: Part, role: str) -> list[File]:
         return [file for file, places in self.places.items() if Place(part, role) in places]
 
 
 def place(files: Sequence[File], parts: Sequence[Part]) -> Placing:
-    """By what each file says, then by its likeness to a layer, and then by its neighbours."""
+    """Place each file by what it says, then by its likeness to a layer, then by its neighbours."""
     found, listed = Placing(), dict(_listed_in_jobs(files))
     said = {file: _stated(file) + listed.get(str(file), []) for file in files}
     stated = {file: said[file] + _named(file, said[file]) for file in files}
@@ -92,18 +94,22 @@ def place(files: Sequence[File], parts: Sequence[Part]) -> Placing:
 
 
 def _stated(file: File) -> list[str]:
-    """By its contents."""
+    """List the roles that a file's format or attributes state."""
     of_the_form = {EXCELLON: [HOLES], JOB: [JOB_FILE]}
     return of_the_form.get(file.form) or roles.by_attributes(file.text)
 
 
 def _named(file: File, said: list[str]) -> list[str]:
-    """A mechanical layer may hold anything, so its ending contradicts nothing."""
+    """List the roles that a file's name suggests, given those that it has `said` otherwise.
+
+    A mechanical layer may hold anything, so its ending contradicts nothing.
+    """
     named = roles.by_name(file.path.name) if file.form == GERBER else []
     return [] if said and named == [UNUSUAL] else named
 
 
 def _listed_in_jobs(files: Sequence[File]) -> Iterator[tuple[str, list[str]]]:
+    """Yield the path of each file that a job file lists, with the roles that it gives it."""
     for file in (each for each in files if each.form == JOB):
         with contextlib.suppress(InputError):  # It is named when it is compared.
             for each in parse_job(file.text).files_attributes:
@@ -111,6 +117,7 @@ def _listed_in_jobs(files: Sequence[File]) -> Iterator[tuple[str, list[str]]]:
 
 
 def _possible(file: File, stated: list[str], parts: Sequence[Part]) -> list[Place]:
+    """List the places that agree with the board in a file's path, and with its `stated` roles."""
     name = roles.named_part(file.path)
     if not name and file.form == JOB:
         with contextlib.suppress(InputError):
@@ -130,16 +137,16 @@ def _is_blank(file: File) -> bool:
 
 
 def _as_an_outline(file: File, places: Sequence[Place]) -> list[Place]:
-    """One that says nothing of itself is an outline if it draws that as a line, and no more."""
+    """Keep the places as an outline, if the file draws only a line of that board's size."""
     with contextlib.suppress(InputError):
         sized = [p for p in places if p.role == OUTLINE and origin.by_outline(p.part, file)]
         if sized and not any(each.area for each in file.artwork.objects):
-            return [] if shapely.get_num_interior_rings(board_shape(file.artwork)) else sized
+            return [] if shapely.get_num_interior_rings(file.artwork.board_shape()) else sized
     return []
 
 
 def _by_likeness(file: File, places: Sequence[Place], outlines: Sequence[File]) -> list[Place]:
-    """The copper layers that it equals, or else the one that it is clearly an edit of."""
+    """Return the copper layers that a file equals, or else the one that it clearly edits."""
     unlike, same = {}, []
     with contextlib.suppress(InputError):  # What cannot be read has no place.
         for place in places:
@@ -158,7 +165,7 @@ def _by_likeness(file: File, places: Sequence[Place], outlines: Sequence[File]) 
 
 
 def _unlikeness(part: Part, layer: int, file: File, at: origin.Origin) -> float:
-    """From 0 to 1: the share of the area that differs, or of the design's corners that are gone.
+    """Return the lesser of two shares: the area that differs, and the drawn corners that are gone.
 
     An etch moves every corner and little area. Copper that is poured over the cells hides their
     area, and leaves their corners in the file.
@@ -175,7 +182,7 @@ def _unlikeness(part: Part, layer: int, file: File, at: origin.Origin) -> float:
 def _by_neighbours(
     file: File, places: Sequence[Place], copper_files: Sequence[File], found: Placing
 ) -> list[Place]:
-    """One that tells its layer and not its board belongs to the copper that it lies beside."""
+    """Give a file that tells its layer, but not its board, to the copper that it lies beside."""
     folder = [each for each in copper_files if each.path.parent == file.path.parent]
     neighbours = origin.nearest(file, folder)
     boards = [{place.part for place in found.places[each]} for each in neighbours]

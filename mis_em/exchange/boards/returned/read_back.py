@@ -1,4 +1,4 @@
-"""What a folder's files order, and how that differs from the design's own order."""
+"""This module finds what a folder's files order, and how that differs from the design's order."""
 
 from __future__ import annotations
 
@@ -21,32 +21,34 @@ from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding, texts
 from mis_em.progress import Reporter, counting, working
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # An error names at most this many of the files that were not placed.
 
 
 @dataclass
 class ReturnedSurface:
-    """In the coordinates of its panel."""
+    """A returned surface is one surface as its files order it, in the coordinates of its panel."""
 
     copper: list[Shape]
-    """From the top down."""
+    """The copper layers run from the top down."""
     differences: list[Difference]
-    """Of each of those layers."""
+    """Each copper layer has its difference from the design."""
     laminate: Shape
-    """The outline, less any windows and the holes that the design has not."""
+    """The laminate is the outline, less any windows and any holes that the design lacks."""
     stack_up: StackUp
     foil: Foil
 
 
 @dataclass
 class ReadBack:
+    """A read-back holds all that was found in a folder of returned files."""
+
     surfaces: list[ReturnedSurface] = field(default_factory=list)
     differences: dict[str, Difference] = field(default_factory=dict)
-    """Of the copper layers and laminates that have any, by title."""
+    """This maps the title of each copper layer or laminate that differs to its difference."""
     gerbers: list[File] = field(default_factory=list)
-    """The one that stands for each copper layer."""
+    """Each copper layer was taken from one of these files."""
     account: dict[str, str] = field(default_factory=dict)
-    """What every file was taken for, by its path."""
+    """This maps every file's path to what the file was taken for."""
     findings: list[Finding] = field(default_factory=list)
 
     @property
@@ -56,16 +58,17 @@ class ReadBack:
 
     @property
     def same_mm(self) -> float:
-        """What the coarsest of the copper files may have rounded away."""
+        """The coarsest of the copper files may have moved an edge this far by rounding."""
         return rounding_mm(max(file.artwork.resolution_mm for file in self.gerbers))
 
 
 def is_in_parts(inventory: Inventory) -> bool:
-    """Whether its surfaces were exported as separate boards."""
+    """Tell from the files' names whether the surfaces were exported as separate boards."""
     return any("-part" in (roles.named_part(file.path) or "") for file in inventory.files)
 
 
 def read_back(order: Order, inventory: Inventory, report: Reporter) -> ReadBack:
+    """Place the inventory's files on the order's boards, read them, and compare them with it."""
     with working("Placing the files", report):
         placing = place([file for file in inventory.files if file.form != DXF], order.parts)
     found = ReadBack(findings=[*inventory.findings, *placing.findings])
@@ -77,7 +80,7 @@ def read_back(order: Order, inventory: Inventory, report: Reporter) -> ReadBack:
         for part in counting(order.parts, "Reading the boards", report)
     }
     for board in boards.values():
-        _note(found, board, foil)
+        _record_board(found, board, foil)
     for panel, pieces in zip(order.panels, order.layers, strict=True):
         own = [boards[piece] for piece in pieces if isinstance(piece, Part)]
         count = len(panel.copper)
@@ -94,10 +97,11 @@ def read_back(order: Order, inventory: Inventory, report: Reporter) -> ReadBack:
 
 
 def _refuse_if_incomplete(parts: Sequence[Part], placing: Placing, why: list[Finding]) -> None:
+    """Refuse a folder that lacks a copper layer, and name the files that were not placed."""
     missing = []
     for part in parts:
-        layers = roles.copper_roles(len(part.layers))
-        if (absent := [role for role in layers if not placing.files(part, role)]) == layers:
+        absent = [role for role in part.layer_names if not placing.files(part, role)]
+        if absent == part.layer_names:
             missing.append(part.name)
         elif absent:
             missing.append(f"{part.name}'s {' and '.join(absent)}")
@@ -108,6 +112,7 @@ def _refuse_if_incomplete(parts: Sequence[Part], placing: Placing, why: list[Fin
 
 
 def _account(found: ReadBack, parts: Sequence[Part], files: Inventory, placing: Placing) -> None:
+    """Record what each file was taken for, and note any exported DXF that was edited."""
     account = dict(files.others)
     for file in files.files:
         placed = "; ".join(map(str, placing.places.get(file, ())))
@@ -123,12 +128,13 @@ def _account(found: ReadBack, parts: Sequence[Part], files: Inventory, placing: 
     found.account = dict(sorted(account.items()))
 
 
-def _note(found: ReadBack, board: ReturnedBoard, foil: Foil) -> None:
+def _record_board(found: ReadBack, board: ReturnedBoard, foil: Foil) -> None:
+    """Record a board's findings, and how its copper, laminate and stack-up have changed."""
     part, designed = board.part, Layers.designed(board.part, foil)
     found.findings += board.findings
     found.gerbers += [layer.file for layer in board.copper]
-    names = roles.copper_roles(len(part.layers))
-    differences = {name: each.difference for name, each in zip(names, board.copper, strict=True)}
+    layers = zip(part.layer_names, board.copper, strict=True)
+    differences = {name: layer.difference for name, layer in layers}
     differences["laminate"] = Difference.between(part.panel.outline, board.laminate, SAME_MM)
     found.differences |= {f"{part.title}, {n}": each for n, each in differences.items() if each}
     stack_up, copper_mm = board.layers
@@ -151,7 +157,10 @@ def _note(found: ReadBack, board: ReturnedBoard, foil: Foil) -> None:
 def _fill(
     surface: ReturnedSurface, boards: Sequence[ReturnedBoard], pieces: Sequence[Part | Dielectric]
 ) -> list[Finding]:
-    """From its boards. It has one laminate and one foil, so they may differ in neither."""
+    """Fill in a surface from its boards, and return findings on those that differ from the rest.
+
+    A surface is simulated with one laminate's shape and one foil.
+    """
     first, unlike = boards[0], []
     for board in boards:
         for layer, own in zip(board.copper, board.part.layers, strict=True):

@@ -1,4 +1,4 @@
-"""What a file says of itself, in its attributes and its name: which board, and which layer."""
+"""This module reads which board and layer a file says it is, in its attributes and its name."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _FUNCTIONS = {
     ASIDE: r"(Solder)?Paste|Drillmap|Vcutmap|\w+Drawing|Component|Pads",
     UNUSUAL: "(Carbon|Gold|Heatsink|Peelable|Silver|Tin)mask|Depthrout|Vcut(?!map)|Viafill|Glue",
 }
-# Those of Altium and KiCad, OrCAD, Eagle, and the bare names of CAM systems.
+# These endings are Altium's and KiCad's, OrCAD's and Eagle's, and the bare names of CAM systems.
 _ENDINGS = {
     "top copper": "gtl|top|cmp|tl",
     "bottom copper": "gbl|bot|sol|bl",
@@ -48,24 +48,25 @@ _SIDES = {"top": r"\b(top|front|f (cu|mask))", "bottom": r"\b(bot(?!h)|b (cu|mas
 
 
 def named_part(path: PurePosixPath | str) -> str | None:
-    """As `Part.name` has it. The file's own name goes before its folders'."""
+    """Return the part that a path names, spelt as `Part.name`. The file goes before its folders."""
     found = next(filter(None, map(_PART.search, PurePosixPath(path).parts[::-1])), None)
     return f"ms{found[1]}" + f"-part{found[2]}" * bool(found[2]) if found else None
 
 
 def by_attributes(gerber: str) -> list[str]:
+    """List the roles that a Gerber file's .FileFunction states."""
     function = re.search(r"TF\.FileFunction,([^*]*)", gerber)
     return by_function(function[1]) if function else []
 
 
 def by_function(function: str) -> list[str]:
-    """From the value of a .FileFunction, which a job file may give too."""
+    """List the roles that the value of a .FileFunction states, in a Gerber file or a job file."""
     roles = [role for role, pattern in _FUNCTIONS.items() if re.match(pattern, function, re.I)]
     return roles + [f"L{int(n)}" for n in re.findall(r"^Copper,L(\d{1,3})", function, re.I)]
 
 
 def by_name(name: str) -> list[str]:
-    """Nothing if the name has no usual word, or those of two kinds of layer."""
+    """List the roles that a file's name suggests: none if it names no kind of layer, or two."""
     words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower()
     layers = [f"L{int(n)}" for n in re.findall(r"\bg?l(\d{1,3})\b", words)]
     layers += [f"L{int(n) + 1}" for n in re.findall(r"\bin(?:ner)? ?(\d{1,3}) cu\b", words)]
@@ -81,18 +82,14 @@ def by_name(name: str) -> list[str]:
         return []
     if kinds == ["copper"] and (layers or re.search(r"\bin(ner)? ?\d", words)):
         return layers or ["inner copper"]
-    return (
-        [f"{sides[0]} {kinds[0]}"] if kinds[0] in ("copper", "mask") and len(sides) == 1 else kinds
-    )
-
-
-def copper_roles(count: int) -> list[str]:
-    return [f"L{number}" for number in range(1, count + 1)]
+    if kinds[0] in ("copper", "mask") and len(sides) == 1:
+        return [f"{sides[0]} {kinds[0]}"]
+    return kinds
 
 
 def fitting(stated: list[str], count: int) -> set[str]:
-    """The roles on a board of `count` copper layers that agree with all that is `stated`."""
-    layers, masks = copper_roles(count), [TOP_MASK, BOTTOM_MASK]
+    """Return the roles on a board of `count` copper layers that agree with all that is `stated`."""
+    layers, masks = [f"L{number}" for number in range(1, count + 1)], [TOP_MASK, BOTTOM_MASK]
     meanings = {
         "copper": layers,
         "top copper": layers[:1],

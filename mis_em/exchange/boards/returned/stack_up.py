@@ -1,4 +1,4 @@
-"""The layers that a returned job file and masks order."""
+"""This module reads the stack-up that a returned job file and solder masks order."""
 
 from __future__ import annotations
 
@@ -23,14 +23,18 @@ from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding
 from mis_em.formats.artwork.gerber_job import Job, JobLayer
 
-NEGLIGIBLE_SHARE = 0.01  # of the aperture, under a coat that is some 20 µm thick
+# These numbers were chosen by judgement.
+NEGLIGIBLE_SHARE = 0.01  # A coat of some 20 µm on less of the aperture is ignored.
 _ROUNDED_MM, _ROUNDED_PERMITTIVITY, _ROUNDED_LOSS = 0.001, 0.005, 0.00005
-_SAME_MATERIAL = 0.05  # of its permittivity, within which data sheets differ
+"""A job file that was saved again may have rounded its numbers by this much."""
+_SAME_MATERIAL = 0.05  # Data sheets of one material differ by up to this share in permittivity.
 _THIN_FINISH = re.compile(r"none|bare.*|osp|(immersion ?|im\.? ?)?(silver|ag)|", re.I)
 _NO_DIELECTRIC = "legend", "solderpaste", "finish"
 
 
 class Layers(NamedTuple):
+    """Layers hold a board's dielectrics, and the thickness that all of its copper has."""
+
     stack_up: StackUp
     copper_mm: float
 
@@ -40,7 +44,7 @@ class Layers(NamedTuple):
 
 
 def in_the_job(part: Part, foil: Foil, job: Job) -> Layers:
-    """What it leaves unsaid is the design's."""
+    """Return the layers that a job file orders. What it leaves unsaid is taken from the design."""
     designed, count = Layers.designed(part, foil), len(part.layers)
     listed = [
         each for each in job.material_stackup[::-1] if each.type.lower() not in _NO_DIELECTRIC
@@ -64,7 +68,7 @@ def in_the_job(part: Part, foil: Foil, job: Job) -> Layers:
 def on_the_specification(
     part: Part, foil: Foil, file: File, job: Job, layers: Layers
 ) -> Iterator[Finding]:
-    """On what a job file orders besides its `layers`."""
+    """Note each key of a job file that orders something other than the simulated `layers`."""
     specs, unmodelled = job.general_specs, dict[str, object]()
     with_copper = replace(foil, thickness_mm=layers.copper_mm)
     thickest = finished_mm(replace(part, stack_up=layers.stack_up), with_copper)
@@ -80,30 +84,31 @@ def on_the_specification(
     plated = {"EdgePlating": specs.edge_plating, "Castellated": specs.castellated}
     unmodelled |= {key: value for key, value in plated.items() if value}
     for each in job.files_attributes:
-        if (
-            each.file_function.lower().startswith("copper")
-            and each.file_polarity.lower() == "negative"
-        ):
+        is_copper = each.file_function.lower().startswith("copper")
+        if is_copper and each.file_polarity.lower() == "negative":
             unmodelled["FilePolarity"] = each.file_polarity
     for key, value in unmodelled.items():
         yield on_boards.job_key_not_simulated(str(file), key=key, value=value)
 
 
 def inked_share(part: Part, file: File, origin: Origin) -> float:
-    """Of the aperture, that the file draws on."""
+    """Return the share of the aperture that a file draws on."""
     aperture = part.panel.aperture
     return float((on_the_board(part, file, origin) & aperture).area / aperture.area)
 
 
 def masked_share(part: Part, mask: File, origin: Origin) -> float:
-    """Of the aperture. A mask's file draws its openings."""
+    """Return the share of the aperture that a solder mask covers. Its file draws its openings."""
     if re.search(r"FilePolarity,Positive|IPNEG", mask.text, re.I):
         raise InputError("its polarity is unusual, so it may draw the mask or the openings")
     return 1 - inked_share(part, mask, origin)
 
 
 def coated(face: Dielectrics, designed: Dielectrics, *, is_masked: bool) -> Dielectrics:
-    """A face's layers from the copper outwards. A mask that no file describes is a usual one."""
+    """Add or remove the mask of a face, whose layers run from the copper outwards.
+
+    A mask that no file describes is the design's, or else a usual one.
+    """
     if not is_masked:
         return tuple(layer for layer in face if layer.role != "cover")
     covers = tuple(layer for layer in designed if layer.role == "cover") or (_usual_mask(),)
@@ -111,7 +116,7 @@ def coated(face: Dielectrics, designed: Dielectrics, *, is_masked: bool) -> Diel
 
 
 def joined(pieces: Sequence[Part | Dielectric], stack_ups: dict[Part, StackUp]) -> StackUp:
-    """A surface's, from its parts and what lies between them, from the bottom up."""
+    """Join the stack-ups of a surface's parts and what lies between them, from the bottom up."""
     groups: list[Dielectrics] = [()]
     for piece in pieces:
         if isinstance(piece, Dielectric):
@@ -126,7 +131,7 @@ def joined(pieces: Sequence[Part | Dielectric], stack_ups: dict[Part, StackUp]) 
 
 
 def _group(listed: Sequence[JobLayer], designed: Dielectrics) -> Dielectrics:
-    """What lies between two copper layers, or on a face."""
+    """Return the dielectrics that a job file lists between two copper layers, or on a face."""
     if other := [e.type for e in listed if e.type.lower() not in ("dielectric", "soldermask")]:
         raise InputError(f"it has a layer of the type {other[0]}")
     known = designed if len(designed) == len(listed) else [None] * len(listed)
@@ -137,6 +142,10 @@ def _group(listed: Sequence[JobLayer], designed: Dielectrics) -> Dielectrics:
 
 
 def _dielectric(listed: JobLayer, designed: Dielectric | None) -> Dielectric:
+    """Return one dielectric of a job file.
+
+    A number that it leaves out is that of the material that it names, or else the design's.
+    """
     is_mask, material = listed.type.lower() == "soldermask", _material(listed.material)
     if designed and is_mask != (designed.role == "cover"):
         designed = None
@@ -165,7 +174,7 @@ def _dielectric(listed: JobLayer, designed: Dielectric | None) -> Dielectric:
 
 
 def _kept(stated: float | None, known: float, rounding: float) -> float:
-    """The `known` value, unless another is stated."""
+    """Return the `known` value, unless one is `stated` that differs by more than the rounding."""
     return known if stated is None or abs(stated - known) <= 1.001 * rounding else stated
 
 

@@ -1,4 +1,4 @@
-"""Loose lines and arcs, joined end to end."""
+"""This module joins loose lines and arcs into contours, and tells copper from holes among them."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,15 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geometry.copper import Shape
+from geometry.copper import PRECISION_MM, Shape, merge
 from mis_em.errors import InputError
-from mis_em.formats.artwork.artwork import near
 from mis_em.formats.artwork.curves import enclosed
 
 _WIDEST_GAP_MM = 0.005  # Ends that were written with few decimals miss each other.
 
 
 def closed_contours(lines: Sequence[tuple[str, Shape]]) -> list[Shape]:
-    """What each loop encloses. Each line comes with the name of its kind."""
+    """Return the area within each loop of lines. A line comes with its kind's name, for errors."""
     if not lines:
         return []
     drawn = [line for _, line in lines]
@@ -40,6 +39,7 @@ def closed_contours(lines: Sequence[tuple[str, Shape]]) -> list[Shape]:
 
 
 def _joined(lines: Sequence[Shape], gap_mm: float) -> list[Shape]:
+    """Snap together the ends that lie within `gap_mm`, drop repeated lines, and chain the rest."""
     if not lines:
         return []
     corners = [shapely.get_coordinates(line) for line in lines]
@@ -55,3 +55,44 @@ def _joined(lines: Sequence[Shape], gap_mm: float) -> list[Shape]:
     }
     merged = shapely.line_merge(shapely.MultiLineString(list(distinct.values())))
     return list(shapely.get_parts(merged))
+
+
+def nested(contours: Sequence[Shape]) -> Shape:
+    """Return the copper that the contours outline.
+
+    A contour within another is a hole in it. Those that only overlap are joined.
+    """
+    ordered = sorted(contours, key=lambda each: -each.area)
+    tree = shapely.STRtree(ordered)
+    around: dict[int, set[int]] = {}
+    for i, contour in enumerate(ordered):
+        outer = {j for j in tree.query(contour) if j in around and holds(ordered[j], contour)}
+        is_drawn_twice = any(holds(contour, ordered[j]) for j in outer)
+        if not is_drawn_twice:
+            around[i] = outer
+    holes: dict[int, list[Shape]] = {i: [] for i in around}
+    outermost = []
+    for i in reversed(around):
+        cut = merge(holes[i])
+        if sum(hole.area for hole in holes[i]) - cut.area > PRECISION_MM * 10 * cut.length:
+            raise InputError(
+                f"contours cross each other inside the one near {near(ordered[i])}, so each may "
+                "be copper or a hole. Unite or subtract them in the drawing."
+            )
+        shape = ordered[i] - cut if holes[i] else ordered[i]
+        for parent in around[i].difference(*(around[j] for j in around[i])):
+            holes[parent].append(shape)
+        if not around[i]:
+            outermost.append(shape)
+    return merge(outermost)
+
+
+def near(shape: Shape) -> str:
+    """Name a point of the shape, by which a user can find it in the drawing."""
+    x, y = np.round(shapely.get_coordinates(shape)[0], 4) + 0
+    return f"({x:g}, {y:g}) mm"
+
+
+def holds(outer: Shape, inner: Shape) -> bool:
+    """Tell whether `inner` lies within `outer`, but for the chords of two tracings of one curve."""
+    return outer.area > 0.99 * inner.area and (inner - outer).area <= 1e-3 * inner.area
