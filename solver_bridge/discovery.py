@@ -1,4 +1,4 @@
-"""Find a Python that has Meep."""
+"""This module finds a Python that has Meep, and sets the environment in which it runs."""
 
 from __future__ import annotations
 
@@ -53,39 +53,58 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THRE
 
 @dataclass(frozen=True)
 class Meep:
-    """An installation. `launcher` is None where it can only run on one rank."""
+    """This describes one installation of Meep. With no MPI `launcher`, it runs on one rank only."""
 
     python: str
     version: str
     launcher: str | None
     passed_over: tuple[str, ...] = field(default=(), compare=False)
-    """Each Python that was tried before it and is too old, with the reason."""
+    """These lines name each Python that was tried first and is too old, with the reason."""
 
 
 def worker_environment(ours: Mapping[str, str] = os.environ) -> dict[str, str]:
-    """A worker that we start is no rank of the Slurm job that we may be running in."""
+    """Return a worker's environment: one thread, and no trace of any Slurm job that we run in."""
     return MPI_DEFAULTS | outside_any_job(ours) | ONE_THREAD
 
 
 def installed_python() -> Path:
-    """That of the conda environment which `doctor --install` makes."""
-    home = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
-    return home / "mis-em/meep/bin/python"
+    """Return the Python of the conda environment that `doctor --install` makes."""
+    data = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
+    return data / "mis-em/meep/bin/python"
 
 
 def find_meep(python: str | None = None) -> Meep:
-    """Try `python` or the variable if given; else this Python, the system's and the installed.
+    """Find a Python that has a recent enough Meep.
 
-    One that is too old is passed over, or refused if it was given.
+    Without `python` or the variable MIS_EM_MEEP_PYTHON, it tries this Python, the system's, and the
+    one that `mis-em doctor --install` made. It passes over any that is too old. It raises a
+    `SolverError` if it finds none, or if the one that was named will not do.
+
+    Args:
+        python: The name or path of the only Python to try.
+
+    Returns:
+        The installation, with the path of its `python`, Meep's `version`, and the path of its MPI
+            `launcher`, which is None if it runs on one rank only.
+
+    Example:
+        meep = mis_em.find_meep()
+        print(meep.version, meep.python)
     """
     return search(python, None)
 
 
 def search(python: str | None, shell: Mapping[str, str] | None) -> Meep:
-    """As `find_meep`. In another `shell`, that shell's own Python comes first."""
+    """Find Meep as `find_meep` does, or as it would in the environment of another `shell`.
+
+    That shell's own Python is then tried first.
+    """
     chosen = python or (shell or os.environ).get(VARIABLE)
-    names = [*["python3"] * bool(shell), sys.executable, "/usr/bin/python3", "python3"]
-    names += [str(installed_python())] * installed_python().exists()
+    names = [sys.executable, "/usr/bin/python3", "python3"]
+    if shell:
+        names.insert(0, "python3")
+    if installed_python().exists():
+        names.append(str(installed_python()))
     path = shell.get("PATH") if shell else None
     located = (shutil.which(name, path=path) or name for name in ([chosen] if chosen else names))
     reasons, too_old = [], list[str]()
@@ -106,11 +125,13 @@ def search(python: str | None, shell: Mapping[str, str] | None) -> Meep:
 
 
 def forget() -> None:
+    """Forget what every Python was found to have, since an installation may have changed it."""
     _probe.cache_clear()
 
 
 @functools.cache
 def _probe(python: str, shell: tuple[tuple[str, str], ...]) -> Meep | str:
+    """Import Meep in a process of that Python. Return the installation, or else why it failed."""
     environment = worker_environment(dict(shell) or os.environ)
     try:
         done = subprocess.run(
@@ -125,7 +146,7 @@ def _probe(python: str, shell: tuple[tuple[str, str], ...]) -> Meep | str:
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
     if not (answer := re.search(r"(?m)^mis-em:(.*)", done.stdout)):
-        if too_old := re.search(versions.TOO_OLD, done.stderr):  # MPI may have its say after it.
+        if too_old := re.search(versions.TOO_OLD, done.stderr):  # MPI may print more after it.
             return too_old[0]
         return (done.stderr.strip().splitlines() or ["it printed no version"])[-1]
     version, with_mpi = json.loads(answer[1])

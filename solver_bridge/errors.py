@@ -1,3 +1,5 @@
+"""This module defines the errors of finding and running a solver."""
+
 from collections.abc import Sequence
 
 from geometry.errors import MisEmError
@@ -8,12 +10,12 @@ class SolverError(MisEmError, RuntimeError):
 
 
 class MeepNotFoundError(SolverError):
-    """No interpreter has a working Meep."""
+    """No Python was found that has a working Meep."""
 
     def __init__(self, message: str = "", too_old: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.too_old = tuple(too_old)
-        """Each Python that was passed over for its age, with the reason."""
+        """These lines name each Python that was passed over as too old, with the reason."""
 
 
 class MeepTooOldError(SolverError):

@@ -1,4 +1,4 @@
-"""Install Meep: from conda-forge, which needs no root, or else from Debian."""
+"""This module installs Meep: from conda-forge, which needs no root, or else from Debian."""
 
 from __future__ import annotations
 
@@ -19,10 +19,11 @@ _VERSIONED_BY = {
     "Python": "python3",
     "NumPy": "python3-numpy",
 }
+"""The version of each of the worker's needs is that of this Debian package."""
 
 
 def find_or_install(python: str | None = None) -> discovery.Meep:
-    """A new Meep goes where `find_meep` looks, unless it has been told to look elsewhere."""
+    """Find Meep, or else install it, unless the user has named a Python of their own."""
     chosen = python or os.environ.get(discovery.VARIABLE)
     is_ours = chosen is not None and Path(chosen).absolute() == discovery.installed_python()
     try:
@@ -48,20 +49,22 @@ def find_or_install(python: str | None = None) -> discovery.Meep:
 
 
 def from_conda_forge() -> bool:
+    """Make a new environment with the first conda program that can, and tell whether one did."""
     # Where these are shell functions, only the variables name their programs.
     names = ["micromamba", "mamba", "conda", *map(os.environ.get, ("MAMBA_EXE", "CONDA_EXE"))]
     prefix = discovery.installed_python().parents[1]
     for program in dict.fromkeys(filter(None, (name and shutil.which(name) for name in names))):
-        shutil.rmtree(prefix, ignore_errors=True)  # one too old, or what an interruption left
+        shutil.rmtree(prefix, ignore_errors=True)  # It is too old, or half installed.
         prefix.parent.mkdir(parents=True, exist_ok=True)
         channel = "--override-channels", "--channel", "conda-forge", discovery.CONDA_PACKAGE
         create = program, "create", "--yes", "--quiet", "--prefix", str(prefix)
-        if _run(*create, *channel) and _serves(str(discovery.installed_python())):
+        if _run(*create, *channel) and _has_meep(str(discovery.installed_python())):
             return True
     return False
 
 
 def from_debian() -> bool:
+    """Install Debian's packages if they are recent enough, and tell whether that worked."""
     as_root = [] if os.geteuid() == 0 else ["sudo"]
     if not all(map(shutil.which, ["apt-get", "apt-cache", *as_root])):
         return False
@@ -77,14 +80,14 @@ def from_debian() -> bool:
 
 
 def _candidate(package: str) -> str:
-    """The version that apt would install, without Debian's epoch and revision."""
+    """Return the version that apt would install, without Debian's epoch and revision."""
     command, english = ["apt-cache", "policy", package], os.environ | {"LC_ALL": "C"}
     policy = subprocess.run(command, env=english, capture_output=True, text=True).stdout
     found = re.search(r"Candidate: (?:\d+:)?([\d.]+)", policy)
     return found[1] if found else ""
 
 
-def _serves(python: str) -> bool:
+def _has_meep(python: str) -> bool:
     discovery.forget()
     try:
         discovery.find_meep(python)

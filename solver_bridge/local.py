@@ -1,4 +1,4 @@
-"""Run jobs on this machine, and leave no worker behind."""
+"""This module runs Meep's jobs on this machine, and leaves no worker process behind."""
 
 from __future__ import annotations
 
@@ -19,17 +19,20 @@ from solver_bridge.machine import Machine
 from solver_bridge.speed import record_speed
 from solver_bridge.worker import files, loading
 
-_TINY_VOXELS = 50_000
-_TINY_JOBS_PER_WORKER = 12  # Starting Meep takes longer than one unit cell does.
+# Starting Meep takes longer than a unit cell does, so tiny jobs share a worker. Both numbers were
+# chosen by judgement.
+_TINY_VOXELS, _TINY_JOBS_PER_WORKER = 50_000, 12
 _POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Progress:
+    """Progress says how many of a stage's steps are finished, and what is under way."""
+
     finished: int
     total: int
     fraction: float
-    """Of the likely work, counting the jobs under way."""
+    """This share of the likely work is done, counting the steps that are under way."""
     detail: str
 
 
@@ -83,7 +86,7 @@ def run_locally(
 
 
 def _ranks(folder: JobFolder, share: int, meep: Meep, machine: Machine) -> int:
-    """A job that was cut off keeps its ranks, or it would have to start again."""
+    """Choose a job's MPI ranks. One that was cut off keeps its own, which its checkpoint needs."""
     if not meep.launcher:
         return 1
     earlier = folder.checkpoint_ranks
@@ -91,7 +94,7 @@ def _ranks(folder: JobFolder, share: int, meep: Meep, machine: Machine) -> int:
 
 
 def _claim(waiting: list[JobFolder]) -> dict[JobFolder, IO[bytes]]:
-    """Take the next work out of `waiting`, passing over what another run is simulating."""
+    """Lock one worker's jobs and take them out of `waiting`. Skip any that another run holds."""
     claimed: dict[JobFolder, IO[bytes]] = {}
     for folder in list(waiting):
         if (lock := folder.claim()) is None:
@@ -107,7 +110,7 @@ def _claim(waiting: list[JobFolder]) -> dict[JobFolder, IO[bytes]]:
 
 
 class _Worker:
-    """One launch of the worker, over one or more claimed folders."""
+    """A worker is one launch of Meep's process, which runs one or more claimed folders in turn."""
 
     def __init__(self, claimed: dict[JobFolder, IO[bytes]], meep: Meep, ranks: int) -> None:
         self.folders, self.ranks, self._locks = list(claimed), ranks, list(claimed.values())
@@ -135,6 +138,7 @@ class _Worker:
             raise
 
     def stop(self) -> None:
+        """End the process and all of its ranks if they still run, and release the folders."""
         if self.process.poll() is None:
             # The launcher puts each rank in a process group of its own.
             with contextlib.suppress(psutil.Error):
@@ -146,6 +150,7 @@ class _Worker:
         self._unlock()
 
     def explain(self, failed: JobFolder) -> str:
+        """Say why a job failed, by its log's last error or else by how the process ended."""
         log, code = self.folders[0].log, self.process.returncode
         lines = log.read_text(errors="replace").splitlines() if log.exists() else []
         errors = [line.strip() for line in lines if "Error" in line or "launcher" in line]

@@ -1,11 +1,12 @@
-"""A finite stack in openEMS, as an independent check of Meep.
+"""This module simulates a finite stack in openEMS, as an independent check of Meep.
 
-It has a mesh of its own, graded, and with the usual thirds rule at the copper's edges. Its copper
-is as wide as Meep's, but has no loss.
+It has a graded mesh of its own, with the usual thirds rule at the copper's edges. Its copper is as
+wide as Meep's, but has no loss.
 """
 
 from __future__ import annotations
 
+import contextlib
 import json
 import subprocess
 import tempfile
@@ -23,20 +24,15 @@ from solver_bridge.job import Numerics
 from solver_bridge.layered import Cover
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
 
-_STEPS_A_WAVELENGTH = 20
+_STEPS_A_WAVELENGTH = 20  # This is the usual rule of thumb for an FDTD mesh.
+_CLOSEST_LINES = 0.6  # Mesh lines are merged within this share of a step, chosen by judgement.
 
 
 def check_installed(python: str) -> None:
-    try:
-        found = (
-            subprocess.run([python, "-c", "import openEMS"], capture_output=True).returncode == 0
-        )
-    except OSError:
-        found = False
-    if not found:
-        raise SolverError(
-            f"{python} has no openEMS. On Debian: sudo apt-get install python3-openems"
-        )
+    with contextlib.suppress(OSError, subprocess.CalledProcessError):
+        subprocess.run([python, "-c", "import openEMS"], capture_output=True, check=True)
+        return
+    raise SolverError(f"{python} has no openEMS. On Debian: sudo apt-get install python3-openems")
 
 
 def far_field(
@@ -47,17 +43,17 @@ def far_field(
     python: str,
     threads: int,
 ) -> Complex:
-    """r E in mm as [2, theta, phi], for a unit plane wave, after `max_travel_mm`.
+    """Return the far field r E in mm for a unit plane wave, as [E_theta or E_phi, theta, phi].
 
-    `grid_mm` is the step across an edge of the copper.
+    The run lasts while light travels `numerics.max_travel_mm`. `numerics.grid_mm` is the step
+    across an edge of the copper.
     """
     with tempfile.TemporaryDirectory() as scratch:
         angles = {"theta_deg": angles_deg[0].tolist(), "phi_deg": angles_deg[1].tolist()}
-        Path(scratch, "job.json").write_text(
-            json.dumps(_describe(stack, frequency_ghz, numerics) | angles)
-        )
+        job = _describe(stack, frequency_ghz, numerics) | angles
+        Path(scratch, "job.json").write_text(json.dumps(job))
         worker = Path(__file__).with_name("openems_worker.py")
-        # Isolated, so that our modules beside the worker cannot shadow the standard library's.
+        # With -I, our modules beside the worker cannot shadow the standard library's.
         command = [python, "-I", str(worker), scratch, str(threads)]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if done.returncode:
@@ -68,7 +64,7 @@ def far_field(
 
 
 def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[str, Any]:
-    """In mm. Every dielectric face gets a plane of its own."""
+    """Describe the stack for the worker, in mm. Every dielectric face gets a mesh plane."""
     step, wavelength = numerics.grid_mm, LIGHT_MM_GHZ / frequency_ghz
     sheets: list[tuple[float, Shape]] = [
         (z, placed.pose.place(copper.shape).buffer(placed.board.foil.growth_mm, join_style="mitre"))
@@ -76,6 +72,7 @@ def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[st
     ]
     outlines = [stack.laminate(placed) for placed in stack.boards]
     far = shapely.union_all(outlines).envelope.buffer(10 * wavelength, join_style="mitre")
+    # The frame is part of the lowest sheet, and runs out through the absorbing boundary.
     sheets[0] = 0.0, sheets[0][1] | (far - stack.opening)
     slabs = [
         (far if z < 0 else stack.laminate(placed), z, round(z + layer.thickness_mm, 9), layer)
@@ -83,14 +80,11 @@ def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[st
     ]
     faces = {z for z, _ in sheets} | {z for _, *ends, _ in slabs for z in ends}
     beside = [z + way * step for z, _ in sheets for way in (-1, 1)]
-    heights = [
-        *faces,
-        *_merged([z for z in beside if min(abs(z - f) for f in faces) > step / 2], step),
-    ]
+    clear_of_faces = [z for z in beside if min(abs(z - face) for face in faces) > step / 2]
+    heights = [*faces, *_merged(clear_of_faces, step)]
     sides = np.reshape([each.bounds for each in outlines], (-1, 2)).T
-    lines = [
-        _lines([each & far.buffer(-1) for _, each in sheets], sides[a], a, step) for a in (0, 1)
-    ]
+    copper = [each & far.buffer(-1) for _, each in sheets]
+    lines = [_lines(copper, sides[axis], axis, step) for axis in (0, 1)]
     densest = max(layer.permittivity for _, _, layer in stack.dielectrics)
     return {
         "frequency_ghz": frequency_ghz,
@@ -108,22 +102,26 @@ def _describe(stack: Stack, frequency_ghz: float, numerics: Numerics) -> dict[st
 
 
 def _contours(shape: Shape, step: float) -> list[list[list[float]]]:
-    """Shrunk by a hair. Edges that face both ways share two lines, and lie midway between them.
+    """Return the copper's polygons as [x or y, corner], shrunk by a thousandth of a step.
 
-    openEMS samples the field across the edge just there, and would make it a spike of metal.
+    Edges that face both ways share two mesh lines, and lie midway between them. openEMS samples the
+    field across the edge just there, and would make it a spike of metal.
     """
     pieces = without_holes(shape.buffer(-step / 1000, join_style="mitre"))
     return [np.transpose(piece.exterior.coords[:-1]).tolist() for piece in pieces]
 
 
 def _holes(laminate: Shape) -> list[list[float]]:
-    """Each one's x, y and radius."""
+    """Return the x, y and radius of each hole in a rectangular laminate."""
     holes = polygons(laminate.envelope - laminate)
     return [[*hole.centroid.coords[0], (hole.area / np.pi) ** 0.5] for hole in holes]
 
 
 def _lines(copper: list[Shape], sides: Real, axis: int, step: float) -> list[float]:
-    """A third of a step inside each edge and two thirds outside, and the boards' `sides`."""
+    """Place the mesh lines along one axis, at the copper's edges and at the boards' `sides`.
+
+    By the thirds rule, a line lies a third of a step inside each edge, and one two thirds outside.
+    """
     rings = shapely.get_rings([polygon for shape in copper for polygon in polygons(shape)])
     wanted = []
     for corners in map(shapely.get_coordinates, rings):
@@ -136,16 +134,15 @@ def _lines(copper: list[Shape], sides: Real, axis: int, step: float) -> list[flo
                 low, high = sorted((start, start + run))
                 wanted += (step * np.arange(np.floor(low / step), high / step + 1)).tolist()
     lines = _merged([x for x in wanted if sides.min() - step < x < sides.max() + step], step)
-    return sorted(
-        [*lines, *(x for x in _merged(sides.tolist(), step) if np.abs(x - lines).min() > step)]
-    )
+    at_sides = [x for x in _merged(sides.tolist(), step) if np.abs(x - lines).min() > step]
+    return sorted([*lines, *at_sides])
 
 
 def _merged(lines: list[float], step: float) -> Real:
-    """Those that lie much less than a step apart become one."""
+    """Replace each group of mesh lines that lie much less than a step apart by its mean."""
     groups: list[list[float]] = []
     for line in np.unique(np.round(lines, 6)).tolist():
-        if groups and line - groups[-1][0] < 0.6 * step:
+        if groups and line - groups[-1][0] < _CLOSEST_LINES * step:
             groups[-1].append(line)
         else:
             groups.append([line])

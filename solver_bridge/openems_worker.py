@@ -19,6 +19,7 @@ _PML_CELLS, _GROWTH = 8, 1.5
 
 
 def main(folder: Path, threads: int) -> None:
+    """Run the folder's job.json, and save the far field for a unit plane wave as far.npy."""
     # Debian's openEMS still uses these aliases, which NumPy 1.24 removed.
     vars(np).update({"float": float, "int": int, "complex": complex})
     from CSXCAD import ContinuousStructure
@@ -34,10 +35,10 @@ def main(folder: Path, threads: int) -> None:
     solver.SetCSX(structure)
     lines = [_graded(each, spec) for each in spec["lines"]]
     _draw(structure, spec, lines, hertz)
-    # The hood is one line inside the padding's end.
+    # The near-to-far box lies one line inside the PML, and is mirrored in the frame.
     (x0, x1), (y0, y1), (_, top) = (each[[_PML_CELLS + 1, -_PML_CELLS - 2]] for each in lines)
     sides = {"directions": [1, 1, 1, 1, 0, 1], "mirror": [0, 0, 0, 0, 1, 0]}
-    box = nf2ff(structure, "hood", [x0, y0, 0], [x1, y1, top], frequency=[hertz], **sides)
+    box = nf2ff(structure, "nf2ff", [x0, y0, 0], [x1, y1, top], frequency=[hertz], **sides)
     work = folder / "openems"
     solver.Run(str(work), verbose=0, numThreads=threads)
 
@@ -52,14 +53,13 @@ def main(folder: Path, threads: int) -> None:
     incident = _OHMS * _EPSILON_0 * depth_mm * 1e-3 / step * spectrum / 2
     centre = [*np.reshape(spec["opening"], (2, 2)).mean(axis=0) * 1e-3, 0]
     far = box.CalcNF2FF(str(work), [hertz], spec["theta_deg"], spec["phi_deg"], center=centre)
-    outgoing = np.exp(-2j * np.pi * hertz / _LIGHT_M_S)  # at the transform's radius of 1 m
-    np.save(
-        folder / "far.npy", 1e3 * np.array([far.E_theta[0], far.E_phi[0]]) / outgoing / incident
-    )
+    outgoing = np.exp(-2j * np.pi * hertz / _LIGHT_M_S)  # The transform's radius is 1 m.
+    field_mm = 1e3 * np.array([far.E_theta[0], far.E_phi[0]])
+    np.save(folder / "far.npy", field_mm / outgoing / incident)
 
 
 def _graded(fixed: list[float], spec: dict[str, Any]) -> Any:
-    """The lines within the boards, then the padding, and then the PML."""
+    """Grade the mesh between the `fixed` lines, and extend it through the padding and the PML."""
     from CSXCAD.SmoothMeshLines import SmoothMeshLines
 
     in_boards, in_air = spec["longest_steps"]
@@ -70,11 +70,12 @@ def _graded(fixed: list[float], spec: dict[str, Any]) -> Any:
             count += lines[-1] - end >= spec["padding_mm"]
             step = lines[-1] - lines[-2]
             lines.append(lines[-1] + min(in_air, _GROWTH * step))
-        lines = [-each for each in lines[::-1]]
+        lines = [-each for each in lines[::-1]]  # Mirroring turns to the other end, and back.
     return np.array(lines)
 
 
 def _draw(structure: Any, spec: dict[str, Any], lines: list[Any], hertz: float) -> None:
+    """Add the mesh, the dielectrics, the copper and the source to openEMS's structure."""
     grid = structure.GetGrid()
     grid.SetDeltaUnit(1e-3)
     for name, along in zip("xyz", lines, strict=True):

@@ -1,1 +1,1 @@
-"""Job folders as Slurm job arrays."""
+"""This package runs Meep's job folders as the tasks of Slurm job arrays."""

@@ -1,4 +1,4 @@
-"""Slurm's own commands."""
+"""This module calls Slurm's commands, and reads their answers."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ from solver_bridge.slurm.cluster import Cluster
 from solver_bridge.slurm.environment import outside_any_job
 
 TAG = r"mis-em-[0-9a-f]{12}"
+"""Each of our scripts has a tag of this form, in its job's name and comment."""
 _ENDED = {"boot_fail", "cancelled", "completed", "deadline", "failed", "node_fail", "revoked"}
 _ENDED |= {"out_of_memory", "preempted", "timeout"}
 
 
 @dataclass(frozen=True)
 class Queued:
-    """A task that Slurm still lists. `tag` is that of our script, however it was sent."""
+    """This is a task that Slurm still lists. Its `tag` is its script's, however that was sent."""
 
     array: int
     index: int
@@ -42,23 +43,26 @@ class Queued:
 
 @dataclass(frozen=True)
 class Limits:
-    """The defaults are for a script that is written with no Slurm to ask."""
+    """Limits say what a cluster allows. The defaults serve where there is no Slurm to ask."""
 
     array_size: int = 1001
     minutes: float = math.inf
     counts_memory: bool = True
-    """Nodes whose memory is not configured refuse any request for it."""
+    """This is false if the nodes' memory is not configured, for they then refuse any request."""
 
 
 def send(script: Path, flags: Sequence[str]) -> tuple[str, str]:
-    """The array's id, and its cluster if one was chosen. Only flags beat SBATCH_* variables."""
+    """Submit a script, and return its array's id and any cluster that was chosen for it.
+
+    The `flags` repeat directives of the script, since only flags override SBATCH_* variables.
+    """
     answer = _call("sbatch", "--parsable", *flags, script.name, folder=script.parent)
     array, _, cluster = answer.strip().splitlines()[-1].partition(";")
     return array, cluster
 
 
 def our_tasks(clusters: Sequence[str]) -> list[Queued]:
-    """In every partition of these clusters, where "" is the login node's own."""
+    """List this user's array tasks on these clusters, where "" is the login node's own."""
     return [task for cluster in dict.fromkeys(clusters) for task in _tasks_of(cluster)]
 
 
@@ -72,14 +76,15 @@ def _tasks_of(cluster: str) -> Iterator[Queued]:
 
 
 def limits(cluster: Cluster) -> Limits:
-    """The strictest of the partitions that the tasks may go to."""
+    """Ask Slurm for the strictest limits among the partitions that the tasks may go to."""
     sizes, partitions = [], []
     asked = cluster.chosen("partition", "SBATCH_PARTITION")
     with contextlib.suppress(SolverError):
         for name in cluster.clusters or [""]:
             listing = _call("sinfo", "--all", "--noheader", "--format=%P %l %m", *_on(name))
             for partition, *values in re.findall(r"(?m)^(\S+) (\S+) (\d+)", listing):
-                if partition.rstrip("*") in asked.split(",") if asked else "*" in partition:
+                is_default = "*" in partition
+                if partition.rstrip("*") in asked.split(",") if asked else is_default:
                     partitions.append(values)
             settings = _call("scontrol", *_on(name), "show", "config")
             sizes += re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", settings)
@@ -91,6 +96,7 @@ def limits(cluster: Cluster) -> Limits:
 
 
 def _minutes(shown: str) -> float:
+    """Read sinfo's time limit, which is [days-][hours:]minutes:seconds or else infinite."""
     if not (found := re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):\d+", shown)):
         return math.inf
     days, hours, minutes = (int(each or 0) for each in found.groups())
@@ -102,6 +108,7 @@ def _on(cluster: str) -> list[str]:
 
 
 def _call(*command: str, folder: Path | None = None) -> str:
+    """Run one of Slurm's commands as if from outside any job, and return what it prints."""
     # A user's own filters and formats would hide our tasks.
     hiding = () if command[0] == "sbatch" else ("SQUEUE_", "SINFO_", "SLURM_CLUSTERS")
     ours = outside_any_job(os.environ)

@@ -1,4 +1,4 @@
-"""What the user asks of a cluster."""
+"""This module holds what the user asks of a Slurm cluster."""
 
 from __future__ import annotations
 
@@ -21,7 +21,24 @@ _SETUP_SECONDS = 300
 
 @dataclass(frozen=True)
 class Cluster:
-    """What each task of the array asks for. `setup` lines run in its shell before Meep."""
+    """A cluster says what each Slurm task asks for, and how it starts Meep. `submit` takes one.
+
+    Args:
+        ranks: The number of MPI ranks of each task.
+        nodes: The number of nodes that those ranks are spread over.
+        time: The time limit in one of Slurm's forms, such as "90" or "2:00:00". By default it is
+            estimated from the largest job.
+        partition: The partition, or None for the cluster's default.
+        account: The account to charge, or None for the user's default.
+        launcher: "mpirun", "mpiexec" or "srun", with any options, such as "srun --mpi=pmix".
+        setup: Lines of shell that run in each task before Meep, such as "module load meep".
+        sbatch: Further options for sbatch, such as "--mem=8G".
+        meep_python: The Python that has Meep. By default it is sought after the `setup` lines.
+
+    Example:
+        cluster = mis_em.Cluster(ranks=32, nodes=2, partition="compute", sbatch=["--mem=64G"])
+        tasks = mis_em.submit(study, "batch", cluster, send=False)
+    """
 
     ranks: int = 1
     nodes: int = 1
@@ -34,6 +51,7 @@ class Cluster:
     meep_python: str | None = None
 
     def faults(self) -> list[str]:
+        """List the fields whose values are not valid, each with what would be."""
         checks = [
             ("time", self.time, _TIME, "such as 90 or 2:00:00"),
             ("partition", self.partition, _NAME, "a plain name"),
@@ -52,7 +70,7 @@ class Cluster:
 
     @property
     def options(self) -> dict[str, str | None]:
-        """By sbatch's long names. One that takes no value has None."""
+        """This maps sbatch's long option names to their values, or to None for a plain flag."""
         named = {"time": self.time, "partition": self.partition, "account": self.account}
         others = filter(None, (re.fullmatch(_OPTION, option) for option in self.sbatch))
         options: dict[str, str | None] = {"ntasks": str(self.ranks), "nodes": str(self.nodes)}
@@ -60,17 +78,17 @@ class Cluster:
         return options | {found[1]: found[3] for found in others}
 
     def chosen(self, option: str, *variables: str) -> str | None:
-        """By a flag, or else by one of sbatch's variables."""
+        """Return an option's value, or else that of the first of these variables that is set."""
         return self.options.get(option) or next(filter(None, map(os.environ.get, variables)), None)
 
     @property
     def clusters(self) -> list[str]:
-        """Empty for the login node's own."""
+        """These clusters were asked for by name. The list is empty for the login node's own."""
         names = self.chosen("clusters", "SBATCH_CLUSTERS", "SLURM_CLUSTERS")
         return names.split(",") if names else []
 
     def probe(self) -> discovery.Meep:
-        """The Meep that `doctor` finds here, after the `setup` lines."""
+        """Run the `setup` lines in a login shell here, and find Meep in its environment."""
         if not self.setup:
             return discovery.find_meep(self.meep_python)
         try:
@@ -96,10 +114,11 @@ class Cluster:
 
     @property
     def unprobed_python(self) -> str:
+        """The tasks call this Python if Meep cannot be found from the login node."""
         return self.meep_python or os.environ.get(discovery.VARIABLE) or "python3"
 
     def find_meep(self) -> tuple[str, str | None]:
-        """The Python that the tasks will run, and its Meep's version if that shows from here."""
+        """Return the Python that the tasks will run, and its Meep's version if that shows here."""
         try:
             meep = self.probe()
         except MeepNotFoundError:

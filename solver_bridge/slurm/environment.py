@@ -1,4 +1,4 @@
-"""What a Slurm job or step leaves in the environment, which no other job may inherit.
+"""This module clears what a Slurm job or step leaves in the environment, so no other inherits it.
 
 sbatch hands its whole environment on, and srun reads much of it as options. The names are those
 that Slurm 22.05 and 26.05 write. Those that only a user sets are not here, and so stay:
@@ -35,7 +35,7 @@ _OF_SOME_JOBS = (
 
 
 def outside_any_job(environment: Mapping[str, str]) -> dict[str, str]:
-    """`environment` as it would be on the login node."""
+    """Return the `environment` as it would be on the login node."""
     left = [*_OF_EVERY_JOB, *_OF_SOME_JOBS]
     if "SBATCH_MEM_BIND_TYPE" in environment:  # Then a batch job wrote these, and no user did.
         left.append("SBATCH_MEM_BIND.*")
@@ -44,7 +44,7 @@ def outside_any_job(environment: Mapping[str, str]) -> dict[str, str]:
 
 
 def clearing_lines(options: Iterable[str]) -> list[str]:
-    """Bash for a batch script, which may be sent by hand from inside another job.
+    """Return the Bash that clears a batch script's environment, in case it is sent from a job.
 
     It keeps what sbatch wrote for the script's own `options`, or for an SBATCH_* default. Memory
     always goes: its variables exclude each other, and with none a step gets all of its job's.

@@ -1,4 +1,4 @@
-"""Why a task waits or has stopped, in words."""
+"""This module says in words why a task waits or has stopped."""
 
 from __future__ import annotations
 
@@ -30,12 +30,13 @@ _ENDINGS = {
 
 
 def why_waiting(task: Queued) -> str:
+    """Return Slurm's reason for a pending task, with its meaning where we know it."""
     meanings = (words for form, words in _WAITS.items() if re.fullmatch(form, task.reason))
     return ": ".join(filter(None, [task.reason, next(meanings, "")]))
 
 
 def last_log(folder: Path) -> Path | None:
-    """Slurm's, of the last task that started on this job."""
+    """Return the path of Slurm's log for the last task that started on this job, if any did."""
     try:
         return Path((folder / STAMP).read_text("utf-8", "surrogateescape").rstrip("\n"))
     except OSError:
@@ -43,14 +44,17 @@ def last_log(folder: Path) -> Path | None:
 
 
 def forget_attempt(folder: Path) -> None:
-    """Before the next, whose end these logs would otherwise be taken to explain."""
+    """Set a job's logs aside, so that they are not taken to explain how the next attempt ends."""
     (folder / STAMP).unlink(missing_ok=True)
     if (log := folder / files.LOG).exists():
         log.replace(log.with_suffix(".earlier.log"))
 
 
 def why_stopped(folder: Path, task: Queued | None) -> tuple[str, Path | None]:
-    """With the log to read. `task` is the last one on this job, if Slurm still lists it."""
+    """Return why a job stopped unfinished, or "" if nothing shows, and the log to read.
+
+    `task` is the last one on this job, if Slurm still lists it.
+    """
     theirs, ours = last_log(folder), folder / files.LOG
     state = task.state if task else ""
     if too_old := re.search(versions.TOO_OLD, _tail(ours)):

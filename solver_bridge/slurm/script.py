@@ -1,4 +1,4 @@
-"""The batch scripts, each one job array."""
+"""This module writes the batch scripts, each of which is one job array."""
 
 from __future__ import annotations
 
@@ -17,30 +17,33 @@ from solver_bridge.slurm.client import Limits
 from solver_bridge.slurm.cluster import Cluster
 from solver_bridge.slurm.environment import clearing_lines
 from solver_bridge.worker import files, loading
+from solver_bridge.worker.spec import Spec
 
 STAMP = "slurm-log"
-"""In a job's folder: the path of Slurm's log of the last task that started on it."""
+"""This file in a job's folder holds the path of Slurm's log for the last task on that job."""
+
+# These margins on a task's requests were chosen by judgement.
 _MEMORY_MARGIN, _LAUNCHER_BYTES = 1.4, 200e6  # A checkpoint's reload leaks a little.
 _TIME_MARGIN, _START_MINUTES = 2.0, 5  # Ranks that share a node's memory bus step slower.
-_LONGEST_OVER_LIKELY = 4
+_LONGEST_OVER_LIKELY = 4  # A job may run this many times as long as is likely.
 
 
 @dataclass(frozen=True)
 class Script:
-    """Task i runs `folders[i]`. It is sent from its own folder, where its logs go."""
+    """A script's task i runs `folders[i]`. It is sent from its own folder, where its logs go."""
 
     path: Path
     folders: Sequence[Path]
     tag: str
     flags: Sequence[str]
-    """The directives that no SBATCH_* variable may change."""
+    """These directives are also given as flags, so that no SBATCH_* variable changes them."""
 
 
 def write_scripts(
-    home: Path, jobs: Sequence[JobFolder], cluster: Cluster, meep: discovery.Meep, limits: Limits
+    folder: Path, jobs: Sequence[JobFolder], cluster: Cluster, meep: discovery.Meep, limits: Limits
 ) -> list[Script]:
-    """In the place of all earlier ones."""
-    for path in scripts_in(home):
+    """Write as many scripts as the jobs need into `folder`, in place of all earlier ones."""
+    for path in scripts_in(folder):
         path.unlink()
     scripts = []
     for number, first in enumerate(range(0, len(jobs), limits.array_size), start=1):
@@ -52,19 +55,20 @@ def write_scripts(
         # The tag stands twice, as a site or a user may want either place for themselves.
         options = {"comment": tag} | _estimates(part, cluster, limits) | fixed
         lines = [
-            "#!/bin/bash -l",  # `module` is defined for login shells
+            "#!/bin/bash -l",  # Only a login shell defines `module`.
             *(f"#SBATCH {_flag(name, v and shlex.quote(v))}" for name, v in options.items()),
             *_body(folders, cluster, meep),
         ]
-        path = home / ("submit.sh" if number == 1 else f"submit-{number}.sh")
+        path = folder / ("submit.sh" if number == 1 else f"submit-{number}.sh")
         with files.replacing(path) as scratch:
             scratch.write_text("\n".join(lines) + "\n", "utf-8", "surrogateescape")
         scripts.append(Script(path, folders, tag, [_flag(*each) for each in fixed.items()]))
     return scripts
 
 
-def scripts_in(home: Path) -> list[Path]:
-    found = (path for path in home.iterdir() if re.fullmatch(r"submit(-\d+)?\.sh", path.name))
+def scripts_in(folder: Path) -> list[Path]:
+    """List a folder's scripts in the order in which they were written."""
+    found = (path for path in folder.iterdir() if re.fullmatch(r"submit(-\d+)?\.sh", path.name))
     return sorted(found, key=lambda path: (len(path.name), path.name))
 
 
@@ -73,15 +77,10 @@ def _flag(name: str, value: str | None) -> str:
 
 
 def _estimates(jobs: Sequence[JobFolder], cluster: Cluster, limits: Limits) -> dict[str, str]:
-    """Time and memory for the largest job, unless the user has chosen them."""
+    """Return options for the largest job's time and memory, unless the user has chosen them."""
     specs, found = [job.job.spec for job in jobs], {}
     if not cluster.chosen("time", "SBATCH_TIMELIMIT"):
-        work = max(
-            cost.voxel_steps(
-                spec, min(spec.max_travel_mm, _LONGEST_OVER_LIKELY * cost.likely_travel_mm(spec))
-            )
-            for spec in specs
-        )
+        work = max(map(_most_voxel_steps, specs))
         minutes = _TIME_MARGIN * work / speed.TYPICAL / cluster.ranks / 60 + _START_MINUTES
         found["time"] = str(math.ceil(min(minutes, limits.minutes)))
     chosen = [*cluster.options, *os.environ]
@@ -96,7 +95,13 @@ def _estimates(jobs: Sequence[JobFolder], cluster: Cluster, limits: Limits) -> d
     return found
 
 
+def _most_voxel_steps(spec: Spec) -> float:
+    longest_mm = min(spec.max_travel_mm, _LONGEST_OVER_LIKELY * cost.likely_travel_mm(spec))
+    return cost.voxel_steps(spec, longest_mm)
+
+
 def _body(folders: Sequence[Path], cluster: Cluster, meep: discovery.Meep) -> list[str]:
+    """Return the lines of Bash with which a task finds its job's folder and runs the worker."""
     command = [meep.python, files.PROGRAM, "--ranks", str(cluster.ranks), "."]
     if cluster.ranks > 1:
         launcher, *options = cluster.launcher.split()

@@ -1,4 +1,4 @@
-"""Holes that line up at a design's own poses."""
+"""These tests check that positioning holes line up at a design's own poses."""
 
 import numpy as np
 import shapely

@@ -15,11 +15,15 @@ from solver_bridge.cache import is_finished
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 _NO_PICTURES = "from mis_em.report import page; page.pictures = lambda *_: {}"
-BRISK = [sys.executable, "-c", f"{_NO_PICTURES}; from mis_em.cli.main import main; main()"]
+WITHOUT_PICTURES = [
+    sys.executable,
+    "-c",
+    f"{_NO_PICTURES}; from mis_em.cli.main import main; main()",
+]
 
 
 class Batch:
-    """Three short offsets with a cache of their own."""
+    """A batch is a study of three short jobs, with a cache of its own."""
 
     def __init__(self, folder):
         self.folder, self.cache = folder, folder / "cache"
@@ -33,7 +37,7 @@ class Batch:
 
     def start(self, *more, out="out"):
         return subprocess.Popen(
-            [*BRISK, *self.arguments(*more, out=out)],
+            [*WITHOUT_PICTURES, *self.arguments(*more, out=out)],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -45,7 +49,7 @@ class Batch:
         return {path: path.stat().st_mtime_ns for path in results if is_finished(path.parent)}
 
     def workers(self, parent):
-        """The processes of a job that is under way after the first has finished."""
+        """Wait for the processes of a job that is under way after the first has finished."""
 
         def find():
             done = [str(path.parent) for path in self.finished()]
@@ -82,14 +86,14 @@ def gone(process):
 
 
 @pytest.mark.parametrize(
-    ("blow", "ranks"),
+    ("sent_signal", "ranks"),
     [(signal.SIGINT, 1), (signal.SIGTERM, 2), (signal.SIGKILL, 2)],
 )
-def test_an_ended_parent_leaves_no_worker(batch, blow, ranks):
+def test_an_ended_parent_leaves_no_worker(batch, sent_signal, ranks):
     parent = batch.start("--ranks", ranks)
     wait_for(lambda: len(batch.workers(parent)) >= (1 if ranks == 1 else 3))
     workers = batch.workers(parent)
-    parent.send_signal(blow)
+    parent.send_signal(sent_signal)
     assert "Traceback" not in parent.communicate()[0]
     assert parent.returncode != 0
     wait_for(lambda: all(map(gone, workers)))

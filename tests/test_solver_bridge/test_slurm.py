@@ -1,4 +1,4 @@
-"""Against a real one-node Slurm, which the test starts on 127.0.0.1 and stops."""
+"""These tests use a real one-node Slurm, which they start on 127.0.0.1 and stop."""
 
 import functools
 import getpass
@@ -28,11 +28,11 @@ SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
-AuthInfo=socket={home}/munge.socket
-StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
-SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -67,22 +67,22 @@ def slurm(monkeypatch):
         pytest.skip("needs Debian's slurmctld, slurmd, slurm-client and munge")
     # A socket's path must be short, and pytest's folders are not.
     with tempfile.TemporaryDirectory() as scratch, Path(scratch, "log").open("w") as log:
-        home, host = Path(scratch), socket.gethostname().split(".")[0]
-        home.chmod(0o755)
+        folder, host = Path(scratch), socket.gethostname().split(".")[0]
+        folder.chmod(0o755)
         text = CONFIGURATION.format(
-            host=host, ports=free_ports(), user=getpass.getuser(), home=home
+            host=host, ports=free_ports(), user=getpass.getuser(), folder=folder
         )
-        (home / "slurm.conf").write_text(text)
-        (home / "key").write_bytes(os.urandom(128))
-        (home / "key").chmod(0o600)
-        monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
+        (folder / "slurm.conf").write_text(text)
+        (folder / "key").write_bytes(os.urandom(128))
+        (folder / "key").chmod(0o600)
+        monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
         files = {
             "socket": "munge.socket",
             "key-file": "key",
             "pid-file": "pid",
             "seed-file": "seed",
         }
-        munge = [f"--{option}={home / name}" for option, name in files.items()]
+        munge = [f"--{option}={folder / name}" for option, name in files.items()]
         daemons = []
         try:
             for name, *options in (
@@ -91,7 +91,7 @@ def slurm(monkeypatch):
                 ["slurmd", "-D"],
             ):
                 daemons.append(subprocess.Popen([tools[name], *options], stdout=log, stderr=log))
-                wait_for((home / "munge.socket").exists)
+                wait_for((folder / "munge.socket").exists)
             wait_for(lambda: "idle" in subprocess.getoutput("sinfo --noheader"))
             yield
             subprocess.run(["scancel", "--me"], check=True)
@@ -166,8 +166,8 @@ def test_status_names_the_end_and_the_log_and_srun_starts_the_ranks(
         (task,) = mis_em.status(tmp_path)
         return task if task.state in ("missing", "finished") else None
 
-    endless = SHORT | {"solver": {"tolerance_db": -120.0}}
-    submit(tmp_path, keys=endless, sbatch=["--mem=20M"])
+    unconverging = SHORT | {"solver": {"tolerance_db": -120.0}}
+    submit(tmp_path, keys=unconverging, sbatch=["--mem=20M"])
     assert "ran out of memory" in wait_for(ended).detail
     assert "memory" in ended().log.read_text().lower()
     meep = need_meep("Debian")

@@ -17,7 +17,7 @@ UBUNTU_22_04 = "Meep 1.17.1 is too old: the simulations need Python 3.10, NumPy 
 
 
 def pretend(path, meep="1.25.0", numpy="1.24.2", python=(3, 11, 2)):
-    """A Python whose modules hold no more than the probe asks for."""
+    """Write a stand-in Python whose modules hold no more than the probe asks for."""
     (modules := path.with_name(f"{path.name}-modules")).mkdir(parents=True)
     (modules / "meep.py").write_text(f"__version__ = '{meep}'; Simulation = with_mpi = bool")
     (modules / "numpy.py").write_text(f"__version__ = '{numpy}'")

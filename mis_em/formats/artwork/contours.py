@@ -12,6 +12,7 @@ from mis_em.errors import InputError
 from mis_em.formats.artwork.curves import enclosed
 
 _WIDEST_GAP_MM = 0.005  # Ends that were written with few decimals miss each other.
+_CHORD_AREA_SHARE = 1e-3  # Two tracings of one curve may differ by this share of its area.
 
 
 def closed_contours(lines: Sequence[tuple[str, Shape]]) -> list[Shape]:
@@ -95,4 +96,4 @@ def near(shape: Shape) -> str:
 
 def holds(outer: Shape, inner: Shape) -> bool:
     """Tell whether `inner` lies within `outer`, but for the chords of two tracings of one curve."""
-    return outer.area > 0.99 * inner.area and (inner - outer).area <= 1e-3 * inner.area
+    return outer.area > 0.99 * inner.area and (inner - outer).area <= _CHORD_AREA_SHARE * inner.area

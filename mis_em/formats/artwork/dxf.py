@@ -40,6 +40,7 @@ _NEVER_COPPER = ("POINT", "VIEWPORT", "ATTDEF")
 _MOST_ENTITIES = 20_000
 _FLAT_MM = 1e-4
 _LAYER_CODE = 8
+_SAME_AREA_SHARE = 2e-3  # A contour and a hatch's edge that differ by less trace one curve.
 
 # ezdxf logs each oddity of a file's tables, which would reach the terminal.
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
@@ -169,7 +170,7 @@ def _without_edges(contours: list[Shape], fills: list[shapely.Polygon]) -> tuple
         contour
         for contour in contours
         if not any(
-            (contour ^ edge).area < 2e-3 * contour.area
+            (contour ^ edge).area < _SAME_AREA_SHARE * contour.area
             for edge in edges.geometries[edges.query(contour)]
         )
     )
