@@ -1,4 +1,4 @@
-"""What lies around the boards of a stack."""
+"""One value says what lies around the boards of a stack."""
 
 from __future__ import annotations
 
@@ -10,16 +10,18 @@ class Surroundings:
     """Along each of x and y, the boards either repeat without end or they end."""
 
     periodic: tuple[bool, bool]
-    """Whether they repeat along x, and along y."""
+    """This says whether the boards repeat along x, and whether along y."""
     has_frame: bool
-    """Whether an infinite metal plate surrounds the first board, along the axes where it ends."""
+    """This says whether an infinite metal plate surrounds the first board, where that ends."""
 
     @property
     def is_strip(self) -> bool:
-        """Whether the boards repeat along y alone, which makes the far field two-dimensional."""
+        """Say whether the boards repeat along y alone, so that the far field is two-dimensional."""
         return self.periodic == (False, True)
 
 
 IN_FRAME = Surroundings(periodic=(False, False), has_frame=True)
 STRIP = Surroundings(periodic=(False, True), has_frame=True)
 UNIT_CELL = Surroundings(periodic=(True, True), has_frame=False)
+OPEN_AIR = Surroundings(periodic=(False, False), has_frame=False)
+"""Only `mis_em.frequency_domain` solves a stack in open air, and only under a plane wave."""
