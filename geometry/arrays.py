@@ -1,3 +1,5 @@
+"""These aliases name the arrays that all the packages share."""
+
 from typing import TypeAlias
 
 import numpy as np

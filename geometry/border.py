@@ -1,4 +1,4 @@
-"""The bare laminate around a board's cells, and its positioning holes."""
+"""A board's *border* is the bare laminate around its cells, which holds its positioning holes."""
 
 from __future__ import annotations
 
@@ -11,24 +11,24 @@ from geometry.copper import Shape, disc, is_round, rectangle, size_mm
 
 HOLE_PITCH_MM, NARROWEST_BORDER_MM = 6.0, 1.2
 Holes = tuple[tuple[float, float], ...]
-"""Their centres."""
+"""These are the centres of a board's holes, in mm."""
 _STEPS_DEG = 1, 2, 3, 5, 10, 15, 30, 45, 90
 
 
 def hole_mm(border_mm: float) -> float:
-    """Their diameter, which is a usual drill's."""
+    """Return the holes' diameter: two thirds of the border, in whole tenths, and 2 mm at most."""
     return min(2.0, math.floor(border_mm / 0.15 + 1e-9) / 10)
 
 
 def hole_line(aperture: Shape, border_mm: float) -> Shape:
-    """The line round the cells on which their centres lie."""
+    """Return the line round the cells on which the holes' centres lie."""
     return outline(aperture, min(HOLE_PITCH_MM, border_mm) / 2).boundary
 
 
 def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
-    """The usual ones, on the lattice of the 6 mm cells' centres where the border has room.
+    """Return the usual holes, in line with the centres of 6 mm cells where the border has room.
 
-    A round board's lie on a ring instead, as close as whole degrees let them be.
+    A round board's lie on a ring instead, as close together as whole degrees let them be.
     """
     if not border_mm:
         return []
@@ -48,7 +48,7 @@ def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
 
 
 def outline(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
-    """The board's edge. Of a `strip`, the one row that repeats along y."""
+    """Return the board's shape. That of a `strip` is the one row that repeats along y."""
     (width, height), (x, y) = size_mm(aperture), aperture.envelope.centroid.coords[0]
     width, height = width + 2 * border_mm, height + 2 * border_mm * (not strip)
     centred = disc(width) if is_round(aperture) else rectangle(width, height)
@@ -56,7 +56,7 @@ def outline(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
 
 
 def laminate(aperture: Shape, border_mm: float, holes: Holes, *, strip: bool = False) -> Shape:
-    """The `outline` less its `holes`.
+    """Return the `outline` less its `holes`.
 
     A strip's row gets one hole a side, with its share of the area if the holes have another pitch.
     """

@@ -1,4 +1,4 @@
-"""A layer of copper, as polygons."""
+"""A layer of copper is a set of polygons, in mm."""
 
 from __future__ import annotations
 
@@ -15,15 +15,17 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 Shape: TypeAlias = BaseGeometry
-"""Any number of polygons, with or without holes."""
+"""A shape is any number of polygons, with or without holes."""
 
-PRECISION_MM = 1e-6  # that of a Gerber file
-_SIDES_A_QUARTER = 90  # of a circle, so that a turn by whole degrees leaves it as it is
+PRECISION_MM = 1e-6
+"""Coordinates are rounded to this, as a Gerber file's are."""
+_SIDES_A_QUARTER = 90
+"""A quarter of a circle has so many sides, so that a turn by whole degrees leaves it as it is."""
 
 
 @dataclass(frozen=True, eq=False)
 class Copper:
-    """Shapes, each repeated at `[copy, 2]` offsets, so that work on a cell is done only once."""
+    """Each shape is repeated at offsets [copy, x or y], so that work on a cell is done once."""
 
     stamps: tuple[tuple[Shape, NDArray[np.float64]], ...] = ()
 
@@ -33,9 +35,9 @@ class Copper:
 
     @classmethod
     def tiled(cls, cells: Sequence[Shape], chosen: NDArray[np.int_], period_mm: float) -> Copper:
-        """`cells[chosen[row, column]]`, each drawn from its lowest corner, and none for -1.
+        """Lay out `cells[chosen[row, column]]` about the origin, with no cell where it is -1.
 
-        The whole is centred.
+        Each cell is drawn from its lowest corner.
         """
         centre = np.array(chosen.shape[::-1]) / 2
         # A period may have more digits than a drawing, which must still meet its neighbour's.
@@ -62,23 +64,23 @@ class Copper:
 
 
 def merge(shapes: Iterable[Shape]) -> Shape:
-    """Their union, with no sliver where two abut and no corner along a straight edge."""
+    """Return the shapes' union, with no sliver where two abut and no corner on a straight edge."""
     return shapely.union_all(list(shapes), grid_size=PRECISION_MM).simplify(0)
 
 
 def polygons(shape: Shape) -> list[shapely.Polygon]:
-    """With the copper on the left of every ring."""
+    """List a shape's polygons, each turned so that the copper is on the left of every ring."""
     parts = shapely.get_parts(shapely.get_parts(shape)).tolist()
     return [shapely.geometry.polygon.orient(part) for part in parts if part.area]
 
 
 def solid(shape: Shape) -> Shape:
-    """Without the lines and points that cutting leaves where edges coincide."""
+    """Drop the lines and points that cutting leaves where edges coincide."""
     return shapely.MultiPolygon(polygons(shape))
 
 
 def segments(shape: Shape) -> tuple[NDArray[np.float64], NDArray[np.int_]]:
-    """The outline as [segment, end, axis] with the copper on the left, and each one's ring."""
+    """Return the outline [segment, end, x or y], copper on its left, and each segment's ring."""
     rings = shapely.get_rings(np.array(polygons(shape), object))
     corners, ring = shapely.get_coordinates(rings, return_index=True)
     starts = np.flatnonzero(ring[1:] == ring[:-1])
@@ -86,7 +88,7 @@ def segments(shape: Shape) -> tuple[NDArray[np.float64], NDArray[np.int_]]:
 
 
 def without_holes(shape: Shape) -> list[shapely.Polygon]:
-    """As single contours: each polygon is cut along y through a corner of each of its holes."""
+    """Cut a shape into single contours, along y through a corner of each of its holes."""
     pieces = []
     for polygon in polygons(shape):
         left, bottom, right, top = polygon.bounds
@@ -102,17 +104,17 @@ def without_holes(shape: Shape) -> list[shapely.Polygon]:
 
 
 def rectangle(width_mm: float, height_mm: float) -> Shape:
-    """Centred on the origin."""
+    """Return a rectangle that is centred on the origin."""
     return shapely.box(-width_mm / 2, -height_mm / 2, width_mm / 2, height_mm / 2)
 
 
 def disc(diameter_mm: float) -> Shape:
-    """Centred on the origin."""
+    """Return a disc that is centred on the origin."""
     return shapely.Point(0, 0).buffer(diameter_mm / 2, quad_segs=_SIDES_A_QUARTER)
 
 
 def is_round(aperture: Shape) -> bool:
-    """Whether it is a disc, and no rectangle."""
+    """Say whether an aperture is a disc, and not a rectangle."""
     return bool(shapely.get_num_coordinates(aperture) > 4 * _SIDES_A_QUARTER)
 
 

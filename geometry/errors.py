@@ -1,9 +1,23 @@
-"""The root of all errors. It lives in the lowest package, so that every package can reach it."""
+"""The root of all errors lives in the lowest package, so that every package can reach it."""
 
 
 class MisEmError(Exception):
-    """Anything that mis-em refuses, or fails to do."""
+    """mis-em raises this for anything that it refuses, or fails to do.
+
+    Example:
+        try:
+            mis_em.open_results("no-such-folder")
+        except mis_em.MisEmError as error:
+            print(error)
+    """
 
 
 class InputError(MisEmError, ValueError):
-    """A study, a file or an argument that cannot be used. The message says what would work."""
+    """A study, a file or an argument cannot be used. The message says what would work.
+
+    Example:
+        try:
+            mis_em.make_study(frequency_ghz=-1)
+        except mis_em.InputError as error:
+            print(error)
+    """

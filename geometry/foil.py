@@ -1,4 +1,4 @@
-"""The copper foil: what it loses, and how much wider than drawn it acts."""
+"""A copper foil acts as a thin, resistive sheet with wider edges (docs/theory.md, eq. 2)."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
-_MU_0, _OHMS = 4e-7 * math.pi, 376.730313
+_MU_0, _FREE_SPACE_OHMS, _LIGHT_MM_GHZ = 4e-7 * math.pi, 376.730313, 299.792458
 # Wheeler (IEEE MTT 13, 1965): an edge moves out by t (1 + ln(4 pi w / t)) / 2 pi. For traces
 # from 10 to 200 times as wide as thick, that is 0.9 t to 1.4 t.
 _WIDENING = 1.1
@@ -16,14 +16,14 @@ _STOPPING = 1 / (4 * math.pi * math.exp(math.pi))
 
 @dataclass(frozen=True)
 class Foil:
-    """By default half an ounce of rolled or low-profile copper. Impedances are over 377 ohms."""
+    """The default is half an ounce of rolled or low-profile copper."""
 
     thickness_mm: float = 0.018
     conductivity_s_m: float = 5.8e7
     roughness_mm: float = 0.001
-    """Root mean square."""
+    """This is the root mean square of the surface's height."""
     etch_mm: float = 0.0
-    """How far each edge lies inside the drawn one."""
+    """Each edge lies this far inside the drawn one."""
 
     @classmethod
     def ideal(cls, etch_mm: float = 0.0) -> Foil:
@@ -42,22 +42,26 @@ class Foil:
 
     @property
     def growth_mm(self) -> float:
-        """How far beyond the drawn edge lies that of the thin sheet which acts alike."""
+        """Return how far beyond the drawn edge lies that of the thin sheet which acts alike."""
         return _WIDENING * self.thickness_mm - self.etch_mm
 
     def sheet_resistance(self, frequency_ghz: float) -> float:
-        """With the current on both faces, and Hammerstad's factor for their roughness."""
+        """Return the resistance of a square, over 377 ohms.
+
+        The current flows on both faces, and Hammerstad's factor stands for their roughness.
+        """
         if self.is_ideal:
             return 0.0
         skin_mm = 1e3 / math.sqrt(math.pi * frequency_ghz * 1e9 * _MU_0 * self.conductivity_s_m)
-        face = (1 + 1j) * 1e3 / (skin_mm * self.conductivity_s_m * _OHMS)
+        face = (1 + 1j) * 1e3 / (skin_mm * self.conductivity_s_m * _FREE_SPACE_OHMS)
         smooth = (face / 2 / cmath.tanh((1 + 1j) * self.thickness_mm / 2 / skin_mm)).real
         return smooth * (1 + 2 / math.pi * math.atan(1.4 * (self.roughness_mm / skin_mm) ** 2))
 
     def crowding(self, frequency_ghz: float, width_mm: float) -> float:
-        """What the current's peak at an edge multiplies the loss of a band along it by."""
+        """Return the factor by which an edge's current peak raises the loss within `width_mm`."""
         if self.is_ideal:
             return 1.0
         # A resistive sheet blunts the peak too, over the width at which its R equals its wL.
-        blunted_mm = self.sheet_resistance(frequency_ghz) * 299.792458 / frequency_ghz / 4 / math.pi
+        resistance = self.sheet_resistance(frequency_ghz)
+        blunted_mm = resistance * _LIGHT_MM_GHZ / frequency_ghz / 4 / math.pi
         return max(1, math.log(width_mm / (_STOPPING * self.thickness_mm + blunted_mm)) / 4)

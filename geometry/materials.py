@@ -1,4 +1,4 @@
-"""Board materials by name. docs/stack-ups.md gives this table with its sources."""
+"""Board materials are known by name. docs/stack-ups.md gives this table with its sources."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Material(NamedTuple):
     permittivity: float
     loss_tangent: float
     thickness_mm: float | None
-    """Of one ply or coat, where there is a usual one."""
+    """One ply or coat is this thick, if there is a usual one."""
     source: str
 
 
@@ -49,7 +49,7 @@ MATERIALS = (
 
 
 def find_material(name: str) -> Material:
-    """In any letter case and punctuation, with or without the maker's prefix."""
+    """Find a material in any letter case and punctuation, with or without the maker's prefix."""
     known = {_essence(material.name): material for material in MATERIALS}
     if _essence(name) in known:
         return known[_essence(name)]
@@ -60,5 +60,6 @@ def find_material(name: str) -> Material:
 
 
 def _essence(name: str) -> str:
+    """Strip a name of all that may differ between two ways to write it."""
     plain = re.sub(r"[\W_]", "", name.lower())
     return re.sub(r"^(rogers|isola|taconic)?(rt)?(duroid|ro(?=\d))?|prepreg|bondply", "", plain)

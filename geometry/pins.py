@@ -1,4 +1,4 @@
-"""Holes that line up at every pose, so that two pins set each board against the first."""
+"""Place holes that line up at every pose, so that two pins set each board against the first."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from geometry.copper import Shape
 from geometry.stack import Pose, rotation
 
 IN_LINE_MM = 0.01
-_WEB_MM = 1.5  # between two holes, which leaves room for a fiducial
+"""Two holes line up if their centres are no further apart."""
+_WEB_MM = 1.5
+"""So much laminate stays between two holes, which leaves room for a fiducial."""
 _MOST_POSES = 200  # No border has room for the pins of more.
 
 
@@ -23,7 +25,7 @@ _MOST_POSES = 200  # No border has room for the pins of more.
 def with_pins(
     apertures: tuple[Shape, ...], border_mm: float, poses: tuple[tuple[Pose, ...], ...]
 ) -> tuple[Holes, ...]:
-    """Each board's holes: the usual ones, and where those do not line up, two more for that pose.
+    """Return each board's holes: the usual ones, and two more for each pose where none line up.
 
     A pose gets none if the borders do not overlap there, or have no room left.
     """
@@ -39,7 +41,10 @@ def with_pins(
 
 
 class _Drilling:
-    """One board's holes. A half turn maps them onto themselves, so mirror poses share one job."""
+    """It holds one board's holes.
+
+    A half turn maps them onto themselves, so that opposite poses can share one job.
+    """
 
     def __init__(self, aperture: Shape, border_mm: float) -> None:
         self.line, self._apart_mm = hole_line(aperture, border_mm), hole_mm(border_mm) + _WEB_MM
@@ -51,7 +56,7 @@ class _Drilling:
         return bool(distances.min() <= IN_LINE_MM or distances.min() >= self._apart_mm)
 
     def drill(self, place: Real) -> None:
-        """A usual hole that is in the way goes."""
+        """Add a hole and its opposite, and remove any usual hole that is in their way."""
         for each in (place, -place):
             distances = np.linalg.norm(self.holes - each, axis=1)
             if distances.min() > IN_LINE_MM:
@@ -62,7 +67,7 @@ class _Drilling:
 
 
 def _pin(first: _Drilling, later: _Drilling, pose: Pose) -> None:
-    """Two pins, as far apart as they can be."""
+    """Drill both boards for two pins at this pose, as far apart as they can be."""
     places = _in_line(first, later, pose)
     if len(places) < 2:
         line = pose.place(later.line)
@@ -71,26 +76,28 @@ def _pin(first: _Drilling, later: _Drilling, pose: Pose) -> None:
     pins: list[Real] = []
     for _ in range(2):
         free = [
-            each for each in places if first.has_room(each) and later.has_room(_own(each, pose))
+            each
+            for each in places
+            if first.has_room(each) and later.has_room(_in_axes_of(each, pose))
         ]
         if not free:
             return
-        pins.append(max(free, key=lambda each: _farthest_from(pins, each)))
+        pins.append(max(free, key=lambda each: _distance_mm(pins, each)))
         first.drill(pins[-1])
-        later.drill(_own(pins[-1], pose))
+        later.drill(_in_axes_of(pins[-1], pose))
 
 
-def _farthest_from(pins: Sequence[Real], place: Real) -> float:
-    """From the other pin, or with none from the centre."""
+def _distance_mm(pins: Sequence[Real], place: Real) -> float:
+    """Return the distance of a `place` from the other pin, or with none from the centre."""
     return round(float(np.linalg.norm(place - sum(pins))), 3)
 
 
 def _in_line(first: _Drilling, later: _Drilling, pose: Pose) -> Real:
-    """The first board's holes that have one of the later board's over them."""
-    distances, _ = KDTree(later.holes).query(_own(first.holes, pose))
+    """Return those of the first board's holes that have one of the later board's over them."""
+    distances, _ = KDTree(later.holes).query(_in_axes_of(first.holes, pose))
     return np.asarray(first.holes[distances <= IN_LINE_MM])
 
 
-def _own(places: Real, pose: Pose) -> Real:
-    """In the axes of the board at that pose."""
+def _in_axes_of(places: Real, pose: Pose) -> Real:
+    """Return `places[..., x or y]` in the axes of the board at that pose."""
     return np.asarray((places - pose[:2]) @ rotation(pose.angle_deg))

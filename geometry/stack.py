@@ -1,4 +1,4 @@
-"""Boards, and how they are stacked. The wave travels along +z."""
+"""A stack is a row of boards, each in its pose. The wave travels along +z."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from geometry.surroundings import IN_FRAME, Surroundings
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """Its cells fill the `aperture`. Its `layers` come in the order that the wave meets them.
+    """A board's cells fill its `aperture`, and its `layers` come in the wave's order.
 
     Copper adds nothing to its thickness.
     """
@@ -40,14 +40,13 @@ class Board:
         border_mm: float = 0.0,
         holes: Holes = (),
     ) -> Board:
-        """With no `copper`, its copper layers are blank. With no `holes`, it has the usual ones."""
+        """Build a board from its stack-up, by default with blank copper and the usual holes."""
         layers: list[Dielectric | Copper] = [*stack_up.front]
         blank = [Copper()] * len(stack_up.groups[1:])
         for sheet, group in zip(copper or blank, stack_up.groups[1:], strict=True):
             layers += [sheet, *group]
-        return cls(
-            aperture, tuple(layers), foil, border_mm, holes or tuple(holes_mm(aperture, border_mm))
-        )
+        holes = holes or tuple(holes_mm(aperture, border_mm))
+        return cls(aperture, tuple(layers), foil, border_mm, holes)
 
     @property
     def copper(self) -> list[Copper]:
@@ -61,7 +60,7 @@ class Board:
         return StackUp(tuple(groups))
 
     def reversed(self) -> Board:
-        """The mirror image in z: the board as a wave from behind meets it."""
+        """Return the mirror image in z, which is the board as a wave from behind meets it."""
         return replace(self, layers=self.layers[::-1])
 
 
@@ -77,13 +76,13 @@ class Pose(NamedTuple):
         return affinity.translate(turned, self.x_mm, self.y_mm)
 
     def seen_from(self, other: Pose) -> Pose:
-        """In the axes of a board at the `other` pose."""
+        """Return this pose in the axes of a board at the `other` pose."""
         x, y = rotation(-other.angle_deg) @ np.subtract(self[:2], other[:2])
         return Pose(float(x), float(y), self.angle_deg - other.angle_deg)
 
 
 def rotation(angle_deg: float) -> Real:
-    """The matrix of a turn from +x towards +y. It is exact for quarter turns."""
+    """Return the matrix of a turn from +x towards +y. It is exact for quarter turns."""
     cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
     matrix = np.array([[cos, -sin], [sin, cos]])
     return matrix if angle_deg % 90 else matrix.round() + 0.0
@@ -91,7 +90,7 @@ def rotation(angle_deg: float) -> Real:
 
 @dataclass(frozen=True, eq=False)
 class PlacedBoard:
-    """`gap` lies beyond the board. If it is filled, the filling has the board's outline."""
+    """The `gap` lies beyond the board. If it is filled, the filling has the board's outline."""
 
     board: Board
     pose: Pose = Pose()  # noqa: RUF009
@@ -100,7 +99,7 @@ class PlacedBoard:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Boards in their places, with the first board's first copper at z = 0.
+    """The first board's first copper lies at z = 0.
 
     A frame lies in that plane too. Its opening turns with the first board, and whatever covers that
     board's copper covers the frame.
@@ -114,27 +113,24 @@ class Stack:
         return self.boards[0].pose.place(self.boards[0].board.aperture)
 
     def laminate(self, placed: PlacedBoard) -> Shape:
-        """Where one of its boards has dielectric."""
-        board = placed.board
-        return placed.pose.place(
-            laminate(
-                board.aperture, board.border_mm, board.holes_mm, strip=self.surroundings.periodic[1]
-            )
-        )
+        """Return the shape within which one of the boards has dielectric, where it stands."""
+        board, strip = placed.board, self.surroundings.periodic[1]
+        shape = laminate(board.aperture, board.border_mm, board.holes_mm, strip=strip)
+        return placed.pose.place(shape)
 
     @property
     def cover(self) -> tuple[Dielectric, ...]:
-        """What lies before z = 0."""
+        """Return the layers that lie before z = 0."""
         return tuple(layer for _, z_mm, layer in self.dielectrics if z_mm < 0)
 
     @property
     def copper(self) -> list[tuple[PlacedBoard, float, Copper]]:
-        """Each layer, with its board and its z."""
+        """List each copper layer, with its board and its z in mm."""
         return [(board, z, layer) for board, z, layer in self._layers() if type(layer) is Copper]
 
     @property
     def dielectrics(self) -> list[tuple[PlacedBoard, float, Dielectric]]:
-        """Each layer but gaps of air, with its board and the z at which the wave meets it."""
+        """List each dielectric but gaps of air, with its board and the z in mm where it begins."""
         return [(b, z, layer) for b, z, layer in self._layers() if type(layer) is Dielectric]
 
     def _layers(self) -> Iterator[tuple[PlacedBoard, float, Dielectric | Copper]]:

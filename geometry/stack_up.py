@@ -1,4 +1,4 @@
-"""What a board is made of, before any copper is drawn. Layers come in the wave's order."""
+"""A stack-up says what a board is made of, before any copper is drawn, in the wave's order."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ OF_A_DIELECTRIC = ("thickness_mm", "permittivity", "loss_tangent")
 
 @dataclass(frozen=True)
 class Dielectric:
-    """One even layer: air, unless told otherwise. Those that a wave finds alike are equal."""
+    """This is one uniform layer, by default of air. Layers that differ only in name are equal."""
 
     thickness_mm: float
     permittivity: float = 1.0
@@ -49,7 +49,7 @@ class StackUp:
 
     @classmethod
     def plain(cls, laminate: Dielectric, copper_layers: int) -> StackUp:
-        """One laminate between each two copper layers, and bare faces."""
+        """Put one laminate between each two copper layers, and leave the faces bare."""
         return cls(((), *[(laminate,)] * (copper_layers - 1), ()))
 
     @classmethod
@@ -58,7 +58,7 @@ class StackUp:
 
     @property
     def record(self) -> list[list[dict[str, Any]]]:
-        """As JSON holds it."""
+        """Return the layers as JSON holds them."""
         return [[asdict(layer) for layer in group] for group in self.groups]
 
     @property
@@ -75,7 +75,7 @@ class StackUp:
 
     @property
     def substrate(self) -> Dielectric:
-        """The first laminate between copper layers, or failing that the first layer there."""
+        """Return the first laminate between copper layers, or else the first layer there."""
         return min(sum(self.groups[1:-1], ()), key=lambda layer: layer.role != "laminate")
 
     @property
@@ -83,14 +83,14 @@ class StackUp:
         return thickness_mm(self.dielectrics)
 
     def from_the_top(self) -> Iterator[int | Dielectric]:
-        """Against the wave. A copper layer stands as its number in the Gerber files, from 1."""
+        """Yield the layers against the wave, with a copper layer as its Gerber number, from 1."""
         for number, group in enumerate(self.groups[::-1]):
             if number:
                 yield number
             yield from group[::-1]
 
     def covered(self, front: Dielectrics, back: Dielectrics) -> StackUp:
-        """With these on its faces, in place of what is there."""
+        """Return the stack-up with these layers on its faces, in place of what is there."""
         return StackUp((front, *self.groups[1:-1], back))
 
     def map(self, change: Callable[[Dielectric], Dielectric]) -> StackUp:

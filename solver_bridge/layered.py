@@ -1,8 +1,8 @@
-"""Plane waves through even layers, as transmission lines (Pozar, Microwave Engineering, ch. 4).
+"""Plane waves cross uniform layers as transmission lines (Pozar, Microwave Engineering, ch. 4).
 
-Time goes as exp(+jwt), and the impedance of free space is 1. `kt2` is the square of the
-wavenumber along the layers. Where both polarisations are given, TM comes before TE, as E_theta
-does before E_phi.
+Time goes as exp(+jωt), and the impedance of free space is 1. `kt2` is the square of the wavenumber
+along the layers, in radians a mm. Where both polarisations are given, TM comes before TE, as
+E_theta does before E_phi.
 """
 
 from __future__ import annotations
@@ -16,19 +16,24 @@ from geometry.arrays import Complex, Real
 from geometry.stack_up import Dielectric, thickness_mm
 
 Drive = Callable[[Real, Real], Complex]
-"""Hx and Hy, [2, x, y], at z = 0 on a grid of x and y in mm from the first board's centre."""
+"""A drive gives [Hx or Hy, x, y] at z = 0, on a grid in mm from the first board's centre."""
 
 _NUDGE_MM = 1e-3
+"""The slope of a wave's phase is a difference over this distance."""
 _STEEPEST_SINE = 0.995
+"""No ray is taken as nearer to grazing than this, which was chosen by judgement."""
 
 
 def unit_wave(x: Real, y: Real, axis: int = 0) -> Complex:
-    """H of a wave along +z with unit E along `axis`."""
+    """Return [Hx or Hy, x, y] of a wave along +z with unit E along `axis`."""
     return np.multiply.outer([-axis, 1 - axis], np.ones((len(x), len(y)), complex))
 
 
 def chain(layers: Sequence[Dielectric], k: float, kt2: Complex | Real | float) -> Complex:
-    """[2, 2, polarisation, ...]: E and H before the layers from E and H after them (ABCD)."""
+    """Return the ABCD matrix [2, 2, TM or TE, *kt2.shape] of docs/theory.md, eq. 1.
+
+    It gives E and H before the layers from E and H after them.
+    """
     matrix = np.multiply.outer(np.eye(2), np.ones((2, *np.shape(kt2)), complex))
     for layer in layers:
         kz, admittance = _wave(layer.complex_permittivity, k, kt2)
@@ -39,35 +44,36 @@ def chain(layers: Sequence[Dielectric], k: float, kt2: Complex | Real | float) -
 
 
 def _wave(permittivity: complex, k: float, kt2: Complex | Real | float) -> tuple[Complex, Complex]:
-    """Its wavenumber along z, and its admittances. A grazing wave is taken as all but grazing."""
+    """Return a wave's kz and its TM and TE admittances. A tiny shift keeps kz from zero."""
     kz = -1j * np.sqrt(np.asarray(kt2, complex) - permittivity * k**2) + 1e-12 * k
     return kz, np.array([k * permittivity / kz, kz / k])
 
 
 @dataclass(frozen=True)
 class Cover:
-    """The endless `layers` that the wave crosses before it reaches the frame at z = 0."""
+    """The wave crosses these infinite `layers` before it reaches the frame at z = 0."""
 
     layers: Sequence[Dielectric]
     k: float
 
     def transfer(self, kt2: Real | float = 0.0) -> Complex:
-        """What it multiplies a wave by that leaves the frame's opening backwards.
+        """Return τ[TM or TE, *kt2.shape] of docs/theory.md, eq. 32.
 
-        By reciprocity it multiplies the current that an incident wave drives in a lid, too.
+        It multiplies a wave that leaves the frame's opening backwards. By reciprocity, it also
+        multiplies the current that an incident wave drives in a metal lid on the opening.
         """
         kz, _ = _wave(1, self.k, kt2)
         transfer: Complex = np.exp(1j * kz * thickness_mm(self.layers)) / self._leaving(kt2)[0]
         return transfer
 
     def added_admittance(self, kt2: Complex) -> Complex:
-        """What the opening sees behind it, less what it would see in air."""
+        """Return ΔY[TM or TE, ...], which the cover adds to docs/theory.md, eq. 31."""
         e, h = self._leaving(kt2)
         added: Complex = h / e - _wave(1, self.k, kt2)[1]
         return added
 
     def slanted(self, incident: Drive) -> Drive:
-        """The H that drives a lid, over the `transfer` at normal incidence.
+        """Return the H that drives a lid on the opening, over the `transfer` at normal incidence.
 
         Each point is taken as lit by one plane wave, along the slope of the phase there.
         """
@@ -77,9 +83,8 @@ class Cover:
             nudged = np.array([incident(x + _NUDGE_MM, y), incident(x, y + _NUDGE_MM)])
             slope = -np.angle((nudged * h.conj()).sum(axis=1)) / _NUDGE_MM
             kt = np.hypot(*slope)
-            tm, te = (
-                self.transfer(np.minimum(kt, _STEEPEST_SINE * self.k) ** 2) / self.transfer()[0]
-            )
+            kt2 = np.minimum(kt, _STEEPEST_SINE * self.k) ** 2
+            tm, te = self.transfer(kt2) / self.transfer()[0]
             way = slope / np.maximum(kt, 1e-12)
             slanted: Complex = tm * h + (te - tm) * way * (way * h).sum(axis=0)
             return slanted
@@ -87,7 +92,7 @@ class Cover:
         return drive if self.layers else incident
 
     def _leaving(self, kt2: Complex | Real | float) -> Complex:
-        """E and H at z = 0, for a unit wave that leaves the outer face."""
+        """Return [E or H, TM or TE, ...] at z = 0, for a unit wave that leaves the outer face."""
         matrix = chain(self.layers[::-1], self.k, kt2)
         fields: Complex = matrix[:, 0] + matrix[:, 1] * _wave(1, self.k, kt2)[1]
         return fields

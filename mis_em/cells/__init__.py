@@ -1,1 +1,1 @@
-"""What real unit cells do, and which of them realise a design."""
+"""These modules say what real unit cells do, and which of them realise a design."""

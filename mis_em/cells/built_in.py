@@ -1,4 +1,4 @@
-"""The fixed drawings, for 12.2 GHz. Both are reconstructions: the paper gives no dimensions.
+"""The fixed drawings for 12.2 GHz are reconstructions, since the paper gives no dimensions.
 
 A version-1 design names these drawings and holds no copy of them, so they must never change.
 """
@@ -13,11 +13,10 @@ from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 
 PIXEL_MM = 0.5
-_PERIOD = 12
-PERIOD_MM = _PERIOD * PIXEL_MM
-_ARROW = 10
+_PERIOD_PIXELS = 12
+PERIOD_MM = _PERIOD_PIXELS * PIXEL_MM
+_ARROW_PIXELS = 10
 
-# Lengths in pixels of an arrow head's arms, along x and y. Unequal arms fill gaps in phase.
 _ARMS = (
     (1, 1),
     (2, 2),
@@ -32,11 +31,12 @@ _ARMS = (
     (7, 7),
     (8, 7),
 )
+"""An arrow head's arms are so many pixels long, along x and y. Unequal arms fill gaps in phase."""
 
 
 @cache
 def rotator() -> CellFamily:
-    """The prototype's cell, which turns x into y: an arrow between crossed gratings.
+    """Return the prototype's cell, an arrow between crossed gratings, which turns x into y.
 
     It is the polarisation converter of Grady et al., Science 340, 2013.
     """
@@ -45,7 +45,7 @@ def rotator() -> CellFamily:
 
 @cache
 def preserver() -> CellFamily:
-    """Two rotators in series, which turn x into y and back. The second arrow never changes."""
+    """Return two rotators in series, which turn x into y and back. The second never changes."""
     fixed = _arrow(5, 5)  # Of the equal-armed arrows, this one leaves the smallest gaps in phase.
     return _family("preserver", lambda arrow: [_grating(), arrow, _grating().T, fixed, _grating()])
 
@@ -62,14 +62,14 @@ def _family(name: str, layers: Callable[[Bitmap], list[Bitmap]]) -> CellFamily:
 
 
 def _grating() -> Bitmap:
-    """1 mm strips along y at a 2 mm pitch, which pass x polarisation."""
-    return np.tile(np.array([False, True, True, False]), (_PERIOD, _PERIOD // 4))
+    """Draw 1 mm strips along y at a 2 mm pitch, which pass x polarisation."""
+    return np.tile(np.array([False, True, True, False]), (_PERIOD_PIXELS, _PERIOD_PIXELS // 4))
 
 
 def _arrow(arm_x: int, arm_y: int) -> Bitmap:
-    """A double-headed diagonal arrow that a half turn maps onto itself."""
-    half = np.eye(_ARROW, dtype=bool)
-    for step in range(_ARROW // 2):
+    """Draw a double-headed diagonal arrow that a half turn maps onto itself."""
+    half = np.eye(_ARROW_PIXELS, dtype=bool)
+    for step in range(_ARROW_PIXELS // 2):
         half[step, step + 1] = True
     half[0, :arm_x] = half[:arm_y, 0] = True
-    return np.pad(half | half[::-1, ::-1], (_PERIOD - _ARROW) // 2)
+    return np.pad(half | half[::-1, ::-1], (_PERIOD_PIXELS - _ARROW_PIXELS) // 2)

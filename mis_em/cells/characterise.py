@@ -33,19 +33,23 @@ from solver_bridge.machine import Machine
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE, finer
 
 SHIPPED = Path(__file__).parent / "libraries"
-_BAND_STEP = 0.01  # of the design frequency
+_BAND_STEP = 0.01
+"""A library's frequencies lie this share of the design frequency apart, chosen by judgement."""
 _LEAST_STEPS_EACH_SIDE = 10
-_MIRROR = np.array([1, -1, 1, -1])  # what a mirror in the x axis does to the four ports
+_MIRROR = np.array([1, -1, 1, -1])
+"""A mirror in the x axis multiplies the four ports by these signs."""
 PLOTTED_THETA_DEG = np.linspace(0, 80, 321)
 _STEEPEST_SHIPPED_DEG = 81  # The paper's feed lights its corners at 80°.
 _FEW_SHAPES = 4
+"""A family with no more distinct layers can afford a finer grid. It was chosen by judgement."""
 TURN_DEG = math.degrees(math.atan(1 / 2))
+"""Cells that are turned by this angle repeat along the grid's own axes, five at a time."""
 _TURN = rotation(TURN_DEG)
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A family on its board, for a stack that is simulated on `grid_mm`."""
+    """This is a family on its board, for a stack that is simulated on `grid_mm`."""
 
     family: CellFamily
     stack_up: StackUp
@@ -58,19 +62,19 @@ class Cells:
 
     @property
     def fewest_pixels(self) -> int:
-        """Meep's, unless the copper needs fewer: a dense solution costs their sixth power."""
+        """Return Meep's pixels, or fewer if the copper allows: modes cost their sixth power."""
         needed = 2 * math.ceil(self.family.period_mm / self.family.feature_mm / 2)
         return min(max(ENOUGH_PIXELS, needed), self.pixels)
 
     @property
     def oblique_pixels(self) -> int:
-        """A family of few shapes can afford a finer lattice, which places its resonances better."""
+        """Return the pixels for oblique waves. More of them place a resonance better."""
         is_small = len(set(itertools.chain(*self.family.shapes))) <= _FEW_SHAPES
         return max(self.fewest_pixels, min(ENOUGH_PIXELS, finer(self.pixels)) * is_small)
 
     @property
     def feature_mm(self) -> float:
-        """An etch narrows the traces, and a thick foil the spaces."""
+        """Return the narrowest feature, once an etch has narrowed traces and the foil spaces."""
         trace, growth = self.family.feature_mm, self.foil.growth_mm
         space = trace * (1 + self.family.is_synthesised)
         return min(trace + 2 * min(growth, 0), space - 2 * max(growth, 0))
@@ -80,17 +84,19 @@ class Cells:
         return self.feature_mm >= NARROWEST_FEATURE * self.grid_mm - 1e-9
 
     def stack(self, state: int, shift_mm: Sequence[float] = (0.0, 0.0)) -> Stack:
-        """An endless array of one state, moved against the grid."""
+        """Return an infinite array of one state, moved against the grid by `shift_mm`."""
         copper = [Copper(((shape, np.array([shift_mm])),)) for shape in self.family.shapes[state]]
-        cell = shapely.box(0, 0, self.family.period_mm, self.family.period_mm)
-        return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), UNIT_CELL)
+        return self._periodic(copper, self.family.period_mm)
 
     def turned_stack(self, state: int) -> Stack:
-        """The same, turned by `TURN_DEG` against the grid, along which it repeats in five cells."""
+        """Return an infinite array of one state, turned by `TURN_DEG` against the grid."""
         period_mm, turn = self.family.period_mm, Pose(angle_deg=TURN_DEG)
         places = period_mm * np.array([(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)]) @ _TURN.T
         copper = [Copper(((turn.place(shape), places),)) for shape in self.family.shapes[state]]
-        cell = shapely.box(0, 0, side_mm := math.sqrt(5) * period_mm, side_mm)
+        return self._periodic(copper, math.sqrt(5) * period_mm)
+
+    def _periodic(self, copper: Sequence[Copper], period_mm: float) -> Stack:
+        cell = shapely.box(0, 0, period_mm, period_mm)
         return Stack((PlacedBoard(Board.of(cell, self.stack_up, copper, self.foil)),), UNIT_CELL)
 
 
@@ -103,7 +109,10 @@ def find_library(
     *,
     fresh: bool = False,
 ) -> CellLibrary:
-    """`fresh` passes over the shipped libraries."""
+    """Return the library of these cells: from the user's tables, from a file, or newly solved.
+
+    With `fresh`, the shipped libraries are passed over.
+    """
     if cells.family.tables:
         from mis_em.cells.tables import read_library
 
@@ -126,7 +135,7 @@ def with_angles(
     machine: Machine,
     report: Reporter,
 ) -> CellLibrary:
-    """Ready to solve any angle. Unchanged if it is of the user's tables, or of too fine copper."""
+    """Give a library a solver for any angle, unless it is of tables or of too fine copper."""
     if cells.family.tables or cells.oblique_pixels > MOST_PIXELS:
         return library
     path = Path(f"{cache_stem(cells, machine.cache)}-angles-{cells.oblique_pixels}.npz")
@@ -137,9 +146,10 @@ def with_angles(
 
 
 def with_table(library: CellLibrary, frequency_ghz: float, *, for_feeds: bool) -> CellLibrary:
-    """With `oblique_transmission`, and the solved points behind the principal planes' plots.
+    """Add `oblique_transmission`, and the solved points behind the principal planes' plots.
 
-    One `for_feeds` also has the points that any usual feed needs, so that it is quick to use.
+    A library `for_feeds` also gets the points that any usual feed needs, so that it is quick to
+    use.
     """
     if library.solver is None or library.solver.cache is None:
         return library
@@ -155,14 +165,14 @@ def with_table(library: CellLibrary, frequency_ghz: float, *, for_feeds: bool) -
         solver.changes(frequency_ghz, *map(np.ravel, rays))
     solved = {point: each for point, each in solver.solved.items() if point[0] == frequency_ghz}
     changes = np.moveaxis(table.reshape(*theta.shape, *table.shape[1:]), 2, 0)
-    return CellLibrary(with_points(library.data, solved)).with_oblique(
-        [frequency_ghz], changes[None]
-    )
+    stored = CellLibrary(with_points(library.data, solved))
+    return stored.with_oblique([frequency_ghz], changes[None])
 
 
 def stored_library(
     cells: Cells, needed_ghz: Sequence[float], cache: Path, *, fresh: bool = False
 ) -> CellLibrary | None:
+    """Return a shipped or cached library of these cells that spans `needed_ghz`, if any does."""
     stem = cache_stem(cells, cache)
     cached = _load_all(stem.parent.glob(f"{stem.name}_*.nc"))
     for library in itertools.chain(() if fresh else _shipped(), cached):
@@ -175,7 +185,7 @@ def stored_library(
 
 
 def cache_stem(cells: Cells, cache: Path) -> Path:
-    """A library cached by another solver is solved again, like any job."""
+    """Return the start of these cells' paths in the cache. It changes with the solver's code."""
     layers = [[(d.thickness_mm, d.complex_permittivity) for d in g] for g in cells.stack_up.groups]
     digest = hashlib.sha256(repr((layers, cells.foil)).encode()).hexdigest()[:16]
     name = f"{cells.family.fingerprint}_{digest}_{cells.pixels}"
@@ -196,11 +206,11 @@ def _load_all(paths: Iterable[Path]) -> Iterator[CellLibrary]:
 def measure_family(
     cells: Cells, frequencies_ghz: Sequence[float], cores: int = 1, report: Reporter = silent
 ) -> CellLibrary:
-    """An endless array of each state at normal incidence: on a finer lattice, and on the grid."""
-    family, lattices = cells.family, (finer(cells.pixels), cells.pixels)
+    """Solve an infinite array of each state at normal incidence, on Meep's grid and a finer one."""
+    family, grids = cells.family, (finer(cells.pixels), cells.pixels)
 
     def solve(state: int) -> list[Complex]:
-        return [scattering(cells.stack(state), n, frequencies_ghz) for n in lattices]
+        return [scattering(cells.stack(state), n, frequencies_ghz) for n in grids]
 
     images, stage = family.mirror_images, f"Solving {family.name} cells"
     originals = [state for state in range(len(family.states)) if state not in images]
@@ -209,7 +219,7 @@ def measure_family(
         solved[state] = [s * np.outer(_MIRROR, _MIRROR) for s in solved[original]]
     best, on_grid = np.swapaxes([solved[state] for state in sorted(solved)], 0, 1)
     attrs = board_attrs(cells.stack_up, cells.foil)
-    attrs |= {"grid_mm": cells.grid_mm, "lattice_mm": family.period_mm / lattices[0]}
+    attrs |= {"grid_mm": cells.grid_mm, "lattice_mm": family.period_mm / grids[0]}
     library = CellLibrary.of(family, frequencies_ghz, *split(best), attrs)
     front = library.data.transmission.sel(side="front", drop=True)
     library.data["grid_transmission"] = front.copy(data=split(on_grid)[0][0].astype(front.dtype))

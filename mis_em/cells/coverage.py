@@ -1,4 +1,4 @@
-"""How well a family's states go round the phase circle."""
+"""Measure how well a family's states go round the phase circle."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ from mis_em.cells.mapping import nearest_states
 from mis_em.fields.units import decibels
 
 WIDEST_GAP_DEG, WEAKEST_STATE_DB = 45.0, -2.5
+"""A family covers the circle within these limits, which were chosen by judgement."""
 
 
 class Coverage(NamedTuple):
     gap_deg: float
-    """The widest between two states' phases."""
+    """This is the widest gap between the phases of two neighbouring states."""
     weakest_db: float
     cost_db: float
-    """What a surface that needs all phases alike loses at its beam, against perfect cells."""
+    """A surface that needs all phases alike loses this at its beam, against perfect cells."""
 
     @classmethod
     def of(cls, states: Complex) -> Coverage:

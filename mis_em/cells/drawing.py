@@ -18,7 +18,7 @@ Rectangle = tuple[float, float, float, float]
 
 
 class Outline(NamedTuple):
-    """A polygon, by the even-odd rule, less its holes."""
+    """This is a polygon, filled by the even-odd rule, less its holes."""
 
     corners: Sequence[Point]
     holes: Sequence[Sequence[Point]] = ()
@@ -26,14 +26,14 @@ class Outline(NamedTuple):
 
 @dataclass(frozen=True)
 class Canvas:
-    """A cell to draw in. Every `Shape` is from its lowest corner."""
+    """This is a cell to draw in. Every `Shape` is measured from its lowest corner."""
 
     period_mm: float
     pixel_mm: float | None = None
     low_mm: float = 0.0
-    """That corner's x and y, in the coordinates of rectangles and outlines."""
+    """The lowest corner has this x and y, in the coordinates of rectangles and outlines."""
     crops: bool = False
-    """Whether copper outside the cell is cut off, or refused."""
+    """This says whether copper outside the cell is cut off. Otherwise it is refused."""
 
     @property
     def cell(self) -> Shape:
@@ -52,7 +52,7 @@ class Canvas:
         return merge(polygons(shape & self.cell))
 
     def finished(self, shape: Shape, *, inverted: bool) -> Shape:
-        """On the pixels, if there are any. An opening takes those that its copper would."""
+        """Put a shape on the pixels, if there are any. An opening takes those its copper would."""
         if self.pixel_mm:
             outlines = [
                 Outline(_corners(each.exterior), [_corners(hole) for hole in each.interiors])
@@ -69,13 +69,12 @@ def draw(
     pixel_mm: float | None,
     low_mm: float = 0,
 ) -> Shape:
-    """One layer of a cell. With `pixel_mm`, an outline takes the pixels whose centres it holds."""
+    """Draw one layer of a cell. With `pixel_mm`, an outline takes the pixels centred in it."""
     low, high, span = low_mm - 1e-9, low_mm + period_mm + 1e-9, _span(low_mm, period_mm)
     for edges in rectangles:
         if min(edges) < low or max(edges) > high:
-            hint = '. To measure from the middle, set origin = "centre".' * (
-                min(edges) < 0 == low_mm
-            )
+            looks_centred = min(edges) < 0 and low_mm == 0
+            hint = '. To measure from the middle, set origin = "centre".' * looks_centred
             raise InputError(f"the rectangle {list(edges)} must lie from {span}{hint}")
         if pixel_mm and (off := [c for c in edges if not is_multiple(c - low_mm, pixel_mm)]):
             raise InputError(
@@ -101,7 +100,7 @@ def draw(
 
 
 def united(rectangles: Sequence[Rectangle], outlines: Sequence[Outline], low_mm: float) -> Shape:
-    """Exactly, wherever they lie."""
+    """Return the exact union of rectangles and outlines, wherever they lie."""
     for x0, y0, x1, y1 in rectangles:
         if not (x0 < x1 and y0 < y1):
             raise InputError(
@@ -135,7 +134,10 @@ def to_shape(pixels: Bitmap, pixel_mm: float) -> Shape:
 
 
 def _inside(polygon: list[Point], size: int) -> Bitmap:
-    """By the even-odd rule. A centre on an edge counts, so that symmetric shapes stay so."""
+    """Mark the pixels [y, x] whose centres lie in a polygon, by the even-odd rule.
+
+    A centre on an edge counts, so that symmetric shapes stay symmetric.
+    """
     y, x = np.mgrid[:size, :size] + 0.5
     inside, on_edge = np.zeros((2, size, size), bool)
     for (x0, y0), (x1, y1) in zip(polygon, polygon[1:] + polygon[:1], strict=True):

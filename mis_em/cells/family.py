@@ -1,4 +1,4 @@
-"""A family of unit cells: the copper of each of its states."""
+"""A *family* of unit cells holds the copper of each of its states."""
 
 from __future__ import annotations
 
@@ -22,25 +22,27 @@ from mis_em.formats.touchstone import Network
 from solver_bridge.mesh.pixels import is_multiple, rasterise
 
 OF_TABLES, MOST_STATES = "tables-", 256
+_FEWEST_PERIODS_A_WAVELENGTH = 1.1  # It was chosen by judgement.
 _PICTURE_PIXELS = 32
 _PIXELS_OFF_THE_GRID = 1.5
+"""A feature whose edges lie between grid lines needs so many pixels, chosen by judgement."""
 
 
 class Continuum(Protocol):
-    """Every shape within the ranges of a family's parameters, each known by a state's name."""
+    """It holds every shape within the ranges of a family's parameters, each by a state's name."""
 
     def neighbours(self, name: str, share: float) -> list[str]:
-        """Those that lie this `share` of a step away, along one parameter."""
+        """Name the states that lie this `share` of a step away, along one parameter."""
 
     def shapes(self, name: str) -> tuple[Shape, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class CellFamily:
-    """Square cells, drawn to accept x polarisation.
+    """A family's cells are square, and are drawn to accept x polarisation.
 
-    `shapes[state][layer]` is in mm from the cell's lowest corner, in the order that the wave
-    meets the layers. With a `pixel_mm`, every edge keeps to that staircase.
+    `shapes[state][layer]` is in mm from the cell's lowest corner, in the order that the wave meets
+    the layers. With a `pixel_mm`, every edge keeps to that staircase.
     """
 
     name: str
@@ -49,17 +51,17 @@ class CellFamily:
     states: tuple[str, ...]
     shapes: tuple[tuple[Shape, ...], ...]
     origin: str = ""
-    """The built-in family or the cell file that it came from, by name."""
+    """This names the built-in family or the cell file that it came from."""
     tables: tuple[Network, ...] = ()
-    """Each state's response from another solver, if the user gave them."""
+    """These are the states' responses from another solver, if the user gave them."""
     is_drawn: bool = True
-    """False if there are only the tables, and `shapes` are blank."""
+    """This is False if there are only the tables, and `shapes` are blank."""
     is_synthesised: bool = False
-    """If so, its traces are a pixel wide or more, and its spaces two."""
+    """A synthesised family's traces are a pixel wide or more, and its spaces two."""
     advice: str = ""
-    """What would mend a synthesised family that covers the circle badly."""
+    """This says what would mend a synthesised family that covers the circle badly."""
     continuum: Continuum | None = None
-    """If its shapes may lie between those of its states."""
+    """A family has this if its shapes may lie between those of its states."""
 
     @property
     def layers(self) -> int:
@@ -71,14 +73,14 @@ class CellFamily:
 
     @cached_property
     def pixels(self) -> Bitmap:
-        """[state, layer, y, x]: a picture, in pixels of `picture_mm`."""
+        """Return pictures [state, layer, y, x], in pixels of `picture_mm`."""
         side = round(self.period_mm / self.picture_mm)
         pictures = {shape: rasterise(shape, self.picture_mm, side) for shape in self._distinct}
         return np.array([[pictures[shape] for shape in state] for state in self.shapes])
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for families with equal copper or, if they have none, equal tables."""
+        """Return a hash of the family's copper or, if it has none, of its tables."""
         if self.is_drawn:
             return self.copper_fingerprint
         digest = hashlib.sha256(repr((self.period_mm, self.layers)).encode())
@@ -95,7 +97,7 @@ class CellFamily:
         return hashlib.sha256(layout + np.packbits(self.pixels).tobytes()).hexdigest()[:16]
 
     def narrowest_mm(self, states: Iterable[int] | None = None) -> dict[str, float]:
-        """The narrowest "trace" and "space" of these states, each in an array of its own."""
+        """Return the narrowest "trace" and "space" of these states, each in its own array."""
         shapes = self._distinct if states is None else {s for i in states for s in self.shapes[i]}
         widths = [_narrowest_mm(self._simplified(shape), self.period_mm) for shape in shapes]
         return {name: min(each[name] for each in widths) for name in ("trace", "space")}
@@ -105,7 +107,7 @@ class CellFamily:
 
     @cached_property
     def feature_mm(self) -> float:
-        """The pixel that the narrowest trace or space needs, in an array of one state.
+        """Return the pixel that the narrowest trace or space needs, in an array of one state.
 
         One pixel holds it if every edge then lies on a grid line. Otherwise it takes more.
         """
@@ -127,7 +129,7 @@ class CellFamily:
 
     @cached_property
     def has_half_turn(self) -> bool:
-        """Whether one about its centre maps every state onto itself."""
+        """Say whether a half turn about the cell's centre maps every state onto itself."""
         turned = (
             shapely.transform(each, lambda at: self.period_mm - at) for each in self._distinct
         )
@@ -136,7 +138,7 @@ class CellFamily:
 
     @cached_property
     def mirror_images(self) -> dict[int, int]:
-        """The states that are an earlier one mirrored in the x axis, and which one."""
+        """Map each state that is an earlier one mirrored in the x axis to that earlier one."""
         if self.pixel_mm is None:
             return {}
         first = {each.tobytes(): i for i, each in reversed(list(enumerate(self.pixels)))}
@@ -149,18 +151,18 @@ class CellFamily:
 
     @cached_property
     def transposed(self) -> CellFamily:
-        """The mirror image in the line x = y, which accepts y polarisation."""
+        """Return the mirror image in the line x = y, which accepts y polarisation."""
         mirrored = shapely.transform(np.array(self.shapes), np.fliplr)
         return replace(self, shapes=tuple(map(tuple, mirrored)))
 
 
 def highest_ghz(period_mm: float) -> float:
-    """Nearer to a wavelength, cells no longer act as cells."""
-    return LIGHT_MM_GHZ / period_mm / 1.1
+    """Return the frequency beyond which a period is too near a wavelength to act as a cell."""
+    return LIGHT_MM_GHZ / period_mm / _FEWEST_PERIODS_A_WAVELENGTH
 
 
 def shared_squares(families: Sequence[CellFamily], pitch_mm: float) -> list[int]:
-    """How many of the largest squares that tile all their cells lie along a side of each."""
+    """Count, along each family's cell, the largest squares that tile all the families' cells."""
     counts = [round(pitch_mm / family.period_mm) for family in families]
     return [math.lcm(*counts) // count for count in counts]
 

@@ -1,4 +1,4 @@
-"""Interpolation that is checked against solved points, and refined where the check fails.
+"""Interpolate between solved points, check the result, and refine where the check fails.
 
 A tile has five nodes along each axis. On every line of them, the cubic through four nodes must
 give the middle one within a tolerance. If so, the tile's points take the quartic through all five.
@@ -25,36 +25,36 @@ _CUBIC_LESS_MIDDLE = np.array([-1, 4, -6, 4, -1]) / 6
 _TO_QUARTIC = np.linalg.inv(np.vander(NODES))
 
 Solve = Callable[[Real], Complex]
-"""From `points[point, axis]` to their `values[point, ...]`."""
+"""A solver takes `points[point, axis]` to their `values[point, ...]`."""
 Indices = NDArray[np.int_]
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A box of coordinates. It may have no width along an axis, and then has one node there."""
+    """A tile is a box of coordinates. Along an axis where it has no width, it has one node."""
 
     low: Real
     high: Real
 
     @property
     def axes(self) -> list[int]:
-        """Those along which it has a width."""
+        """List the axes along which the tile has a width."""
         return np.flatnonzero(self.high > self.low).tolist()
 
     @property
     def nodes(self) -> Real:
-        """[node, axis], with the last axis running fastest."""
+        """Return the coordinates [node, axis], with the last axis running fastest."""
         lines = map(np.unique, (self.low + np.outer(NODES, self.high - self.low)).T)
         return np.array(list(itertools.product(*lines)))
 
     def misfits(self, values: Complex) -> list[float]:
-        """Along each of its `axes`: the most that a cubic misses the `values` at its nodes by."""
+        """Return the most that a cubic misses the nodes' `values` by, along each of the `axes`."""
         grid = values.reshape(*[len(NODES)] * len(self.axes), -1)
         misses = (np.tensordot(_CUBIC_LESS_MIDDLE, grid, (0, i)) for i in range(len(self.axes)))
         return [float(np.abs(each).max()) for each in misses]
 
     def weights(self, points: Real) -> Real:
-        """[point, node]: each node's share in the value at each point."""
+        """Return each node's share in the value at each point, as [point, node]."""
         weights = np.ones((len(points), 1))
         for axis in self.axes:
             along = (points[:, axis] - self.low[axis]) / (self.high[axis] - self.low[axis])
@@ -73,9 +73,9 @@ class Tile:
 def checked_tiles(
     solve: Solve, tile: Tile, points: Real, tolerance: float
 ) -> Iterator[tuple[Tile, Indices]]:
-    """Tiles within `tile` that pass the check, each with the indices of its distinct `points`.
+    """Yield tiles within `tile` that pass the check, each with the indices of its `points`.
 
-    Where a tile fails and holds only a few points, each point is a tile.
+    The points must be distinct. Where a tile fails and holds only a few, each of them is a tile.
     """
     pending = [(tile, np.arange(len(points)))]
     while pending:
@@ -94,5 +94,5 @@ def checked_tiles(
 
 
 def one_by_one(points: Real, indices: Indices) -> Iterator[tuple[Tile, Indices]]:
-    """A tile of no size at each of these points, whose value is then the solved one."""
+    """Yield a tile of no size at each of these points, whose value is then the solved one."""
     return ((Tile(points[i], points[i]), np.array([i])) for i in indices)

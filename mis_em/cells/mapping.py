@@ -13,11 +13,12 @@ from geometry.arrays import Complex, Real
 
 _COMMON_PHASES_DEG = np.arange(0, 360, 0.5)
 _MOST_SAMPLES = 4096
-_TIE = 1e-4  # of a transmission: ten times the cell solver's own scatter
+_TIE = 1e-4
+"""Transmissions within this of each other tie. It is ten times the cell solver's own scatter."""
 
 
 def nearest_states(wanted: Complex, available: Complex) -> NDArray[np.int_]:
-    """For each unit phasor, of the transmissions `available[state]`, or its own `[..., state]`.
+    """Return the state nearest to each unit phasor, of the transmissions `available[..., state]`.
 
     Nearness is measured in the complex plane, so that a lossy state loses to its neighbour.
     """
@@ -25,7 +26,7 @@ def nearest_states(wanted: Complex, available: Complex) -> NDArray[np.int_]:
 
 
 def best_common_phase_deg(wanted: Complex, available: Complex) -> float:
-    """That which, added to all the `wanted` phases, brings them nearest to the states."""
+    """Return the phase which, added to all the `wanted` ones, brings them nearest to the states."""
     # Quantiles stand for a surface of any size.
     order = np.argsort(np.angle(wanted), axis=None)[:: 1 + wanted.size // _MOST_SAMPLES]
     places = np.unravel_index(order, wanted.shape)

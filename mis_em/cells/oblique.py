@@ -1,4 +1,4 @@
-"""How a family's transmissions change from normal incidence, solved as they are asked for."""
+"""Solve how a family's transmissions change from normal incidence, as they are asked for."""
 
 from __future__ import annotations
 
@@ -23,43 +23,47 @@ from mis_em.frequency_domain import Cascade, LayerModes
 from mis_em.progress import Reporter, in_parallel, silent
 from mis_em.text import replacing
 
-MOST_PIXELS = 40  # A layer's matrix is dense.
+MOST_PIXELS = 40
+"""No cell with more pixels a side is solved at an angle, since a layer's matrix is dense."""
 GRAZING_DEG = 89.9  # At 90°, a wave carries no power through the board.
-# The first tiles' theta, and their check's tolerance. It is wider where the nodes are closer, so
-# that all find a resonance that is half a degree wide.
 _RINGS = (0, 48, 0.02), (48, 72, 0.04), (72, 90, 0.05)
+"""The first tiles span these theta in degrees, and are checked to these tolerances. A tolerance is
+wider where the nodes are closer, so that all find a resonance that is half a degree wide.
+benchmarks/interpolated_angles.py measures the error that is left."""
 _BAND_TOLERANCE = 0.02
 _SECTOR_DEG = 90
 _DIGITS = 9  # Points that agree to so many are one.
-_MIRROR = np.array([[1, -1], [-1, 1]])  # what a mirror in the x axis does to a transmission
+_MIRROR = np.array([[1, -1], [-1, 1]])
+"""A mirror in the x axis multiplies a transmission by these signs."""
 _MODES_BYTES = 5e8  # The layers' modes are kept for as many frequencies as fit in this.
-_BYTES_A_PIXEL = 4600  # of one layer's modes: about 64 of them, on 9 branches, in complex64
+_BYTES_A_PIXEL = 4600
+"""One layer's modes take so much for each pixel: about 64 modes, on 9 branches, in complex64."""
 
 Point = tuple[float, float, float]
-"""A frequency in GHz, and theta and phi in degrees."""
+"""A point is a frequency in GHz, and theta and phi in degrees."""
 Changes = Callable[[Indices], Complex]
-"""[ray, state, output, input] for those of some rays that have these indices."""
+"""It gives the changes [ray, state, output, input] for the rays that have these indices."""
 
 
 @dataclass(frozen=True, eq=False)
 class ObliqueSolver:
-    """A family on its board, on a lattice of `pixels` to the period."""
+    """It solves a family on its board by the cascade, on a grid of `pixels` to the period."""
 
     family: CellFamily
     stack_up: StackUp
     foil: Foil
     pixels: int
     solved: dict[Point, Complex] = field(default_factory=dict)
-    """[state, output, input]: each transmission, less that at normal incidence."""
+    """Each point has its transmissions [state, output, input], less those at normal incidence."""
     band_ghz: Sequence[float] = ()
-    """The frequencies that will be asked for. Many of them are interpolated together."""
+    """These frequencies will be asked for. Many of them are interpolated together."""
     cache: Path | None = None
-    """A file that keeps what is solved."""
+    """This file keeps what is solved."""
     cores: int = 1
     report: Reporter = silent
 
     def changes(self, frequency_ghz: float, theta_deg: Real, phi_deg: Real) -> Changes:
-        """For flat arrays of rays. A few are solved, and many are interpolated in checked tiles."""
+        """Prepare flat arrays of rays. A few are solved, and many interpolated in tiles."""
         directions, of_ray = np.unique(self._folded(theta_deg, phi_deg), return_inverse=True)
         points = np.column_stack([directions.real, directions.imag])
         solve = functools.partial(self._at, frequency_ghz)
@@ -82,13 +86,13 @@ class ObliqueSolver:
         return at
 
     def solve(self, frequency_ghz: float, theta_deg: Real, phi_deg: Real) -> Complex:
-        """[ray, state, output, input], with no interpolation."""
+        """Return the changes [ray, state, output, input], with no interpolation."""
         directions = self._folded(theta_deg, phi_deg)
         with self._caching():
             return self._solved_at(frequency_ghz, directions.tolist())
 
     def _folded(self, theta_deg: Real, phi_deg: Real) -> Complex:
-        """Theta + j phi, which is the same number for directions that the cells take alike."""
+        """Return theta + j phi, as one number for all directions that the cells take alike."""
         theta = np.minimum(np.abs(theta_deg), GRAZING_DEG).round(_DIGITS)
         turn = 180 if self.family.has_half_turn else 360
         phi = (np.round(phi_deg + 180 * (theta_deg < 0), _DIGITS) % turn).round(_DIGITS)
@@ -97,6 +101,7 @@ class ObliqueSolver:
     def _tiles(
         self, solve: Callable[[Real], Complex], points: Real
     ) -> Iterator[tuple[Tile, Indices]]:
+        """Cover `points[point, theta or phi]` with checked tiles, and say which each holds."""
         theta, phi = points.T
         # A strip's rays lie in a principal plane, and need tiles in theta alone.
         width = _SECTOR_DEG * bool((phi % _SECTOR_DEG).any())
@@ -113,14 +118,13 @@ class ObliqueSolver:
                     yield tile, inside[among]
 
     def _at(self, frequency_ghz: float, points: Real) -> Complex:
-        """At each theta and phi: solved, or interpolated along a band of many frequencies."""
+        """Return the changes at each theta and phi: solved, or interpolated along a dense band."""
         directions, band = self._folded(*points.T).tolist(), np.unique(self.band_ghz)[:, None]
         if len(band) <= len(NODES) or frequency_ghz not in band:
             return self._solved_at(frequency_ghz, directions)
 
-        new = list(
-            {each: 0 for each in directions if (frequency_ghz, each) not in self._along_band}
-        )
+        distinct = dict.fromkeys(directions)
+        new = [each for each in distinct if (frequency_ghz, each) not in self._along_band]
 
         def solve(frequencies: Real) -> Complex:
             return np.array([self._solved_at(ghz, new) for ghz in frequencies[:, 0]])
@@ -139,15 +143,17 @@ class ObliqueSolver:
     def _solved_at(self, frequency_ghz: float, directions: Sequence[complex]) -> Complex:
         ghz = round(float(frequency_ghz), _DIGITS)
         points = [(ghz, each.real, each.imag) for each in directions]
-        if missing := [
-            complex(*each[1:]) for each in points if each[1] and each not in self.solved
-        ]:
+        missing = [complex(*each[1:]) for each in points if each[1] and each not in self.solved]
+        if missing:
             self._solve(ghz, np.unique(missing))
         unchanged = np.zeros((len(self.family.states), 2, 2), np.complex64)
         return np.array([self.solved[each] if each[1] else unchanged for each in points])
 
     def _solve(self, ghz: float, directions: Complex) -> None:
-        """A state's mirror image answers a direction as the state does the mirrored direction."""
+        """Solve and keep these directions.
+
+        A state's mirror image answers a direction as the state does the mirrored direction.
+        """
         images, stage = self.family.mirror_images, f"Solving {self.family.name} cells at an angle"
         if images:
             directions = np.union1d(directions, self._folded(directions.real, -directions.imag))
@@ -168,7 +174,10 @@ class ObliqueSolver:
 
     @functools.cached_property
     def _solver_at(self) -> Callable[[float], Callable[[complex], Complex]]:
-        """Each frequency gets its own modes, since another's can show a false resonance."""
+        """Return a function that gives, for a frequency, the solver of one direction.
+
+        Each frequency gets its own modes, since another's can show a false resonance.
+        """
         family, stage = self.family, f"Solving the layers of {self.family.name} cells"
         layers = list(zip(*(family.shapes[state] for state in self._originals), strict=True))
         distinct = [list(dict.fromkeys(shapes)) for shapes in layers]
@@ -195,6 +204,7 @@ class ObliqueSolver:
 
     @contextlib.contextmanager
     def _caching(self) -> Iterator[None]:
+        """Write the cache afterwards, if anything new was solved."""
         before = len(self.solved)
         yield
         if self.cache and len(self.solved) > before:
@@ -204,7 +214,7 @@ class ObliqueSolver:
 
 
 def read_cache(path: Path) -> dict[Point, Complex]:
-    """What an `ObliqueSolver` kept there. A damaged file's points are solved again."""
+    """Return what an `ObliqueSolver` kept there. A damaged file's points are solved again."""
     faults = OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile
     with contextlib.suppress(*faults), path.open("rb") as file, np.load(file) as stored:
         return dict(zip(map(tuple, stored["points"].tolist()), stored["changes"], strict=True))

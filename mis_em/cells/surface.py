@@ -1,4 +1,4 @@
-"""One surface: the phases wanted of it, and the cells that realise them."""
+"""A surface holds the phases that are wanted of it, and the cells that realise them."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ States = NDArray[np.int_]
 
 
 class Rays(NamedTuple):
-    """The direction cosines, [2, row, column], in which a source lights a surface."""
+    """A source lights a surface along these direction cosines [x or y, row, column]."""
 
     cosines: Real
     shared: tuple[float, float]
-    """The direction in which the thin models take the wave to cross the air."""
+    """The thin models take the wave to cross the air in this direction."""
 
     def rows(self, library: CellLibrary, frequency_ghz: float, in_y: bool) -> Iterator[Complex]:
-        """[column, state, output, input] of each, with x and y swapped if lit `in_y`."""
+        """Yield each row's [column, state, output, input], with x and y swapped if lit `in_y`."""
         u, v = self.cosines[:: -1 if in_y else 1]
         theta, shared = (np.degrees(np.arcsin(np.hypot(*each))) for each in ((u, v), self.shared))
         air = library.air_gain(frequency_ghz, shared) / library.air_gain(frequency_ghz, theta)
@@ -38,10 +38,10 @@ class Rays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`wanted` is by element and `states` by cell, each [row, column].
+    """The phasors `wanted` are by element and the `states` by cell, each [row, column].
 
-    If it is `lit_in_y`, its cells are mirrored in the line x = y. With no `rays` to its cells,
-    they are taken at normal incidence.
+    If the surface is `lit_in_y`, its cells are mirrored in the line x = y. With no `rays` to its
+    cells, they are taken at normal incidence.
     """
 
     family: CellFamily
@@ -54,11 +54,11 @@ class Surface:
 
     @property
     def drawn(self) -> CellFamily:
-        """The family as it lies on the board."""
+        """Return the family as it lies on the board."""
         return self.family.transposed if self.lit_in_y else self.family
 
     def copper(self, height_mm: float) -> list[Copper]:
-        """A strip's one row repeats to this height."""
+        """Lay out each copper layer. A strip's one row repeats to `height_mm`."""
         period_mm, layers = self.family.period_mm, zip(*self.drawn.shapes, strict=True)
         states = np.tile(self.states, (round(height_mm / period_mm) // len(self.states), 1))
         return [Copper.tiled(cells, states, period_mm) for cells in layers]
@@ -69,12 +69,12 @@ class Surface:
         return self.wanted.repeat(rows, axis=0).repeat(columns, axis=1)
 
     def jones(self, frequency_ghz: float) -> Complex:
-        """[row, column, output, input] of each cell."""
+        """Return each cell's transmission, as [row, column, output, input]."""
         jones = self._as_drawn(frequency_ghz)
         return jones[..., ::-1, ::-1] if self.lit_in_y else jones
 
     def phase_error_deg(self, frequency_ghz: float) -> Real:
-        """Each cell's phase less its designed and common phase, and NaN where there is none."""
+        """Return each cell's phase less its designed and common phase, or NaN for no cell."""
         output = int(self.library.turns_polarisation(frequency_ghz))
         real = self._as_drawn(frequency_ghz)[..., output, 0]
         common = np.exp(1j * np.radians(self.common_phase_deg))
@@ -82,23 +82,22 @@ class Surface:
         return np.where(self.states == NO_CELL, np.nan, error)
 
     def _as_drawn(self, frequency_ghz: float) -> Complex:
+        """Return the transmissions [row, column, output, input] before any mirror in x = y."""
         if self.rays is None or not self.library.solves_angles:
             jones = np.asarray(self.library.transmission(frequency_ghz)[self.states])
         else:
             rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
-            jones = np.array(
-                [row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)]
-            )
+            pairs = zip(rows, self.states, strict=True)
+            jones = np.array([row[range(len(states)), states] for row, states in pairs])
         if (is_bare := self.states == NO_CELL).any():
             jones[is_bare] = self.library.bare(frequency_ghz) * np.eye(2)
         return jones
 
 
 def within_circle(family: CellFamily, count: int, clearance_mm: float) -> Bitmap:
-    """[row, column] of so many cells a side: those whose copper keeps clear of the circle's rim."""
+    """Mark the cells [row, column], of `count` a side, whose copper keeps inside the circle."""
     from_centre = shapely.get_coordinates(np.array(family.shapes)) - family.period_mm / 2
     reach = np.abs(np.arange(count) - (count - 1) / 2) * family.period_mm
     reach += np.abs(from_centre).max(initial=0)
-    return np.asarray(
-        np.hypot(reach, reach[:, None]) + clearance_mm <= count * family.period_mm / 2
-    )
+    radius_mm = count * family.period_mm / 2
+    return np.asarray(np.hypot(reach, reach[:, None]) + clearance_mm <= radius_mm)

@@ -1,4 +1,4 @@
-"""A cell library as S-parameters, with its ports on the board's two faces."""
+"""Convert between a cell library and S-parameters whose ports lie on the board's two faces."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ
 from mis_em.formats.touchstone import Network
 
-_NEXT_TO_NONE = 0.05  # of what another order of the ports would give
+_NEXT_TO_NONE = 0.05
+"""The ports look misordered if a family gives under this share of what another order would. It was
+chosen by judgement."""
 _PAIRED = ["front x", "back x", "front y", "back y"]
 _Y_FIRST = ["front y", "front x", "back y", "back x"]
 
 
 def read_library(family: CellFamily, stack_up: StackUp, needed_ghz: Sequence[float]) -> CellLibrary:
+    """Make a library of the user's tables, over the band that they all share."""
     for network in family.tables:
         network.check_covers(needed_ghz)
     bands = [network.band_ghz for network in family.tables]
@@ -41,7 +44,7 @@ def _at(network: Network, band_ghz: Real) -> Complex:
 
 
 def _check_ports(family: CellFamily, s: Complex) -> None:
-    """A family must pass x from its front to its back, and its states must differ in that."""
+    """Refuse tables that do not pass x from front to back, or whose states do not differ in it."""
     power, spread = (np.abs(s) ** 2).mean(axis=(0, 1)), s.var(axis=0).mean(axis=0)
     (x_passes, y_passes), (x_varies, y_varies) = power[2:, :2].sum(0), spread[2:, :2].sum(0)
     if x_passes < _NEXT_TO_NONE * power[1, 0]:
@@ -59,7 +62,7 @@ def _check_ports(family: CellFamily, s: Complex) -> None:
 
 
 def s_parameters(library: CellLibrary) -> Complex:
-    """[state, frequency, 4, 4]."""
+    """Return S[state, frequency, 4, 4], for x and y on the front face and then on the back."""
     data = library.data
     delay = _air(data.frequency.values, library.stack_up.thickness_mm)
     (t_front, t_back), (r_front, r_back) = data.transmission.values * delay, data.reflection.values
@@ -67,5 +70,6 @@ def s_parameters(library: CellLibrary) -> Complex:
 
 
 def _air(band_ghz: Real, thickness_mm: float) -> Complex:
+    """Return the transmission [frequency, 1, 1] of so much air."""
     delay: Complex = np.exp(-2j * np.pi * band_ghz / LIGHT_MM_GHZ * thickness_mm)
     return delay[:, None, None]

@@ -1,1 +1,1 @@
-"""Millimetres and polygons become Yee's grid: square pixels, and planes that follow the copper."""
+"""These modules lay polygons on Yee's grid, which has square pixels and planes on the copper."""

@@ -1,8 +1,9 @@
-"""A layer of copper on Yee's grid: the links that it shorts, and what its edges do to the rest.
+"""Find the links that a layer of copper shorts, and the factors that its edges put on the rest.
 
 An array of *sites* has two to a pixel along x and y: nodes where both indices are even, faces
 where both are odd, and links between. In the copper's plane the links hold Ex and Ey, and the
 faces Hz. In the steps beside it the nodes hold Ez, and the links the H that circles them.
+docs/theory.md, eqs. 3 and 4, give the factors.
 """
 
 from __future__ import annotations
@@ -20,8 +21,12 @@ from solver_bridge.mesh.outline import CATCH, Outline
 
 LINKS = np.s_[1::2, ::2], np.s_[::2, 1::2]
 NODES, FACES = np.s_[::2, ::2], np.s_[1::2, 1::2]
-_MARGIN = 3  # pixels around a window whose copper matters to it
-_LEAST_FACTOR = 0.12  # A smaller one would shorten the time step, and gain under a degree.
+_MARGIN = 3
+"""Copper within so many pixels of a window matters to it."""
+_NARROWEST = 0.25
+"""A shorted link stands for at least this width in pixels, which was chosen by judgement."""
+_LEAST_FACTOR = 0.12
+"""A smaller factor would shorten the time step, and gain under a degree of phase."""
 
 # Where the outline bends, its terms times these add to the logarithms of a straight edge's two
 # factors: first the electric ones, then the magnetic. `benchmarks/corners.py` derives them from
@@ -42,21 +47,25 @@ BENDS = np.array([
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Each over the sites. `plane` and `sides` multiply eps or mu, whichever a site holds."""
+    """These arrays describe one copper layer, each over the sites [x, y]."""
 
     widths: Real
-    """Of the copper that a shorted link stands for, in pixels. Elsewhere 0."""
-    rims: Real
-    """1 where an edge runs along a shorted link."""
+    """A shorted link stands for copper that is so many pixels wide. Other sites have 0."""
+    along_edge: Real
+    """This is 1 where an edge runs along a shorted link."""
     plane: Real
+    """These factors multiply eps or mu, whichever a site holds, in the copper's plane."""
     sides: Real
-    """For the step before the copper, and the step after it."""
+    """These factors do so in the step before the copper, and in the step after it."""
 
 
 def sheet(
     copper: Shape, size: tuple[int, int], steps: Sequence[tuple[float, ...]], bends: Real = BENDS
 ) -> Sheet:
-    """On `size` pixels from the origin, of `copper` that was caught. `steps` lead away from it."""
+    """Mesh `copper` that `outline.caught` has widened, on `size` pixels from the origin.
+
+    `steps` lead away from the copper's plane, on each of its sides.
+    """
     padded = size[0] + 2 * _MARGIN, size[1] + 2 * _MARGIN
     outline = Outline.of(translate(copper, _MARGIN, _MARGIN), padded)
     reaches, shape = outline.reaches, (2 * padded[0], 2 * padded[1])
@@ -67,11 +76,9 @@ def sheet(
         leaving, rising = electric * _straight(np.where(cut, reaches, np.nan), away)
         flux, circling = magnetic * _straight(outline.depths, away)
         share = away[0] / (steps[0][0] + steps[1][0])
-        plane[NODES], plane[FACES], side[NODES] = (
-            1,
-            plane[FACES] + share * flux,
-            rising.prod((0, 1)),
-        )
+        plane[NODES] = 1
+        plane[FACES] += share * flux
+        side[NODES] = rising.prod((0, 1))
         for axis, link in enumerate(LINKS):
             both = leaving[axis, 0] * np.roll(leaving[axis, 1], -1, axis)
             spans_slot = cut[axis, 0] & np.roll(cut[axis, 1], -1, axis)
@@ -85,17 +92,20 @@ def sheet(
             side[link] = np.where(ours, 1 / (circling * np.roll(circling, 1, across)), opposite)
     plane[FACES] **= -1
 
-    widths, rims = np.zeros((2, *shape))
+    # An edge widens or narrows the link that runs along it.
+    widths, along_edge = np.zeros((2, *shape))
     beyond, at_edge = np.nan_to_num(outline.depths - CATCH - 0.5), ~np.isnan(outline.depths)
     for axis, link in enumerate(LINKS):
-        widths[link] = shorted[axis] * (1 + beyond + np.roll(beyond, 1, 1 - axis)).clip(min=0.25)
-        rims[link] = shorted[axis] & (at_edge | np.roll(at_edge, 1, 1 - axis))
+        width = 1 + beyond + np.roll(beyond, 1, 1 - axis)
+        widths[link] = shorted[axis] * width.clip(min=_NARROWEST)
+        along_edge[link] = shorted[axis] & (at_edge | np.roll(at_edge, 1, 1 - axis))
     window = np.s_[..., 2 * _MARGIN : -2 * _MARGIN, 2 * _MARGIN : -2 * _MARGIN]
     factors = (each[window].clip(min=_LEAST_FACTOR) for each in (plane, sides))
-    return Sheet(widths[window], rims[window], *factors)
+    return Sheet(widths[window], along_edge[window], *factors)
 
 
 def _straight(reaches: Real, steps: tuple[float, ...]) -> Real:
+    """Return a straight edge's two factors for each of the `reaches`, and 1 where that is NaN."""
     factors, at_edge = np.ones((2, *reaches.shape)), ~np.isnan(reaches)
     factors[:, at_edge] = half_plane.factors(reaches[at_edge] - CATCH, steps)
     return factors

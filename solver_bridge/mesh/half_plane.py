@@ -1,4 +1,4 @@
-"""What a straight edge of copper asks of Yee's grid.
+"""Find the two factors by which a straight edge of copper changes Yee's grid.
 
 The field is singular at an edge, so on the plain grid a sheet acts 0.35 pixel wider than drawn.
 As in Shorthouse and Railton (IEEE MTT 40, 1992), the static field is put into the coefficients
@@ -7,6 +7,7 @@ that of the link which rises from its last node. They are set so that a wide and
 of strips both have their exact capacitance, which cancels the error's first and second order.
 The link that rises from the next node gets the second one's inverse, so that a field which the
 sheet would not disturb is not disturbed. The magnetic problem is the same, with 1/mu for eps.
+This is docs/theory.md, eq. 3.
 """
 
 from __future__ import annotations
@@ -21,24 +22,29 @@ from geometry.arrays import Real
 
 _OVERHANGS = np.linspace(-0.3, 0.8, 12)
 _PERIOD, _NODES = 64, (32, 5)
-_SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.5  # Beyond these, two coefficients cannot do it.
+"""Both gratings have this period in pixels, and their strips cover so many nodes. These were chosen
+by judgement, as a wide strip and a narrow one."""
+_SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.5
+"""For steps beyond this range in pixels, two factors cannot meet both conditions."""
 
 
 def factors(overhang: Real, steps: tuple[float, ...]) -> Real:
-    """[2, ...]: what multiplies the link that leaves the copper, and the one that rises.
+    """Return [2, ...] of the factors on the link that leaves the copper and on the one that rises.
 
     The edge lies `overhang` pixels beyond the last node, and the grid's `steps` lead away from it.
     """
-    law = _law(tuple(np.clip(steps, _SHORTEST_STEP, _LONGEST_STEP).round(3)))
-    return np.asarray(law(overhang))
+    clipped = np.clip(steps, _SHORTEST_STEP, _LONGEST_STEP).round(3)
+    return np.asarray(_factors_by_overhang(tuple(clipped))(overhang))
 
 
 @functools.cache
-def _law(steps: tuple[float, ...]) -> CubicSpline:
+def _factors_by_overhang(steps: tuple[float, ...]) -> CubicSpline:
+    """Solve for both factors at each of the `_OVERHANGS`, and return a spline through them."""
     gratings = [(nodes, *_grating(nodes, steps)) for nodes in _NODES]
     plain = np.array([steps[0] / 2, 1 / steps[0], 1 / steps[0]])
+    # Newton's method starts from this rough guess. A link's gradient is its voltage squared.
     found = 1 + np.outer(np.minimum(_OVERHANGS, 0.4) - 0.4, [0.6, 0.85])
-    for _ in range(40):  # Newton's method, in which a link's gradient is its voltage squared
+    for _ in range(40):
         (leaving, rising), misses, slopes = found.T, [], []
         added = plain * (np.column_stack([leaving, rising, 1 / rising]) - 1)
         for nodes, height, voltages, mutual in gratings:
@@ -54,7 +60,7 @@ def _law(steps: tuple[float, ...]) -> CubicSpline:
 
 
 def _grating(nodes: int, steps: tuple[float, ...]) -> tuple[float, Real, Real]:
-    """Half of the plain grid, with earthed strips in an even field that is normal to them.
+    """Solve half of the plain grid, with earthed strips in a uniform field normal to them.
 
     Return how far behind the strips the earth seems to lie, times the period; the voltages on the
     three links; and their mutual impedances. The links of a strip's two edges count as one.

@@ -1,4 +1,4 @@
-"""A stack's dielectrics and copper, as one image for each level of the grid.
+"""Mesh a stack's dielectrics and copper, as one image for each level of the grid.
 
 An image holds eps or mu at each site, whichever lives there: see `edges`. Loss is the imaginary
 part, and a perfect conductor is infinite.
@@ -26,10 +26,13 @@ from solver_bridge.worker.radiation import wavenumber
 # A good conductor's link is given this much eps beside its loss. That changes nothing that is
 # measured, but conductivity alone would leave the link to shorten the time step.
 _DISPLACEMENT = 0.01
+_IN_OPENING = 0.75
+"""A link belongs to the perfect frame unless the opening covers this share of its pixel. On the
+opening's edge it covers a half."""
 
 
 def opening_box(stack: Stack, grid_mm: float) -> tuple[Real, Real]:
-    """The lowest corner and the size in mm of the whole pixels that hold the frame's opening."""
+    """Return the lowest corner and the size in mm of the whole pixels that hold the opening."""
     corner, size = np.array(stack.opening.bounds[:2]), np.array(size_mm(stack.opening))
     spare = np.zeros(2)
     if stack.boards[0].pose.angle_deg % 90:
@@ -39,7 +42,10 @@ def opening_box(stack: Stack, grid_mm: float) -> tuple[Real, Real]:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`size` pixels of a stack, from pixel `low` of its `opening_box`. Images end on grid lines."""
+    """It shows `size` pixels of a stack, from pixel `low` of its `opening_box`.
+
+    Its images have a site on the grid lines at both ends.
+    """
 
     stack: Stack
     grid_mm: float
@@ -47,20 +53,16 @@ class Window:
     size: tuple[int, int]
 
     def in_pixels(self, shape: Shape) -> Shape:
-        """With its copies along the periodic axes."""
-        repeats = (
-            (-period, 0, period) if periodic else (0,)
-            for period, periodic in zip(
-                size_mm(self.stack.opening), self.stack.surroundings.periodic, strict=True
-            )
-        )
-        if any(self.stack.surroundings.periodic):
+        """Return a shape in the window's pixels, with its copies along the periodic axes."""
+        if any(periodic := self.stack.surroundings.periodic):
+            by_axis = zip(size_mm(self.stack.opening), periodic, strict=True)
+            repeats = ((-period, 0, period) if again else (0,) for period, again in by_axis)
             shape = merge(affinity.translate(shape, *by) for by in itertools.product(*repeats))
         x, y = opening_box(self.stack, self.grid_mm)[0] / self.grid_mm + self.low
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
 
     def fill(self, shape: Shape) -> Real:
-        """The share of each site's own pixel that `shape` covers."""
+        """Return the share [x, y] of each site's own pixel that `shape` covers."""
         halves = affinity.affine_transform(self.in_pixels(shape), [2, 0, 0, 2, 1, 1])
         areas = scan.areas(halves, (2 * self.size[0] + 2, 2 * self.size[1] + 2))
         return (areas[1:, 1:] + areas[1:, :-1] + areas[:-1, 1:] + areas[:-1, :-1]) / 4
@@ -68,9 +70,9 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class CopperLevels:
-    """What the copper does, by level: the `factors` of its edges, and its links' `resistances`.
+    """By level, these are the `factors` of the copper's edges and its links' `resistances`.
 
-    A resistance is NaN where there is no copper.
+    Each is over the sites [x, y]. A resistance is NaN where there is no copper.
     """
 
     factors: dict[int, Real]
@@ -96,14 +98,13 @@ class CopperLevels:
             size = window.size[0] + 1, window.size[1] + 1
             shape = parts[0] if len(parts) == 1 else shapely.union_all(parts)
             sheet = edges.sheet(shape, size, column.beside(plane))
-            for level, factor in enumerate(
-                [sheet.sides[0], sheet.plane, sheet.sides[1]], 2 * plane - 1
-            ):
+            factors = sheet.sides[0], sheet.plane, sheet.sides[1]
+            for level, factor in enumerate(factors, start=2 * plane - 1):
                 found.factors[level] = found.factors.get(level, 1) * factor[:-1, :-1]
             foil = layers[0][0].board.foil
             resistances = _resistances(sheet, foil, frequency_ghz, window.grid_mm)[:-1, :-1]
             if framed:
-                resistances[(window.fill(stack.opening) < 0.75) & (resistances > 0)] = 0
+                resistances[(window.fill(stack.opening) < _IN_OPENING) & (resistances > 0)] = 0
             found.resistances[2 * plane] = resistances
         return found
 
@@ -111,7 +112,7 @@ class CopperLevels:
 def images(
     window: Window, column: Column, copper: CopperLevels, frequency_ghz: float
 ) -> Iterator[Complex]:
-    """For each of the `column`'s levels. Its loss is right at this frequency."""
+    """Yield the image [x, y] of each of the `column`'s levels, with the loss at this frequency."""
     stack, k = window.stack, wavenumber(frequency_ghz) * window.grid_mm
     slabs = stack.dielectrics
     fills = {placed: window.fill(stack.laminate(placed)) for placed in stack.boards}
@@ -119,9 +120,8 @@ def images(
     for level, shares in enumerate(column.shares([slab[1:] for slab in slabs])):
         electric = electric_sites(level, next(iter(fills.values())).shape)
         contrasts = np.zeros((np.count_nonzero(shares), electric.sum()), complex)
-        for row, (placed, z_mm, layer) in zip(
-            contrasts, itertools.compress(slabs, shares), strict=True
-        ):
+        present = itertools.compress(slabs, shares)
+        for row, (placed, z_mm, layer) in zip(contrasts, present, strict=True):
             contrast, fill = layer.complex_permittivity - 1, fills[placed][electric]
             # Across a side face the laminate and the air are in series. A front cover has none.
             series = normals[placed][electric] * contrast * (1 - fill) / (1 + contrast * (1 - fill))
@@ -138,23 +138,22 @@ def images(
 
 
 def electric_sites(level: int, shape: tuple[int, ...]) -> Bitmap:
-    """Those that hold E: a plane's links, and a step's nodes."""
+    """Mark the sites that hold E: a plane's links, or a step's nodes."""
     x, y = np.ogrid[: shape[0], : shape[1]]
     return np.asarray(x % 2 + y % 2 + level % 2 == 1)
 
 
 def _normal_shares(fill: Real) -> Real:
-    """At each link, the share of its E² that is normal to the side face which crosses it."""
+    """Return the share of each link's E² that is normal to the side face which crosses it."""
     squares = np.square(np.gradient(fill))
     shares, total = np.zeros(fill.shape), squares.sum(axis=0) + 1e-12
-    shares[1::2, ::2], shares[::2, 1::2] = (
-        (squares[0] / total)[1::2, ::2],
-        (squares[1] / total)[::2, 1::2],
-    )
+    for square, link in zip(squares, edges.LINKS, strict=True):
+        shares[link] = (square / total)[link]
     return shares
 
 
 def _resistances(sheet: edges.Sheet, foil: Foil, frequency_ghz: float, grid_mm: float) -> Real:
-    crowded = np.where(sheet.rims > 0, foil.crowding(frequency_ghz, grid_mm / 2), 1)
+    """Return each shorted link's resistance, and NaN elsewhere (docs/theory.md, eq. 2)."""
+    crowded = np.where(sheet.along_edge > 0, foil.crowding(frequency_ghz, grid_mm / 2), 1)
     widths = np.where(sheet.widths > 0, sheet.widths, np.nan)
     return np.asarray(foil.sheet_resistance(frequency_ghz) * crowded / widths)

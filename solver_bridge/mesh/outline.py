@@ -1,4 +1,7 @@
-"""How the copper's outline runs between the grid's nodes."""
+"""Describe how the copper's outline runs between the grid's nodes (docs/theory.md, eq. 4).
+
+A link or a face is *cut* if the outline crosses it.
+"""
 
 from __future__ import annotations
 
@@ -13,15 +16,13 @@ from geometry.copper import Shape, polygons
 from solver_bridge.mesh import scan
 
 CATCH = 0.2537
-"""In pixels: a node this near to copper counts as on it, so that no trace slips between nodes.
-
-It is no round number, which keeps drawn edges clear of the tie.
-"""
+"""A node within so many pixels of copper counts as on it, so that no trace slips between nodes. It
+is a quarter by judgement, and a little more to keep drawn edges clear of the tie."""
 _CORNERS = list(itertools.product((0, 1), repeat=2))
 
 
 def caught(copper: Shape, growth: float = 0.0) -> Shape:
-    """Copper in pixels, with its edges moved out by `growth` and then by `CATCH`."""
+    """Move the edges of copper in pixels out by `growth`, and then by `CATCH`."""
     mitred = copper.buffer(growth + CATCH, join_style="mitre", mitre_limit=2)
     # Beside sharp tips, GEOS's mitres now and then fill a hole that round corners leave open.
     rounded = copper.buffer(growth + CATCH, quad_segs=2)
@@ -33,16 +34,16 @@ def caught(copper: Shape, growth: float = 0.0) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """Of copper that was `caught`. The arrays wrap round, so their rims mean nothing."""
+    """It describes copper that was `caught`. The arrays wrap round, so their ends mean nothing."""
 
     reaches: Real
-    """[axis, way, x, y]: see `scan.reaches`."""
+    """The copper goes on so far from each node, as [axis, forwards or backwards, x, y]."""
     depths: Real
-    """[x, y]: the mean reach along each face's cut links. NaN where it has none."""
+    """This is the mean reach [x, y] along each face's cut links, or NaN if it has none."""
     outer: Real
-    """[term, corner along x, corner along y, face]: describes outer corners, in each cut face."""
+    """Five terms describe an outer corner, as [term, node along x, node along y, cut face]."""
     others: Real
-    """[term, face]: the same for inner corners, the ends of slots, curves and narrow slots."""
+    """Ten terms describe inner corners, slots' ends, curves and narrow slots: [term, cut face]."""
 
     @classmethod
     def of(cls, copper: Shape, size: tuple[int, int]) -> Outline:
@@ -61,6 +62,7 @@ class Outline:
 
         outer, inner, far_x, far_y = (x < 1) & (y < 1), (x == 1) & (y == 1), x[:, ::-1], y[::-1]
         chords = np.where(outer, x * y, np.where(inner, 1 - far_x * far_y, np.minimum(x, y))) / 2
+        # This is the copper beyond the straight chords between the crossings, for each chord.
         bulge = (scan.areas(copper, size)[cut] - np.nansum(chords, axis=(0, 1))) / (crossings / 2)
         end = inner & ((far_x == 1) | (far_y == 1))
         across = np.minimum(far_x, far_y)
@@ -73,14 +75,14 @@ class Outline:
         return cls(reaches, depths, np.where(outer, _terms(x, y, bulge), 0), np.array(others))
 
     def on_faces(self, weights: Real) -> Real:
-        """[..., x, y]: the weighted sum of each face's terms."""
+        """Return the sum [..., x, y] of each face's terms, times `weights[..., term]`."""
         sums = np.zeros((*weights.shape[:-1], *self.depths.shape))
         terms = np.concatenate([self.outer.sum(axis=(1, 2)), self.others])
         sums[..., ~np.isnan(self.depths)] = weights @ terms
         return sums
 
     def on_links(self, weights: Real) -> Real:
-        """[..., axis, way, x, y]: the same for each cut link, from the faces on both its sides."""
+        """Return the weighted terms [..., axis, way, x, y] of the faces beside each cut link."""
         sums = np.zeros((*weights.shape[:-1], *self.reaches.shape))
         for at in _CORNERS:
             outer, ours = self.outer[:, at[0], at[1]], np.zeros_like(sums[..., 0, 0, :, :])
@@ -92,6 +94,9 @@ class Outline:
 
 
 def _terms(a: Real, b: Real, bulge: Real) -> Real:
-    """The outline crosses two sides at `a` and `b`, with `bulge` of copper past their chord."""
+    """Return five terms for an outline that crosses two of a face's sides at `a` and `b`.
+
+    It has `bulge` of copper beyond the chord between those.
+    """
     a, b = a - 0.5, b - 0.5
     return np.array([np.ones_like(a), a + b, a * b, a**2 + b**2, np.broadcast_to(bulge, a.shape)])

@@ -1,4 +1,4 @@
-"""Polygons on square pixels."""
+"""Turn polygons into pictures on square pixels, and pictures into rectangles."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from geometry.copper import Shape
 from geometry.errors import InputError
 
 Rectangle = tuple[int, int, int, int]
-"""x0, y0, x1, y1."""
+"""A rectangle is x0, y0, x1 and y1, in pixels."""
 
 
 def is_multiple(length: float, step: float) -> bool:
@@ -25,7 +25,7 @@ def to_pixels(length_mm: float, grid_mm: float, what: str) -> int:
 
 
 def rasterise(shape: Shape, pixel_mm: float, side: int) -> Bitmap:
-    """[y, x]: which pixels' centres lie on the shape. The first pixel's corner is the origin."""
+    """Mark the pixels [y, x] whose centres lie on the shape. The first's corner is the origin."""
     centres = (np.arange(side) + 0.5) * pixel_mm
     return np.asarray(shapely.intersects_xy(shape, centres, centres[:, None]))
 

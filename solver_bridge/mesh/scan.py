@@ -1,4 +1,4 @@
-"""What polygons cover of a square grid, exactly. Lengths are in pixels, from the first node."""
+"""Find exactly what polygons cover of a square grid. Lengths are in pixels, from the first node."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from geometry.copper import Shape, segments
 
 
 def reaches(shape: Shape, size: tuple[int, int]) -> Real:
-    """[axis, way, x, y]: how far the shape goes on from each node, forwards and backwards.
+    """Return how far the shape goes on from each node, as [axis, forwards or backwards, x, y].
 
     It is at most 1, and NaN at a node that the shape does not cover.
     """
@@ -25,7 +25,7 @@ def reaches(shape: Shape, size: tuple[int, int]) -> Real:
 
 
 def areas(shape: Shape, size: tuple[int, int]) -> Real:
-    """[x, y]: the covered share of each pixel, by Green's theorem."""
+    """Return the covered share [x, y] of each pixel, by Green's theorem."""
     sides = segments(shape)[0]
     for count in size[::-1]:
         sides = _split(sides, count + 1)[..., ::-1]
@@ -40,7 +40,7 @@ def areas(shape: Shape, size: tuple[int, int]) -> Real:
 
 
 def _crossings(sides: Real, lines: int) -> tuple[NDArray[np.int_], NDArray[np.int_], Real]:
-    """Each crossing of a line of whole y: its segment, that y, and its x."""
+    """Return the segment, the y and the x of each crossing of a line of whole y."""
     low, high = np.sort(sides[..., 1]).T
     which, line = _whole_numbers(low, high, lines)
     (x0, y0), (x1, y1) = sides[which].transpose(1, 2, 0)
@@ -48,7 +48,7 @@ def _crossings(sides: Real, lines: int) -> tuple[NDArray[np.int_], NDArray[np.in
 
 
 def _split(sides: Real, lines: int) -> Real:
-    """The same outline, cut at every line of whole y."""
+    """Cut the segments [segment, end, x or y] at every line of whole y."""
     which, y, x = _crossings(sides, lines)
     owner = np.concatenate([np.arange(len(sides)).repeat(2), which])
     points = np.concatenate([sides.reshape(-1, 2), np.column_stack([x, y])])
@@ -58,7 +58,10 @@ def _split(sides: Real, lines: int) -> Real:
 
 
 def _whole_numbers(low: Real, high: Real, count: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
-    """Those below `count` from each `low` up to its `high`, and which interval each is in."""
+    """List the whole numbers below `count` from each `low` up to its `high`.
+
+    Return the interval that each lies in, and then the numbers.
+    """
     first, end = np.ceil([low, high]).clip(0, count).astype(int)
     which = np.arange(len(low)).repeat(end - first)
     return which, np.arange(len(which)) + (end - np.cumsum(end - first))[which]

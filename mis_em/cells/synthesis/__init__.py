@@ -1,1 +1,1 @@
-"""Drawing a family of cells for a band, a board and its rules. docs/cells.md gives the method."""
+"""These modules draw a family for a band, a board and its rules, as docs/cells.md says."""

@@ -1,4 +1,4 @@
-"""Which of many cells go round the phase circle best."""
+"""Choose, of many cells, those that go round the phase circle best."""
 
 from __future__ import annotations
 
@@ -8,21 +8,22 @@ from numpy.typing import NDArray
 from geometry.arrays import Complex, Real
 
 STATES = 24
-# A state of this level costs as much as a gap of this width, or a field that strays by this much.
-_LEVEL, _GAP_DEG, _STRAY = 10 ** (-1 / 20), 25.0, 0.3
+_LEVEL, _GAP_DEG, _DEVIATION = 10 ** (-1 / 20), 25.0, 0.3
+"""A state of this level costs as much as a gap of this width, or a transmission that deviates by
+this much. The three were chosen by judgement."""
 
 
-def costs(transmissions: Complex, strays: Real | float = 0.0) -> Real:
-    """Of each cell, for its loss and for how far its transmission `strays` when things change."""
+def costs(transmissions: Complex, deviations: Real | float = 0.0) -> Real:
+    """Return each cell's cost, for its loss and for its `deviations` when conditions change."""
     # With these powers, the weakest state and the widest gap of a good family cost alike too.
     loss = np.abs(1 - np.abs(transmissions)) / (1 - _LEVEL)
-    return np.asarray(loss**3 + (strays / _STRAY) ** 2)
+    return np.asarray(loss**3 + (deviations / _DEVIATION) ** 2)
 
 
 def best_by_phase(
     transmissions: Complex, cost: Real, count: int, *, mirrored: bool
 ) -> NDArray[np.int_]:
-    """The `count` cheapest in each half of a state's share of the circle."""
+    """Return the indices of the `count` cheapest in each half of a state's share of the circle."""
     slots = _phases(transmissions, mirrored) // (180 / STATES)
     order = np.lexsort((cost, slots))
     ranks = np.arange(len(order)) - np.searchsorted(slots[order], slots[order])
@@ -32,7 +33,7 @@ def best_by_phase(
 def round_the_circle(
     transmissions: Complex, cost: Real, *, mirrored: bool
 ) -> tuple[NDArray[np.int_], float]:
-    """The cheapest set in order of phase, and its mean cost over the circle, gaps included.
+    """Return the cheapest set in order of phase, and its mean cost over the circle with its gaps.
 
     If each cell is `mirrored` too, which adds 180 degrees, half as many span half the circle.
     """
@@ -45,7 +46,7 @@ def round_the_circle(
         mean = (gap / _GAP_DEG) ** 4 + (cost + cost[:, None]) / 2
         return np.asarray(gap / turn * mean)
 
-    # By dynamic programming, over [first, last]. A step from a cell to itself leaves a state out.
+    # Dynamic programming runs over [first, last]. A step from a cell to itself leaves a state out.
     step = np.where(np.tri(len(order), k=-1), np.inf, span(gaps))
     total, before = np.where(np.eye(len(order)), 0, np.inf), []
     for _ in range((STATES >> mirrored) - 1):

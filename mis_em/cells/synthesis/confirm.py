@@ -1,4 +1,4 @@
-"""A family's states in Meep, each as an endless array."""
+"""Run a family's states in Meep, each as an infinite array."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from solver_bridge.local import run_locally
 from solver_bridge.machine import Machine
 
 _TOLERANCE_DB, _MOST_WAVELENGTHS = -40.0, 100
+"""A run stops at this tolerance or after so many periods. Both were chosen by judgement."""
 
 
 def in_meep(cells: Cells, ghz: float, meep: Meep, machine: Machine, report: Reporter) -> xr.Dataset:
-    """For a library: each state's `meep_transmission` of x, and its `meep_periods`."""
+    """Return each state's `meep_transmission` of x and its `meep_periods`, for a library."""
     family, wavelength_mm = cells.family, LIGHT_MM_GHZ / ghz
     numerics = Numerics(
         cells.grid_mm,

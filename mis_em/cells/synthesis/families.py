@@ -1,4 +1,4 @@
-"""A recipe's family: from the cache, or drawn on the thinnest board that covers the circle."""
+"""Read a recipe's family from the cache, or draw it on the thinnest board that will do."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ from solver_bridge.machine import Machine
 from solver_bridge.worker.files import replacing
 
 _STOCK_MM = 0.127, 0.168, 0.254, 0.338, 0.508, 0.762, 1.0, 1.524, 2.0, 3.175, 4.75, 6.35, 10.0, 20.0
-_WORTH_TRYING = 0.4, 0.55, 0.8  # radians across one laminate
+_WORTH_TRYING = 0.4, 0.55, 0.8
+"""Advice tries laminates that are about so many radians thick, chosen by judgement."""
+_LEAST_CHANGE = 0.15
+"""Advice skips a thickness whose logarithm is within this of the given one's, by judgement."""
 
 
 def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> CellFamily:
@@ -47,7 +50,7 @@ def cached_family(recipe: Recipe, cache: Path) -> CellFamily | None:
 
 
 def _on_the_thinnest_board(search: Search) -> Trials:
-    """That covers the circle. If none does, the one whose family costs least."""
+    """Return the family of the first board that covers the circle, or else the cheapest family."""
     tried = []
     for stack_up in search.recipe.stack_ups:
         trials = search.screen(stack_up)
@@ -60,19 +63,22 @@ def _on_the_thinnest_board(search: Search) -> Trials:
 
 
 def _settled_if_promising(search: Search, trials: Trials) -> Trials | None:
-    """The screen is rough: on a thin board it can promise half the gap that the real cells have."""
+    """Solve the screened cells finely, if they seem to cover the circle.
+
+    The screen is rough: on a thin board it can promise half the gap that the real cells have.
+    """
     return search.settle(trials) if trials.chosen()[0].coverage.is_enough else None
 
 
 def _advice(search: Search) -> str:
-    """Try the usual thicknesses at which such cells work, from the nearest on."""
+    """Try the usual thicknesses at which such cells work, nearest first, and say which would do."""
     recipe = search.recipe
     stack_up = recipe.stack_ups[len(recipe.stack_ups) // 2]
     laminate = stack_up.substrate
     k = wavenumber(recipe.frequency_ghz) * math.sqrt(laminate.permittivity)
     stock = {min(_STOCK_MM, key=lambda mm: abs(math.log(k * mm / each))) for each in _WORTH_TRYING}
     ratios = {mm: abs(math.log(mm / laminate.thickness_mm)) for mm in stock}
-    others = [mm for mm in sorted(stock, key=ratios.__getitem__) if ratios[mm] > 0.15]
+    others = [mm for mm in sorted(stock, key=ratios.__getitem__) if ratios[mm] > _LEAST_CHANGE]
     for thickness_mm in others:
 
         def resized(layer: Dielectric, mm: float = thickness_mm) -> Dielectric:
@@ -97,6 +103,5 @@ def _path(recipe: Recipe, cache: Path) -> Path:
         for each in recipe.stack_ups
     ]
     asked = repr((replace(recipe, stack_ups=()), layers, source_digest()))
-    return (
-        cache / "families" / f"{recipe.kind}-{hashlib.sha256(asked.encode()).hexdigest()[:16]}.npz"
-    )
+    digest = hashlib.sha256(asked.encode()).hexdigest()[:16]
+    return cache / "families" / f"{recipe.kind}-{digest}.npz"

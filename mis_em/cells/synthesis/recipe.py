@@ -1,4 +1,4 @@
-"""What a family is drawn for, and the size of its cells."""
+"""A recipe says what a family is drawn for, and how large its cells are."""
 
 from __future__ import annotations
 
@@ -13,14 +13,22 @@ from mis_em.cells.family import CellFamily
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE
 
 LAYERS = {"rotator": (3,), "preserver": (3, 4, 5), "isotropic": (3, 4, 5)}
-"""How many copper layers each kind may have. It gets the fewest that cover the circle."""
+"""Each kind may have so many copper layers. It gets the fewest that cover the circle."""
 BLANK = "blank"
 PIXELS = 16, 12, 8
-"""Along a cell's side: the most that the rules allow. More cost Meep much, and gain little."""
-_SHORTEST, _LONGEST = 0.18, 0.244  # of a wavelength
-_THICKNESSES = 6  # In a wider cell, a state depends too much on its neighbours.
-_USUAL, _WIDEST = 0.5, 0.62  # of the wavelength in the laminate, which guides waves beyond that
-_WIDEST_PITCH = 0.55  # of a wavelength
+"""A cell gets the most of these a side that the rules allow. More cost Meep much, and gain
+little."""
+_SHORTEST_WAVES, _LONGEST_WAVES = 0.18, 0.244
+"""A period lies within these shares of a wavelength. The longest is that of the fixed drawings, and
+the shortest was chosen by judgement."""
+_WIDEST_THICKNESSES = 6
+"""In a cell that is more laminates wide, a state depends too much on its neighbours. This was tuned
+on runs/5.8ghz-strip.toml."""
+_USUAL_GUIDED_WAVES, _WIDEST_GUIDED_WAVES = 0.5, 0.62
+"""A period keeps within these shares of the wavelength in the laminate, which guides waves beyond
+them. They were chosen by judgement."""
+_WIDEST_PITCH_WAVES = 0.55
+"""A pitch keeps within this share of a wavelength, which was chosen by judgement."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +38,10 @@ class Recipe:
     period_mm: float
     pixels: int
     stack_ups: tuple[StackUp, ...]
-    """The boards that it may be built on, from the fewest copper layers up."""
+    """The family may be built on these boards, listed from the fewest copper layers up."""
     foil: Foil
     etch_mm: float
-    """How far the board house may miss an edge."""
+    """The board house may miss an edge by this much."""
 
     @property
     def pixel_mm(self) -> float:
@@ -41,14 +49,14 @@ class Recipe:
 
     @property
     def blank(self) -> CellFamily:
-        """Stands for the family until it is drawn, which is enough to check and cost a study."""
+        """Return a stand-in for the family, which is enough to check and to cost a study."""
         shapes = ((shapely.Polygon(),) * (len(self.stack_ups[0].groups) - 1),)
         sizes = self.period_mm, self.pixel_mm
         return CellFamily(self.kind, *sizes, (BLANK,), shapes, self.kind, is_synthesised=True)
 
 
 def least_pixel_mm(rule_mm: float, foil: Foil) -> float:
-    """Traces have one pixel and spaces two, and the grid must hold both as they are etched."""
+    """Return the smallest pixel whose traces of one and spaces of two survive etching."""
     growth = foil.growth_mm
     return max(rule_mm, 2 * growth / (2 - NARROWEST_FEATURE), -2 * growth / (1 - NARROWEST_FEATURE))
 
@@ -60,22 +68,22 @@ def pixels_within(period_mm: float, least_mm: float) -> int | None:
 def best_period_mm(
     wavelength_mm: float, permittivity: float, thickness_mm: float, least_mm: float
 ) -> float:
-    """About a quarter of a wavelength, or more where the rules would leave too few pixels."""
+    """Return about a quarter of a wavelength, or more if the rules would leave too few pixels."""
     inside = wavelength_mm / math.sqrt(permittivity)
-    local = max(_SHORTEST * wavelength_mm, _THICKNESSES * thickness_mm)
-    usual = rounded(min(_LONGEST * wavelength_mm, _USUAL * inside, local))
+    local = max(_SHORTEST_WAVES * wavelength_mm, _WIDEST_THICKNESSES * thickness_mm)
+    usual = rounded(min(_LONGEST_WAVES * wavelength_mm, _USUAL_GUIDED_WAVES * inside, local))
     needed = (max(usual, rounded(count * least_mm, up=True)) for count in PIXELS)
-    fitting = (period for period in needed if period <= max(usual, _WIDEST * inside))
+    fitting = (period for period in needed if period <= max(usual, _WIDEST_GUIDED_WAVES * inside))
     return next(fitting, rounded(PIXELS[-1] * least_mm, up=True))
 
 
 def best_pitch_mm(wavelength_mm: float, period_mm: float) -> float:
-    """Whole cells, and about half a wavelength."""
-    return round(period_mm * max(1, int(_WIDEST_PITCH * wavelength_mm / period_mm)), 9)
+    """Return a whole number of cells that is about half a wavelength."""
+    return round(period_mm * max(1, int(_WIDEST_PITCH_WAVES * wavelength_mm / period_mm)), 9)
 
 
 def period_within(pitch_mm: float, best_mm: float, least_mm: float) -> float:
-    """The whole fraction of a pitch that is nearest the best period, among the finest drawn."""
+    """Return the whole fraction of a pitch that is nearest the best period and finest drawn."""
     ratio = pitch_mm / best_mm
     periods = (pitch_mm / max(1, count) for count in (math.floor(ratio), math.ceil(ratio)))
 
@@ -88,6 +96,6 @@ def period_within(pitch_mm: float, best_mm: float, least_mm: float) -> float:
 
 
 def rounded(length_mm: float, *, up: bool = False) -> float:
-    """To two figures."""
+    """Round a length to two figures."""
     step = 10 ** (math.floor(math.log10(length_mm)) - 1)
     return float(round(step * (math.ceil if up else round)(length_mm / step - 1e-9), 9))

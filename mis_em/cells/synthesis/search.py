@@ -1,4 +1,7 @@
-"""The search for a family: thousands are screened, the best shaken, and a few solved finely."""
+"""Search for a family: screen thousands of cells, perturb the best, and solve a few finely.
+
+The constants here were chosen by judgement. benchmarks/synthesis.py measures what they reach.
+"""
 
 from __future__ import annotations
 
@@ -21,21 +24,29 @@ from mis_em.frequency_domain import Cascade, Incidence, LayerModes, scattering
 from mis_em.progress import Reporter, in_parallel
 from solver_bridge.mesh.resolution import finer
 
-_SHAKEN, _FINALISTS = 4, 1  # in each half of a state's share of the circle
+_PERTURBED, _FINALISTS = 4, 1
+"""So many cells go on to each later step, in each half of a state's share of the circle."""
 _BAND, _WIDE_BAND, _SINE = 0.02, 0.06, 0.5
+"""Cells are perturbed by these shares of the frequency, and to this sine of incidence."""
+_PAIR_WEIGHT, _WIDE_WEIGHT = 0.5, 0.1
+"""Each of a pair of perturbations has this weight against etching, or in the wide band less."""
+_GOOD_CELLS_POWER = 8
+"""The phase that all cells share is weighted by this power of their level."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Cells on one board. Layer i of each is `pictures[i][cells[cell, i]]`."""
+    """These are cells on one board. Layer i of each is `pictures[i][cells[cell, i]]`."""
 
     stack_up: StackUp
     pictures: Sequence[Sequence[Bitmap]]
     cells: NDArray[np.int_]
     turns: bool = False
-    """Whether x leaves as y. A cell's mirror image then adds 180 degrees, exactly."""
+    """This says whether x leaves as y. A cell's mirror image then adds exactly 180 degrees."""
     found: Complex = field(default_factory=lambda: np.zeros(0, complex))
-    strays: Real = field(default_factory=lambda: np.zeros(0))
+    """Each cell transmits this of x, into the polarisation that it is meant to give."""
+    deviations: Real = field(default_factory=lambda: np.zeros(0))
+    """Each cell's transmission moves by this much when it is perturbed."""
 
     def only(self, kept: NDArray[np.int_]) -> Trials:
         used = [np.unique(column, return_inverse=True) for column in self.cells[kept].T]
@@ -46,14 +57,14 @@ class Trials:
             ],
             cells=np.column_stack([places for _, places in used]),
             found=self.found[kept],
-            strays=self.strays[kept],
+            deviations=self.deviations[kept],
         )
 
     def best(self, count: int) -> Trials:
         return self.only(choice.best_by_phase(*self._judged, count, mirrored=self.turns))
 
     def chosen(self) -> tuple[Trials, float]:
-        """The family among them, and its cost."""
+        """Return the best family among the cells, and its cost."""
         kept, cost = choice.round_the_circle(*self._judged, mirrored=self.turns)
         return self.only(kept), cost
 
@@ -63,19 +74,19 @@ class Trials:
 
     @property
     def drawings(self) -> Bitmap:
-        """[cell, layer, y, x]."""
+        """Return the cells' pictures [cell, layer, y, x]."""
         layers = zip(self.pictures, self.cells.T, strict=True)
         return np.stack([np.take(each, column, axis=0) for each, column in layers], axis=1)
 
     @property
     def states(self) -> Bitmap:
-        """The `drawings`, and then the mirror images that count."""
+        """Return the `drawings`, and then those of their mirror images that count as states."""
         drawings = self.drawings
         return np.concatenate([drawings, drawings[:, :, ::-1]]) if self.turns else drawings
 
     @property
     def _judged(self) -> tuple[Complex, Real]:
-        return self.found, choice.costs(self.found, self.strays)
+        return self.found, choice.costs(self.found, self.deviations)
 
 
 @dataclass(frozen=True)
@@ -85,7 +96,7 @@ class Search:
     report: Reporter
 
     def screen(self, stack_up: StackUp) -> Trials:
-        """The most promising cells on this board."""
+        """Return the most promising cells on this board."""
         kind, pixels, layers = self.recipe.kind, self.recipe.pixels, len(stack_up.groups) - 1
         if kind == "rotator":
             return self._rotators(stack_up)
@@ -94,13 +105,12 @@ class Search:
         pictures = (shapes.fourfold if kind == "isotropic" else shapes.twofold)(pixels)
         outer, inner = np.indices((len(pictures),) * 2).reshape(2, -1)
         cells = np.column_stack([outer, *[inner] * (layers - 2), outer])
-        return self._screened(Trials(stack_up, [pictures] * layers, cells), "mirrored").best(
-            _SHAKEN
-        )
+        trials = Trials(stack_up, [pictures] * layers, cells)
+        return self._screened(trials, "mirrored").best(_PERTURBED)
 
     def settle(self, promising: Trials) -> Trials:
-        """The family, judged by what the real board does."""
-        finalists = self._shaken(promising).best(_FINALISTS)
+        """Return the family, as judged by the full solution on the finer grid."""
+        finalists = self._perturbed(promising).best(_FINALISTS)
         family = to_family(self.recipe, finalists.drawings)
         cells = Cells(family, promising.stack_up, self.recipe.foil, self.recipe.pixel_mm)
 
@@ -109,70 +119,67 @@ class Search:
             return complex(s[0, 2 + promising.turns, 0])
 
         stage = f"Solving the best {self.recipe.kind} cells finely"
-        found = np.array(
-            in_parallel(solve, range(len(family.states)), self.cores, stage, self.report)
-        )
+        states = range(len(family.states))
+        found = np.array(in_parallel(solve, states, self.cores, stage, self.report))
         # A cell that the stack's own grid gets wrong cannot be verified there.
-        strays = np.hypot(finalists.strays, _strays(finalists.found, found))
-        return replace(finalists, found=found, strays=strays).chosen()[0]
+        deviations = np.hypot(finalists.deviations, _deviations(finalists.found, found))
+        return replace(finalists, found=found, deviations=deviations).chosen()[0]
 
     def _rotators(self, stack_up: StackUp) -> Trials:
-        """An arrow between crossed gratings. All states share those."""
+        """Screen arrows between crossed gratings. All of a family's states share the gratings."""
         gratings, arrows = (draw(self.recipe.pixels) for draw in (shapes.gratings, shapes.arrows))
         grating, arrow = np.indices((len(gratings), len(arrows))).reshape(2, -1)
         pictures = gratings, arrows, [each.T for each in gratings]
         cells = np.column_stack([grating, arrow, grating])
         every = self._screened(Trials(stack_up, pictures, cells, turns=True), "normal")
         groups = (every.only(np.flatnonzero(grating == i)) for i in range(len(gratings)))
-        return min((group.best(_SHAKEN) for group in groups), key=lambda each: each.chosen()[1])
+        return min((group.best(_PERTURBED) for group in groups), key=lambda each: each.chosen()[1])
 
     def _rotators_in_series(self, stack_up: StackUp) -> Trials:
-        """The first turns x into y, and the second, which never changes, turns it back.
+        """Screen a rotator that turns x into y, before a fixed one that turns it back.
 
         The arrows couple through the grating, so mirroring one need not add 180 degrees.
         """
         alone = self._rotators(StackUp((*stack_up.groups[:3], stack_up.back)))
         grating, arrows, crossed = alone.pictures
-        fixed = alone.drawings[choice.costs(alone.found, alone.strays).argmin(), 1]
+        fixed = alone.drawings[choice.costs(alone.found, alone.deviations).argmin(), 1]
         both_ways = [*arrows, *(each[::-1] for each in arrows)]
         cells = np.outer(range(len(both_ways)), [0, 1, 0, 0, 0])
         trials = Trials(stack_up, (grating, both_ways, crossed, [fixed], grating), cells)
-        return self._screened(trials, "normal").best(_SHAKEN)
+        return self._screened(trials, "normal").best(_PERTURBED)
 
     def _screened(self, trials: Trials, incidence: Incidence) -> Trials:
+        """Solve the cells, and take their deviations from a small change of frequency alone."""
         (count, layers), kind = trials.cells.shape, "rotator" if trials.turns else self.recipe.kind
         stage = f"Trying {count:,} {kind} cells of {layers} layers"
         respond, ghz = self._solved(trials, incidence, stage), self.recipe.frequency_ghz
         found, *moved = in_parallel(respond, [ghz, ghz * (1 + _BAND / 2)], self.cores)
-        return replace(trials, found=found, strays=2 * _strays(found, *moved))
+        return replace(trials, found=found, deviations=2 * _deviations(found, *moved))
 
-    def _shaken(self, trials: Trials) -> Trials:
-        """With how far each strays over frequency, angle and etching."""
-        stage, ghz = (
-            f"Testing {len(trials.cells)} {self.recipe.kind} cells",
-            self.recipe.frequency_ghz,
-        )
+    def _perturbed(self, trials: Trials) -> Trials:
+        """Solve the cells, and find how far each deviates over frequency, angle and etching."""
+        stage = f"Testing {len(trials.cells)} {self.recipe.kind} cells"
+        ghz = self.recipe.frequency_ghz
         respond = self._solved(trials, "normal", f"{stage} over frequency and angle")
         found = respond(ghz)
 
         def changes() -> Iterator[tuple[Complex, float]]:
             for way in (-1, 1):
-                yield respond(ghz * (1 + way * _BAND)), 0.5
+                yield respond(ghz * (1 + way * _BAND)), _PAIR_WEIGHT
                 # A sharp resonance nearby would ring for long.
-                yield respond(ghz * (1 + way * _WIDE_BAND)), 0.1
-            yield from ((respond(ghz, tilt), 0.5) for tilt in ((_SINE, 0.0), (0.0, _SINE)))
-            yield (
-                self._solved(trials, "normal", f"{stage} for etching", self.recipe.etch_mm)(ghz),
-                1,
-            )
+                yield respond(ghz * (1 + way * _WIDE_BAND)), _WIDE_WEIGHT
+            for tilt in ((_SINE, 0.0), (0.0, _SINE)):
+                yield respond(ghz, tilt), _PAIR_WEIGHT
+            etched = self._solved(trials, "normal", f"{stage} for etching", self.recipe.etch_mm)
+            yield etched(ghz), 1
 
-        squares = sum(weight * _strays(found, moved) ** 2 for moved, weight in changes())
-        return replace(trials, found=found, strays=np.sqrt(squares))
+        squares = sum(weight * _deviations(found, moved) ** 2 for moved, weight in changes())
+        return replace(trials, found=found, deviations=np.sqrt(squares))
 
     def _solved(
         self, trials: Trials, incidence: Incidence, stage: str, etch_mm: float = 0.0
     ) -> Callable[..., Complex]:
-        """What gives every cell's transmission at a frequency and a tilt."""
+        """Return a function that gives every cell's transmission at a frequency and a tilt."""
         recipe = self.recipe
         sizes = recipe.period_mm, recipe.pixels, recipe.frequency_ghz
         cascade = Cascade(trials.stack_up, recipe.foil, *sizes)
@@ -187,9 +194,9 @@ class Search:
         return lambda *wave: jones(*wave)[:, int(trials.turns), 0]
 
 
-def _strays(before: Complex, after: Complex) -> Real:
-    """A turn of phase that all good cells share does no harm."""
-    common = np.angle(np.sum(after * before.conj() * np.abs(before) ** 8))
+def _deviations(before: Complex, after: Complex) -> Real:
+    """Return how far each transmission moves, less a harmless phase that all good cells share."""
+    common = np.angle(np.sum(after * before.conj() * np.abs(before) ** _GOOD_CELLS_POWER))
     return np.asarray(np.abs(after * np.exp(-1j * common) - before))
 
 

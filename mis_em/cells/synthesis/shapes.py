@@ -1,7 +1,8 @@
-"""The parametrised shapes that a cell's layers are chosen from, as pictures `[y, x]`.
+"""Draw the parametrised shapes that a cell's layers are chosen from, as pictures [y, x].
 
 Traces are a pixel wide or more, and spaces two. All but the gratings are islands, a pixel clear of
 the cell's edge, so any two states may be neighbours. A half turn maps each onto itself.
+The sizes that are tried were chosen by judgement.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from geometry.arrays import Bitmap, Real
 
 
 def gratings(pixels: int) -> list[Bitmap]:
-    """Strips along y, which pass x. Wide ones add the capacitance that a thin laminate lacks."""
+    """Draw strips along y, which pass x. Wide ones add the capacitance a thin laminate lacks."""
     x = np.indices((pixels, pixels))[1] + 0.5
     half = pixels // 2
     sizes = (4, 2), (half, 2), (half, 4)
@@ -24,7 +25,7 @@ def gratings(pixels: int) -> list[Bitmap]:
 
 
 def arrows(pixels: int) -> list[Bitmap]:
-    """Double-headed and diagonal: from a thin bar to a patch with two corners cut out."""
+    """Draw double-headed diagonal arrows, from a thin bar to a patch with two corners cut out."""
 
     def draw() -> Iterator[Bitmap]:
         for size in range(pixels - 2, pixels // 2, -2):
@@ -40,7 +41,7 @@ def arrows(pixels: int) -> list[Bitmap]:
 
 
 def fourfold(pixels: int) -> list[Bitmap]:
-    """With a square's symmetry: patches, rings, crosses and Jerusalem crosses."""
+    """Draw shapes with a square's symmetry: patches, rings, crosses and Jerusalem crosses."""
     x, y = _from_centre(pixels)
     far, near = np.maximum(x, y), np.minimum(x, y)
 
@@ -65,7 +66,7 @@ def fourfold(pixels: int) -> list[Bitmap]:
 
 
 def twofold(pixels: int) -> list[Bitmap]:
-    """For x alone: those too, and oblongs and H's, which reach further in capacitance."""
+    """Draw shapes for x alone: half of the `fourfold`, and oblongs and H's of more capacitance."""
     x, y = _from_centre(pixels)
 
     def draw() -> Iterator[Bitmap]:
@@ -82,17 +83,18 @@ def twofold(pixels: int) -> list[Bitmap]:
 
 
 def _from_centre(pixels: int) -> tuple[Real, Real]:
-    """Each pixel's count from the middle along x and y, from 1."""
+    """Count each pixel's place from the middle along x and y, from 1."""
     y, x = np.abs(np.indices((pixels, pixels)) - (pixels - 1) / 2) + 0.5
     return x, y
 
 
 def _rim(shape: Bitmap) -> Bitmap:
+    """Keep only a shape's outermost pixels."""
     return np.asarray(shape & ~ndimage.binary_erosion(shape, np.ones((3, 3))))
 
 
 def _mended(shapes: Iterable[Bitmap]) -> list[Bitmap]:
-    """With spaces of one pixel filled, and without those that are pinched at a corner."""
+    """Fill the spaces of one pixel, and drop the shapes that are pinched at a corner."""
     closed = (
         ~ndimage.binary_opening(np.pad(~each, 2, "wrap"), np.ones((2, 2)))[2:-2, 2:-2]
         for each in shapes
@@ -101,7 +103,7 @@ def _mended(shapes: Iterable[Bitmap]) -> list[Bitmap]:
 
 
 def _is_pinched(shape: Bitmap) -> bool:
-    """Whether two corners of its copper touch, or face each other across one pixel."""
+    """Say whether two corners of the copper touch, or face each other across one pixel."""
     pinches = np.eye(2), np.array([[1, 0], [0, 0], [0, 1]])
     turned = (np.rot90(each, turns) for p in pinches for each in (p, p.T) for turns in (0, 1))
     return any(ndimage.binary_hit_or_miss(shape, each).any() for each in turned)
