@@ -18,7 +18,7 @@ IN_LINE_MM = 0.01
 """Two holes line up if their centres are no further apart."""
 _WEB_MM = 1.5
 """So much laminate stays between two holes, which leaves room for a fiducial."""
-_MOST_POSES = 200  # No border has room for the pins of more.
+_MOST_POSES = 200  # No border has room for the pins of more poses.
 
 
 @lru_cache(16)
@@ -49,7 +49,8 @@ class _Drilling:
     def __init__(self, aperture: Shape, border_mm: float) -> None:
         self.line, self._apart_mm = hole_line(aperture, border_mm), hole_mm(border_mm) + _WEB_MM
         self.holes: Real = np.reshape(holes_mm(aperture, border_mm), (-1, 2))
-        self._needed = np.vstack([self.holes[:1], -self.holes[:1]])  # The others count from it.
+        # The first hole must stay, since the other holes are counted from it.
+        self._needed = np.vstack([self.holes[:1], -self.holes[:1]])
 
     def has_room(self, place: Real) -> bool:
         distances = np.linalg.norm(self._needed - place, axis=1)

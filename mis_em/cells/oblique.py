@@ -32,7 +32,7 @@ wider where the nodes are closer, so that all find a resonance that is half a de
 benchmarks/interpolated_angles.py measures the error that is left."""
 _BAND_TOLERANCE = 0.02
 _SECTOR_DEG = 90
-_DIGITS = 9  # Points that agree to so many are one.
+_DIGITS = 9  # Points that agree to so many decimals are one.
 _MIRROR = np.array([[1, -1], [-1, 1]])
 """A mirror in the x axis multiplies a transmission by these signs."""
 _MODES_BYTES = 5e8  # The layers' modes are kept for as many frequencies as fit in this.

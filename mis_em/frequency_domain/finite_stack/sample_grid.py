@@ -164,7 +164,7 @@ class SampleGrid:
         period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
         width, height = period_mm * np.array(self.cells[::-1])
         aperture = disc(width) if self.is_round else rectangle(width, height)
-        holes = tuple(holes_mm(aperture, self.border_mm))  # The usual ones stand for any pins.
+        holes = tuple(holes_mm(aperture, self.border_mm))  # They stand for any pins' holes too.
         board = PlacedBoard(Board(aperture, (), Foil.ideal(), self.border_mm, holes))
         stack, (x, y) = Stack((board,), self.surroundings), self.margins
         size = samples * self.cells[1] + 2 * x, samples * self.cells[0] + 2 * y
