@@ -6,7 +6,7 @@ import numpy as np
 
 import mis_em
 from mis_em.frequency_domain import scattering
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 GHZ, LATTICES = 12.2, (12, 24, 48)
 SHIFTS_MM = np.random.default_rng(0).uniform(0, 0.5, (6, 2)).tolist()
@@ -24,10 +24,10 @@ def errors_deg(cells, state):
 
 
 if __name__ == "__main__":
-    brief = as_brief(mis_em.make_study())
+    project = to_project(mis_em.make_study())
     print("| Worst state of | Default grid | Moved against it | Library |\n|---|---|---|---|")
     with multiprocessing.Pool() as pool:
-        for cells in brief.setting.cells(brief.families):
+        for cells in project.setting.cells:
             found = pool.starmap(errors_deg, [(cells, i) for i in range(len(cells.family.states))])
             print(
                 f"| `{cells.family.name}` | {' | '.join(f'{e:.1f}°' for e in np.max(found, 0))} |"

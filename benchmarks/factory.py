@@ -17,22 +17,19 @@ from mis_em.models import full_wave
 from mis_em.pipeline.build import build
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 STUDY = Path(__file__).parents[1] / "runs" / "factory.toml"
 
 
 def worst_db(folder, every_error):
     """[value, low or high] of the worst user, at the worst frequency of the worst stack."""
-    brief, machine = as_brief(folder), mis_em.Machine()
-    frequencies = np.linspace(*brief.study.requirements.band_ghz, 17).round(6).tolist()
-    scene = replace(build(brief, machine).scene, frequencies_ghz=tuple(frequencies))
-    scenes = [scene.off_by(errors) for errors in every_error(brief.scatter)]
+    project, machine = to_project(folder), mis_em.Machine()
+    frequencies = np.linspace(*project.requirements.band_ghz, 17).round(6).tolist()
+    scene = replace(build(project, machine).scene, frequencies_ghz=tuple(frequencies))
+    scenes = [scene.off_by(errors) for errors in every_error(project.scatter)]
     meep = full_wave.simulate(scenes, machine, silent)
-    runs = [
-        assemble(s, brief.angular_grid, brief.links, {"meep": meep(s, brief.angular_grid)})
-        for s in scenes
-    ]
+    runs = [assemble(s, {"meep": meep(s)}) for s in scenes]
     return np.min([goal_levels(each).min(axis=1) for each in runs], axis=0), all(
         each.converged.all() for each in runs
     )

@@ -9,7 +9,7 @@ from mis_em.models import full_wave
 from mis_em.pipeline.build import build
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 
 def row(point):
@@ -24,12 +24,12 @@ def main(folder, travel_mm):
     print("| Travel, mm | Gain, dB | Its bar | Beam, ° | Transmitted | Unaccounted |")
     print("|---" * 6 + "|")
     print(row(mis_em.nominal(mis_em.open_results(folder))), flush=True)
-    brief, machine = as_brief(folder), mis_em.Machine()
-    scene = build(brief, machine).scene
+    project, machine = to_project(folder), mis_em.Machine()
+    scene = build(project, machine).scene
     longer = replace(scene.numerics, tolerance_db=-100.0, max_travel_mm=float(travel_mm))
-    scene = replace(scene, poses=scene.poses[-1:], numerics=longer)
-    meep = full_wave.simulate([scene], machine, silent)(scene, brief.angular_grid)
-    print(row(assemble(scene, brief.angular_grid, brief.links, {"meep": meep}).isel(frequency=0)))
+    scene = replace(scene.only(scene.offsets[-1:]), numerics=longer)
+    meep = full_wave.simulate([scene], machine, silent)(scene)
+    print(row(assemble(scene, {"meep": meep}).isel(frequency=0)))
 
 
 if __name__ == "__main__":

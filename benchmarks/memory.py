@@ -66,14 +66,17 @@ def measure(name):
 
     import mis_em
     from mis_em.errors import TooLargeError
+    from mis_em.models.registry import MODELS
     from mis_em.pipeline.memory import need
-    from mis_em.study.load import as_brief
+    from mis_em.study.load import to_project
 
     (keys, models), machine = STUDIES[name], mis_em.Machine(cores=1)
     study, start = mis_em.make_study(keys), time.process_time()
     mis_em.plan(study, machine)
     planning, before = time.process_time() - start, psutil.Process().memory_info().rss
-    foreseen = need(as_brief(study), models.split(","), machine.cores).memory_bytes
+    foreseen = need(
+        to_project(study), [MODELS[n] for n in models.split(",")], machine.cores
+    ).memory_bytes
     resource.setrlimit(resource.RLIMIT_AS, (int(LIMIT_BYTES), int(LIMIT_BYTES)))
     try:
         with tempfile.TemporaryDirectory() as out:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mis_em
 from mis_em.pipeline import ties
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 RUNS = Path(__file__).parents[1] / "runs"
 EXAMPLES = "demo 28ghz-strip prototype-strip factory tiny-3d small-3d three-surfaces turning"
@@ -20,5 +20,7 @@ for name in sys.argv[1:] or EXAMPLES.split():
     designing = time.perf_counter() - start
     mis_em.run(study, models=["ideal", "cells", "sheets"])
     taken = time.perf_counter() - start - 2 * designing
-    planned = mis_em.plan(study).fast_seconds - ties.seconds(as_brief(study))  # That is designing.
+    planned = mis_em.plan(study).fast_seconds - ties.seconds(
+        to_project(study)
+    )  # That is designing.
     print(f"| `{name}` | {planned:.0f} | {taken:.0f} |", flush=True)

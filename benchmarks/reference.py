@@ -7,16 +7,16 @@ from mis_em.models import full_wave
 from mis_em.pipeline.build import build
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 TOLERANCE_DB = -42.0
 
 
 def scenes(study, machine):
-    brief = as_brief(study)
-    scene = build(brief, machine).scene
+    project = to_project(study)
+    scene = build(project, machine).scene
     stricter = {"grid_mm": scene.numerics.grid_mm / 2, "tolerance_db": TOLERANCE_DB}
-    return brief, scene, replace(scene, numerics=replace(scene.numerics, **stricter))
+    return project, scene, replace(scene, numerics=replace(scene.numerics, **stricter))
 
 
 def results(studies):
@@ -24,9 +24,5 @@ def results(studies):
     machine = mis_em.Machine()
     every = [scenes(study, machine) for study in studies]
     simulated = full_wave.simulate([s for _, *pair in every for s in pair], machine, silent)
-    for brief, *pair in every:
-        angular_grid, links = brief.angular_grid, brief.links
-        yield [
-            assemble(s, angular_grid, links, {"meep": simulated(s, angular_grid)}).isel(frequency=0)
-            for s in pair
-        ]
+    for _, *pair in every:
+        yield [assemble(s, {"meep": simulated(s)}).isel(frequency=0) for s in pair]

@@ -15,7 +15,7 @@ import tomli_w
 import mis_em
 from mis_em.models.full_wave import job_folders
 from mis_em.pipeline.build import build
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge import cost
 from solver_bridge.discovery import worker_environment
 
@@ -33,8 +33,8 @@ def sizes(cache):
     print("| Cells a board | Voxels | Set-up, s | ns a voxel step | Peak MB | Planned |")
     print("|---" * 6 + "|")
     for side in (8, 16, 26):
-        brief = as_brief(moire(side, [0], max_travel_mm=40.0))
-        (folder,) = job_folders(build(brief, mis_em.Machine()).scene, cache, "")
+        project = to_project(moire(side, [0], max_travel_mm=40.0))
+        (folder,) = job_folders(build(project, mis_em.Machine()).scene, cache, "")
         short_pulse = replace(folder.job.spec, bandwidth=5.0)  # so that the run can end early
         folder = replace(folder, job=replace(folder.job, spec=short_pulse))
         folder.prepare()
@@ -62,7 +62,7 @@ def corners(cache):
         path = cache / f"{count}.toml"
         path.write_text(tomli_w.dumps({"period_mm": 6.0, "states": states}))
         study = moire(16, [6], grid_mm=0.5).changed(surfaces={"ms1_cell": path, "ms2_cell": path})
-        scene, started = build(as_brief(study), mis_em.Machine()).scene, time.perf_counter()
+        scene, started = build(to_project(study), mis_em.Machine()).scene, time.perf_counter()
         job_folders(scene, cache, "")
         print(f"| {count} | {time.perf_counter() - started:.1f} |")
 

@@ -15,7 +15,7 @@ from mis_em.fields.pattern import Pattern
 from mis_em.models.sheets.model import predict
 from mis_em.pipeline.build import build
 from mis_em.results.store import to_pattern
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 
 def ranges(levels, alike):
@@ -23,11 +23,11 @@ def ranges(levels, alike):
 
 
 def row(folder):
-    brief, stored = as_brief(folder), mis_em.nominal(mis_em.open_results(folder))
+    project, stored = to_project(folder), mis_em.nominal(mis_em.open_results(folder))
     meep, ideal = stored.sel(model="meep"), stored.sel(model="ideal")
-    scene = build(brief, mis_em.Machine()).scene
-    angular_grid, started = brief.angular_grid, time.perf_counter()
-    fields = predict(scene, angular_grid).fields[:, 0]
+    scene = build(project, mis_em.Machine()).scene
+    angular_grid, started = project.setting.angular_grid, time.perf_counter()
+    fields = predict(scene).fields[:, 0]
     seconds = (time.perf_counter() - started) / len(scene.poses)
     found = [
         compare(
@@ -39,7 +39,7 @@ def row(folder):
     levels, alike = ([each[n] for each in found] for n in ("level_difference_db", "correlation"))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     both = ranges(levels, alike), ranges(ideal.level_difference_db.values, ideal.correlation.values)
-    return f"| `{brief.study.name}` | {' | '.join(both)} | {seconds:.2f} | {peak_gb:.1f} |"
+    return f"| `{project.name}` | {' | '.join(both)} | {seconds:.2f} | {peak_gb:.1f} |"
 
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ HERE, PATIENCE = Path(__file__).parent, 30
 
 def ours(scene, beam, machine):
     angular_grid = AngularGrid(np.arange(0, 91.0), np.arange(0, 360, 5.0), (beam,))
-    meep = full_wave.simulate([scene], machine, silent)(scene, angular_grid)
+    scene = replace(scene, angular_grid=angular_grid)
+    meep = full_wave.simulate([scene], machine, silent)(scene)
     return meep.fields[0, 0, :, -1] / np.sqrt(4 * np.pi / scene.aperture_area), meep
 
 
@@ -88,7 +89,7 @@ def main():
         fabrication={"copper": "ideal", "border_mm": 0.0}, sweep={"shifts_mm": ((6.0, 0.0),)}
     )
     _, scene, finer = reference.scenes(study, mis_em.Machine())
-    beam = to_angles(scene.aims[0], strip=False)
+    beam = to_angles(scene.aims[0], in_xz=False)
 
     def co_polar(field):
         return part(to_ludwig(*field, np.radians(beam[1])), scene.co_polar)

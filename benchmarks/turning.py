@@ -12,35 +12,35 @@ from mis_em.analysis.uncertainty import level_error_db
 from mis_em.fields.compare import angle_deg
 from mis_em.fields.pattern import to_angles, to_direction
 from mis_em.models.registry import MODELS
-from mis_em.pipeline.build import build, ready_to_build
+from mis_em.pipeline.build import build, with_drawn_cells
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from mis_em.study.template import EXAMPLES
 
 ROUND = {"ms1": [8, 8], "shape": "circle", "pitch_mm": 6.0}
 
 
 def built(study):
-    brief = ready_to_build(as_brief(study), mis_em.Machine(), silent)
-    return brief, build(brief, mis_em.Machine()).scene
+    project = with_drawn_cells(to_project(study), mis_em.Machine(), silent)
+    return project, build(project, mis_em.Machine()).scene
 
 
-def assembled(brief, scene, models):
+def assembled(project, scene, models):
     found = {name: MODELS[name].start([scene], mis_em.Machine(), silent) for name in models}
-    predictions = {name: predict(scene, brief.angular_grid) for name, predict in found.items()}
-    return assemble(scene, brief.angular_grid, brief.links, predictions).isel(frequency=0)
+    predictions = {name: predict(scene) for name, predict in found.items()}
+    return assemble(scene, predictions).isel(frequency=0)
 
 
 def even(*states):
     """A board of one state, for each of the isotropic family's. One takes about five minutes."""
     keys = {"surfaces": ROUND | {"ms2": "none"}, "design": {"method": "risley", "tilt_deg": 0.0}}
-    brief, first = built(mis_em.make_study(keys | {"sweep": {"turns_deg": [0, 30]}}))
+    project, first = built(mis_em.make_study(keys | {"sweep": {"turns_deg": [0, 30]}}))
     print(f"The design itself has state {first.surfaces[0].states.max()}.\n")
     print("| State | Gain, dBi | Change when turned by 30°, dB |\n|---|---|---|")
-    for state in map(int, states or range(len(brief.families[0].states))):
+    for state in map(int, states or range(len(project.setting.surfaces[0].family.states))):
         scene = first.with_states([np.full_like(first.surfaces[0].states, state)])
-        run = assembled(brief, scene, ("ideal", "meep"))
+        run = assembled(project, scene, ("ideal", "meep"))
         still, turned = run.aimed_gain_dbi.sel(model="meep").values
         bar = level_error_db(run)[1].item()
         print(f"| {state} | {still:.2f} | {turned - still:+.2f} ± {bar:.1f} |", flush=True)
@@ -48,12 +48,12 @@ def even(*states):
 
 def risley(*offsets):
     """The example's poses, one at a time: one that lies aslant takes 20 minutes on a core."""
-    brief, whole = built(EXAMPLES / "risley.toml")
+    project, whole = built(EXAMPLES / "risley.toml")
     columns = "Turns, ° | Vector sum θ, φ | Meep's θ, φ | Between, ° | Gain, dBi | Stray lobe, dB"
     print(f"| {columns} | Less `ideal` | Less `sheets` | Correlation |\n" + "|---" * 9 + "|")
     for offset in map(int, offsets or range(len(whole.poses))):
-        run = assembled(brief, whole.only([offset]), ("ideal", "sheets", "meep"))
-        print(risley_row(run, brief.study.design.tilt_deg), flush=True)
+        run = assembled(project, whole.only([offset]), ("ideal", "sheets", "meep"))
+        print(risley_row(run, project.method.tilt_deg), flush=True)
 
 
 def risley_row(run, tilt_deg):

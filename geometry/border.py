@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from geometry.copper import Shape, disc, is_round, rectangle, size_mm
+from geometry.surroundings import IN_FRAME, Surroundings
 
 HOLE_PITCH_MM, NARROWEST_BORDER_MM = 6.0, 1.2
 Holes = tuple[tuple[float, float], ...]
@@ -47,15 +48,17 @@ def holes_mm(aperture: Shape, border_mm: float) -> list[tuple[float, float]]:
     return [(x, y) for y in ys for x in (xs if y in (ys[0], ys[-1]) else (xs[0], xs[-1]))]
 
 
-def outline(aperture: Shape, border_mm: float, *, strip: bool = False) -> Shape:
-    """Return the board's shape. That of a `strip` is the one row that repeats along y."""
+def outline(aperture: Shape, border_mm: float, surroundings: Surroundings = IN_FRAME) -> Shape:
+    """Return the board's shape. That of a strip is the one row that repeats along y."""
     (width, height), (x, y) = size_mm(aperture), aperture.envelope.centroid.coords[0]
-    width, height = width + 2 * border_mm, height + 2 * border_mm * (not strip)
+    width, height = width + 2 * border_mm, height + 2 * border_mm * (not surroundings.periodic[1])
     centred = disc(width) if is_round(aperture) else rectangle(width, height)
     return shapely.affinity.translate(centred, x, y)
 
 
-def laminate(aperture: Shape, border_mm: float, holes: Holes, *, strip: bool = False) -> Shape:
+def laminate(
+    aperture: Shape, border_mm: float, holes: Holes, surroundings: Surroundings = IN_FRAME
+) -> Shape:
     """Return the `outline` less its `holes`.
 
     A strip's row gets one hole a side, with its share of the area if the holes have another pitch.
@@ -63,7 +66,9 @@ def laminate(aperture: Shape, border_mm: float, holes: Holes, *, strip: bool = F
     if not border_mm:
         return aperture
     centres, radius_mm = list(holes), hole_mm(border_mm) / 2
-    if strip:
+    if surroundings.periodic[1]:
         centres = [(pick(x for x, _ in holes), aperture.centroid.y) for pick in (min, max)]
         radius_mm *= min(size_mm(aperture)[1] / HOLE_PITCH_MM, 2) ** 0.5
-    return outline(aperture, border_mm, strip=strip) - shapely.MultiPoint(centres).buffer(radius_mm)
+    return outline(aperture, border_mm, surroundings) - shapely.MultiPoint(centres).buffer(
+        radius_mm
+    )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from geometry.copper import Shape
 
+States = NDArray[np.int_]
 NO_CELL = -1
 """This state stands where a round board has bare laminate in place of a cell."""
 
@@ -23,7 +24,7 @@ class CellArray:
     period_mm: float
     shapes: tuple[tuple[Shape, ...], ...]
     """The copper [state][layer] is drawn in mm from the cell's lowest corner."""
-    states: NDArray[np.int_]
+    states: States
     """Each [row, column] holds this state, or `NO_CELL`."""
 
 

@@ -114,8 +114,8 @@ class Stack:
 
     def laminate(self, placed: PlacedBoard) -> Shape:
         """Return the shape within which one of the boards has dielectric, where it stands."""
-        board, strip = placed.board, self.surroundings.periodic[1]
-        shape = laminate(board.aperture, board.border_mm, board.holes_mm, strip=strip)
+        board = placed.board
+        shape = laminate(board.aperture, board.border_mm, board.holes_mm, self.surroundings)
         return placed.pose.place(shape)
 
     @property

@@ -19,7 +19,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from solver_bridge.job import Job
-from solver_bridge.near_field import NearField
+from solver_bridge.near_field import NearField, load_outputs
 from solver_bridge.symmetry import half_turn_sign, half_turned, is_flipped
 from solver_bridge.worker import files
 from solver_bridge.worker.files import is_finished as is_finished
@@ -111,7 +111,7 @@ def is_running(folder: Path) -> bool:
 
 def keep_result(folder: Path, cache: Path) -> str:
     """Copy a batch's result into a cache under the Meep that really made it, and return that."""
-    version: str = NearField.load(folder).status["meep_version"]
+    version: str = json.loads(str(load_outputs(folder)["status"]))["meep_version"]
     copy_result(folder, _place(cache, folder.name.partition("-")[0], version))
     return version
 
@@ -138,9 +138,6 @@ class Origin(NamedTuple):
 
     folder: Path
     half_turn_sign: int = 0
-
-    def result(self) -> NearField:
-        return NearField.load(self.folder).half_turned(self.half_turn_sign)
 
 
 def share_twins(folders: Sequence[JobFolder]) -> list[Origin]:

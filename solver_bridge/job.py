@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +12,13 @@ from numpy.typing import NDArray
 from geometry import border
 from geometry.copper import is_round
 from geometry.stack import Stack
+from geometry.surroundings import OPEN_AIR
+from solver_bridge.errors import SolverError
 from solver_bridge.layered import Cover, Drive
 from solver_bridge.mesh import media, stability
 from solver_bridge.mesh.column import GROWTH, LONGEST_STEP, Column
 from solver_bridge.mesh.pixels import to_pixels
 from solver_bridge.symmetry import mirrors
-from solver_bridge.worker import files
 from solver_bridge.worker.medium import Medium, pack
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
 from solver_bridge.worker.spec import Spec
@@ -55,11 +55,6 @@ class Job:
     def medium(self) -> Medium:
         return Medium(self.spec, self.images)
 
-    @classmethod
-    def load(cls, folder: Path) -> Job:
-        spec = Spec.from_json((folder / files.SPEC).read_text())
-        return cls(spec, np.load(folder / files.CURRENT, allow_pickle=False))
-
 
 def build_job(
     stack: Stack,
@@ -95,13 +90,15 @@ def build_job(
 
 def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) -> Spec:
     """A job with nothing in it yet, which is enough to size it."""
+    if stack.surroundings == OPEN_AIR:
+        raise SolverError("Meep is driven through the frame's opening, so a stack needs its frame")
     grid, periodic = numerics.grid_mm, (*stack.surroundings.periodic, False)
     column = _column(stack, frequencies_ghz, grid)
     corner, size = media.opening_box(stack, grid)
     columns, rows = (to_pixels(side, grid, "the aperture's side") for side in size)
     edges = (  # With no holes, which take seconds to cut in a large board.
         each.pose.place(
-            border.outline(each.board.aperture, each.board.border_mm, strip=periodic[1])
+            border.outline(each.board.aperture, each.board.border_mm, stack.surroundings)
         )
         for each in stack.boards
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from solver_bridge.job import Job
 from solver_bridge.layered import Cover
 from solver_bridge.worker import convergence, files, layout, radiation
 from solver_bridge.worker.radiation import Face
+from solver_bridge.worker.spec import Spec
 
 
 class Cut(NamedTuple):
@@ -38,8 +40,9 @@ class NearField:
     watched_errors_db: Real
     """The same in the job's watched directions alone."""
     patterns: Complex
-    """[time, probed frequency, 2, direction]: the far field so far. Empty before version 3."""
+    """[time, probed frequency, 2, direction]: the far field so far."""
     powers: dict[str, Real]
+    """By frequency, the power "absorbed" and "returned", in the units of `source_power`."""
     status: dict[str, Any]
     on_cut: Real
     """What the worker's monitor of the cut gave. Empty if it had none."""
@@ -47,21 +50,30 @@ class NearField:
 
     @classmethod
     def load(cls, folder: Path) -> NearField:
-        job = Job.load(folder)
-        with (folder / files.NEAR_FIELD).open("rb") as file, np.load(file) as stored:
-            arrays = [stored[f"arr_{i}"] for i in range(1 + len(layout.hood(job.spec)))]
-            status = json.loads(str(stored["status"]))
-            # One pulse serves many frequencies, so its current leaves out the cover's transfer.
-            gains = [_cover(job, i).transfer()[0] for i in range(len(job.spec.frequencies_ghz))]
-            arrays = [(array.T * gains).T.astype(np.complex64) for array in arrays]
-            errors = stored["errors_db"], stored.get("watched_errors_db", stored["errors_db"])
-            # Version 3 added these.
-            later = (
-                stored.get("patterns", np.zeros(0, complex)),
-                {n: stored[n] for n in ("absorbed", "returned") if n in stored},
-            )
-            on_cut = stored.get("cut", np.zeros(0))
-            return cls(job, arrays, stored["times_mm"], *errors, *later, status, on_cut)
+        spec = Spec.from_json((folder / files.SPEC).read_text())
+        return cls.of(spec, folder, load_outputs(folder))
+
+    @classmethod
+    def of(cls, spec: Spec, folder: Path, outputs: Mapping[str, Any]) -> NearField:
+        """Scale the arrays that the worker wrote to the job's incident wave."""
+        job = Job(spec, np.load(folder / files.CURRENT, allow_pickle=False))
+        # One pulse serves many frequencies, so its current leaves out the cover's transfer.
+        gains = np.array([_cover(job, i).transfer()[0] for i in range(len(spec.frequencies_ghz))])
+        faces = (outputs[f"arr_{i}"] for i in range(1 + len(layout.hood(spec))))
+        arrays = [(face.T * gains).T.astype(np.complex64) for face in faces]
+        pixel = np.prod([each[0] for each in layout.to_aperture_face(spec, arrays[0][0]).weights])
+        measured = outputs.keys() & {"absorbed", "returned"}
+        return cls(
+            job=job,
+            arrays=arrays,
+            times_mm=outputs["times_mm"],
+            errors_db=outputs["errors_db"],
+            watched_errors_db=outputs["watched_errors_db"],
+            patterns=outputs["patterns"],
+            powers={name: outputs[name] * pixel * np.abs(gains) ** 2 for name in measured},
+            status=json.loads(str(outputs["status"])),
+            on_cut=outputs.get("cut", np.zeros(0)),
+        )
 
     def half_turned(self, sign: int) -> NearField:
         """The result of the job that is this one turned about z, with its source times `sign`."""
@@ -122,13 +134,6 @@ class NearField:
         density = -(self.arrays[0][index] * current.conj()).real.sum(axis=0)
         return float(face.weights[0] @ density @ face.weights[1])
 
-    def power(self, name: str, index: int) -> float:
-        """One of the `powers`, in the same units."""
-        pixel = np.prod([weights[0] for weights in self._aperture(index).weights])
-        return float(
-            self.powers[name][index] * pixel * abs(_cover(self.job, index).transfer()[0]) ** 2
-        )
-
     def _aperture(self, index: int) -> Face:
         return layout.to_aperture_face(self.job.spec, self.arrays[0][index])
 
@@ -141,6 +146,12 @@ class NearField:
             faces, k, theta, phi, dimensions=dimensions, frame=dimensions > 1
         )
         return (self.half_turn_sign or 1) * field
+
+
+def load_outputs(folder: Path) -> dict[str, Any]:
+    """Return the arrays of a finished job by name, as its worker wrote them."""
+    with (folder / files.NEAR_FIELD).open("rb") as file, np.load(file) as stored:
+        return dict(stored)
 
 
 def _cover(job: Job, index: int) -> Cover:

@@ -23,7 +23,7 @@ from geometry.stack_up import StackUp
 from geometry.surroundings import UNIT_CELL
 from mis_em.cli.main import main
 from mis_em.pipeline.build import build
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge import openems
 from solver_bridge.cache import JobFolder
 from solver_bridge.discovery import installed_python
@@ -102,7 +102,7 @@ def tabled(folder, ms1_deg, ms2_deg, **sections):
 
 
 def scene_of(a_study):
-    return build(as_brief(a_study), mis_em.Machine()).scene
+    return build(to_project(a_study), mis_em.Machine()).scene
 
 
 def on_default_cells(base=TINY, **sections):
@@ -110,7 +110,7 @@ def on_default_cells(base=TINY, **sections):
     others = {
         name: keys for name, keys in sections.items() if name not in ("substrate", "fabrication")
     }
-    return as_brief(study(base, **sections)).setting.with_surfaces(
+    return to_project(study(base, **sections)).setting.with_cells_of(
         scene_of(study(base, **others)).surfaces
     )
 

@@ -10,13 +10,12 @@ import xarray as xr
 
 from geometry.arrays import Real
 from mis_em.cells.family import highest_ghz
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.compare import angle_deg
 from mis_em.fields.pattern import Direction, Pattern
+from mis_em.models.model import Solver
 from mis_em.models.prediction import Prediction
-from mis_em.models.registry import SHEETS
+from mis_em.models.registry import solver_among
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, counting, in_parallel
 
 DROPS_DB = 1.0, 3.0
@@ -25,7 +24,6 @@ _BEYOND = 0.01 * np.arange(1, 11)  # of the design frequency. Longer steps pass 
 
 def bandwidths(
     scene: Scene,
-    angular_grid: AngularGrid,
     band_ghz: Sequence[float],
     predictions: Mapping[str, Prediction],
     cores: int,
@@ -35,7 +33,7 @@ def bandwidths(
     aims, listed = scene.aims, scene.frequencies_ghz
     patterns = {
         name: [
-            [Pattern.of(angular_grid, field, scene.co_polar) for field in row]
+            [Pattern.of(scene.angular_grid, field, scene.co_polar) for field in row]
             for row in each.fields
         ]
         for name, each in predictions.items()
@@ -49,16 +47,19 @@ def bandwidths(
     reference = list(predictions)[-1]
     scan = dict(zip(listed, gains[reference], strict=True))
     centre = scan[scene.frequency_ghz]
-    for way, edge in ((-1, 0), (1, -1)) if SHEETS.name in predictions else ():
+    quick = solver_among(predictions)
+    for way, edge in (-1, 0), (1, -1):
+        if not (quick and quick.solver):
+            break
         on_this_side = [
             gain for ghz, gain in scan.items() if way * (ghz - scene.frequency_ghz) >= 0
         ]
         holds = np.min(on_this_side, axis=0) > centre - max(DROPS_DB)
-        missed = gains[reference][edge] - gains[SHEETS.name][edge]
+        missed = gains[reference][edge] - gains[quick.name][edge]
         for ghz in counting(_further(scene, listed[edge], way), "Scanning the band", report):
             if not (going := np.flatnonzero(holds).tolist()):
                 break
-            gain = partial(_gain_db, SceneSolver.of(scene, ghz), angular_grid, aims)
+            gain = partial(_gain_db, quick.solver(scene, ghz), scene)
             scan[ghz] = np.full(len(aims), np.nan)
             scan[ghz][going] = missed[going] + in_parallel(gain, going, cores)
             holds &= scan[ghz] > centre - max(DROPS_DB)
@@ -92,11 +93,9 @@ def _further(scene: Scene, edge_ghz: float, way: int) -> list[float]:
     return [ghz for ghz in every.tolist() if ghz < most_ghz]
 
 
-def _gain_db(
-    solver: SceneSolver, angular_grid: AngularGrid, aims: Sequence[Direction], offset: int
-) -> float:
-    field, _ = solver.radiate(offset, angular_grid)
-    return Pattern.of(angular_grid, field, solver.scene.co_polar).gain_db(aims[offset])
+def _gain_db(solver: Solver, scene: Scene, offset: int) -> float:
+    field, _ = solver.radiate(offset)
+    return Pattern.of(scene.angular_grid, field, scene.co_polar).gain_db(scene.aims[offset])
 
 
 def _edges(

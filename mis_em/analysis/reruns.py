@@ -11,7 +11,6 @@ import xarray as xr
 from mis_em.fields.compare import pointing_error_deg
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.units import decibels
-from mis_em.models.registry import FULL_WAVE
 from mis_em.results.store import nominal, to_pattern
 from solver_bridge.job import Numerics
 
@@ -35,7 +34,8 @@ def with_errors(
     results: xr.Dataset, rerun: xr.Dataset, check: str, offset: int, finer: int
 ) -> xr.Dataset:
     """Add what the `rerun` of one offset shows, in the place of that error's estimate."""
-    first = nominal(results).sel(model=FULL_WAVE.name)
+    model = rerun.model.item()
+    first = nominal(results).sel(model=model)
     results, one = results.assign_coords(check=list(CHECKS)), first.sel(offset=offset)
     # Part of the grid's error is still there. Corners converge no faster than at first order.
     scale = finer / (finer - 1) if check == "grid" else 1
@@ -49,7 +49,7 @@ def with_errors(
         unscaled = name == "check_truncation_error_db"
         results[name].loc[{"check": check, "offset": offset}] = change * (1 if unscaled else scale)
     where = json.loads(results.attrs["nominal"]) | {"frequency": one.frequency.item()}
-    where |= {"model": FULL_WAVE.name, "offset": offset, "cause": check}
+    where |= {"model": model, "offset": offset, "cause": check}
     for name in fields.keys() & results.keys():
         if check == "grid" or "cause" in results[name].dims:
             results[name].loc[{n: where[n] for n in results[name].dims if n in where}] = (

@@ -7,10 +7,11 @@ from typing import Literal
 
 import xarray as xr
 
-from mis_em.analysis.goals import GAIN, SNR, sense
+from mis_em.analysis.goals import sense
 from mis_em.analysis.uncertainty import worst_cases
 from mis_em.analysis.verdict import CLOSE, FAIL, Judgement, Verdict, judged_band
-from mis_em.models.registry import CELLS, IDEAL
+from mis_em.results.models import model_that_sees
+from mis_em.results.requirements import GAIN, SNR
 
 Step = Literal["design", "cells", "stack", "band", "error"]
 
@@ -36,15 +37,15 @@ def shortfall(results: xr.Dataset, judged: Judgement) -> Shortfall:
     """Of a figure of the pattern's shape, which has no budget in dB."""
     band, name, last = judged_band(results), judged.requirement, results.attrs["reference_model"]
     centre = band.sel(frequency=[results.attrs["design_frequency_ghz"]])
-    steps: dict[Step, tuple[xr.Dataset, str]] = {
-        "design": (centre, IDEAL.name),
-        "cells": (centre, CELLS.name),
+    steps: dict[Step, tuple[xr.Dataset, str | None]] = {
+        "design": (centre, model_that_sees(results, "phases")),
+        "cells": (centre, model_that_sees(results, "cells")),
         "stack": (centre, last),
         "band": (band, last),
     }
     before, is_known = None, True
     for step, (where, model) in steps.items():
-        if model not in results.model:
+        if model is None:
             is_known = False
             continue
         value = worst_cases(where, [name], model)[name][0]

@@ -1,8 +1,11 @@
-"""The figures of stacks within the tolerances: their spread from sheets, their centre from Meep."""
+"""The figures of stacks within the tolerances: their spread from a quick model.
+
+Their centre comes from the model that gives the verdict, if one ran.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,27 +16,32 @@ from mis_em.analysis.goals import Goals, sense, worst
 from mis_em.analysis.tolerances import EXTREMES, Errors, Scatter
 from mis_em.analysis.uncertainty import worst_cases
 from mis_em.analysis.yields import costs, limiting
-from mis_em.frequency_domain import WORST_RESIDUAL
+from mis_em.models.model import Model
 from mis_em.models.prediction import Prediction, Predictor
-from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
-from mis_em.models.sheets.adaptor import SceneSolver
+from mis_em.models.users import scheduled
 from mis_em.progress import Reporter, in_parallel
 from mis_em.results.assemble import assemble
 
 CORNERS_IN_MEEP = 2
 Anchor = tuple[Prediction, Prediction]
-"""Of the exact stack, by sheets and by Meep."""
-InMeep = Callable[[Sequence[Scene]], Predictor | None]
-"""Gives Meep's results for these scenes, if they can be had."""
+"""The exact stack's far fields in the quick model, and in the one that gives the verdict."""
 
 
 class Anchored:
-    """The sheets model, plus what it misses of Meep's far field for the exact stack."""
+    """A quick model, plus what it misses of the judging model's far field for the exact stack."""
 
     def __init__(
-        self, scene: Scene, goals: Goals, anchor: Anchor | None, cores: int, report: Reporter
+        self,
+        scene: Scene,
+        goals: Goals,
+        quick: Model,
+        anchor: Anchor | None,
+        cores: int,
+        report: Reporter,
     ) -> None:
+        assert quick.solver
+        self._solver = quick.solver
         self._scene, self._goals, self._anchor = scene, goals, anchor
         self._cores, self._report = cores, report
 
@@ -44,38 +52,41 @@ class Anchored:
 
     def _figures(self, errors: Errors) -> tuple[list[float], bool]:
         # No solution starts from the exact stack's: it would lag, and narrow the spread.
-        built, goals, by_frequency, residuals = self._scene.off_by(errors), self._goals, [], []
+        built, goals, by_frequency, settled = self._scene.off_by(errors), self._goals, [], []
         for ghz in goals.band_ghz:
-            solver, fields = SceneSolver.of(built, ghz), {}
+            solver, fields = self._solver(built, ghz), {}
             for offset in goals.offsets(self._scene):
-                field, residual = solver.radiate(offset, goals.angular_grid)
+                field, converged = solver.radiate(offset)
                 fields[offset] = self._anchored(field, ghz, offset)
-                residuals.append(residual)
+                settled.append(converged)
             by_frequency.append(goals.figures(self._scene, ghz, fields))
         figures = [worst(n, (each[n] for each in by_frequency)) for n in goals.requirements]
-        return figures, max(residuals) <= WORST_RESIDUAL
+        return figures, all(settled)
 
     def _anchored(self, field: Complex, ghz: float, offset: int) -> Complex:
         """In fields and not in dB, so that a null which moves away takes no error with it."""
         if self._anchor is None:
             return field
-        exact, meep = (
+        exact, judged = (
             each.fields[offset, self._scene.frequencies_ghz.index(ghz)] for each in self._anchor
         )
-        to_meep, to_ours = (np.exp(1j * np.angle(np.vdot(exact, each))) for each in (meep, field))
-        return np.asarray(to_meep * field + to_ours * (meep - to_meep * exact))
+        to_judged, to_ours = (
+            np.exp(1j * np.angle(np.vdot(exact, each))) for each in (judged, field)
+        )
+        return np.asarray(to_judged * field + to_ours * (judged - to_judged * exact))
 
 
 def spread(
     scene: Scene,
     goals: Goals,
     scatter: Scatter,
+    quick: Model,
     anchor: Anchor | None,
     cores: int,
     report: Reporter,
 ) -> xr.Dataset:
     """Random stacks, each quantity's extremes, and the corners of the costliest, worst first."""
-    model, drawn = Anchored(goals.pinned(scene), goals, anchor, cores, report), scatter.drawn()
+    model, drawn = Anchored(scheduled(scene), goals, quick, anchor, cores, report), scatter.drawn()
     nominal = scene.assembly.quantities
     quantities = list(dict.fromkeys([*scene.assembly.values, *scatter.varied]))
 
@@ -117,18 +128,14 @@ def worst_corners(scene: Scene, goals: Goals, found: xr.Dataset) -> list[Scene]:
     ]
 
 
-def with_meep(
-    found: xr.Dataset, corners: Sequence[Scene], goals: Goals, meep: Predictor
+def with_checked_corners(
+    found: xr.Dataset, corners: Sequence[Scene], goals: Goals, model: str, predictor: Predictor
 ) -> xr.Dataset:
+    """Add the figures of the `worst_corners` in the model that gives the verdict."""
     figures = np.full((*found.corner_figure.shape, 3), np.nan)
     converged = np.ones(len(figures), bool)
     for i, scene in enumerate(corners):
-        one = assemble(
-            scene,
-            goals.angular_grid,
-            goals.links,
-            {FULL_WAVE.name: meep(scene, goals.angular_grid)},
-        )
+        one = assemble(scene, {model: predictor(scene)})
         cases = worst_cases(one, goals.requirements)
         figures[i], converged[i] = [cases[n] for n in goals.requirements], one.converged.all()
     return found.assign(

@@ -11,13 +11,11 @@ import xarray as xr
 
 from geometry.arrays import Real
 from mis_em.design import risley
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.compare import angle_deg, beam_near
 from mis_em.fields.pattern import Direction, Pattern, to_angles, to_direction
+from mis_em.models.model import Model
 from mis_em.models.prediction import Prediction
-from mis_em.models.registry import SHEETS
-from mis_em.models.scene import Scene, with_poses
-from mis_em.models.sheets.adaptor import SceneSolver
+from mis_em.models.scene import Scene
 from mis_em.progress import Reporter, in_parallel
 from mis_em.results.poses import pose_columns
 
@@ -30,7 +28,7 @@ _MOST_TURN_DEG = 15.0
 
 class Row(NamedTuple):
     poses: Real
-    """[surface, x or y or angle]."""
+    """[part, x or y or angle]."""
     error_deg: float
     gain_dbi: float
     is_simulated: bool
@@ -38,8 +36,8 @@ class Row(NamedTuple):
 
 def steering_table(
     scene: Scene,
-    angular_grid: AngularGrid,
     predictions: Mapping[str, Prediction],
+    quick: Model,
     *,
     slides: bool,
     cores: int,
@@ -50,24 +48,24 @@ def steering_table(
     Each starts from its best offset. If the design `slides` or turns, sheets finds one nearby.
     """
     index, aims = scene.frequencies_ghz.index(scene.frequency_ghz), scene.aims
-    users = (to_direction(*user) for user in angular_grid.users_deg)
+    users = (to_direction(*user) for user in scene.angular_grid.users_deg)
     wanted = [(float(u), float(v)) for u, v in users] or aims
-    models = list(predictions)[-1], SHEETS.name
+    models = list(predictions)[-1], quick.name
     real, fast = (
         [
-            Pattern.of(angular_grid, field, scene.co_polar)
+            Pattern.of(scene.angular_grid, field, scene.co_polar)
             for field in predictions[name].fields[:, index]
         ]
         for name in models
     )
     point = (
-        partial(_slid, scene, real, fast)
+        partial(_slid, scene, quick, real, fast)
         if slides and len(aims) > 1
         else partial(_as_it_is, scene, real)
     )
     rows = in_parallel(point, wanted, cores, "Steering", report)
     poses, errors, gains, simulated = map(np.array, zip(*rows, strict=True))
-    theta, phi = np.transpose([to_angles(each, scene.strip) for each in wanted])
+    theta, phi = np.transpose([to_angles(each, scene.surroundings.is_strip) for each in wanted])
     columns = {"theta_deg": theta, "phi_deg": phi}
     columns |= {name.replace("shift_", ""): v for name, v in pose_columns(scene, poses).items()}
     columns |= {"error_deg": errors, "gain_dbi": gains, "is_simulated": simulated}
@@ -78,14 +76,17 @@ def _as_it_is(scene: Scene, real: list[Pattern], wanted: Direction) -> Row:
     """An offset may serve several users, each with a lobe of its own."""
     offset = _best_offset(real, wanted)
     error_deg = min(angle_deg(wanted, top) for _, top in real[offset].lobes)
-    return Row(np.array(scene.poses[offset], float), error_deg, real[offset].gain_db(wanted), True)
+    return Row(scene.pose_array[offset], error_deg, real[offset].gain_db(wanted), True)
 
 
-def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direction) -> Row:
+def _slid(
+    scene: Scene, quick: Model, real: list[Pattern], fast: list[Pattern], wanted: Direction
+) -> Row:
     """Newton's method, with the ideal model's slope and what sheets misses at the best offset."""
+    assert quick.solver
     offset = _best_offset(real, wanted)
-    first, start = real[offset], np.array(scene.poses[offset], float)
-    slope, reach = (_by_turning if scene.home_deg else _by_sliding)(scene, start)
+    first, start = real[offset], scene.pose_array[offset]
+    slope, reach = (_by_turning if scene.turns else _by_sliding)(scene, start)
     beam = beam_near(first, wanted)
     own = beam_near(fast[offset], beam)
     missed, missed_db = np.subtract(beam, own), first.gain_db(beam) - fast[offset].gain_db(own)
@@ -96,8 +97,8 @@ def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direct
             break
         poses = best.poses + np.tensordot(np.subtract(wanted, beam), slope, 1)
         poses = poses.clip(start - reach, start + reach).round(_DECIMALS)
-        there = with_poses(scene.only([offset]), poses[None])
-        field, _ = SceneSolver.of(there, scene.frequency_ghz).radiate(0, first.angular_grid)
+        there = scene.only([offset]).with_poses(poses[None])
+        field, _ = quick.solver(there, scene.frequency_ghz).radiate(0)
         pattern = Pattern.of(first.angular_grid, field, scene.co_polar)
         top = beam_near(pattern, (u, v))
         beam = top[0] + missed[0], top[1] + missed[1]
@@ -109,8 +110,8 @@ def _slid(scene: Scene, real: list[Pattern], fast: list[Pattern], wanted: Direct
 
 
 def _by_sliding(scene: Scene, start: Real) -> tuple[Real, Real]:
-    """How a pose changes with the beam, [u or v, surface, 3], and how far it may."""
-    poses, aims = np.reshape(scene.poses, (-1, start.size)), np.array(scene.aims)
+    """How a pose changes with the beam, [u or v, part, 3], and how far it may."""
+    poses, aims = scene.pose_array.reshape(-1, start.size), np.array(scene.aims)
     slope = np.linalg.lstsq(aims - aims.mean(axis=0), poses - poses.mean(axis=0), rcond=1e-2)[0]
     return slope.reshape(2, *start.shape), np.ptp(poses, axis=0).reshape(start.shape) / 4
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import xarray as xr
 
 from mis_em.analysis.uncertainty import goal_levels
-from mis_em.analysis.verdict import YIELD, Verdict, judge, judged_band, requirements
+from mis_em.analysis.verdict import Verdict, judge, judged_band
 from mis_em.findings.finding import blocking
-from mis_em.models.registry import FULL_WAVE, SHEETS
+from mis_em.models.registry import MODELS
 from mis_em.results.findings import findings_of
+from mis_em.results.requirements import Requirements
 from mis_em.results.store import nominal
 
 
@@ -41,7 +42,7 @@ def swept_quantities(results: xr.Dataset) -> list[str]:
 
 def sweeps(results: xr.Dataset) -> list[Swept]:
     """A band's own frequencies are no sweep."""
-    has_list = json.loads(results.attrs["study"])["sweep"].get("frequencies_ghz")
+    has_list = results.attrs["sweeps_frequency"]
     names = (name for name in swept_quantities(results) if has_list or name != "frequency")
     return [along(results, name, results.attrs["reference_model"]) for name in names]
 
@@ -49,7 +50,7 @@ def sweeps(results: xr.Dataset) -> list[Swept]:
 def along(results: xr.Dataset, quantity: str, model: str, *, judged: bool = True) -> Swept:
     """Over the band, unless it is the frequency that is swept."""
     values = results[quantity].values.tolist()
-    limits = {name: limit for name, limit in requirements(results).items() if name != YIELD}
+    limits = Requirements.of(results).limits
     worst_db, outcomes, judged = [], [], judged and not blocking(findings_of(results))
     for value in values:
         if quantity == "frequency":
@@ -57,6 +58,6 @@ def along(results: xr.Dataset, quantity: str, model: str, *, judged: bool = True
         else:
             band = judged_band(results.sel({quantity: value}))
         worst_db.append(goal_levels(band, model).min(axis=1).tolist())
-        if judged and limits and model in (SHEETS.name, FULL_WAVE.name):
+        if judged and limits and MODELS[model].sees == "stack":
             outcomes.append(Verdict(tuple(judge(band, limits, model))).outcome)
     return Swept(quantity, model, values, worst_db, outcomes)

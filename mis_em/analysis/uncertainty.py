@@ -1,4 +1,7 @@
-"""The interval that holds each of Meep's figures, from the error of its far field."""
+"""The interval that holds each figure, from the error of the far field that a model gives.
+
+Unless a function is given a model, it takes the last and most faithful one in the results.
+"""
 
 from __future__ import annotations
 
@@ -8,42 +11,29 @@ import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
-from mis_em.analysis.goals import (
-    CROSS_POLAR,
-    GAIN,
-    NO_LOBE_DB,
-    POINTING,
-    SIDE_LOBE,
-    SNR,
-    VARIATION,
-    worst,
-)
+from mis_em.analysis.goals import NO_LOBE_DB, worst
 from mis_em.fields.compare import RIVAL_LOBE_DB, angle_deg
 from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
-from mis_em.models.registry import FULL_WAVE
 from mis_em.results.aims import aims_at_users, judged_offsets
+from mis_em.results.models import model_names
+from mis_em.results.requirements import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR, VARIATION
 from mis_em.results.snr import total
 from mis_em.results.store import to_pattern
 
 _LEAST_SHARE = 1e-3  # of a field that an interval reaches down to
 
 
-def has_error_bars(results: xr.Dataset) -> bool:
-    """Before version 3, Meep's copper acted wider than drawn, by an error that was not bounded."""
-    return "field_error" in results
-
-
 def intervals(
-    point: xr.Dataset, model: str = FULL_WAVE.name, *, pointing: bool = True
+    point: xr.Dataset, model: str | None = None, *, pointing: bool = True
 ) -> dict[str, Real]:
     """[3, case] of each figure: its value, and the least and the most that it may be.
 
     `point` is nominal results. The cases are the offsets, or for an SNR the users. A fast model's
     error is not known, so its three are alike. The `pointing` takes longest.
     """
-    one = point.sel(model=model)
+    one = _in_model(point, model)
     peak, anywhere = 10 ** (one.gain_dbi.values / 20), _field_errors(one)[0]
     found = {"aimed_gain_dbi": _aimed_gain(one), "gain_dbi": _around(peak, anywhere)}
     for name in ("side_lobe_db", "cross_polar_db"):
@@ -56,19 +46,14 @@ def intervals(
             [_pointing(one.isel(offset=i), *aim) for i, aim in enumerate(aims)]
         )
     if "snr" in one:
-        planned = one[[name for name in ("snr", "snr_low", "snr_high") if name in one]]
-        planned = planned.sel(offset=point.planned_offset)
-        bounds = (
-            planned.get("snr_low", _LEAST_SHARE**2 * planned.snr),
-            planned.get("snr_high", planned.snr / _LEAST_SHARE**2),
-        )
-        bounds = bounds if model == FULL_WAVE.name else (planned.snr, planned.snr)
-        found["snr_db"] = decibels(np.array([planned.snr, *bounds]))
+        bounds = [one.get(name, one.snr) for name in ("snr", "snr_low", "snr_high")]
+        planned = [each.sel(offset=point.planned_offset) for each in bounds]
+        found["snr_db"] = decibels(np.array(planned))
     return found
 
 
 def worst_cases(
-    band: xr.Dataset, requirements: Collection[str], model: str = FULL_WAVE.name
+    band: xr.Dataset, requirements: Collection[str], model: str | None = None
 ) -> dict[str, list[float]]:
     """By requirement, over all of its frequencies: the worst value, and its least and most."""
     points = (band.sel(frequency=ghz) for ghz in band.frequency.values)
@@ -80,12 +65,12 @@ def worst_cases(
     }
 
 
-def levels(point: xr.Dataset, model: str = FULL_WAVE.name) -> Real:
+def levels(point: xr.Dataset, model: str | None = None) -> Real:
     """[3, goal]: the users' SNRs, or else the gains at the aims."""
     return intervals(point, model, pointing=False)["snr_db" if "snr" in point else "aimed_gain_dbi"]
 
 
-def goal_levels(band: xr.Dataset, model: str = FULL_WAVE.name) -> Real:
+def goal_levels(band: xr.Dataset, model: str | None = None) -> Real:
     """The `levels`, at their worst over its frequencies."""
     every = [levels(band.sel(frequency=ghz), model) for ghz in band.frequency.values]
     return np.asarray(np.min(every, axis=0))
@@ -98,11 +83,11 @@ def corner_levels(results: xr.Dataset) -> Real:
     return np.transpose(results["corner_meep_figure"].isel(requirement=0).dropna("corner").values)
 
 
-def cases(point: xr.Dataset, model: str, *, pointing: bool) -> dict[str, Real]:
+def cases(point: xr.Dataset, model: str | None, *, pointing: bool) -> dict[str, Real]:
     """By requirement, [3, case]: the `intervals` of all that it is asked of."""
     bars = intervals(point, model, pointing=pointing and not aims_at_users(point))
     if aims_at_users(point):
-        bars |= _towards_users(point.sel(model=model), pointing=pointing)
+        bars |= _towards_users(_in_model(point, model), pointing=pointing)
     gain, judged = bars["aimed_gain_dbi"], judged_offsets(point)
     between = np.array([a[:, None] - b for a, b in zip(gain, gain[[0, 2, 1]], strict=True)])
     found = {
@@ -135,13 +120,13 @@ def _towards_users(one: xr.Dataset, *, pointing: bool) -> dict[str, Real]:
 
 def uncertainty(point: xr.Dataset) -> xr.Dataset:
     """By offset, on the wider side. `field` is anywhere in the sky, over the co-polar beam."""
-    meep = point.sel(model=FULL_WAVE.name, drop=True)
+    one = _in_model(point)
     value, low, high = intervals(point).get("pointing_deg", (0, 0, 90))
     errors = xr.Dataset(
         {
             "level_db": level_error_db(point),
-            "pointing_deg": xr.zeros_like(meep.gain_dbi) + np.maximum(value - low, high - value),
-            "field": _field_errors(meep)[0] / 10 ** (meep.gain_dbi / 20),
+            "pointing_deg": xr.zeros_like(one.gain_dbi) + np.maximum(value - low, high - value),
+            "field": _field_errors(one)[0] / 10 ** (one.gain_dbi / 20),
             "measured": measured(point),
         }
     )
@@ -155,15 +140,15 @@ def uncertainty(point: xr.Dataset) -> xr.Dataset:
 
 def level_error_db(point: xr.Dataset) -> xr.DataArray:
     """By offset: how far the error could lower the gain at the aim."""
-    value, low, _ = _aimed_gain(point.sel(model=FULL_WAVE.name))
+    value, low, _ = _aimed_gain(_in_model(point))
     return xr.DataArray(value - low, {"offset": point.offset})
 
 
 def axial_ratio_bounds(point: xr.Dataset) -> Real:
     """[least or most, offset] that Meep's axial ratio at the aim may be."""
-    meep = point.sel(model=FULL_WAVE.name)
-    hands = 10 ** (np.array([meep.aimed_lhcp_gain_dbi, meep.aimed_rhcp_gain_dbi]) / 20)
-    (weak, strong), error = np.sort(hands, axis=0), _field_errors(meep)[1]
+    one = _in_model(point)
+    hands = 10 ** (np.array([one.aimed_lhcp_gain_dbi, one.aimed_rhcp_gain_dbi]) / 20)
+    (weak, strong), error = np.sort(hands, axis=0), _field_errors(one)[1]
     # The most that the error can turn the vector of both hands' sizes.
     turn = np.arcsin(np.minimum(1, error / np.hypot(weak, strong)))
     angles = np.clip(np.arctan2(weak, strong) + np.outer([-1, 1], turn), 0, np.pi / 4)
@@ -171,10 +156,9 @@ def axial_ratio_bounds(point: xr.Dataset) -> Real:
 
 
 def snr_error_db(point: xr.Dataset) -> xr.DataArray:
-    meep = point.sel(model=FULL_WAVE.name, drop=True)
-    if has_error_bars(meep):
-        return meep["snr_error_db"]
-    return xr.full_like(meep["snr"], -20 * np.log10(_LEAST_SHARE))
+    """Return how far the error could lower each SNR, as [offset, user]."""
+    one = _in_model(point)
+    return one["snr"].copy(data=decibels(one.snr.values) - decibels(one.snr_low.values))
 
 
 def measured(point: xr.Dataset) -> xr.DataArray:
@@ -190,18 +174,20 @@ def unresolved(point: xr.Dataset) -> xr.DataArray:
     return hidden
 
 
-def _aimed_gain(meep: xr.Dataset) -> Real:
-    aimed = 10 ** (meep.get("aimed_gain_dbi", meep.gain_dbi).values / 20)
-    return _around(aimed, _field_errors(meep)[1])
+def _aimed_gain(one: xr.Dataset) -> Real:
+    aimed = 10 ** (one.get("aimed_gain_dbi", one.gain_dbi).values / 20)
+    return _around(aimed, _field_errors(one)[1])
 
 
-def _field_errors(meep: xr.Dataset) -> tuple[Real, Real]:
-    if meep.get("model", FULL_WAVE.name) != FULL_WAVE.name:
-        return np.zeros(meep.gain_dbi.shape), np.zeros(meep.gain_dbi.shape)
-    if has_error_bars(meep):
-        return total(meep.field_error).values, total(meep.aim_error).values
-    whole = 10 ** ((meep.gain_dbi + meep.cross_polar_db.clip(min=0)).values / 20)
-    return whole, whole
+def _field_errors(one: xr.Dataset) -> tuple[Real, Real]:
+    """Return each offset's error in the worst direction and at its aim. With no bars, it is 0."""
+    if "field_error" not in one:
+        return np.zeros(one.gain_dbi.shape), np.zeros(one.gain_dbi.shape)
+    return total(one.field_error).values, total(one.aim_error).values
+
+
+def _in_model(results: xr.Dataset, model: str | None = None) -> xr.Dataset:
+    return results.sel(model=model or model_names(results)[-1], drop=True)
 
 
 def _around(field: Real, error: Real) -> Real:

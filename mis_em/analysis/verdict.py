@@ -1,27 +1,27 @@
-"""The study's requirements, judged on Meep's result and its numerical error."""
+"""The requirements, judged on the figures of a model that has error bars."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import cast
 
 import xarray as xr
 
-from mis_em.analysis.goals import in_band, sense
-from mis_em.analysis.uncertainty import has_error_bars, measured, worst_cases
+from mis_em.analysis.goals import sense
+from mis_em.analysis.uncertainty import measured, worst_cases
 from mis_em.analysis.yields import Yield, production_yield
-from mis_em.findings import on_keys
+from mis_em.findings import on_keys, on_runs
 from mis_em.findings.finding import Finding, blocking
-from mis_em.models.registry import FULL_WAVE, SHEETS
+from mis_em.models.registry import MODELS
 from mis_em.results.aims import judged_offsets
 from mis_em.results.findings import findings_of
+from mis_em.results.models import judging_model, model_that_sees
+from mis_em.results.requirements import YIELD, Requirements
 from mis_em.results.store import nominal
 
 PASS, CLOSE, UNJUDGED, FAIL = "pass", "too close to call", "not judged", "fail"
 NO_REQUIREMENTS = "no requirements"
-YIELD = "min_yield_percent"
 
 
 @dataclass(frozen=True)
@@ -71,35 +71,28 @@ def verdict(results: xr.Dataset) -> Verdict:
 
 
 def _on_the_figures(results: xr.Dataset) -> Verdict:
-    asked, band = requirements(results), judged_band(results)
-    limits = {name: limit for name, limit in asked.items() if name != YIELD}
+    asked, band = Requirements.of(results), judged_band(results)
     frequencies = tuple(band.frequency.values.tolist())
-    if FULL_WAVE.name not in band.model:
-        why, made = "only Meep's result is judged", production_yield(band, limits, {})
-        unjudged = tuple(Judgement(*each, UNJUDGED, remark=why) for each in asked.items())
-        provisional = None
-        if asked and SHEETS.name in band.model:
-            judgements = judge(band, limits, SHEETS.name)
-            if YIELD in asked:
-                figure = [made.percent, *made.confidence_percent] if made else None
-                judgements.append(_judge(YIELD, asked[YIELD], figure, ""))
-            provisional = Verdict(tuple(judgements), "", frequencies, made)
-        return Verdict(unjudged, "", frequencies, made, provisional)
-    judgements = judge(band, limits, FULL_WAVE.name)
-    bars = {j.requirement: [j.value, j.low, j.high] for j in judgements if j.value is not None}
-    made = production_yield(band, limits, cast("dict[str, list[float]]", bars))
-    if YIELD in asked:
-        figure = [made.percent, *made.range_percent] if made and made.range_percent else None
-        doubt = _doubt(band, FULL_WAVE.name) or _doubt_of_yield(band)
-        judgements.append(_judge(YIELD, asked[YIELD], figure, doubt))
-    return Verdict(tuple(judgements), _error_basis(nominal(results)), frequencies, made)
+    if model := judging_model(band):
+        judgements = judge(band, asked.limits, model)
+        bars = {j.requirement: [j.value, j.low, j.high] for j in judgements if j.value is not None}
+        made = production_yield(band, asked.limits, cast("dict[str, list[float]]", bars))
+        if asked.min_yield_percent:
+            figure = [made.percent, *made.range_percent] if made and made.range_percent else None
+            doubt = _doubt(band, model) or _doubt_of_yield(band, model)
+            judgements.append(_judge(YIELD, asked.min_yield_percent, figure, doubt))
+        return Verdict(tuple(judgements), _error_basis(nominal(results)), frequencies, made)
 
-
-def requirements(results: xr.Dataset) -> dict[str, float]:
-    stated = json.loads(results.attrs["study"])["requirements"]
-    return {
-        name: limit for name, limit in stated.items() if limit is not None and name != "band_ghz"
-    }
+    made, provisional = production_yield(band, asked.limits, {}), None
+    if asked.limits and (model := model_that_sees(band, "stack")):
+        judgements = judge(band, asked.limits, model)
+        if asked.min_yield_percent:
+            figure = [made.percent, *made.confidence_percent] if made else None
+            judgements.append(_judge(YIELD, asked.min_yield_percent, figure, ""))
+        provisional = Verdict(tuple(judgements), "", frequencies, made)
+    why = "only Meep's result is judged"
+    unjudged = tuple(Judgement(*each, UNJUDGED, remark=why) for each in asked.with_yield.items())
+    return Verdict(unjudged, "", frequencies, made, provisional)
 
 
 def judge(band: xr.Dataset, limits: Mapping[str, float], model: str) -> list[Judgement]:
@@ -110,33 +103,32 @@ def judge(band: xr.Dataset, limits: Mapping[str, float], model: str) -> list[Jud
 
 def judged_band(results: xr.Dataset) -> xr.Dataset:
     """The nominal results at the frequencies that the requirements hold for."""
-    stated, ghz = json.loads(results.attrs["study"]), results.attrs["design_frequency_ghz"]
-    edges = stated["requirements"].get("band_ghz") or (ghz, ghz)
-    every = nominal(results, keep="frequency")
-    return every.sel(frequency=list(in_band(every.frequency.values, edges)))
+    every, design_ghz = nominal(results, keep="frequency"), results.attrs["design_frequency_ghz"]
+    judged = Requirements.of(results).judged(every.frequency.values, design_ghz)
+    return every.sel(frequency=list(judged))
 
 
 def _doubt(band: xr.Dataset, model: str) -> str:
-    if model == FULL_WAVE.name and not has_error_bars(band):
-        return "an earlier release simulated copper that acted wider than drawn"
-    who = "Meep" if model == FULL_WAVE.name else f"the {model} model"
+    """Return why this model's figures cannot pass, however good they are."""
+    if MODELS[model].has_error_bars and on_runs.error_unknown.among(findings_of(band)):
+        return "its error is unknown"
     settled = band.converged.sel(model=model).isel(offset=judged_offsets(band)).all()
-    return "" if settled else f"{who} did not converge"
+    return "" if settled else f"{MODELS[model].in_a_sentence} did not converge"
 
 
-def _doubt_of_yield(band: xr.Dataset) -> str:
+def _doubt_of_yield(band: xr.Dataset, model: str) -> str:
     if "trial_figure" not in band:
         return "the tolerances were not drawn"
     if on_keys.grid_misses_etched_copper.among(findings_of(band)):
         return "the grid cannot hold the etched copper"
     if "corner_meep_figure" not in band:
-        return "Meep has not checked the worst corners"
+        return f"{MODELS[model].in_a_sentence} has not checked the worst corners"
     settled = band.trial_converged.all() and band.corner_converged.all()
     return "" if settled else "a stack within the tolerances did not converge"
 
 
 def _error_basis(point: xr.Dataset) -> str:
-    if not has_error_bars(point):
+    if on_runs.error_unknown.among(findings_of(point)):
         return "Its error is unknown: run this folder again."
     checked = measured(point)
     return (

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mis_em.analysis.goals import CROSS_POLAR, SIDE_LOBE
 from mis_em.analysis.uncertainty import levels
 from mis_em.analysis.verdict import judged_band
 from mis_em.results.aims import serving_offsets
+from mis_em.results.requirements import CROSS_POLAR, SIDE_LOBE
 from mis_em.results.store import nominal
 
 POOR_DB = {SIDE_LOBE: -10.0, CROSS_POLAR: -15.0}

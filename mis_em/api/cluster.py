@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,29 +11,33 @@ from pathlib import Path
 import xarray as xr
 
 from mis_em.analysis.spread import worst_corners
-from mis_em.api.keeping import replacing_run, write_run
 from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.findings import on_runs
+from mis_em.folders.replacing import replacing_run
+from mis_em.folders.run import feed_copies, save_feed, with_saved_feed, write_run
+from mis_em.folders.submission import DESIGN, FEED, MANIFEST, Submission, corner_key, scene_key
+from mis_em.folders.tasks import Task, read_tasks
 from mis_em.formats.patterns.feed import FileFeed
+from mis_em.migrations.submissions import simulated_keys
 from mis_em.models import full_wave
 from mis_em.models.prediction import Predictor
-from mis_em.models.registry import CELLS, FULL_WAVE
+from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
 from mis_em.ownership import is_ours, link, locked, staging, take_over, written
-from mis_em.pipeline.build import Build, build_sweep, ready_to_build
-from mis_em.pipeline.folder import feed_copies, save_design, save_feed, with_saved_feed
+from mis_em.pipeline.build import Build, build_sweep, with_drawn_cells
+from mis_em.pipeline.choice import choose_models, reads_cells
 from mis_em.pipeline.memory import check_memory
-from mis_em.pipeline.predict import choose_models, predict
-from mis_em.pipeline.submission import DESIGN, FEED, MANIFEST, Submission, corner_key, scene_key
-from mis_em.pipeline.tasks import Task, read_tasks
+from mis_em.pipeline.planning import check_results_size
+from mis_em.pipeline.predict import Started, predict, start
+from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter, silent, warn
 from mis_em.results import store
-from mis_em.results.design_file import load_design
-from mis_em.study.load import as_brief
-from mis_em.study.resolve import Brief, resolve
-from mis_em.study.schema import Optimised, Study
+from mis_em.results.design_file import load_design, to_text
+from mis_em.study.load import load_study, to_project
+from mis_em.study.resolve import resolve
+from mis_em.study.schema import Study
 from mis_em.study.section import validate
-from mis_em.text import make_folder
+from mis_em.text import make_folder, write_text
 from solver_bridge.cache import JobFolder, copy_result, keep_result, share_twins
 from solver_bridge.discovery import Meep
 from solver_bridge.machine import Machine
@@ -59,26 +64,29 @@ def submit(
     cluster = replace(cluster, meep_python=cluster.meep_python or machine.meep_python)
     if faults := cluster.faults():
         raise InputError("\n".join(faults))
-    brief = as_brief(study)
-    choose_models(brief, [FULL_WAVE.name])
-    chosen, _ = choose_models(brief, None)
-    check_memory(brief, [model.name for model in chosen], machine, "submit")
+    project = to_project(study)
+    choose_models(project, [FULL_WAVE.name])
+    chosen, _ = choose_models(project, None)
+    check_results_size(project, len(chosen))
+    check_memory(project, chosen, machine, "submit")
     make_folder(out)
     meep = _probe(cluster)
     with locked(out):
         earlier = Submission.load(out) if (out / MANIFEST).exists() else Submission({}, "", [])
         known = {task.folder: task for task in read_tasks(out, earlier, must_ask=send)}
-        brief = ready_to_build(brief, machine, report)
-        brief = _with_submitted_design(brief, earlier, out) if known else brief
-        builds = build_sweep(brief, machine, report, measure_cells=CELLS in chosen)
+        project = with_drawn_cells(project, machine, report)
+        if known and _has_submitted_design(project, earlier, out):
+            asked = study if isinstance(study, Study) else load_study(study)
+            project = resolve(asked, out / DESIGN).project
+        builds = build_sweep(project, machine, report, measure_cells=reads_cells(chosen))
         # A probe that fails only now and then must not give the same jobs other names.
         unsure = known and not (meep.version and earlier.meep_version)
         version = earlier.meep_version if unsure else meep.version
 
         origins, jobs = {}, dict[Path, JobFolder]()
-        nominal = builds[brief.nominal_index]
+        nominal = builds[project.nominal_index]
         scenes = {scene_key(built.scene): built.scene for built in builds}
-        scenes |= {corner_key(each): each for each in _collected_corners(brief, nominal, out)}
+        scenes |= {corner_key(each): each for each in _collected_corners(project, nominal, out)}
         for key, scene in scenes.items():
             folders = full_wave.job_folders(scene, out, version)
             for folder in folders if version else ():
@@ -91,7 +99,7 @@ def submit(
 
         record = replace(
             earlier.listing(jobs.values(), anew=missing),
-            study=brief.study.model_dump(mode="json"),
+            study=dict(project.record),
             meep_version=version,
             origins=origins,
             design=nominal.design.id,
@@ -102,8 +110,8 @@ def submit(
         with staging(out) as new:
             scripts = write_scripts(new, missing, cluster, meep, client.limits(cluster))
             record = record.with_scripts(scripts, cluster.clusters)
-            save_design(brief.study, nominal, new / DESIGN)
-            save_feed(brief.setting.source, new / FEED)
+            write_text(new / DESIGN, to_text(nominal.design, project.record))
+            save_feed(project.setting.source, new / FEED)
             record.save(new)
             _replace_submission(new, out, keep=bool(under_way - jobs.keys()))
         ids = _send(scripts, record, out) if send else {}
@@ -111,15 +119,15 @@ def submit(
     return [Task(job.label, job.path, ids.get(job.path.name), state) for job in missing]
 
 
-def _collected_corners(brief: Brief, nominal: Build, out: Path) -> list[Scene]:
+def _collected_corners(project: Project, nominal: Build, out: Path) -> list[Scene]:
     """Which are the worst is known only once the exact stack has been collected."""
-    if not (brief.scatter.trials and brief.goals.limits and (out / store.FILE_NAME).exists()):
+    if not (project.scatter.trials and project.goals.limits and (out / store.FILE_NAME).exists()):
         return []
     with contextlib.suppress(InputError):
         results = store.load_results(out / store.FILE_NAME)
-        is_ours = results.attrs["study"] == brief.study.model_dump_json()
+        is_ours = json.loads(results.attrs["study"]) == project.record
         if is_ours and "corner_assembly" in results and nominal.design.made(results):
-            return worst_corners(nominal.scene, brief.goals, results)
+            return worst_corners(nominal.scene, project.goals, results)
     return []
 
 
@@ -176,14 +184,13 @@ def collect(
         lines = [f"  {task.label}: {task.state} {task.detail}" for task in unfinished]
         advice = "Wait for the queue, and submit again to send what is missing."
         raise SolverError("\n".join(["some jobs have not finished:", *lines, advice]))
-    study = with_saved_feed(validate(Study, submission.study), out / FEED)
-    brief = submission.as_simulated(resolve(study, out / DESIGN))
-    if not brief.stored:
+    project = _as_simulated(submission, out)
+    if not project.stored:
         raise InputError(f"{out} has lost its {DESIGN}: submit it again")
-    if submission.design not in (None, brief.stored.id):
+    if submission.design not in (None, project.stored.id):
         raise InputError(f"{out / DESIGN} is not the design that was submitted: submit it again")
-    chosen, findings = choose_models(brief, None)
-    builds, origins = build_sweep(brief, machine, report, measure_cells=CELLS in chosen), {}
+    chosen, findings = choose_models(project, None)
+    builds, origins = build_sweep(project, machine, report, measure_cells=reads_cells(chosen)), {}
     for built in builds:
         if not (found := submission.find_origins(out, built.scene)):
             raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
@@ -191,43 +198,48 @@ def collect(
     folders = {origin.folder for found in origins.values() for origin in found}
     if len(versions := {keep_result(folder, machine.cache) for folder in folders}) > 1:
         findings.append(on_runs.several_meeps(versions=sorted(versions)))
-    reader = full_wave.reader(origins, machine, report)
-    predictors = {
-        model.name: reader if model is FULL_WAVE else model.start(list(origins), machine, report)
-        for model in chosen
-    }
+    fast = start([model for model in chosen if model is not FULL_WAVE], builds, machine, report)
+    predictors = {**fast.predictors, FULL_WAVE.name: full_wave.reader(origins, machine, report)}
 
-    def in_meep(corners: Sequence[Scene]) -> Predictor | None:
+    def at_corners(corners: Sequence[Scene]) -> Predictor | None:
         found = {each: submission.listed_origins(out, corner_key(each)) for each in corners}
         if all(found.values()):
             return full_wave.reader(found, machine, report)
         findings.append(on_runs.corners_unchecked())
         return None
 
-    checker = in_meep if brief.goals.limits else None
-    results = predict(brief, builds, predictors, findings, machine.cores, report, checker)
+    started = Started(predictors, at_corners)
+    results = predict(project, builds, started, findings, machine.cores, report)
     with replacing_run(out) as new:
-        write_run(results, brief.study, builds[brief.nominal_index], new, report)
+        write_run(results, builds[project.nominal_index], new, report)
     return results
 
 
-def _with_submitted_design(brief: Brief, earlier: Submission, out: Path) -> Brief:
-    """Another login node may round differently, and so optimise its way to other copper."""
-    study, others = brief.study, {"name", "sweep", "requirements", "tolerances"}
-    if (
-        not isinstance(study.design, Optimised)
-        or study.design.stored
-        or not (out / DESIGN).exists()
-    ):
-        return brief
-    before, design = validate(Study, earlier.study), load_design(out / DESIGN)
-    same_keys = before.model_dump(exclude=others) == study.model_dump(exclude=others)
-    same_cells = [each.fingerprint for each in design.layouts] == [
-        family.fingerprint for family in brief.families
-    ]
-    source, copies = brief.setting.source, feed_copies(out / FEED)
+def _as_simulated(submission: Submission, out: Path) -> Project:
+    """Return the submitted project. Its record stays the study's, whatever the jobs made of it."""
+    study = with_saved_feed(validate(Study, submission.study), out / FEED)
+    keys, findings = simulated_keys(submission.study, submission.format_version)
+    project = resolve(study.changed(**keys), out / DESIGN).project
+    asked = {section: study.model_dump(mode="json")[section] for section in keys}
+    findings = [*project.findings, *findings]
+    return replace(project, record={**project.record, **asked}, findings=tuple(findings))
+
+
+def _has_submitted_design(project: Project, earlier: Submission, out: Path) -> bool:
+    """Say whether `out` has the design that this project would optimise again.
+
+    That one is then kept, since another login node may round its way to other copper.
+    """
+    if not (project.optimises and (out / DESIGN).exists()):
+        return False
+    studies = (validate(Study, record) for record in (earlier.study, project.record))
+    others = {"name", "sweep", "requirements", "tolerances"}
+    before, now = (study.model_dump(exclude=others) for study in studies)
+    design = load_design(out / DESIGN)
+    cells = [surface.family.fingerprint for surface in project.setting.surfaces]
+    same_cells = [layout.fingerprint for layout in design.layouts] == cells
+    source, copies = project.setting.source, feed_copies(out / FEED)
     same_feed = not isinstance(source, FileFeed) or any(
         (out / name).read_bytes() == source.file.contents for name in copies
     )
-    is_same = same_keys and same_cells and same_feed and earlier.design in (None, design.id)
-    return resolve(study, out / DESIGN) if is_same else brief
+    return before == now and same_cells and same_feed and earlier.design in (None, design.id)

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from mis_em.analysis.reruns import CHECKS, stricter, with_errors
-from mis_em.api.keeping import replacing_run
 from mis_em.errors import InputError
+from mis_em.folders.replacing import replacing_run
+from mis_em.folders.run import FEED, feed_copies, open_results, simulated_study
 from mis_em.models import full_wave
 from mis_em.models.registry import FULL_WAVE
 from mis_em.ownership import written
 from mis_em.pipeline.build import build
-from mis_em.pipeline.folder import FEED, feed_copies, open_results, simulated_study
 from mis_em.progress import Reporter, silent
 from mis_em.provenance import provenance
 from mis_em.results import design_file
@@ -25,7 +25,7 @@ from mis_em.results.assemble import assemble
 from mis_em.results.snr import snr_bounds
 from mis_em.results.store import FILE_NAME, nominal, save_results, to_assembly
 from mis_em.results.variables import labelled
-from mis_em.study.load import AS_BUILT, as_brief
+from mis_em.study.load import AS_BUILT, to_project
 from mis_em.text import read_bytes
 from solver_bridge.machine import Machine
 
@@ -49,7 +49,7 @@ def converge(
     if folder.is_file():
         raise InputError(f"{folder} is a file: give the folder of a run")
     results = open_results(folder)
-    brief = as_brief(simulated_study(folder, results))
+    project = to_project(simulated_study(folder, results))
     beside = {name: read_bytes(folder / name) for name in (design_file.FILE_NAME, AS_BUILT)}
     feeds = (folder / name for name in feed_copies(folder / FEED))
     beside |= {path.name: path.read_bytes() for path in written(feeds, folder / FILE_NAME)}
@@ -64,9 +64,9 @@ def converge(
     if not checks or not set(checks) <= set(CHECKS) or not 2 <= finer <= 8:
         raise InputError(f"checks must be some of {', '.join(CHECKS)}, and finer from 2 to 8")
 
-    # The boards are as they were simulated: version 1 rounded them, though its study does not.
-    setting = replace(brief.setting, assembly=to_assembly(results))
-    scene = build(replace(brief, setting=setting), machine, report).scene
+    # The results, and not the study, say which boards were simulated.
+    setting = project.setting.with_assembly(to_assembly(results))
+    scene = build(replace(project, setting=setting), machine, report).scene
     scene = replace(scene, frequencies_ghz=(scene.frequency_ghz,))
     travel_mm = point.travel_mm.sel(model=FULL_WAVE.name).values
     changes = {
@@ -81,17 +81,12 @@ def converge(
     simulated = full_wave.simulate(list(scenes.values()), machine, report)
 
     for (check, offset), each in scenes.items():
-        rerun = assemble(
-            each,
-            brief.angular_grid,
-            brief.links,
-            {FULL_WAVE.name: simulated(each, brief.angular_grid)},
-        )
+        rerun = assemble(each, {FULL_WAVE.name: simulated(each)})
         results = with_errors(
             results, rerun.isel(model=0, offset=0, frequency=0), check, offset, finer
         )
     if "user_error" in results:
-        results = results.assign(snr_bounds(results, setting, brief.links))
+        results = results.assign(snr_bounds(results, setting))
     done = [
         *json.loads(results.attrs.get("checks", "[]")),
         *((provenance()["command"], {c: keys}, [i]) for (c, i), keys in changes.items()),

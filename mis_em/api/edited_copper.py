@@ -11,10 +11,8 @@ from shapely.affinity import translate
 from geometry.copper import Shape, size_mm, solid
 from geometry.fabrication.differences import SAME_MM, at_the_ends, without_slivers
 from geometry.fabrication.panel import Panel
-from geometry.stack_up import Dielectric
 from mis_em.exchange.boards.order import Order
 from mis_em.exchange.boards.returned.read_back import ReadBack, ReturnedSurface
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding
 from mis_em.models import edited, full_wave
@@ -22,42 +20,44 @@ from mis_em.models.edited import Cuts, Edited
 from mis_em.models.prediction import Prediction, Predictor
 from mis_em.models.scene import Scene
 from mis_em.models.strip_in_3d import in_3d, in_a_strips_terms
+from mis_em.models.users import scheduled
 from mis_em.pipeline.build import Build, build
+from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter
-from mis_em.study.load import as_brief
-from mis_em.study.resolve import Brief
 from mis_em.study.schema import MOST_ETCH_MM
 from solver_bridge.machine import Machine
 
 
 def in_meep(
-    brief: Brief, built: Build, order: Order, found: ReadBack, machine: Machine, report: Reporter
+    project: Project,
+    built: Build,
+    order: Order,
+    found: ReadBack,
+    machine: Machine,
+    report: Reporter,
 ) -> tuple[Predictor, list[Finding]]:
     """What stands for Meep's prediction of the design, and findings on what that leaves out."""
-    scene = with_stack_ups(_most_alike(brief, built, found, machine, report), found)
+    scene = with_stack_ups(_most_alike(project, built, found, machine, report), found)
     ours, findings = as_simulated(scene, order, found)
     machine.share_out(full_wave.job_outlines(ours))
     meep = full_wave.simulate([ours], machine, report)
-    cells = scene.cells([surface.family for surface in scene.surfaces])
-    share = ours.unheld_share if all(each.holds_features for each in cells) else 1.0
+    share = ours.unheld_share if all(each.holds_features for each in scene.cells) else 1.0
     if share := share * found.is_edited:
         findings.append(
             on_boards.too_fine_for_the_grid(share=share, grid_mm=scene.numerics.grid_mm)
         )
 
-    def predictor(_: Scene, angular_grid: AngularGrid) -> Prediction:
-        same = ours.strip == scene.strip
-        prediction = (
-            meep(ours, angular_grid) if same else in_a_strips_terms(meep, ours, angular_grid)
-        )
+    def predictor(_: Scene) -> Prediction:
+        prediction = meep(ours)
+        if ours.surroundings != scene.surroundings:
+            prediction = in_a_strips_terms(prediction, ours, scene.angular_grid)
         return edited.with_doubt(prediction, share)
 
     return predictor, findings
 
 
 def with_stack_ups(scene: Scene, found: ReadBack) -> Scene:
-    stack_ups = tuple(surface.stack_up for surface in found.surfaces)
-    return replace(scene, assembly=replace(scene.assembly, stack_ups=stack_ups))
+    return scene.with_each(stack_up=(surface.stack_up for surface in found.surfaces))
 
 
 def as_simulated(scene: Scene, order: Order, found: ReadBack) -> tuple[Edited, list[Finding]]:
@@ -66,27 +66,27 @@ def as_simulated(scene: Scene, order: Order, found: ReadBack) -> tuple[Edited, l
     layers = [[_centred(each, panel) for each in _copper(panel, own)] for panel, own in pairs]
     cuts = [[_centred(each, panel) for each in _cuts(panel, own)] for panel, own in pairs]
     foils, findings = [own.foil for _, own in pairs], list(_on_the_cuts(order, found))
-    if not scene.strip:
+    if not scene.surroundings.is_strip:
         return Edited.of(scene, layers, foils, cuts), findings
-    boards = replace(scene, apertures=order.scene.apertures)
+    boards = scene.with_each(aperture=(each.aperture for each in order.scene.surfaces))
     row, cut_row = (edited.one_row(scene, boards, each, found.same_mm) for each in (layers, cuts))
     if row and cut_row:
-        findings += _on_the_ends(order, found, size_mm(scene.apertures[0])[1])
+        findings += _on_the_ends(order, found, size_mm(scene.surfaces[0].aperture)[1])
         return Edited.of(scene, row, foils, cut_row), findings
     return Edited.of(in_3d(boards), layers, foils, cuts), [*findings, on_boards.ran_in_3d()]
 
 
 def _most_alike(
-    brief: Brief, built: Build, found: ReadBack, machine: Machine, report: Reporter
+    project: Project, built: Build, found: ReadBack, machine: Machine, report: Reporter
 ) -> Scene:
     """The design with the files' usual etch, since the error bars come from its cells."""
     growth_mm = statistics.median(d.growth_mm for each in found.surfaces for d in each.differences)
-    pinned, etch_mm = brief.goals.pinned(built.scene), brief.study.fabrication.etch_mm - growth_mm
+    scene, etch_mm = scheduled(built.scene), built.scene.foil.etch_mm - growth_mm
     if not growth_mm or abs(etch_mm) > MOST_ETCH_MM:
-        return pinned
-    study = brief.study.changed(fabrication={"etch_mm": round(etch_mm, 6)})
-    etched = build(as_brief(study), machine, report).scene
-    return replace(etched, aims=pinned.aims, schedule=pinned.schedule)
+        return scene
+    etched = replace(project.setting, foil=replace(scene.foil, etch_mm=round(etch_mm, 6)))
+    rebuilt = build(replace(project, setting=etched), machine, report).scene
+    return replace(rebuilt, aims=scene.aims, schedule=scene.schedule)
 
 
 def _copper(panel: Panel, surface: ReturnedSurface) -> list[Shape]:
@@ -109,7 +109,7 @@ def _centred(shape: Shape, panel: Panel) -> Shape:
 
 def _on_the_cuts(order: Order, found: ReadBack) -> Iterator[Finding]:
     """The mesh gives a filled gap its board's outline, and spreads MS 1's cover over the frame."""
-    gaps = (*order.scene.assembly.gaps, Dielectric(0.0))
+    gaps = (each.gap for each in order.scene.surfaces)
     every = zip(order.panels, found.surfaces, gaps, strict=True)
     for number, (panel, surface, gap) in enumerate(every, start=1):
         cuts = _cuts(panel, surface)

@@ -10,24 +10,25 @@ import xarray as xr
 from geometry.fabrication.limits import queries
 from geometry.fabrication.package import ordered_copper_mm
 from mis_em.analysis.verdict import CLOSE, FAIL, PASS, Verdict, verdict
-from mis_em.api.keeping import replacing_boards
 from mis_em.errors import InputError
 from mis_em.exchange.boards.files import AS_EXPORTED, write_order
 from mis_em.exchange.boards.order import Order, Paperwork
 from mis_em.fields.pattern import to_angles
 from mis_em.findings.finding import texts
-from mis_em.models.registry import FULL_WAVE
-from mis_em.models.scene import Scene
-from mis_em.pipeline.build import Build, build, build_findings
-from mis_em.pipeline.folder import (
+from mis_em.folders.replacing import replacing_boards
+from mis_em.folders.run import (
     save_as_built,
     unpack,
 )
-from mis_em.pipeline.simulated import find_results
+from mis_em.folders.simulated import find_results
+from mis_em.models.scene import Scene
+from mis_em.models.users import scheduled, served_users
+from mis_em.pipeline.build import Build, build, build_findings
+from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter, silent
 from mis_em.results import store
-from mis_em.study.load import as_brief
-from mis_em.study.resolve import Brief
+from mis_em.results.models import judging_model
+from mis_em.study.load import to_project
 from mis_em.study.schema import Study
 from mis_em.text import make_folder
 from solver_bridge.machine import Machine
@@ -53,37 +54,36 @@ def export(
         with tempfile.TemporaryDirectory() as run:
             unpack(study, Path(run))
             return export(run, out, separate=separate, machine=machine, report=report)
-    brief, out = as_brief(study), Path(out)
-    if not all(family.is_drawn for family in brief.families):
+    project, out = to_project(study), Path(out)
+    if not project.setting.has_copper:
         raise InputError("a cell file has tables but no copper, so there is nothing to export")
-    built = build(brief, machine or Machine(), report)
-    order = to_order(brief, built, separate=separate)
+    built = build(project, machine or Machine(), report)
+    order = to_order(project, built, separate=separate)
     widths = [order.narrowest_mm(part) for part in order.parts]
-    results, doubts = find_results(brief, built, out)
+    results, doubts = find_results(project, built, out)
     outcome, notes = _standing(results)
-    notes += [query for part in order.parts for query in queries(part, built.scene.assembly.foil)]
+    notes += [query for part in order.parts for query in queries(part, built.scene.foil)]
     notes += [
         *_on_the_simulation(order),
-        *texts(build_findings(brief, built)),
+        *texts(build_findings(project, built)),
     ]
     notes = list(dict.fromkeys([*notes, *doubts]))
-    limits = brief.study.tolerances.limits(built.scene.assembly)
-    beams = _beams(brief, built.scene, results)
-    papers = Paperwork(brief.study.name, built.design.id, outcome, limits, beams, notes)
+    limits = [surface.tolerances for surface in built.scene.surfaces]
+    beams = _beams(scheduled(built.scene), results)
+    papers = Paperwork(project.name, built.design.id, outcome, limits, beams, notes)
     make_folder(out)
     with replacing_boards(out) as new:
         write_order(order, papers, widths, new, report)
         (new / AS_EXPORTED).mkdir()
-        save_as_built(brief.study, built, new / AS_EXPORTED)
+        save_as_built(project.record, built, new / AS_EXPORTED)
         if results is not None:
             store.save_results(results, new / AS_EXPORTED)
     return notes
 
 
-def to_order(brief: Brief, built: Build, *, separate: bool) -> Order:
-    made = brief.study.fabrication
-    rules_mm = {"trace": made.min_trace_mm, "space": made.min_space_mm}
-    return Order.of(built.scene.repeated(made.strip_height_mm), rules_mm, separate=separate)
+def to_order(project: Project, built: Build, *, separate: bool) -> Order:
+    scene = built.scene.repeated(project.strip_height_mm)
+    return Order.of(scene, project.rules_mm, separate=separate)
 
 
 def _standing(results: xr.Dataset | None) -> tuple[str, list[str]]:
@@ -96,7 +96,7 @@ def _standing(results: xr.Dataset | None) -> tuple[str, list[str]]:
         failed = f"This design failed provisionally, in the sheets model: {_missed(provisional)}."
         return f"provisional fail, in the sheets model; {_UNCHECKED}", [failed, unchecked]
     reasons = texts(judged.withheld_for)
-    if FULL_WAVE.name not in results.model:
+    if not judging_model(results):
         return _UNCHECKED, [unchecked, *reasons]
     warnings = {
         PASS: [],
@@ -116,20 +116,20 @@ def _missed(judged: Verdict) -> str:
     return ", ".join(each.requirement for each in judged.judgements if each.outcome == FAIL)
 
 
-def _beams(brief: Brief, scene: Scene, results: xr.Dataset | None) -> list[str]:
-    scene, beams = brief.goals.pinned(scene), []
+def _beams(scene: Scene, results: xr.Dataset | None) -> list[str]:
+    is_strip, beams = scene.surroundings.is_strip, []
 
     def towards(theta: float, phi: float) -> str:
-        return f"theta = {round(theta, 1) + 0:g}" + f", phi = {phi:.0f}" * (not scene.strip)
+        return f"theta = {round(theta, 1) + 0:g}" + f", phi = {phi:.0f}" * (not is_strip)
 
     for offset, aim in enumerate(scene.aims):
-        served = [user for user, own in enumerate(scene.schedule) if own == offset]
-        aims = [f"user {user} at {towards(*brief.angular_grid.users_deg[user])}" for user in served]
+        served = served_users(scene, offset)
+        aims = [f"user {user} at {towards(*scene.angular_grid.users_deg[user])}" for user in served]
         if not scene.schedule:
-            aims = [f"the aim at {towards(*to_angles(aim, scene.strip))}"]
+            aims = [f"the aim at {towards(*to_angles(aim, is_strip))}"]
         beams.append(f"for {'; '.join(aims) or 'no user'}")
-        if results is not None and FULL_WAVE.name in results.model:
-            one = store.nominal(results).sel(model=FULL_WAVE.name, offset=offset)
+        if results is not None and (model := judging_model(results)):
+            one = store.nominal(results).sel(model=model, offset=offset)
             beam = towards(one.beam_theta_deg.item(), one.beam_phi_deg.item())
             beams[-1] += f". Meep's beam is at {beam} degrees."
     return beams
@@ -137,11 +137,11 @@ def _beams(brief: Brief, scene: Scene, results: xr.Dataset | None) -> list[str]:
 
 def _on_the_simulation(order: Order) -> list[str]:
     notes = []
-    if order.scene.strip:
-        notes.append("The simulated strip is endless along y. These boards repeat its one row.")
+    if order.scene.surroundings.is_strip:
+        notes.append("The simulated strip is periodic along y. These boards repeat its one row.")
     between = (stack_up.groups[1:-1] for stack_up in order.scene.assembly.stack_ups)
     if any(len(slabs) > 1 and all(len(slab) == 1 for slab in slabs) for slabs in between):
-        copper_mm = ordered_copper_mm(order.scene.assembly.foil)
+        copper_mm = ordered_copper_mm(order.scene.foil)
         notes.append(
             "No bonding film was simulated. If one is used, give it as substrate.film. Parts that "
             f"are only clamped have {copper_mm:g} mm of air between them, which is a film too."

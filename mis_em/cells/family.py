@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Protocol
@@ -159,12 +158,6 @@ class CellFamily:
 def highest_ghz(period_mm: float) -> float:
     """Return the frequency beyond which a period is too near a wavelength to act as a cell."""
     return LIGHT_MM_GHZ / period_mm / _FEWEST_PERIODS_A_WAVELENGTH
-
-
-def shared_squares(families: Sequence[CellFamily], pitch_mm: float) -> list[int]:
-    """Count, along each family's cell, the largest squares that tile all the families' cells."""
-    counts = [round(pitch_mm / family.period_mm) for family in families]
-    return [math.lcm(*counts) // count for count in counts]
 
 
 @lru_cache(1024)

@@ -19,12 +19,13 @@ from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
 from mis_em.cells.coverage import WEAKEST_STATE_DB, WIDEST_GAP_DEG, Coverage
 from mis_em.cells.family import CellFamily
 from mis_em.cells.oblique import Changes, ObliqueSolver
-from mis_em.cells.stored_angles import solver_of, tabulated, with_outlines_of_pictures
+from mis_em.cells.stored_angles import solver_of, tabulated
 from mis_em.errors import InputError
 from mis_em.fields.units import wavenumber
 from mis_em.findings import on_cells
 from mis_em.findings.finding import Finding, texts
 from mis_em.formats.netcdf import load_dataset, save_dataset
+from mis_em.migrations.libraries import migrate_library
 from mis_em.ownership import replacing_file
 from mis_em.provenance import provenance
 from solver_bridge.layered import chain
@@ -34,11 +35,11 @@ THETA_DEG, PHI_DEG = (0, 15, 30, 40, 50, 58, 66, 73, 80), tuple(range(0, 360, 30
 _LIKE_MEEP = 0.05
 
 
-def board_attrs(stack_up: StackUp, foil: Foil | None = None) -> dict[str, Any]:
+def board_attrs(stack_up: StackUp, foil: Foil = Foil.ideal()) -> dict[str, Any]:  # noqa: B008
     """The boards that a library holds for, as its attributes."""
     attrs = {name: getattr(stack_up.substrate, name) for name in OF_A_DIELECTRIC}
     attrs["stack_up"] = json.dumps(stack_up.record)
-    return attrs | ({"foil": json.dumps(asdict(foil))} if foil else {})
+    return attrs | {"foil": json.dumps(asdict(foil))}
 
 
 def split(s: Complex) -> tuple[Complex, Complex]:
@@ -97,13 +98,7 @@ class CellLibrary:
 
     @classmethod
     def load(cls, path: str | Path) -> CellLibrary:
-        data = load_dataset(Path(path), FORMAT, FORMAT_VERSION)
-        if data.attrs["format_version"] == 1:
-            laminate = Dielectric(*(data.attrs[name].item() for name in OF_A_DIELECTRIC))
-            data.attrs |= board_attrs(StackUp.plain(laminate, data.sizes["layer"]))
-        if data.attrs["format_version"] == 3:
-            data = with_outlines_of_pictures(data)
-        return cls(data)
+        return cls(migrate_library(load_dataset(Path(path), FORMAT, FORMAT_VERSION)))
 
     def save(self, path: str | Path) -> None:
         with replacing_file(Path(path), "library") as scratch:
@@ -115,9 +110,7 @@ class CellLibrary:
 
     @property
     def foil(self) -> Foil:
-        """Ideal before version 3."""
-        attrs = self.data.attrs
-        return Foil(**json.loads(attrs["foil"])) if "foil" in attrs else Foil.ideal()
+        return Foil(**json.loads(self.data.attrs["foil"]))
 
     @property
     def substrate(self) -> Dielectric:

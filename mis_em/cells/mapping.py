@@ -7,9 +7,11 @@ always taken, so that a library's last digits never decide a board.
 from __future__ import annotations
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
-from geometry.arrays import Complex, Real
+from geometry.arrays import Bitmap, Complex, Real
+from mis_em.cells.family import CellFamily
 
 _COMMON_PHASES_DEG = np.arange(0, 360, 0.5)
 _MOST_SAMPLES = 4096
@@ -44,3 +46,12 @@ def best_common_phase_deg(wanted: Complex, available: Complex) -> float:
 
 def _first_of_least(errors: Real) -> NDArray[np.int_]:
     return np.asarray((errors <= errors.min(axis=-1, keepdims=True) + _TIE).argmax(axis=-1))
+
+
+def within_circle(family: CellFamily, count: int, clearance_mm: float) -> Bitmap:
+    """Mark the cells [row, column], of `count` a side, whose copper keeps inside the circle."""
+    from_centre = shapely.get_coordinates(np.array(family.shapes)) - family.period_mm / 2
+    reach = np.abs(np.arange(count) - (count - 1) / 2) * family.period_mm
+    reach += np.abs(from_centre).max(initial=0)
+    radius_mm = count * family.period_mm / 2
+    return np.asarray(np.hypot(reach, reach[:, None]) + clearance_mm <= radius_mm)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,7 +12,6 @@ import xarray as xr
 from geometry.arrays import Complex, Real
 from geometry.foil import Foil
 from geometry.stack_up import StackUp
-from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 from mis_em.cells.oblique import MOST_PIXELS, ObliqueSolver, Point
 from mis_em.errors import InputError
@@ -33,19 +31,6 @@ def with_outlines(data: xr.Dataset, family: CellFamily, pixels: int) -> xr.Datas
         "is_staircase": int(family.pixel_mm is not None),
     }
     return data.assign(outline=(("state", "layer"), outlines, attrs))
-
-
-def with_outlines_of_pictures(data: xr.Dataset) -> xr.Dataset:
-    """Version 3 has pictures alone. Its fingerprint tells whether they are the very copper."""
-    if "grid_transmission" not in data:
-        return data
-    pixel_mm, side = float(data.attrs["pixel_mm"]), data.sizes["x"]
-    shapes = tuple(tuple(to_shape(each, pixel_mm) for each in s) for s in data.copper.values)
-    family = CellFamily("", side * pixel_mm, pixel_mm, tuple(data.state.values), shapes)
-    if family.fingerprint != data.attrs["fingerprint"]:
-        return data
-    on_grid = round(family.period_mm / data.attrs["grid_mm"])
-    return with_outlines(data, family, min(max(ENOUGH_PIXELS, 2 * math.ceil(side / 2)), on_grid))
 
 
 def with_points(data: xr.Dataset, solved: Mapping[Point, Complex]) -> xr.Dataset:

@@ -31,20 +31,22 @@ def cells(
     from mis_em.exchange.cells import replacing_families, write_family
     from mis_em.findings import on_cells
     from mis_em.findings.finding import gravest_first
-    from mis_em.pipeline.cells import characterised, family_findings, with_cells
+    from mis_em.pipeline.cells import characterised, family_findings, synthesised
     from mis_em.report.plots.family import family_picture
-    from mis_em.study.load import as_brief
+    from mis_em.study.load import to_project
     from mis_em.text import make_folder
 
-    brief = as_brief(study or mis_em.make_study())
+    project = to_project(study or mis_em.make_study())
     make_folder(folder := out or machine.cache / "plots")
     with showing_progress() as report:
-        brief = with_cells(brief, machine, report)
-        libraries = characterised(brief, machine, report, fresh=fresh)
-    frequency = brief.setting.frequency_ghz
-    findings = list(brief.findings)
+        setting = synthesised(project.setting, machine, report)
+        libraries = characterised(setting, machine, report, fresh=fresh)
+    frequency = setting.frequency_ghz
+    findings = list(project.findings)
     listed: dict[str, tuple[CellFamily, mis_em.CellLibrary]] = {}
-    for number, (family, library) in enumerate(zip(brief.families, libraries, strict=True), 1):
+    families = [surface.family for surface in setting.surfaces]
+    is_drawn_here = any(surface.recipe for surface in setting.surfaces)
+    for number, (family, library) in enumerate(zip(families, libraries, strict=True), 1):
         # One family on two stack-ups has two libraries.
         first = listed.setdefault(family.name, (family, library))[1]
         if not first.data.transmission.equals(library.data.transmission):
@@ -55,7 +57,7 @@ def cells(
         made = f"{family.period_mm:g} mm wide, with {family.layers} copper layers"
         print(f"{made} in {library.stack_up.thickness_mm:.4g} mm\n")
         findings += family_findings(family, library, frequency)
-        if family.is_synthesised and any(brief.recipes) and library.meep_differences is None:
+        if family.is_synthesised and is_drawn_here and library.meep_differences is None:
             findings.append(on_cells.unconfirmed())
     with replacing_families(out) if out else contextlib.nullcontext(folder) as new:
         for name, (family, library) in listed.items():

@@ -39,8 +39,8 @@ def submit(
 ) -> None:
     """Send a study's missing offsets to Slurm, as a job array."""
     from mis_em.cli.display import showing_progress
+    from mis_em.folders.submission import MANIFEST
     from mis_em.ownership import written
-    from mis_em.pipeline.submission import MANIFEST
     from solver_bridge.slurm.script import scripts_in
 
     loaded = mis_em.load_study(study)

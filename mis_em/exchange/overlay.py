@@ -16,7 +16,7 @@ from mis_em.fields.polarisation import is_along_an_axis
 from mis_em.fields.units import decibels
 from mis_em.formats.patterns.outside import JITTER_DEG, OutsidePattern, Scale
 from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING
-from mis_em.results.store import to_co_polar, to_pattern
+from mis_em.results.store import is_strip, to_co_polar, to_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Overlay:
 
 def overlay(point: xr.Dataset, outside: OutsidePattern) -> Overlay:
     """Compare each model at one offset and frequency with a file, in the file's directions."""
-    notes, strip = outside.note.splitlines(), point.attrs["mode"] == "strip"
+    notes, strip = outside.note.splitlines(), is_strip(point)
     theirs, ours = outside.frequency_ghz, point.frequency.item()
     if theirs and abs(theirs / ours - 1) > NOTICEABLE_DETUNING:
         notes.append(f"The file is for {theirs:g} GHz, and the results are for {ours:g} GHz.")

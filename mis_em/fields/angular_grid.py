@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geometry.arrays import Complex, Real
+from geometry.surroundings import Surroundings
 
 _STEPS_DEG = (5, 3, 2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01)
 
@@ -25,7 +26,10 @@ class AngularGrid:
 
     @classmethod
     def of(
-        cls, wavelengths: float, users_deg: tuple[tuple[float, float], ...], *, strip: bool
+        cls,
+        wavelengths: float,
+        users_deg: tuple[tuple[float, float], ...],
+        surroundings: Surroundings,
     ) -> AngularGrid:
         """Fine enough to interpolate and integrate the beam of a surface this many waves wide."""
         beamwidth = np.degrees(1 / wavelengths)
@@ -33,7 +37,7 @@ class AngularGrid:
         def divisions(span: int, wanted: float) -> int:
             return round(span / next((s for s in _STEPS_DEG if s <= wanted), _STEPS_DEG[-1]))
 
-        if strip:
+        if surroundings.is_strip:
             count = divisions(180, min(0.25, beamwidth / 10))
             return cls(np.linspace(-90.0, 90, count + 1), np.zeros(1), users_deg)
         theta = np.linspace(0.0, 90, divisions(90, min(1, beamwidth / 3)) + 1)

@@ -1,4 +1,4 @@
-"""Antennas behind MS 1. None of them scatters, and in a strip each is endless along y."""
+"""Antennas behind MS 1. None of them scatters, and in a strip each is a line along y."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ class Feed(Source):
 
     position_mm: tuple[float, float, float]
     axis: tuple[float, float]
-    strip: bool
+    is_line: bool
+    """Whether it is a line source along y, as behind a strip."""
     aims_at_centre: bool = field(default=False, kw_only=True)
     """Whether it turns to MS 1's centre as it moves."""
     length_mm: float = field(default=1.0, kw_only=True)
@@ -89,7 +90,7 @@ class Feed(Source):
     def _paths_mm(self, x: Real, y: Real) -> Real:
         """[xyz, x, y]: from its phase centre to points of z = 0."""
         x0, y0, z0 = self.centre_mm
-        across, along = mesh(x - x0, (y - y0) * (not self.strip))
+        across, along = mesh(x - x0, (y - y0) * (not self.is_line))
         return np.array([across, along, np.full(across.shape, -z0)])
 
 
@@ -118,13 +119,13 @@ class PatchFeed(Feed):
         from scipy.special import j0, spherical_jn
 
         kl = self.k * self.slots_mm
-        if self.strip:
+        if self.is_line:
             return float(self.length_mm * self.k / 4 * (1 + abs(self.jones[0]) ** 2 * j0(kl)))
         mutual = spherical_jn(0, kl) - spherical_jn(1, kl) / kl
         return float(self.k**2 / (4 * np.pi) * (2 / 3 + mutual))
 
     def _radiated(self, points: Real) -> Complex:
-        slot, fields = self._line if self.strip else self._dipole, []
+        slot, fields = self._line if self.is_line else self._dipole, []
         for weight, along in zip(self.jones, np.eye(3)[:2, :, None, None], strict=True):
             moment, half = np.cross([0, 0, 1], along, axisb=0, axisc=0), along * self.slots_mm / 2
             if weight:
@@ -161,7 +162,7 @@ class FarFieldFeed(Feed):
 
     @property
     def power(self) -> float:
-        return (2 * self.length_mm if self.strip else 4) * np.pi
+        return (2 * self.length_mm if self.is_line else 4) * np.pi
 
     @property
     def efficiency(self) -> float:
@@ -191,7 +192,7 @@ class FarFieldFeed(Feed):
 
     def _radiated(self, points: Real) -> Complex:
         r = np.linalg.norm(points, axis=0)
-        ray, spreading = points / r, np.sqrt(self.beam.to_strip / r) if self.strip else 1 / r
+        ray, spreading = points / r, np.sqrt(self.beam.to_strip / r) if self.is_line else 1 / r
         e = (self.beam.field(ray)[:, None] * ludwig_vectors(ray)).sum(axis=0)
         e *= spreading * np.exp(-1j * self.k * r)
         return np.array([e, np.cross(ray, e, axis=0)])

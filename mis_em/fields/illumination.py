@@ -25,7 +25,7 @@ def efficiencies(feed: Feed, aperture: Shape) -> tuple[float, float]:
     (width, height), (foot_x, foot_y, z) = size_mm(aperture), feed.centre_mm
     x, dx = _nodes(np.array(width), foot_x, -z)
     chords = np.sqrt(width**2 - 4 * x**2) if is_round(aperture) else np.full(len(x), height)
-    y, dy = (np.zeros((1, 1)), np.ones((1, 1))) if feed.strip else _nodes(chords, foot_y, -z)
+    y, dy = (np.zeros((1, 1)), np.ones((1, 1))) if feed.is_line else _nodes(chords, foot_y, -z)
     flux, areas = feed.flux(*np.broadcast_arrays(x[:, None], y)) / feed.power, dx[:, None] * dy
     caught, in_phase = (flux * areas).sum(), (np.sqrt(flux) * areas).sum()
     taper = in_phase**2 / (areas.sum() * caught) if caught else 0
@@ -37,7 +37,7 @@ def edge_tapers_db(feed: Feed, aperture: Shape) -> dict[str, float]:
     x, y = np.multiply.outer(size_mm(aperture), [-0.5, 0, 0.5])
     cosines = np.sqrt(1 - (feed.directions(x, y) ** 2).sum(axis=0))
     levels = decibels(feed.flux(x, y) / cosines)
-    edges = {"-x": (0, 1), "+x": (2, 1)} | ({} if feed.strip else {"-y": (1, 0), "+y": (1, 2)})
+    edges = {"-x": (0, 1), "+x": (2, 1)} | ({} if feed.is_line else {"-y": (1, 0), "+y": (1, 2)})
     return {name: float(levels[place] - levels[1, 1]) for name, place in edges.items()}
 
 

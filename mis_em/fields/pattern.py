@@ -170,10 +170,10 @@ class Pattern:
         }
 
 
-def to_angles(direction: Direction, strip: bool) -> tuple[float, float]:
+def to_angles(direction: Direction, in_xz: bool) -> tuple[float, float]:
     """Theta and phi in degrees."""
     u, v = direction
-    if strip:
+    if in_xz:
         return float(np.degrees(np.arcsin(u))), 0.0
     theta = np.degrees(np.arcsin(min(1, np.hypot(u, v))))
     return float(theta), float(np.degrees(np.arctan2(v, u)).round(3) % 360)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Generic, Literal, ParamSpec
+
+from mis_em.errors import InputError
 
 Gravity = Literal["blocking", "warning", "note"]
 BLOCKING: Gravity = "blocking"
@@ -54,6 +56,19 @@ class Kind(Generic[Facts]):
 def kind(gravity: Gravity) -> Callable[[Callable[Facts, str]], Kind[Facts]]:
     """Declare a kind by the function that words it. Results store that function's name."""
     return lambda wording: Kind(gravity, wording)
+
+
+def refuse(faults: Iterable[Finding], accepted_keys: Collection[str]) -> list[Finding]:
+    """Raise an error for the first of these findings, each of which is about a key of the study.
+
+    A design that was stored with that key's very value must still open and export. So the findings
+    on the `accepted_keys` are returned instead, and withhold the verdict.
+    """
+    faults = list(faults)
+    for fault in faults:
+        if fault.subject.partition("[")[0] not in accepted_keys:
+            raise InputError(fault.text)
+    return faults
 
 
 def blocking(findings: Iterable[Finding]) -> list[Finding]:

@@ -77,13 +77,19 @@ def rounded_when_submitted(key: str, /, *, asked_mm: float, simulated_mm: float)
 
 @kind(WARNING)
 def from_an_earlier_release(*, words: str) -> str:
-    """Up to format version 4, a warning was stored as words alone."""
     return words
+
+
+@kind(WARNING)
+def error_unknown() -> str:
+    return (
+        "An earlier release simulated copper that acted wider than drawn. "
+        "Its error is unknown: run this folder again."
+    )
 
 
 @kind(BLOCKING)
 def checked_by_an_earlier_release() -> str:
-    """Up to format version 4, `check-boards` compared only the copper that it knew by name."""
     return (
         "An earlier release checked these boards, and did not account for all of their files. "
         "Check them again."
@@ -105,7 +111,6 @@ def unreadable(file: str, /, *, reason: str) -> str:
 
 @kind(BLOCKING)
 def aimed_by_an_earlier_release(*, offsets: Sequence[int]) -> str:
-    """Up to format version 4, an aim that the study left out was the ideal model's peak."""
     return (
         f"An earlier release judged offsets {offsets} at the ideal model's peak, and not where "
         "they were asked to point. Run the folder again."

@@ -17,9 +17,6 @@ from mis_em.fields.sources import Source, Turned, amplitudes
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.models.scene import Scene, Setting
 
-Directions = Sequence[tuple[float, float]]
-"""Theta and phi in degrees."""
-
 _FINE = 4  # squares along an element, where one lattice is resampled on another
 
 
@@ -31,11 +28,13 @@ def incident_wave(
     return amplitudes(setting.lighting(frequency_ghz, offset), x, y, setting.aperture_area)
 
 
-def channels(setting: Setting, frequency_ghz: float, size: Size, users: Directions) -> Complex:
+def channels(setting: Setting) -> Complex:
     """The paper's c_k, as [user, element]: each steering vector times the incident wave.
 
     Unless all offsets are lit alike, it is [offset, user, element].
     """
+    frequency_ghz, size = setting.frequency_ghz, setting.surfaces[0].size
+    users = setting.angular_grid.users_deg
     wavelengths = setting.pitch_mm * frequency_ghz / LIGHT_MM_GHZ
     area = resample.lit_elements(size, is_round=setting.is_round)
 
@@ -44,43 +43,44 @@ def channels(setting: Setting, frequency_ghz: float, size: Size, users: Directio
         incident = incident_wave(setting, frequency_ghz, size, setting.pitch_mm, offset)
         return np.asarray(steering_vectors(size, wavelengths, own) * (incident * area).ravel())
 
-    return at(0) if setting.is_lit_alike else np.array(list(map(at, range(len(setting.poses)))))
+    return at(0) if setting.is_lit_alike else np.array(list(map(at, setting.offsets)))
 
 
-def shares(setting: Setting, sizes: Sequence[Size]) -> tuple[sparse.csr_array, ...]:
+def shares(setting: Setting) -> tuple[sparse.csr_array, ...]:
     """Of MS 1's elements under each later surface's. Empty if all are square to each other."""
-    if not (setting.home_deg or setting.is_round):
+    if not (setting.turns or setting.is_round):
         return ()
+    first, *later = (each.size for each in setting.surfaces)
     by_surface = zip(*(_seen(poses, setting.pitch_mm) for poses in setting.poses), strict=True)
     return tuple(
-        resample.shares(sizes[0], size, poses, is_round=setting.is_round)
-        for size, poses in zip(sizes[1:], by_surface, strict=False)
+        resample.shares(first, size, poses, is_round=setting.is_round)
+        for size, poses in zip(later, by_surface, strict=True)
     )
 
 
-def paper_factors(scene: Scene, frequency_ghz: float, users: Directions) -> Complex:
+def paper_factors(scene: Scene, frequency_ghz: float) -> Complex:
     """The paper's array factor, [offset, user], with each surface exactly where it should be."""
     scene, phasors = scene.aligned(), designed(scene)
-    sizes = [(len(each), each.shape[1]) for each in phasors]
+    size, users = scene.surfaces[0].size, scene.angular_grid.users_deg
     (theta, phi), pitch_mm = np.radians(np.reshape(users, (-1, 2))).T, scene.pitch_mm
-    y, x = (centres(count, pitch_mm) for count in sizes[0])
-    k, area = wavenumber(frequency_ghz), resample.lit_elements(sizes[0], is_round=scene.is_round)
+    y, x = (centres(count, pitch_mm) for count in size)
+    k, area = wavenumber(frequency_ghz), resample.lit_elements(size, is_round=scene.is_round)
     factors = np.empty((len(scene.poses), len(theta)), complex)
     for offset, poses in enumerate(scene.poses):
         if not offset or not scene.is_lit_alike:
-            lit = incident_wave(scene, frequency_ghz, sizes[0], pitch_mm, offset) * area
+            lit = incident_wave(scene, frequency_ghz, size, pitch_mm, offset) * area
             own = phi - np.radians(poses[0].angle_deg)
             along_x, along_y = (
                 phases(k * np.sin(theta) * way(own), places, factors)
                 for way, places in ((np.cos, x), (np.sin, y))
             )
-        if scene.home_deg or scene.is_round:
+        if scene.turns or scene.is_round:
             product = phasors[0].ravel()
-            for matrix, each in zip(shares(scene.only([offset]), sizes), phasors[1:], strict=True):
+            for matrix, each in zip(shares(scene.only([offset])), phasors[1:], strict=True):
                 product = product * (matrix @ np.append(each, 1))
         else:
             product = cascade(scene, phasors, poses, pitch_mm)
-        factors[offset] = ((along_y @ (product.reshape(sizes[0]) * lit)) * along_x).sum(axis=1)
+        factors[offset] = ((along_y @ (product.reshape(size) * lit)) * along_x).sum(axis=1)
     return factors
 
 
@@ -90,7 +90,7 @@ def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: flo
     It is that of a small aperture (Balanis, Antenna Theory, ch. 12), by default one pitch wide.
     """
     source, side_mm = setting.source_at(frequency_ghz), side_mm or setting.pitch_mm
-    if setting.strip:
+    if setting.surroundings.is_strip:
         scale = side_mm * np.sqrt(1j * source.k / setting.aperture_area)
     else:
         scale = 1j * source.k * side_mm**2 / np.sqrt(np.pi * setting.aperture_area)
@@ -134,7 +134,7 @@ def cascade(
 
     Unless all lattices are square to each other, it is on finer ones.
     """
-    product, later = matrices[0], list(zip(matrices[1:], _seen(poses, side_mm), strict=False))
+    product, later = matrices[0], list(zip(matrices[1:], _seen(poses, side_mm), strict=True))
     size, is_round = (len(product), product.shape[1]), setting.is_round
     if resampled := is_round or any(pose.angle_deg % 90 for _, pose in later):
         lit = resample.lit(size, _FINE, is_round=is_round)[..., None, None]

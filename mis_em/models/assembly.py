@@ -1,49 +1,63 @@
-"""What can differ between two stacks of the same copper, as sweeps and tolerances vary it."""
+"""What can differ between two stacks of the same copper, under the names that results store."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import count
+from typing import Any
 
 from geometry.foil import Foil
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp, thickness_mm
 
 MOST_SURFACES = 9
 OF_ONE_BOARD = "thickness_mm", "permittivity"
+"""The quantities of a laminate in which each board can have an error of its own."""
 OF_A_PLACE = "gap_mm", "misalignment_x_mm", "misalignment_y_mm"
-"""Those of MS 2. Each later surface has its own."""
+"""The quantities that place a surface against the first. `place_prefix` says whose they are."""
+Shift = tuple[float, float]
+
+
+def place_prefix(number: int) -> str:
+    """Return what stored names of a pose or a gap begin with, for the surface with this number.
+
+    Those of the second part have no prefix. Behind a single surface, that part is the feed.
+    """
+    return "" if number == 2 else f"ms{number}_"
 
 
 @dataclass(frozen=True)
 class Assembly:
+    """The materials, the gaps and the alignment of a stack."""
+
     stack_ups: tuple[StackUp, ...]
     gaps: tuple[Dielectric, ...]
-    misalignment_mm: tuple[float, float] = (0.0, 0.0)
-    """Of MS 2, or of the feed behind a single surface."""
-    foil: Foil = Foil.ideal()  # noqa: RUF009
-    border_mm: float = 0.0
-    further_misalignments_mm: tuple[tuple[float, float], ...] = ()
-    """Of MS 3 onwards, if any has one."""
+    """The layer between each surface and the next."""
+    misalignments_mm: tuple[Shift, ...]
+    """How far each surface stands from where it should, along x and y."""
+    feed_misalignment_mm: Shift
+    foil: Foil
+    border_mm: float
 
-    @property
-    def misalignments_mm(self) -> list[tuple[float, float]]:
-        """Of all that follows MS 1."""
-        further = self.further_misalignments_mm or [(0.0, 0.0)] * len(self.gaps[1:])
-        return [self.misalignment_mm, *further]
-
-    def aligned(self) -> Assembly:
-        return replace(self, misalignment_mm=(0.0, 0.0), further_misalignments_mm=())
+    @classmethod
+    def aligned(
+        cls,
+        stack_ups: tuple[StackUp, ...],
+        gaps: tuple[Dielectric, ...],
+        foil: Foil,
+        border_mm: float,
+    ) -> Assembly:
+        """Return the assembly in which every part stands where it should."""
+        return cls(stack_ups, gaps, ((0.0, 0.0),) * len(stack_ups), (0.0, 0.0), foil, border_mm)
 
     @property
     def substrate(self) -> Dielectric:
+        """The first board's laminate, whose values a sweep names."""
         return self.stack_ups[0].substrate
 
     @property
     def laminates(self) -> list[Dielectric]:
-        """Every board's, without films, covers and spacers."""
+        """The laminates of every board, without films, covers and spacers."""
         layers = (layer for each in self.stack_ups for layer in each.dielectrics)
         return [layer for layer in layers if layer.role == self.substrate.role]
 
@@ -57,9 +71,9 @@ class Assembly:
 
     @property
     def middle_mm(self) -> float:
-        """Midway between MS 1's last face and the last board's first.
+        """The z midway between the first board's last face and the last board's first face.
 
-        MS 1 may be that board. One of air, after MS 2, is none.
+        They may be one board. A board of air after the second does not count.
         """
         entries, boards = self.entries_mm, enumerate(self.stack_ups)
         last = max(i for i, b in boards if i < 2 or any(d.permittivity > 1 for d in b.dielectrics))
@@ -76,8 +90,8 @@ class Assembly:
 
     @property
     def values(self) -> dict[str, float]:
-        """The quantities that can be varied, named as in the results."""
-        x, y = self.misalignment_mm
+        """The quantities that a sweep can vary, by name."""
+        x, y = (*self.misalignments_mm, self.feed_misalignment_mm)[1]
         return {
             **({"gap_mm": self.gaps[0].thickness_mm} if self.gaps else {}),
             **{name: getattr(self.substrate, name) for name in OF_A_DIELECTRIC},
@@ -87,67 +101,74 @@ class Assembly:
 
     @property
     def quantities(self) -> dict[str, float]:
-        """The `values`, and what only a tolerance varies."""
-        own = {
-            f"ms{number}_{name}": getattr(stack_up.substrate, name)
-            for number, stack_up in enumerate(self.stack_ups, start=1)
-            for name in OF_ONE_BOARD
-        }
-        for number, gap, (x, y) in zip(count(3), self.gaps[1:], self.misalignments_mm[1:]):
-            places = zip(OF_A_PLACE, (gap.thickness_mm, x, y), strict=True)
-            own |= {f"ms{number}_{name}": value for name, value in places}
-        return self.values | {"etch_mm": self.foil.etch_mm} | own
+        """The quantities that a tolerance can vary, by name. The `values` come first."""
+        found = self.values | {"etch_mm": self.foil.etch_mm}
+        for number, stack_up in enumerate(self.stack_ups, start=1):
+            found |= {f"ms{number}_{n}": getattr(stack_up.substrate, n) for n in OF_ONE_BOARD}
+        places = zip(self.gaps, self.misalignments_mm[1:], strict=True)
+        for number, (gap, shift) in enumerate(places, start=2):
+            names = (place_prefix(number) + name for name in OF_A_PLACE)
+            found |= dict(zip(names, (gap.thickness_mm, *shift), strict=True))
+        return found
 
     def off_by(self, errors: Mapping[str, float]) -> Assembly:
-        """With errors in its `quantities`. A board's own add to those that all boards share."""
+        """Return a copy with errors in some `quantities`. A board's own add to the shared ones."""
 
-        def vary(number: int, layer: Dielectric) -> Dielectric:
-            thickness, permittivity, loss_tangent = (
-                getattr(layer, name) + errors.get(name, 0) + errors.get(f"ms{number}_{name}", 0)
-                for name in OF_A_DIELECTRIC
-            )
-            varied = Dielectric(thickness, permittivity, loss_tangent, layer.name, layer.role)
-            return varied if layer.role == self.substrate.role else layer
+        def of_a_laminate(number: int, name: str, value: float) -> float:
+            return value + errors.get(name, 0) + errors.get(f"ms{number}_{name}", 0)
 
-        after = {name: value + errors.get(name, 0) for name, value in self.quantities.items()}
-        boards, numbers = enumerate(self.stack_ups, start=1), range(3, len(self.stack_ups) + 1)
-        further = [[after[f"ms{number}_{name}"] for name in OF_A_PLACE] for number in numbers]
-        gaps_mm = [after.get("gap_mm", 0), *(gap for gap, _, _ in further)]
-        return replace(
-            self.varied(after),
-            stack_ups=tuple(stack_up.map(partial(vary, number)) for number, stack_up in boards),
-            gaps=tuple(
-                replace(g, thickness_mm=mm) for g, mm in zip(self.gaps, gaps_mm, strict=False)
-            ),
-            foil=replace(self.foil, etch_mm=after["etch_mm"]),
-            further_misalignments_mm=tuple((x, y) for _, x, y in further),
-        )
+        def of_a_place(number: int, name: str, value: float) -> float:
+            return value + errors.get(place_prefix(number) + name, 0)
 
-    def closed(self) -> Assembly:
-        return replace(self, gaps=tuple(replace(gap, thickness_mm=0.0) for gap in self.gaps))
+        foil = replace(self.foil, etch_mm=self.foil.etch_mm + errors.get("etch_mm", 0))
+        return replace(self._changed(of_a_laminate, of_a_place), foil=foil)
 
     def varied(self, point: Mapping[str, float]) -> Assembly:
-        """With other `values`, in each laminate and each gap that has the first one's own."""
+        """Return a copy with other `values`.
+
+        Every laminate and every gap that had the first one's value takes the new one.
+        """
         before = self.values
-        after = before | dict(point)
 
-        def vary(layer: Dielectric) -> Dielectric:
-            values = {name: getattr(layer, name) for name in OF_A_DIELECTRIC}
-            thickness, permittivity, loss_tangent = (
-                after[name] if value == before[name] else value for name, value in values.items()
-            )
-            varied = Dielectric(thickness, permittivity, loss_tangent, layer.name, layer.role)
-            return varied if layer.role == self.substrate.role else layer
+        def of_a_laminate(_: int, name: str, value: float) -> float:
+            return point.get(name, value) if value == before[name] else value
 
-        gaps = (
-            replace(gap, thickness_mm=after["gap_mm"])
-            if gap.thickness_mm == before["gap_mm"]
-            else gap
-            for gap in self.gaps
-        )
+        def of_a_place(number: int, name: str, value: float) -> float:
+            is_swept = value == before[name] if name == "gap_mm" else not place_prefix(number)
+            return point.get(name, value) if is_swept else value
+
+        return self._changed(of_a_laminate, of_a_place)
+
+    def _changed(
+        self,
+        of_a_laminate: Callable[[int, str, float], float],
+        of_a_place: Callable[[int, str, float], float],
+    ) -> Assembly:
+        """Pass each value through one of these functions, after its part's number and its name."""
+
+        def board(number: int, stack_up: StackUp) -> StackUp:
+            def layer(old: Dielectric) -> Dielectric:
+                new: dict[str, Any] = {
+                    name: of_a_laminate(number, name, getattr(old, name))
+                    for name in OF_A_DIELECTRIC
+                }
+                return replace(old, **new) if old.role == self.substrate.role else old
+
+            return stack_up.map(layer)
+
+        def gap(number: int, old: Dielectric) -> Dielectric:
+            return replace(old, thickness_mm=of_a_place(number, "gap_mm", old.thickness_mm))
+
+        def shift(number: int, old: Shift) -> Shift:
+            x, y = (of_a_place(number, *each) for each in zip(OF_A_PLACE[1:], old, strict=True))
+            return x, y
+
+        first, *later = self.misalignments_mm
+        feed = self.feed_misalignment_mm
         return replace(
             self,
-            stack_ups=tuple(stack_up.map(vary) for stack_up in self.stack_ups),
-            gaps=tuple(gaps),
-            misalignment_mm=(after["misalignment_x_mm"], after["misalignment_y_mm"]),
+            stack_ups=tuple(board(*each) for each in enumerate(self.stack_ups, start=1)),
+            gaps=tuple(gap(*each) for each in enumerate(self.gaps, start=2)),
+            misalignments_mm=(first, *(shift(*each) for each in enumerate(later, start=2))),
+            feed_misalignment_mm=feed if later else shift(2, feed),
         )

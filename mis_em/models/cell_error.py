@@ -12,6 +12,7 @@ import shapely
 from shapely.affinity import translate
 
 from geometry.arrays import Complex
+from geometry.cell_array import NO_CELL
 from geometry.copper import Copper, Shape
 from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import Dielectric
@@ -19,9 +20,7 @@ from geometry.surroundings import UNIT_CELL
 from mis_em.cells.characterise import TURN_DEG, Cells
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
-from mis_em.cells.surface import NO_CELL
 from mis_em.errors import SolverError
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.polarisation import Jones
 from mis_em.fields.units import wavenumber
 from mis_em.frequency_domain import scattering
@@ -52,11 +51,9 @@ class CellError:
     """A wave's phase drifts by so many radians for each mm of light's travel among the cells."""
 
 
-def cell_errors(
-    scene: Scene, libraries: list[CellLibrary], angular_grid: AngularGrid
-) -> list[CellError]:
+def cell_errors(scene: Scene, libraries: list[CellLibrary]) -> list[CellError]:
     """Return each offset's errors. The `libraries` must be solved from the surfaces' copper."""
-    ghz, cells = scene.frequency_ghz, scene.cells([each.family for each in scene.surfaces])
+    ghz, cells = scene.frequency_ghz, scene.cells
     if not all(each.holds_features for each in cells):
         return [CellError(np.pi, 1.0, 0.0)] * len(scene.poses)
     # The error falls with the square of the pixel, which gives Richardson's extrapolation.
@@ -65,9 +62,7 @@ def cell_errors(
     def far_fields(libraries: list[CellLibrary]) -> Complex:
         pairs = zip(scene.surfaces, libraries, strict=True)
         surfaces = tuple(replace(surface, library=library, rays=None) for surface, library in pairs)
-        return thin.cells(
-            replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,)), angular_grid
-        ).fields
+        return thin.cells(replace(scene, surfaces=surfaces, frequencies_ghz=(ghz,))).fields
 
     @functools.cache
     def on_grid(are_turned: tuple[bool, ...]) -> tuple[Complex, float]:
@@ -134,9 +129,9 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
     that lie on the grid, a pixel or more from the other board, since the libraries cover those.
     """
     both, assembly = slice(first, first + 2), scene.assembly
-    assembly = Assembly(assembly.stack_ups[both], assembly.gaps[both][:1], foil=assembly.foil)
+    assembly = Assembly.aligned(assembly.stack_ups[both], assembly.gaps[both][:1], scene.foil, 0.0)
     grid_mm, period_mm = scene.numerics.grid_mm, scene.shared_mm * math.lcm(*scene.shared_squares)
-    low, own = (poses[i].place(scene.apertures[i]).bounds[:2] for i in (0, first + 1))
+    low, own = (poses[i].place(scene.surfaces[i].aperture).bounds[:2] for i in (0, first + 1))
     is_aslant = poses[0].angle_deg % 90 or poses[first + 1].angle_deg % 90
     corners = np.subtract(own, low) * (not is_aslant)
     if (
@@ -155,7 +150,8 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
         for each in scene.surfaces[both]
     )
     keys = assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
-    jones = co_polar(scene.source.jones, scene.surfaces[:first], scene.frequency_ghz)
+    unturned = [replace(each, drawn_for_deg=0.0) for each in scene.surfaces[:first]]
+    jones = co_polar(scene.source.jones, unturned, scene.frequency_ghz)
     errors = np.array([_pair(pair, *keys, jones) for pair in zip(*shapes, strict=True)])
     return complex(np.abs(errors.real).max(), np.abs(errors.imag).max())
 

@@ -8,21 +8,20 @@ import numpy as np
 
 from geometry.arrays import Complex
 from geometry.stack import rotation
-from mis_em.cells.surface import Surface
 from mis_em.fields.polarisation import Jones, in_words, turn
 from mis_em.fields.units import decibels
 from mis_em.findings import on_cells
 from mis_em.findings.finding import Finding
+from mis_em.models.surface import Surface
 
 _LEAST_PASSED = 0.5  # of the designed field, for the other polarisation to count as steered too
 _NOTICEABLE, _LOST_BY_TURNING = 0.01, 0.03  # of the power
 
 
-def co_polar(
-    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float, turns_deg: Sequence[float] = ()
-) -> Jones:
-    """The polarisation that leaves the last surface with the designed phases."""
-    for surface, angle_deg in zip(surfaces, turns_deg or [0.0] * len(surfaces), strict=True):
+def co_polar(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> Jones:
+    """Return the polarisation that leaves the last surface with the designed phases."""
+    for surface in surfaces:
+        angle_deg = surface.drawn_for_deg
         matrix = _intended(surface, frequency_ghz)
         if angle_deg and np.array_equal(matrix, np.eye(2)):
             continue
@@ -35,12 +34,22 @@ def co_polar(
     return jones
 
 
-def mismatch_findings(
-    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float, turns_deg: Sequence[float] = ()
+def polarisation_findings(
+    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
 ) -> list[Finding]:
-    """On the first surface that does not take all of the wave that reaches it."""
+    """Return what the cells lose of this polarisation, as they stand and as they turn."""
+    return [
+        *_mismatch_findings(jones, surfaces, frequency_ghz),
+        *_turning_findings(jones, surfaces, frequency_ghz),
+    ]
+
+
+def _mismatch_findings(
+    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
+) -> list[Finding]:
+    """Report the first surface that does not take all of the wave that reaches it."""
     for i, surface in enumerate(surfaces):
-        angle_deg = turns_deg[i] if turns_deg else 0.0
+        angle_deg = surface.drawn_for_deg
         own = turn(jones, -angle_deg)
         share = np.linalg.norm(_intended(surface, frequency_ghz) @ own) ** 2
         if share < 1 - _NOTICEABLE:
@@ -55,24 +64,24 @@ def mismatch_findings(
                     is_stored_for_another=bool(share < 0.5 - _NOTICEABLE),
                 )
             ]
-        jones = co_polar(jones, [surface], frequency_ghz, [angle_deg])
+        jones = co_polar(jones, [surface], frequency_ghz)
     return []
 
 
-def turning_findings(
-    waves: tuple[Jones, Jones],
-    surfaces: Sequence[Surface],
-    frequency_ghz: float,
-    turns_deg: Sequence[Sequence[float]],
+def _turning_findings(
+    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
 ) -> list[Finding]:
-    """On what the cells lose at the worst of these turns. The `waves` go in and come out."""
+    """Report what the cells lose at the worst of the offsets' angles."""
+    angles = ([pose.angle_deg for pose in each.poses] for each in surfaces)
+    turns_deg = list(dict.fromkeys(zip(*angles, strict=True)))
+    leaving = co_polar(jones, surfaces, frequency_ghz)
     means = [_mean(surface, frequency_ghz) for surface in surfaces]
 
     def passed(angles_deg: Sequence[float], matrices: Sequence[Complex]) -> float:
-        wave = np.array(waves[0], complex)
-        for matrix, angle_deg in zip(matrices, angles_deg, strict=False):
+        wave = np.array(jones, complex)
+        for matrix, angle_deg in zip(matrices, angles_deg, strict=True):
             wave = rotation(angle_deg) @ matrix @ rotation(-angle_deg) @ wave
-        return float(abs(np.vdot(waves[1], wave)) ** 2)
+        return float(abs(np.vdot(leaving, wave)) ** 2)
 
     shares = [passed(each, means) for each in turns_deg]
     if (share := min(shares) / max(*shares, 1e-30)) > 1 - _LOST_BY_TURNING or not max(shares):
@@ -83,7 +92,7 @@ def turning_findings(
     ]
     return [
         on_cells.lost_by_turning(
-            turns_deg=turns_deg[int(np.argmin(shares))][: len(surfaces)],
+            turns_deg=turns_deg[int(np.argmin(shares))],
             loss_db=-float(decibels(share)) if share > 1e-3 else None,
             surfaces=[i + 1 for i in unlike or range(len(surfaces))],
         )

@@ -56,13 +56,10 @@ class Edited(Scene):
         return cls(**own, layers=layers, foils=foils, cuts=[Cuts(*each) for each in cuts])
 
     def boards(self) -> list[Board]:
-        border_mm, stack_ups = self.assembly.border_mm, self.assembly.stack_ups
-        layouts = zip(
-            self.apertures, stack_ups, self.layers, self.foils, self.holes_mm, strict=True
-        )
+        layouts = zip(self.surfaces, self.layers, self.foils, self.holes_mm, strict=True)
         return [
-            Board.of(aperture, stack_up, list(map(Copper.of, own)), foil, border_mm, holes)
-            for aperture, stack_up, own, foil, holes in layouts
+            Board.of(s.aperture, s.stack_up, list(map(Copper.of, own)), foil, self.border_mm, holes)
+            for s, own, foil, holes in layouts
         ]
 
     def stacks(self) -> list[Stack]:
@@ -97,11 +94,11 @@ def _grown(shape: Shape, by_mm: float) -> Shape:
 
 def one_row(strip: Scene, boards: Scene, layers: Layers, same_mm: float) -> Layers | None:
     """The middle one of a strip's repeated `boards`, if their rows are still alike."""
-    row_mm, height_mm = (size_mm(each.apertures[0])[1] for each in (strip, boards))
-    every = zip(layers, boards.apertures, strict=True)
+    row_mm, height_mm = (size_mm(each.surfaces[0].aperture)[1] for each in (strip, boards))
+    every = zip(layers, (each.aperture for each in boards.surfaces), strict=True)
     if not all(rows_repeat(each, within, row_mm, same_mm) for own, within in every for each in own):
         return None
-    rows, reach = round(height_mm / row_mm), 2 * size_mm(strip.apertures[0])[0] + 1e4
+    rows, reach = round(height_mm / row_mm), 2 * size_mm(strip.surfaces[0].aperture)[0] + 1e4
 
     def row(copper: Shape) -> Shape:
         """From a band whose edges are clear of the boards' ends, even if they have two rows."""

@@ -14,6 +14,8 @@ from geometry.arrays import Complex
 from mis_em.cells.characterise import find_library
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import to_direction
+from mis_em.findings import on_runs
+from mis_em.migrations.jobs import open_job
 from mis_em.models.cell_error import CellError, cell_errors
 from mis_em.models.near_fields import near_fields
 from mis_em.models.numerical_error import field_errors
@@ -46,18 +48,19 @@ def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Pre
 def reader(
     origins: Mapping[Scene, Sequence[Origin]], machine: Machine, report: Reporter
 ) -> Predictor:
-    def predict(scene: Scene, angular_grid: AngularGrid) -> Prediction:
-        # Meep simulates the copper, whatever tables the user has of it.
-        drawn = scene.cells([replace(surface.family, tables=()) for surface in scene.surfaces])
-        needs = scene.frequency_ghz, [scene.frequency_ghz], machine, report
-        libraries = [
-            find_library(cells, *needs) if surface.family.tables else surface.library
-            for surface, cells in zip(scene.surfaces, drawn, strict=True)
-        ]
+    def predict(scene: Scene) -> Prediction:
+        libraries = [surface.library for surface in scene.surfaces]
+        for i, cells in enumerate(scene.cells):
+            if (
+                cells.family.tables
+            ):  # Meep simulates the copper, whatever tables the user has of it.
+                drawn, ghz = (
+                    replace(cells, family=replace(cells.family, tables=())),
+                    scene.frequency_ghz,
+                )
+                libraries[i] = find_library(drawn, ghz, [ghz], machine, report)
         with working("Reading Meep's fields, and their error", report):
-            return _read_results(
-                scene, angular_grid, origins[scene], cell_errors(scene, libraries, angular_grid)
-            )
+            return _read_results(scene, origins[scene], cell_errors(scene, libraries))
 
     return predict
 
@@ -86,55 +89,54 @@ def job_folders(scene: Scene, cache: Path, meep_version: str | None) -> list[Job
 
 def _label(scene: Scene, offset: int) -> str:
     poses = scene.real_poses[offset]
-    shifts = "; ".join(f"{x:g}, {y:g}" for x, y, _ in poses[1:])
-    turns = ", ".join(f"{pose.angle_deg:g}°" for pose in poses[: len(scene.home_deg)])
-    return f"shift ({shifts})" + f", turns {turns}" * bool(turns)
+    moving = poses[1:] or [scene.real_feed_poses[offset]]
+    shifts = "; ".join(f"{x:g}, {y:g}" for x, y, _ in moving)
+    turns = ", ".join(f"{pose.angle_deg:g}°" for pose in poses)
+    return f"shift ({shifts})" + f", turns {turns}" * scene.turns
 
 
 def _read_results(
-    scene: Scene,
-    angular_grid: AngularGrid,
-    origins: Sequence[Origin],
-    of_cells: Sequence[CellError],
+    scene: Scene, origins: Sequence[Origin], of_cells: Sequence[CellError]
 ) -> Prediction:
-    fields, figures, errors, details = [], [], [], []
-    users, aims = (
-        np.transpose(to_direction(*np.reshape(angular_grid.users_deg, (-1, 2)).T)),
-        scene.aims,
-    )
+    grid, fields, figures, errors, details, findings = scene.angular_grid, [], [], [], [], set()
+    users = np.transpose(to_direction(*np.reshape(grid.users_deg, (-1, 2)).T))
     for job, origin in enumerate(origins):
-        near, offset = origin.result(), job // len(scene.frequency_groups)
+        near = open_job(origin.folder).half_turned(origin.half_turn_sign)
+        offset = job // len(scene.frequency_groups)
         for index, frequency in enumerate(near.job.spec.frequencies_ghz):
             power, cells = scene.source_at(frequency).power, of_cells[offset]
-            field, figure = _read(near, index, angular_grid, power)
+            field, figure = _read(near, index, grid, power)
             fields.append(field)
             figures.append(figure | {"common_phase_error_deg": np.degrees(cells.phase)})
-            if near.patterns.size:  # Before version 3, the error has no bound.
-                error = field_errors(scene, near, index, cells, [aims[offset], *users])
-                errors.append(np.sqrt(angular_grid.full_circle / power) * error)
+            if near.patterns.size:
+                error = field_errors(scene, near, index, cells, [scene.aims[offset], *users])
+                errors.append(np.sqrt(grid.full_circle / power) * error)
+            else:  # With no history of the far field, nothing but the field bounds its error.
+                peak = np.linalg.norm(field, axis=0).max()
+                errors.append(np.tile([peak, 0, 0], (2 + len(users), 1)))
+                findings.add(on_runs.error_unknown())
             if frequency == scene.frequency_ghz:
                 details.append(near_fields(scene, near, index))
     shape = (-1, len(scene.frequencies_ghz))
+    by_name = {name: np.reshape([each[name] for each in figures], shape) for name in figures[0]}
     return Prediction(
-        np.reshape(fields, (*shape, *fields[0].shape)),
-        {name: np.reshape([figure[name] for figure in figures], shape) for name in figures[0]},
-        near.status["meep_version"],
-        xr.concat(details, "offset", join="outer"),
-        np.reshape(errors, (*shape, *errors[0].shape)) if errors else None,
+        fields=np.reshape(fields, (*shape, *fields[0].shape)),
+        figures=by_name,
+        converged=~(by_name["watched_error_db"] > scene.numerics.tolerance_db),
+        errors=np.reshape(errors, (*shape, *errors[0].shape)),
+        details=xr.concat(details, "offset", join="outer"),
+        findings=tuple(findings),
+        meep_version=near.status["meep_version"],
     )
 
 
 def _read(
-    near: NearField, index: int, angular_grid: AngularGrid, power: float
+    near: NearField, index: int, grid: AngularGrid, power: float
 ) -> tuple[Complex, dict[str, float]]:
-    to_gain = np.sqrt(angular_grid.full_circle / power)
-    forward = to_gain * near.forward_field(index, *angular_grid.angles)
-    given, transmitted = near.source_power(index) / power, angular_grid.power(forward)
-    if near.powers:
-        returned, absorbed = (near.power(name, index) / power for name in ("returned", "absorbed"))
-    else:  # Jobs before version 3 measured neither.
-        returned = angular_grid.power(to_gain * near.backward_field(index, *angular_grid.angles))
-        absorbed = given - returned - transmitted
+    """Return the far field at one frequency, and where the source's `power` has gone."""
+    forward = np.sqrt(grid.full_circle / power) * near.forward_field(index, *grid.angles)
+    given, transmitted = near.source_power(index) / power, grid.power(forward)
+    returned, absorbed = (float(near.powers[n][index]) / power for n in ("returned", "absorbed"))
     return forward, {
         "reflected": 1 - (given - returned),
         "absorbed": absorbed,

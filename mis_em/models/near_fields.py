@@ -42,7 +42,7 @@ def _beyond_the_boards(scene: Scene, near: NearField, index: int) -> xr.DataArra
 
 def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
     """Each sample is the mean over its own width, so sums along x still give the power."""
-    reach = _reach_mm(scene)[0] + scene.assembly.border_mm + 2 * scene.numerics.padding_mm
+    reach = _reach_mm(scene)[0] + scene.border_mm + 2 * scene.numerics.padding_mm
     count = min(_ALONG_THE_CUT, round(2 * reach / scene.numerics.grid_mm))
     edges = np.linspace(-reach, reach, count + 1)
     shares = (
@@ -59,7 +59,6 @@ def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
 @lru_cache(1)
 def _reach_mm(scene: Scene) -> Real:
     """Of all cells at all offsets, along x and y."""
-    placed = (
-        each for poses in scene.real_poses for each in map(Pose.place, poses, scene.apertures)
-    )
+    apertures = [each.aperture for each in scene.surfaces]
+    placed = (each for poses in scene.real_poses for each in map(Pose.place, poses, apertures))
     return np.asarray(np.abs([each.bounds for each in placed]).reshape(-1, 2).max(axis=0))

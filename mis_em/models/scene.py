@@ -1,226 +1,293 @@
-"""All that a model needs: the stack at each pose, the source, the frequencies and the numerics."""
+"""All that a model needs: the surfaces at each offset, the source, the users and the numerics."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geometry.arrays import Real
 from geometry.border import Holes
-from geometry.copper import Copper, Shape, is_round, rectangle, size_mm
+from geometry.cell_array import NO_CELL, States, period_ratio
+from geometry.copper import is_round, rectangle, size_mm
+from geometry.foil import Foil
 from geometry.pins import with_pins
 from geometry.stack import Board, PlacedBoard, Pose, Stack
-from geometry.stack_up import Dielectric
-from geometry.surroundings import IN_FRAME, STRIP
+from geometry.surroundings import Surroundings
 from mis_em.cells.characterise import Cells
-from mis_em.cells.family import CellFamily, shared_squares
-from mis_em.cells.surface import NO_CELL, Rays, Surface
+from mis_em.cells.rays import Rays
 from mis_em.design.positions import centres
+from mis_em.design.problem import Links
+from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.feeds import Feed
 from mis_em.fields.pattern import Direction
 from mis_em.fields.polarisation import Jones
 from mis_em.fields.sources import PlaneWave, Source, Turned
 from mis_em.fields.units import wavenumber
-from mis_em.findings.finding import Finding
 from mis_em.models.assembly import Assembly
-from mis_em.models.co_polar import co_polar, mismatch_findings, turning_findings
+from mis_em.models.co_polar import co_polar
+from mis_em.models.surface import BlankSurface, Surface
 from solver_bridge.job import Numerics
 
-Part = TypeVar("Part", bound="Setting")
+Self = TypeVar("Self", bound="Setting")
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A scene with no copper yet, which is enough to design for and to cost."""
+    """A scene with no copper yet, which is enough to design for and to cost.
 
-    apertures: tuple[Shape, ...]
-    """What the cells fill of each board. A strip's are as high as it takes for all to repeat."""
-    strip: bool
+    An offset is one arrangement of the stack: a pose for every surface, and one for the feed.
+    """
+
+    surfaces: tuple[BlankSurface, ...]
+    """The surfaces, in the order that the wave meets them."""
+    surroundings: Surroundings
     pitch_mm: float
-    assembly: Assembly
-    poses: tuple[tuple[Pose, ...], ...]
-    """[offset][surface], as intended. MS 1 only turns. If it is alone, the feed's pose follows."""
-    pinned_poses: tuple[tuple[Pose, ...], ...]
-    """Those that the boards have holes for, whichever are simulated."""
-    home_deg: tuple[float, ...]
-    """Each surface's angle that its copper is drawn for, if the study turns them."""
+    """The side of an element, on every surface."""
+    foil: Foil
+    border_mm: float
+    """The width of bare laminate around each board's cells."""
+    turns: bool
+    """Whether the offsets give the surfaces angles."""
     source: Source
+    feed_poses: tuple[Pose, ...]
+    """How far the feed is meant to move from the source's own place, at each offset."""
+    feed_misalignment_mm: tuple[float, float]
     frequency_ghz: float
-    """That of the design."""
+    """The design frequency."""
     frequencies_ghz: tuple[float, ...]
+    """Every frequency to predict, in rising order."""
     numerics: Numerics
+    angular_grid: AngularGrid
+    """The directions in which the far field is wanted, with the users' own among them."""
+    links: Links
+    """What turns the far field at each user into an SNR."""
     watched: tuple[Direction, ...] | None
-    """Where the far field must settle, besides each offset's beam. None is the whole sky."""
+    """Where the far field must settle, besides at each offset's aim. None means everywhere."""
     aims: tuple[Direction, ...]
-    """Where each offset is meant to point. Those that follow from the phases come with them."""
+    """Where each offset is meant to point. It is empty while that depends on unknown phases."""
     aims_at_users: bool
     """Whether an offset is meant for each of the users that it serves, and for nothing else."""
     schedule: tuple[int, ...]
-    """Each user's offset. If there is none, the best in the paper's model."""
+    """Each user's offset. If it is empty, each takes its best in the paper's model."""
 
-    def only(self: Part, offsets: Sequence[int]) -> Part:
-        aims = tuple(self.aims[offset] for offset in offsets) if self.aims else ()
-        return replace(self, poses=tuple(self.poses[i] for i in offsets), aims=aims, schedule=())
+    def with_each(self: Self, **values: Iterable[Any]) -> Self:
+        """Return a copy whose surfaces have other fields, as in `with_each(gap=[a, b])`."""
+        rows = zip(self.surfaces, *values.values(), strict=True)
+        surfaces = (replace(each, **dict(zip(values, own, strict=True))) for each, *own in rows)
+        return replace(self, surfaces=tuple(surfaces))
 
-    def off_by(self: Part, errors: Mapping[str, float]) -> Part:
-        return replace(self, assembly=self.assembly.off_by(errors))
-
-    def with_surfaces(self, surfaces: Sequence[Surface]) -> Scene:
+    def with_cells_of(self, others: Sequence[Surface]) -> Scene:
+        """Return the scene in which these boards carry the cells of the `others`."""
+        pairs = zip(self.surfaces, others, strict=True)
         setting = {each.name: getattr(self, each.name) for each in fields(Setting)}
-        return Scene(**setting, surfaces=tuple(surfaces))
-
-    def repeated(self: Part, height_mm: float | None) -> Part:
-        """A strip as its boards have it, with its one row along y: by default, to MS 1's width."""
-        if not self.strip:
-            return self
-        width_mm, row_mm = size_mm(self.apertures[0])
-        height_mm = max(1, round((height_mm or width_mm) / row_mm)) * row_mm
-        apertures = tuple(rectangle(size_mm(each)[0], height_mm) for each in self.apertures)
-        return replace(self, apertures=apertures)
-
-    def aligned(self: Part) -> Part:
-        return replace(self, assembly=self.assembly.aligned())
-
-    def source_at(self, frequency_ghz: float, offset: int | None = None) -> Source:
-        """Where that `offset` has it, or where the study puts it."""
-        source = replace(self.source, k=wavenumber(frequency_ghz))
-        if offset is None or len(self.apertures) > 1 or not isinstance(source, Feed):
-            return source
-        return source.moved(*self.real_poses[offset][1][:2])
-
-    def lighting(self, frequency_ghz: float, offset: int | None = None) -> Source:
-        """The same in MS 1's own axes."""
-        angle_deg = self.home_of(0) if offset is None else self.poses[offset][0].angle_deg
-        return Turned.of(self.source_at(frequency_ghz, offset), angle_deg)
-
-    def home_of(self, surface: int) -> float:
-        return self.home_deg[surface] if self.home_deg else 0.0
+        setting["surfaces"] = tuple(own.with_cells(**other.cells) for own, other in pairs)
+        return Scene(**setting)
 
     @property
-    def moves_feed(self) -> bool:
-        return len(self.apertures) == 1 and any(any(poses[1]) for poses in self.poses)
+    def offsets(self) -> range:
+        return range(len(self.feed_poses))
 
     @cached_property
-    def is_lit_alike(self) -> bool:
-        """Whether every offset has the `lighting` of none."""
-        moved = len(self.apertures) == 1 and any(any(poses[1]) for poses in self.real_poses)
-        return not moved and all(poses[0].angle_deg == self.home_of(0) for poses in self.poses)
-
-    @property
-    def is_round(self) -> bool:
-        return is_round(self.apertures[0])
-
-    @property
-    def aperture_area(self) -> float:
-        """MS 1's area; for a strip, its width."""
-        return size_mm(self.apertures[0])[0] if self.strip else self.apertures[0].area
-
-    @property
-    def frequency_groups(self) -> list[tuple[float, ...]]:
-        """One pulse serves many frequencies only if the incident wave has one shape at all."""
-        if isinstance(self.source, PlaneWave) and not any(self.source.tilt):
-            return [self.frequencies_ghz]
-        return [(frequency,) for frequency in self.frequencies_ghz]
+    def poses(self) -> list[tuple[Pose, ...]]:
+        """The intended poses, as [offset][surface]."""
+        return list(zip(*(each.poses for each in self.surfaces), strict=True))
 
     @cached_property
     def real_poses(self) -> list[tuple[Pose, ...]]:
-        """With the misalignments."""
-        errors = [(0.0, 0.0), *self.assembly.misalignments_mm]
-        return [
-            tuple(
-                Pose(pose.x_mm + x, pose.y_mm + y, pose.angle_deg)
-                for pose, (x, y) in zip(poses, errors, strict=True)
-            )
-            for poses in self.poses
-        ]
+        """The poses with their misalignments, as [offset][surface]."""
+        paths = (_moved(each.poses, each.misalignment_mm) for each in self.surfaces)
+        return list(zip(*paths, strict=True))
 
-    def cells(self, families: Sequence[CellFamily]) -> list[Cells]:
-        """Each surface's family on its board."""
-        boards = zip(families, self.assembly.stack_ups, strict=True)
-        return [Cells(*each, self.assembly.foil, self.numerics.grid_mm) for each in boards]
+    @cached_property
+    def real_feed_poses(self) -> list[Pose]:
+        return _moved(self.feed_poses, self.feed_misalignment_mm)
+
+    @property
+    def pose_array(self) -> Real:
+        """The intended poses as [offset, part, x or y or angle]. The last part is the feed."""
+        paths = [*(each.poses for each in self.surfaces), self.feed_poses]
+        return np.array(paths, float).swapaxes(0, 1)
+
+    def with_poses(self: Self, poses: Real) -> Self:
+        """Return a copy with other offsets, which are laid out as in `pose_array`."""
+        *paths, feed_poses = to_paths(poses)
+        return replace(self.with_each(poses=paths), feed_poses=feed_poses)
+
+    def only(self: Self, offsets: Sequence[int]) -> Self:
+        """Return a copy with these offsets alone, and no schedule."""
+        paths = (tuple(each.poses[i] for i in offsets) for each in self.surfaces)
+        feed_poses = tuple(self.feed_poses[i] for i in offsets)
+        aims = tuple(self.aims[i] for i in offsets) if self.aims else ()
+        return replace(self.with_each(poses=paths), feed_poses=feed_poses, aims=aims, schedule=())
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        """The quantities that sweeps and tolerances vary, gathered from the surfaces."""
+        return Assembly(
+            stack_ups=tuple(each.stack_up for each in self.surfaces),
+            gaps=tuple(each.gap for each in self.surfaces[:-1]),
+            misalignments_mm=tuple(each.misalignment_mm for each in self.surfaces),
+            feed_misalignment_mm=self.feed_misalignment_mm,
+            foil=self.foil,
+            border_mm=self.border_mm,
+        )
+
+    def with_assembly(self: Self, assembly: Assembly) -> Self:
+        changed = self.with_each(
+            stack_up=assembly.stack_ups,
+            gap=(*assembly.gaps, self.surfaces[-1].gap),
+            misalignment_mm=assembly.misalignments_mm,
+        )
+        return replace(
+            changed,
+            feed_misalignment_mm=assembly.feed_misalignment_mm,
+            foil=assembly.foil,
+            border_mm=assembly.border_mm,
+        )
+
+    def off_by(self: Self, errors: Mapping[str, float]) -> Self:
+        """Return a copy with errors in some of its assembly's quantities."""
+        return self.with_assembly(self.assembly.off_by(errors))
+
+    def aligned(self: Self) -> Self:
+        """Return a copy in which every part stands exactly where it is meant to."""
+        aligned = self.with_each(misalignment_mm=[(0.0, 0.0)] * len(self.surfaces))
+        return replace(aligned, feed_misalignment_mm=(0.0, 0.0))
+
+    def repeated(self: Self, height_mm: float | None) -> Self:
+        """Repeat a strip's one row along y, to the height of its boards: by default their width."""
+        if not self.surroundings.is_strip:
+            return self
+        width_mm, row_mm = size_mm(self.surfaces[0].aperture)
+        height_mm = max(1, round((height_mm or width_mm) / row_mm)) * row_mm
+        widths_mm = (size_mm(each.aperture)[0] for each in self.surfaces)
+        return self.with_each(aperture=[rectangle(each, height_mm) for each in widths_mm])
+
+    def source_at(self, frequency_ghz: float, offset: int | None = None) -> Source:
+        """Return the source where that offset has it, or with none in its own place."""
+        source = replace(self.source, k=wavenumber(frequency_ghz))
+        if offset is None or not isinstance(source, Feed):
+            return source
+        return source.moved(*self.real_feed_poses[offset][:2])
+
+    def lighting(self, frequency_ghz: float, offset: int | None = None) -> Source:
+        """Return `source_at` in the axes of the first surface, which may be turned."""
+        first = self.surfaces[0]
+        angle_deg = first.drawn_for_deg if offset is None else first.poses[offset].angle_deg
+        return Turned.of(self.source_at(frequency_ghz, offset), angle_deg)
+
+    @property
+    def moves_feed(self) -> bool:
+        return any(map(any, self.feed_poses))
+
+    @cached_property
+    def is_lit_alike(self) -> bool:
+        """Whether the first surface has the same `lighting` at every offset as at none."""
+        first = self.surfaces[0]
+        stands_still = all(pose.angle_deg == first.drawn_for_deg for pose in first.poses)
+        return stands_still and not any(map(any, self.real_feed_poses))
 
     def rays(self, size: tuple[int, int], offset: int | None = None) -> Rays | None:
-        """To the centres of so many rows and columns of squares on MS 1. None if all are normal."""
-        side_mm = size_mm(self.apertures[0])[0] / size[1]
+        """Return the rays to so many rows and columns of squares that tile the first surface.
+
+        There are none if all of them arrive at normal incidence.
+        """
+        side_mm = size_mm(self.surfaces[0].aperture)[0] / size[1]
         y, x = (centres(count, side_mm) for count in size)
         source = self.lighting(self.frequency_ghz, offset)
         cosines = source.directions(x, y).swapaxes(1, 2)
         return Rays(cosines, source.tilt) if cosines.any() else None
 
-    def boards(self) -> list[Board]:
-        foil, border_mm = self.assembly.foil, self.assembly.border_mm
-        layouts = zip(
-            self.apertures, self.assembly.stack_ups, self._copper(), self.holes_mm, strict=True
-        )
-        return [
-            Board.of(aperture, stack_up, copper, foil, border_mm, holes)
-            for aperture, stack_up, copper, holes in layouts
-        ]
+    @property
+    def is_lit_obliquely(self) -> bool:
+        return self.rays((2, 2)) is not None
+
+    @property
+    def is_round(self) -> bool:
+        return is_round(self.surfaces[0].aperture)
+
+    @property
+    def aperture_area(self) -> float:
+        """The area of the first surface's cells, or in a strip their width."""
+        aperture = self.surfaces[0].aperture
+        return size_mm(aperture)[0] if self.surroundings.is_strip else aperture.area
+
+    @property
+    def frequency_groups(self) -> list[tuple[float, ...]]:
+        """The frequencies that one pulse can serve, as the incident wave has one shape at all."""
+        if isinstance(self.source, PlaneWave) and not any(self.source.tilt):
+            return [self.frequencies_ghz]
+        return [(frequency,) for frequency in self.frequencies_ghz]
+
+    @property
+    def cells(self) -> list[Cells]:
+        """Each surface's family on that surface's board, as the cell solver takes it."""
+        grid_mm = self.numerics.grid_mm
+        return [Cells(each.family, each.stack_up, self.foil, grid_mm) for each in self.surfaces]
+
+    @property
+    def has_copper(self) -> bool:
+        """Whether every family has its shapes, and none is known by tables alone."""
+        return all(each.family.is_drawn for each in self.surfaces)
+
+    @property
+    def shared_squares(self) -> list[int]:
+        """How many of the largest squares that tile every family lie along each one's cell."""
+        return period_ratio([each.family.period_mm for each in self.surfaces])
+
+    @property
+    def shared_mm(self) -> float:
+        """The side of the largest square that tiles the cells of every family."""
+        return self.surfaces[0].family.period_mm / self.shared_squares[0]
 
     @property
     def holes_mm(self) -> tuple[Holes, ...]:
-        """Of each board. A strip's pins lie at -y and +y, where it is not simulated."""
-        return with_pins(self.apertures, self.assembly.border_mm, self.pinned_poses)
+        """Each board's holes. A strip's pins lie at -y and +y, where it is not simulated."""
+        poses = tuple(zip(*(each.pinned_poses for each in self.surfaces), strict=True))
+        return with_pins(tuple(each.aperture for each in self.surfaces), self.border_mm, poses)
 
-    def stacks(self) -> list[Stack]:
-        boards, gaps = self.boards(), (*self.assembly.gaps, Dielectric(0.0))
+    def boards(self) -> list[Board]:
         return [
-            Stack(tuple(map(PlacedBoard, boards, poses, gaps)), STRIP if self.strip else IN_FRAME)
-            for poses in self.real_poses
+            Board.of(each.aperture, each.stack_up, each.copper(), self.foil, self.border_mm, holes)
+            for each, holes in zip(self.surfaces, self.holes_mm, strict=True)
         ]
 
-    def _copper(self) -> list[list[Copper]]:
-        return [[] for _ in self.apertures]
+    def stacks(self) -> list[Stack]:
+        """Return the geometry at each offset, which is all that a solver sees of the boards."""
+        boards, gaps = self.boards(), [each.gap for each in self.surfaces]
+        return [
+            Stack(tuple(map(PlacedBoard, boards, poses, gaps)), self.surroundings)
+            for poses in self.real_poses
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class Scene(Setting):
+    """A setting whose surfaces have their cells, so that every model can predict its far field."""
+
     surfaces: tuple[Surface, ...]
 
-    def with_states(self, states: Sequence[NDArray[np.int_]]) -> Scene:
-        """Where a round board has no cell, it gets none."""
-        return self.with_surfaces(
-            [
-                replace(surface, states=np.where(surface.states == NO_CELL, NO_CELL, chosen))
-                for surface, chosen in zip(self.surfaces, states, strict=True)
-            ]
+    def with_states(self, states: Sequence[States]) -> Scene:
+        """Return a copy with other states. Where a round board has no cell, it still has none."""
+        pairs = zip(self.surfaces, states, strict=True)
+        return self.with_each(
+            states=[np.where(each.states == NO_CELL, NO_CELL, chosen) for each, chosen in pairs]
         )
-
-    @property
-    def shared_squares(self) -> list[int]:
-        return shared_squares([surface.family for surface in self.surfaces], self.pitch_mm)
-
-    @property
-    def shared_mm(self) -> float:
-        return self.surfaces[0].family.period_mm / self.shared_squares[0]
 
     @cached_property
     def co_polar(self) -> Jones:
         """The polarisation that the wave is meant to leave the last surface with."""
-        return co_polar(self.source.jones, self.surfaces, self.frequency_ghz, self.home_deg)
-
-    @property
-    def polarisation_findings(self) -> list[Finding]:
-        """On what its cells lose of the source's, as they stand and as they turn."""
-        jones, cells = self.source.jones, (self.surfaces, self.frequency_ghz)
-        turns = list(dict.fromkeys(tuple(pose.angle_deg for pose in each) for each in self.poses))
-        found = mismatch_findings(jones, *cells, self.home_deg)
-        return found + turning_findings((jones, self.co_polar), *cells, turns)
-
-    def _copper(self) -> list[list[Copper]]:
-        pairs = zip(self.surfaces, self.apertures, strict=True)
-        return [surface.copper(size_mm(aperture)[1]) for surface, aperture in pairs]
+        return co_polar(self.source.jones, self.surfaces, self.frequency_ghz)
 
 
-def with_poses(scene: Part, poses: Real) -> Part:
-    """From [offset, surface, x or y or angle]."""
-    return replace(scene, poses=to_poses(poses))
+def to_paths(poses: Real) -> list[tuple[Pose, ...]]:
+    """Return each part's pose at every offset, from [offset, part, x or y or angle]."""
+    return [tuple(Pose(*pose) for pose in path) for path in (poses + 0.0).swapaxes(0, 1).tolist()]
 
 
-def to_poses(poses: Real) -> tuple[tuple[Pose, ...], ...]:
-    return tuple(tuple(Pose(*pose) for pose in each) for each in (poses + 0.0).tolist())
+def _moved(poses: Sequence[Pose], by_mm: tuple[float, float]) -> list[Pose]:
+    return [Pose(x + by_mm[0], y + by_mm[1], angle_deg) for x, y, angle_deg in poses]

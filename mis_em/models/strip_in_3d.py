@@ -7,20 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from geometry.copper import size_mm
+from geometry.surroundings import IN_FRAME
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.feeds import Feed
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.sources import PlaneWave
 from mis_em.fields.units import LIGHT_MM_GHZ, decibels
-from mis_em.models.prediction import Prediction, Predictor
+from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene
 
-_OF_THE_WHOLE_SKY = "side_lobe_db", "cross_polar_db", "transmitted"
+_OF_THE_HEMISPHERE = "side_lobe_db", "cross_polar_db", "transmitted"
 
 
 def in_3d(boards: Scene) -> Scene:
     """A strip's repeated `boards` with their ends. Its source stays the same all along y."""
-    height_mm, source = size_mm(boards.apertures[0])[1], boards.source
+    height_mm, source = size_mm(boards.surfaces[0].aperture)[1], boards.source
     if isinstance(source, PlaneWave):
         source = replace(source, area=source.area * height_mm)
     elif isinstance(source, Feed):
@@ -29,26 +30,29 @@ def in_3d(boards: Scene) -> Scene:
         replace(s, states=np.tile(s.states, (round(height_mm / s.family.period_mm), 1)), rays=None)
         for s in boards.surfaces
     )
-    return replace(boards, strip=False, source=source, surfaces=surfaces)
+    # The strip's own directions follow the users', as further ones beside a grid in 3D.
+    plane = boards.angular_grid
+    in_plane = (*plane.users_deg, *((theta, 0.0) for theta in plane.theta_deg.tolist()))
+    longest_mm = max(size_mm(boards.surfaces[0].aperture))
+    wavelengths = longest_mm / (LIGHT_MM_GHZ / max(boards.frequencies_ghz))
+    around = AngularGrid.of(wavelengths, in_plane, IN_FRAME)
+    return replace(
+        boards, surroundings=IN_FRAME, source=source, surfaces=surfaces, angular_grid=around
+    )
 
 
-def in_a_strips_terms(meep: Predictor, whole: Scene, angular_grid: AngularGrid) -> Prediction:
+def in_a_strips_terms(found: Prediction, whole: Scene, angular_grid: AngularGrid) -> Prediction:
     """The xz plane of a scene `in_3d`, less the gain that its height alone gives.
 
     So it meets a strip's requirements only if it is as good as that strip.
     """
-    width_mm, height_mm = size_mm(whole.apertures[0])
+    _, height_mm = size_mm(whole.surfaces[0].aperture)
     wavelengths_mm = LIGHT_MM_GHZ / np.array(whole.frequencies_ghz)
-    in_plane = (
-        *angular_grid.users_deg,
-        *((theta, 0.0) for theta in angular_grid.theta_deg.tolist()),
-    )
-    around = AngularGrid.of(max(width_mm, height_mm) / wavelengths_mm.min(), in_plane, strip=False)
-    found, users = meep(whole, around), len(angular_grid.users_deg)
+    around, users = whole.angular_grid, len(angular_grid.users_deg)
     patterns = [
         [Pattern.of(around, f, whole.co_polar).figures() for f in row] for row in found.fields
     ]
-    figures = {n: np.array([[p[n] for p in row] for row in patterns]) for n in _OF_THE_WHOLE_SKY}
+    figures = {n: np.array([[p[n] for p in row] for row in patterns]) for n in _OF_THE_HEMISPHERE}
     # Boards a wavelength or two high draw in power from beyond their ends, as if they were higher.
     caught_mm = height_mm * np.maximum(1, figures["transmitted"])
     scale = np.sqrt(wavelengths_mm / (2j * caught_mm))[..., None, None]

@@ -13,7 +13,7 @@ import numpy as np
 from geometry.arrays import Complex
 from geometry.copper import size_mm
 from mis_em.design.positions import centres
-from mis_em.fields.angular_grid import AngularGrid, from_ludwig
+from mis_em.fields.angular_grid import from_ludwig
 from mis_em.fields.array_sum import array_sum, blocks
 from mis_em.fields.polarisation import turn
 from mis_em.fields.sources import local_polarisation
@@ -22,15 +22,15 @@ from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
 
 
-def ideal(scene: Scene, angular_grid: AngularGrid) -> Prediction:
+def ideal(scene: Scene) -> Prediction:
     """The paper's array factor (eq. 6 and 7), times the pattern of one evenly lit element."""
-    return _of_phasors(scene, angular_grid, designed(scene), scene.pitch_mm, scene.frequencies_ghz)
+    return _of_phasors(scene, designed(scene), scene.pitch_mm, scene.frequencies_ghz)
 
 
-def cells(scene: Scene, angular_grid: AngularGrid) -> Prediction:
-    """The product of the real cells' 2×2 transmissions, each as if in an endless array."""
+def cells(scene: Scene) -> Prediction:
+    """The product of the real cells' 2×2 transmissions, each as if in an infinite array."""
     side_mm, (first, *others) = scene.shared_mm, scene.surfaces
-    fields = _blank(scene, angular_grid, scene.frequencies_ghz)
+    fields = _blank(scene, scene.frequencies_ghz)
     for index, ghz in enumerate(scene.frequencies_ghz):
         later = [surface.jones(ghz) for surface in others]
         for offset, poses in enumerate(scene.real_poses):
@@ -40,11 +40,17 @@ def cells(scene: Scene, angular_grid: AngularGrid) -> Prediction:
                 y, x = (centres(count, side_mm) for count in jones[0].shape[:2])
                 lit = local_polarisation(scene.lighting(ghz, offset), x, y)[..., None]
             output = cascade(scene, [jones[0] @ lit, *jones[1:]], poses, side_mm)[..., 0]
-            fields[offset, index] = _radiate(scene, offset, angular_grid, ghz, output, side_mm)
+            fields[offset, index] = _radiate(scene, offset, ghz, output, side_mm)
     return Prediction(fields)
 
 
-def phase_steps(scene: Scene, angular_grid: AngularGrid, *, bare_rims: bool = False) -> Prediction:
+def switches(scene: Scene) -> dict[str, Prediction]:
+    """Return the budget's steps between the paper's model and `cells`, by their terms."""
+    steps = {"phase steps": _phase_steps(scene)}
+    return steps | ({"bare rims": _phase_steps(scene, bare_rims=True)} if scene.is_round else {})
+
+
+def _phase_steps(scene: Scene, *, bare_rims: bool = False) -> Prediction:
     """The paper's model with the real cells' phases, at the design frequency.
 
     Where a round board has no cell, it has the designed phase or that of its `bare_rims`.
@@ -57,35 +63,36 @@ def phase_steps(scene: Scene, angular_grid: AngularGrid, *, bare_rims: bool = Fa
             bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
             phases[np.isnan(error)] = bare
         phasors.append(np.exp(1j * phases)[..., None, None])
-    return _of_phasors(
-        scene, angular_grid, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz]
-    )
+    return _of_phasors(scene, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz])
 
 
 def _of_phasors(
     scene: Scene,
-    angular_grid: AngularGrid,
     phasors: Sequence[Complex],
     side_mm: float,
     band_ghz: Sequence[float],
 ) -> Prediction:
     """Of squares that all give the co-polar wave."""
-    fields = _blank(scene, angular_grid, band_ghz)
+    fields = _blank(scene, band_ghz)
     for offset, poses in enumerate(scene.real_poses):
         jones = turn(scene.co_polar, -poses[0].angle_deg)
         output = cascade(scene, phasors, poses, side_mm)[..., 0] * jones
         for index, ghz in enumerate(band_ghz):
-            fields[offset, index] = _radiate(scene, offset, angular_grid, ghz, output, side_mm)
+            fields[offset, index] = _radiate(scene, offset, ghz, output, side_mm)
     return Prediction(fields)
 
 
-def _blank(scene: Scene, angular_grid: AngularGrid, band_ghz: Sequence[float]) -> Complex:
-    return np.empty((len(scene.poses), len(band_ghz), 2, len(angular_grid.angles[0])), complex)
+def _blank(scene: Scene, band_ghz: Sequence[float]) -> Complex:
+    return np.empty(
+        (len(scene.poses), len(band_ghz), 2, len(scene.angular_grid.angles[0])), complex
+    )
 
 
 def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex]:
     return [
-        each if n == 1 else each.repeat(1 if scene.strip else n, axis=0).repeat(n, axis=1)
+        each
+        if n == 1
+        else each.repeat(1 if scene.surroundings.is_strip else n, axis=0).repeat(n, axis=1)
         for each, n in zip(by_cell, scene.shared_squares, strict=True)
     ]
 
@@ -93,7 +100,6 @@ def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex
 def _radiate(
     setting: Setting,
     offset: int,
-    angular_grid: AngularGrid,
     frequency_ghz: float,
     output: Complex,
     side_mm: float,
@@ -103,18 +109,16 @@ def _radiate(
     Within each square of `side_mm`, that wave is taken as plane.
     """
     source, turn_deg = setting.lighting(frequency_ghz, offset), setting.poses[offset][0].angle_deg
-    fine = round(output.shape[1] * side_mm / size_mm(setting.apertures[0])[0])
+    fine = round(output.shape[1] * side_mm / size_mm(setting.surfaces[0].aperture)[0])
     size, fine_mm = (len(output) // fine, output.shape[1] // fine), side_mm / fine
     u, v = np.exp(-1j * source.k * np.outer(source.tilt, centres(fine, fine_mm)))
     incident = np.kron(incident_wave(setting, frequency_ghz, size, side_mm, offset), np.outer(v, u))
     y, x = (centres(count, fine_mm) for count in output.shape[:2])
-    field = np.empty((2, directions := len(angular_grid.angles[0])), complex)
+    field = np.empty((2, directions := len(setting.angular_grid.angles[0])), complex)
     summed = array_sum((output * incident[..., None]).T, x, y, source.k, directions)
     for part in blocks(directions, 8):
-        theta, phi = (
-            angular_grid.angles[0][part],
-            angular_grid.angles[1][part] - np.radians(turn_deg),
-        )
+        theta, phi = (angles[part] for angles in setting.angular_grid.angles)
+        phi = phi - np.radians(turn_deg)
         e_x, e_y = summed(*source.k * np.sin(theta) * [np.cos(phi), np.sin(phi)])
         element = element_pattern(source, theta, phi, fine_mm)
         unit = paper_unit(setting, frequency_ghz, theta, fine_mm)

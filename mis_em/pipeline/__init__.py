@@ -1,1 +1,1 @@
-"""The order of the steps, from a resolved study to its results."""
+"""The steps from a `Project` to its results: cells, phases, copper, and then predictions."""

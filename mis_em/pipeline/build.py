@@ -1,4 +1,4 @@
-"""Phases become copper, for the nominal stack and for each point of the sweep."""
+"""A project becomes copper, for the nominal stack and for each point of the sweep."""
 
 from __future__ import annotations
 
@@ -9,39 +9,36 @@ from typing import Any
 import numpy as np
 
 from geometry.arrays import Complex
+from geometry.cell_array import NO_CELL
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import nearest_states
-from mis_em.cells.surface import NO_CELL, Surface
 from mis_em.design.phases import Phases
 from mis_em.errors import InputError
 from mis_em.findings import on_cells, on_keys
-from mis_em.findings.finding import Finding
-from mis_em.models.scene import Scene, to_poses
+from mis_em.findings.finding import Finding, refuse
+from mis_em.models.co_polar import polarisation_findings
+from mis_em.models.scene import Scene, Setting
+from mis_em.models.surface import Surface
+from mis_em.pipeline import cells
 from mis_em.pipeline.aims import aimed
-from mis_em.pipeline.cells import (
-    confirm_drawn,
-    family_findings,
-    find_libraries,
-    redrawn,
-    with_cells,
-)
-from mis_em.pipeline.phases import given_phases, keeps_to_states, optimum, to_phases
+from mis_em.pipeline.methods import Optimisation, PhaseTables
+from mis_em.pipeline.phases import given_phases, optimum, to_phases
+from mis_em.pipeline.project import USUAL_RULE_MM, Project
 from mis_em.pipeline.surfaces import offered, to_surfaces
 from mis_em.pipeline.ties import best_of_ties
 from mis_em.progress import Reporter, silent
 from mis_em.results.design_file import Layout, StoredDesign
-from mis_em.study.numbered import own
-from mis_em.study.resolve import Brief
-from mis_em.study.schema import Fabrication, FromFiles, Optimised
-from mis_em.study.stored import refuse
 from solver_bridge.machine import Machine
 
 
 @dataclass(frozen=True, eq=False)
 class Build:
+    """A design's phases, and the scene whose copper realises them."""
+
     phases: Phases
     scene: Scene
     designed_for: Mapping[str, Any]
+    """The record of the study that the phases were made for."""
     findings: tuple[Finding, ...] = ()
 
     @property
@@ -49,119 +46,122 @@ class Build:
         return StoredDesign.of(self.phases, self.scene, self.designed_for)
 
 
-def ready_to_build(brief: Brief, machine: Machine, report: Reporter) -> Brief:
-    """With its cells. Drawing them takes minutes, so the design's files are read first."""
-    method = brief.study.design
-    if method.stored and not brief.stored:
-        raise InputError(f"cannot read {method.stored}: No such file or directory")
-    if brief.has_blanks and isinstance(method, FromFiles):
-        given_phases(brief)
-    return with_cells(brief, machine, report)
+def with_drawn_cells(project: Project, machine: Machine, report: Reporter) -> Project:
+    """Synthesise the families that are still blank."""
+    setting = project.setting
+    # Synthesis takes minutes, so a fault in the design's files must show first.
+    if project.stored_path and not project.stored:
+        raise InputError(f"cannot read {project.stored_path}: No such file or directory")
+    if isinstance(project.method, PhaseTables) and any(s.needs_drawing for s in setting.surfaces):
+        given_phases(project.method, setting)
+    return replace(project, setting=cells.synthesised(setting, machine, report))
 
 
-def build(brief: Brief, machine: Machine, report: Reporter = silent) -> Build:
+def build(project: Project, machine: Machine, report: Reporter = silent) -> Build:
     """Design the phases, unless they are stored, and choose cells to realise them."""
-    brief = ready_to_build(brief, machine, report)
-    stored, method, frequency = brief.stored, brief.study.design, brief.setting.frequency_ghz
-    # Where it can, the design comes first: a faulty phase table must not wait for a library.
-    phases = (
-        stored.phases if stored else None if isinstance(method, Optimised) else given_phases(brief)
-    )
-    libraries = confirm_drawn(brief, find_libraries(brief, machine, report), machine, report)
-    if phases:
-        surfaces = to_surfaces(brief, libraries, phases.wanted)
-    else:
-        found = optimum(brief, _cell_states(brief, libraries), report)
-        solution, surfaces = best_of_ties(brief, libraries, found, report)
+    project = with_drawn_cells(project, machine, report)
+    setting, stored, method = project.setting, project.stored, project.method
+
+    def libraries() -> list[CellLibrary]:
+        found = cells.find_libraries(setting, machine, report)
+        return cells.confirm_drawn(setting, found, machine, report)
+
+    if stored:
+        phases = stored.phases
+        surfaces = to_surfaces(project, libraries(), phases.wanted)
+    elif isinstance(method, Optimisation):
+        solved = libraries()
+        states = _real_states(setting, solved) if method.keeps_to_states else None
+        first = optimum(project, method, states, report)
+        solution, surfaces = best_of_ties(project, solved, first, report)
         phases = to_phases(solution)
+    else:
+        phases = given_phases(method, setting)  # A faulty table must not wait for a library.
+        surfaces = to_surfaces(project, libraries(), phases.wanted)
 
-    findings = [each for surface in surfaces for each in _against_the_rules(surface, brief)]
-    for i, (surface, layout) in enumerate(
-        zip(surfaces, stored.layouts if stored else (), strict=False)
-    ):
-        if not surface.family.is_drawn and layout.fingerprint != surface.family.fingerprint:
-            findings += _check_tables(surface, layout, frequency, f"surfaces.ms{i + 1}_cell")
-    keys = stored.designed_for if stored else brief.study.model_dump(mode="json")
-    scene, on_aims = aimed(brief, brief.setting.with_surfaces(surfaces))
-    return Build(phases, scene, keys, (*findings, *on_aims))
-
-
-def _cell_states(brief: Brief, libraries: Sequence[CellLibrary]) -> tuple[Complex, ...] | None:
-    """Each surface's real transmissions, if the design must keep to them."""
-    if not keeps_to_states(brief):
-        return None
-    setting, ghz = brief.setting, brief.setting.frequency_ghz
-    at_centre = offered(libraries[0], ghz, setting.rays((1, 1)), setting.lighting(ghz).is_mostly_y)
-    return at_centre.ravel(), *(each.states(ghz) for each in libraries[1:])
-
-
-def _against_the_rules(surface: Surface, brief: Brief) -> Iterator[Finding]:
-    """Copper that the study's own board house cannot make is not worth a simulation."""
-    family, used = surface.family, set(np.unique(surface.states).tolist()) - {NO_CELL}
-    for feature, width_mm in family.narrowest_mm(used).items() if family.is_drawn else ():
-        key = f"min_{feature}_mm"
-        rule_mm, usual_mm = (
-            getattr(keys, key) for keys in (brief.study.fabrication, Fabrication())
-        )
-        if width_mm >= rule_mm - family.period_mm / 1000:  # The shapes were simplified by less.
-            continue
-        kind = on_keys.usual_rule_broken if rule_mm == usual_mm else on_keys.rule_broken
-        found = [kind(f"fabrication.{key}", family=family.name, width_mm=width_mm, rule_mm=rule_mm)]
-        yield from found if rule_mm == usual_mm else refuse(found, brief.study, brief.stored)
-
-
-def _check_tables(
-    surface: Surface, layout: Layout, frequency_ghz: float, key: str
-) -> list[Finding]:
-    """A design holds for other tables, such as those of a wider band, if they choose its states."""
-    wanted = surface.wanted_of_cells * np.exp(1j * np.radians(surface.common_phase_deg))
-    chosen = nearest_states(wanted, surface.library.states(frequency_ghz))
-    if ((chosen == surface.states) | (surface.states == NO_CELL)).all():
-        return []
-    # An earlier release kept no fingerprint of tables, and may have misread these very ones.
-    if layout.is_of_tables or layout.origin != surface.family.origin:
-        raise InputError(
-            f"design.stored was made for another {key}: its phases would choose other states "
-            f"from the tables of {surface.family.origin}. {on_keys.DESIGN_ANEW}"
-        )
-    return [on_cells.tables_choose_other_states(surface.family.origin)]
+    findings = [each for surface in surfaces for each in _against_the_rules(surface, project)]
+    for i, layout in enumerate(stored.layouts if stored else ()):
+        findings += _check_tables(surfaces[i], layout, setting.frequency_ghz, i + 1)
+    scene, on_aims = aimed(project, setting.with_cells_of(surfaces))
+    designed_for = stored.designed_for if stored else project.record
+    return Build(phases, scene, designed_for, (*findings, *on_aims))
 
 
 def build_sweep(
-    brief: Brief, machine: Machine, report: Reporter, *, measure_cells: bool
+    project: Project, machine: Machine, report: Reporter, *, measure_cells: bool
 ) -> list[Build]:
-    """One for each point. `measure_cells` gets each laminate's own cell responses."""
-    brief = ready_to_build(brief, machine, report)
-    nominal, builds = build(brief, machine, report), []
-    for point in brief.points:
-        there, surfaces = brief.varied(point), nominal.scene.surfaces
-        same_frequency = there.setting.frequency_ghz == brief.setting.frequency_ghz
-        same_boards = there.setting.assembly.stack_ups == brief.setting.assembly.stack_ups
-        if brief.redesign and not (same_frequency and same_boards):
-            builds.append(build(redrawn(there, machine, report), machine, report))
+    """Build each point. With `measure_cells`, each laminate gets its own cell responses."""
+    nominal, builds = build(project, machine, report), []
+    for point in project.points:
+        setting, surfaces = project.at(point).setting, nominal.scene.surfaces
+        same_frequency = setting.frequency_ghz == project.setting.frequency_ghz
+        same_boards = setting.assembly.stack_ups == project.setting.assembly.stack_ups
+        if project.redesign and not (same_frequency and same_boards):
+            setting = cells.redrawn(setting, machine, report)
+            there = replace(project, setting=setting, stored=None, stored_path=None)
+            builds.append(build(there, machine, report))
             continue
+        scene = replace(setting, aims=nominal.scene.aims).with_cells_of(surfaces)
         if measure_cells and not same_boards:
-            pairs = zip(surfaces, find_libraries(there, machine, report), strict=True)
-            surfaces = tuple(replace(surface, library=library) for surface, library in pairs)
-        scene = replace(there.setting, aims=nominal.scene.aims).with_surfaces(surfaces)
+            scene = scene.with_each(library=cells.find_libraries(setting, machine, report))
         builds.append(replace(nominal, scene=scene))
     return builds
 
 
-def build_findings(brief: Brief, built: Build) -> list[Finding]:
-    """What the user should know about this copper."""
-    frequency, surfaces = built.scene.frequency_ghz, built.scene.surfaces
-    findings = [*brief.findings, *built.phases.findings, *built.findings]
-    for surface in surfaces:
-        findings += family_findings(surface.family, surface.library, frequency)
-    method = brief.study.design
-    for number, (size, surface) in enumerate(zip(brief.sizes[1:], surfaces[1:], strict=True), 2):
-        overhangs = isinstance(method, Optimised) and own(method, f"ms{number}", "overhang")
-        uncovers = np.less(size, brief.sizes[0]).any() or overhangs
-        if uncovers and surface.library.turns_polarisation(frequency):
-            findings.append(on_cells.uncovered_elements_cross_polar(surface=number))
-    served_from = [each for each in built.phases.served_from if each < len(brief.positions)]
-    if missing := sorted(set(to_poses(brief.positions[served_from])) - set(built.scene.poses)):
+def build_findings(project: Project, built: Build) -> list[Finding]:
+    """Return all that the user should know about this copper."""
+    scene, positions = built.scene, project.positions
+    findings = [*project.findings, *built.phases.findings, *built.findings]
+    for surface in scene.surfaces:
+        findings += cells.family_findings(surface.family, surface.library, scene.frequency_ghz)
+    for i, surface in enumerate(scene.surfaces[1:], start=1):
+        slides = isinstance(project.method, Optimisation) and positions[:, i, :2].any()
+        uncovers = slides or np.less(surface.size, scene.surfaces[0].size).any()
+        if uncovers and surface.library.turns_polarisation(scene.frequency_ghz):
+            findings.append(on_cells.uncovered_elements_cross_polar(surface=i + 1))
+    served_from = [each for each in built.phases.served_from if each < len(positions)]
+    if missing := sorted(set(scene.with_poses(positions[served_from]).poses) - set(scene.poses)):
         listed = [[along for pose in poses[1:] for along in pose[:2]] for poses in missing]
         findings.append(on_keys.shifts_left_out(shifts_mm=listed))
-    return list(dict.fromkeys([*findings, *built.scene.polarisation_findings]))
+    findings += polarisation_findings(scene.source.jones, scene.surfaces, scene.frequency_ghz)
+    return list(dict.fromkeys(findings))
+
+
+def _real_states(setting: Setting, libraries: Sequence[CellLibrary]) -> tuple[Complex, ...]:
+    """Return the transmission of each surface's states. The first is lit as at its centre."""
+    ghz = setting.frequency_ghz
+    at_centre = offered(libraries[0], ghz, setting.rays((1, 1)), setting.lighting(ghz).is_mostly_y)
+    return at_centre.ravel(), *(each.states(ghz) for each in libraries[1:])
+
+
+def _against_the_rules(surface: Surface, project: Project) -> Iterator[Finding]:
+    """Refuse copper that breaks a rule which the user gave, and warn if it breaks a usual one."""
+    family, used = surface.family, set(np.unique(surface.states).tolist()) - {NO_CELL}
+    for feature, width_mm in family.narrowest_mm(used).items() if family.is_drawn else ():
+        rule_mm = project.rules_mm[feature]
+        if width_mm >= rule_mm - family.period_mm / 1000:  # The shapes were simplified by less.
+            continue
+        kind = on_keys.usual_rule_broken if rule_mm == USUAL_RULE_MM else on_keys.rule_broken
+        key = f"fabrication.min_{feature}_mm"
+        found = [kind(key, family=family.name, width_mm=width_mm, rule_mm=rule_mm)]
+        yield from found if rule_mm == USUAL_RULE_MM else refuse(found, project.accepted_keys)
+
+
+def _check_tables(surface: Surface, layout: Layout, ghz: float, number: int) -> list[Finding]:
+    """Accept other tables than a design was made with, if its phases choose the same states.
+
+    Tables of a wider band are such a case.
+    """
+    if surface.family.is_drawn or layout.fingerprint == surface.family.fingerprint:
+        return []
+    wanted = surface.wanted_of_cells * np.exp(1j * np.radians(surface.common_phase_deg))
+    chosen = nearest_states(wanted, surface.library.states(ghz))
+    if ((chosen == surface.states) | (surface.states == NO_CELL)).all():
+        return []
+    # A design with no fingerprint of its tables may have been made with these very ones.
+    if not layout.is_of_tables and layout.origin == surface.family.origin:
+        return [on_cells.tables_choose_other_states(surface.family.origin)]
+    raise InputError(
+        f"design.stored was made for another surfaces.ms{number}_cell: its phases would choose "
+        f"other states from the tables of {surface.family.origin}. {on_keys.DESIGN_ANEW}"
+    )

@@ -1,4 +1,4 @@
-"""The memory that a run takes in this process, foreseen from its study alone.
+"""The memory that a run takes in this process, foreseen from its project alone.
 
 Meep's own jobs run in other processes, and `solver_bridge.cost` sizes those. The constants here
 are bytes, rounded up from what `benchmarks/memory.py` measures.
@@ -7,26 +7,30 @@ are bytes, rounded up from what `benchmarks/memory.py` measures.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import psutil
 
+from mis_em.analysis.budget import has_budget
 from mis_em.analysis.tolerances import IN_A_CORNER
 from mis_em.errors import TooLargeError
-from mis_em.models.registry import CELLS, FULL_WAVE, IDEAL, SHEETS
+from mis_em.models.model import Model
+from mis_em.models.registry import FULL_WAVE
+from mis_em.models.scene import Setting
 from mis_em.models.sheets import cost as sheets_cost
-from mis_em.study.resolve import Brief
-from mis_em.study.schema import Optimised
+from mis_em.models.surface import BlankSurface
+from mis_em.pipeline.project import Project
 from solver_bridge.machine import Machine
 
 _ALWAYS = 0.25e9  # the libraries that are still to be imported, and the report's pictures
 _ADDRESSES_ALONE = 0.15e9  # the threads' stacks and heaps, which are mostly never touched
 # A far-field sample: as a model gives it, as its figures are found, and as the results hold it.
 _PREDICTED, _POLARISED, _STORED = 32, 32, 16
-# A direction: in the sky, in one pattern's splines and lobes, in a plot, in a stage of the budget.
-_IN_THE_SKY, _IN_A_PATTERN, _IN_A_PLOT, _IN_A_STAGE = 24, 80, 135, 135
-_STAGES = {"thin": 3, SHEETS.name: 4, FULL_WAVE.name: 1}
+# A direction: in the angular grid, in one pattern's splines and lobes, in a plot,
+# and in a stage of the budget.
+_IN_THE_GRID, _IN_A_PATTERN, _IN_A_PLOT, _IN_A_STAGE = 24, 80, 135, 135
+_THIN_STAGES, _SOLVED_STAGES = 3, 3  # These steps of the budget come before a model's own.
 _A_SQUARE = {False: 100, True: 170}  # of the aperture, without and with the cells' 2×2 matrices
 _FINE_SQUARES = 16  # to each, if a board is round or turned
 _A_CELL, _A_LIT_CELL = 60, 400  # in its surface, and while a feed's rays are found
@@ -45,76 +49,77 @@ class Need(NamedTuple):
 
 
 def check_memory(
-    brief: Brief, models: Collection[str], machine: Machine, command: Command = "run"
+    project: Project, models: Sequence[Model], machine: Machine, command: Command = "run"
 ) -> None:
-    if reason := refusal(brief, models, machine, command):
+    if reason := refusal(project, models, machine, command):
         raise TooLargeError(reason)
 
 
 def refusal(
-    brief: Brief, models: Collection[str], machine: Machine, command: Command = "run"
+    project: Project, models: Sequence[Model], machine: Machine, command: Command = "run"
 ) -> str | None:
     """Why these models would not fit, if so, and what would."""
     free, refining = Need(machine.memory_bytes, _free_addresses()), command == "refine"
 
-    def fits(names: Collection[str], cores: int) -> bool:
-        needed = need(brief, names, cores, refining=refining)
+    def fits(some: Sequence[Model], cores: int) -> bool:
+        needed = need(project, some, cores, refining=refining)
         return all(each <= most for each, most in zip(needed, free, strict=True))
 
     if fits(models, machine.cores):
         return None
-    needed, names = need(brief, models, machine.cores, refining=refining), list(models)
+    needed = need(project, models, machine.cores, refining=refining)
     lack = f"{needed.memory_bytes / 1e9:.3g} GB, and {free.memory_bytes / 1e9:.3g} GB is free"
     if needed.memory_bytes <= free.memory_bytes:
         lack = (
             f"{needed.address_bytes / 1e9:.3g} GB of address space, and this process's limit "
             f"(ulimit -v) leaves {free.address_bytes / 1e9:.3g} GB"
         )
-    fewer = (names[:count] for count in range(len(names) - 1, 0, -1) if command == "run")
+    fewer = (models[:count] for count in range(len(models) - 1, 0, -1) if command == "run")
     advice = "Try smaller surfaces, or fewer offsets, frequencies or users."
     if command != "submit" and fits(models, 1):
         advice = "It would fit with --cores 1."
     elif fitting := next((each for each in fewer if fits(each, machine.cores)), None):
-        advice = f"It would fit with --models {','.join(fitting)}."
-    return f"in {', '.join(names)}, this study needs about {lack}. {advice}"
+        advice = f"It would fit with --models {','.join(each.name for each in fitting)}."
+    return f"in {', '.join(each.name for each in models)}, this study needs about {lack}. {advice}"
 
 
-def need(brief: Brief, models: Collection[str], cores: int, *, refining: bool = False) -> Need:
+def need(project: Project, models: Sequence[Model], cores: int, *, refining: bool = False) -> Need:
     """That of the run's largest step."""
-    setting, directions = brief.setting, brief.angular_grid.weights.size
-    points = math.prod(map(len, brief.axes.values()))
-    at_a_point = len(models) * len(setting.poses) * len(setting.frequencies_ghz) * directions
-    stored = _STORED * far_field_samples(brief, len(models))
-    copper = _copper_bytes(brief) * (points if brief.redesign else 1)
-    sheets, set_aside = _of_sheets(brief, cores, refining) if SHEETS.name in models else (0, 0)
+    setting, directions = project.setting, project.setting.angular_grid.weights.size
+    points = math.prod(map(len, project.axes.values()))
+    at_a_point = len(models) * len(setting.offsets) * len(setting.frequencies_ghz) * directions
+    stored = _STORED * far_field_samples(project, len(models))
+    copper = _copper_bytes(setting) * (points if project.redesign else 1)
+    has_solver = any(model.solver for model in models)
+    sheets, set_aside = _of_sheets(project, cores, refining) if has_solver else (0, 0)
 
     # A sweep holds its earlier points, with the nominal one's predictions, and then joins them.
     earlier = (copper + 2 * stored + _PREDICTED * at_a_point) * (points > 1)
-    predicted = _IN_THE_SKY * directions + _PREDICTED * at_a_point + earlier
-    solving = max(_radiating_bytes(brief, models), sheets)
+    predicted = _IN_THE_GRID * directions + _PREDICTED * at_a_point + earlier
+    solving = max(_radiating_bytes(setting, models), sheets)
     analysing = predicted + (copper + stored) * (points == 1) + solving
     steps = (
-        _designing_bytes(brief),
-        _meshing_bytes(brief) * (FULL_WAVE.name in models),
+        _designing_bytes(project),
+        _meshing_bytes(setting) * (FULL_WAVE in models),
         predicted + solving,
         predicted + _POLARISED * at_a_point + _IN_A_PATTERN * directions * len(models),
-        analysing + _IN_A_STAGE * stages * len(setting.poses) * directions
-        if (stages := _budget_stages(brief, models))
+        analysing + _IN_A_STAGE * stages * len(setting.offsets) * directions
+        if (stages := _budget_stages(setting, models))
         else 0,
         copper + stored + max(stored, _IN_A_PLOT * directions),
     )
-    total = _ALWAYS + _A_CELL * sum(_cell_counts(brief)) + max(steps)
+    total = _ALWAYS + _A_CELL * sum(map(_cell_count, setting.surfaces)) + max(steps)
     return Need(total, total + _ADDRESSES_ALONE + set_aside)
 
 
-def patterns(brief: Brief) -> int:
+def patterns(project: Project) -> int:
     """Of each model."""
-    swept = math.prod(len(values) for name, values in brief.axes.items() if name != "frequency")
-    return swept * len(brief.setting.poses) * len(brief.setting.frequencies_ghz)
+    swept = math.prod(len(values) for name, values in project.axes.items() if name != "frequency")
+    return swept * len(project.setting.offsets) * len(project.setting.frequencies_ghz)
 
 
-def far_field_samples(brief: Brief, models: int) -> int:
-    return models * patterns(brief) * brief.angular_grid.weights.size
+def far_field_samples(project: Project, models: int) -> int:
+    return models * patterns(project) * project.setting.angular_grid.weights.size
 
 
 def _free_addresses() -> float:
@@ -128,72 +133,74 @@ def _free_addresses() -> float:
     return free
 
 
-def _cell_counts(brief: Brief) -> list[int]:
-    pairs = zip(brief.sizes, brief.cells_per_element, strict=True)
-    return [math.prod(size) * math.prod(each) for size, each in pairs]
+def _cell_count(surface: BlankSurface) -> int:
+    return math.prod(surface.size) * math.prod(surface.cells_per_element)
 
 
-def _copper_bytes(brief: Brief) -> float:
-    """The results' picture of every layer, at a byte a pixel."""
-    pairs = zip(_cell_counts(brief), brief.families, strict=True)
-    return sum(n * each.layers * (each.period_mm / each.picture_mm) ** 2 for n, each in pairs)
-
-
-def _is_aslant(brief: Brief) -> bool:
-    return brief.setting.rays((2, 2)) is not None
-
-
-def _designing_bytes(brief: Brief) -> float:
-    setting, elements = brief.setting, math.prod(brief.sizes[0])
-    states = _DRAWN_STATES if brief.has_blanks else len(brief.families[0].states)
-    mapping = elements * states * _AN_OPTION[_is_aslant(brief)]
-    if brief.stored or not isinstance(brief.study.design, Optimised):
-        return mapping
-    poses, later = len(brief.positions), max(1, len(brief.sizes) - 1)
-    channels = len(brief.angular_grid.users_deg) * (1 if setting.is_lit_alike else poses)
-    overlaps = 2 if setting.home_deg or setting.is_round else 1
-    return max(mapping, elements * (_A_TERM * poses * later * overlaps + _A_CHANNEL * channels))
-
-
-def _radiating_bytes(brief: Brief, models: Collection[str]) -> float:
-    setting, cells = brief.setting, _cell_counts(brief)[0]
-    with_cells = not {CELLS.name, SHEETS.name}.isdisjoint(models)
-    if not with_cells and IDEAL.name not in models:
-        return 0
-    squares = cells if with_cells else math.prod(brief.sizes[0])
-    fine = _FINE_SQUARES if setting.is_round or setting.home_deg else 1
-    matrices = _A_SQUARE[True] * sum(_cell_counts(brief)) * with_cells
-    return (
-        squares * fine * _A_SQUARE[with_cells] + matrices + _A_LIT_CELL * cells * _is_aslant(brief)
+def _copper_bytes(setting: Setting) -> float:
+    """Return the size of the results' picture of every layer, at a byte a pixel."""
+    return sum(
+        _cell_count(each)
+        * each.family.layers
+        * (each.family.period_mm / each.family.picture_mm) ** 2
+        for each in setting.surfaces
     )
 
 
-def _budget_stages(brief: Brief, models: Collection[str]) -> int:
-    """With no sheets, there is a budget only if that model declines the study."""
-    declines = SHEETS.reason_to_decline(brief.setting, brief.families)
-    if not (SHEETS.name in models or (declines and CELLS.name in models)):
+def _designing_bytes(project: Project) -> float:
+    setting, (first, *later) = project.setting, project.setting.surfaces
+    has_blanks, elements = any(s.needs_drawing for s in setting.surfaces), math.prod(first.size)
+    states = _DRAWN_STATES if has_blanks else len(first.family.states)
+    mapping = elements * states * _AN_OPTION[setting.is_lit_obliquely]
+    if not project.optimises:
+        return mapping
+    poses, overlaps = len(project.positions), 2 if setting.turns or setting.is_round else 1
+    terms = poses * max(1, len(later)) * overlaps
+    channels = len(setting.angular_grid.users_deg) * (1 if setting.is_lit_alike else poses)
+    return max(mapping, elements * (_A_TERM * terms + _A_CHANNEL * channels))
+
+
+def _radiating_bytes(setting: Setting, models: Sequence[Model]) -> float:
+    """Return what the thin models take. They also run for the budget of a model with a solver."""
+    with_cells = any(model.sees == "cells" or model.solver for model in models)
+    if not with_cells and not any(model.sees == "phases" for model in models):
         return 0
-    return brief.setting.is_round + sum(_STAGES.get(name, 0) for name in ("thin", *models))
+    counts = list(map(_cell_count, setting.surfaces))
+    squares = counts[0] if with_cells else math.prod(setting.surfaces[0].size)
+    fine = _FINE_SQUARES if setting.is_round or setting.turns else 1
+    matrices = _A_SQUARE[True] * sum(counts) * with_cells
+    rays = _A_LIT_CELL * counts[0] * setting.is_lit_obliquely
+    return squares * fine * _A_SQUARE[with_cells] + matrices + rays
 
 
-def _meshing_bytes(brief: Brief) -> float:
-    setting = brief.setting
-    pairs = zip(setting.apertures, brief.families, strict=True)
-    area = sum(aperture.envelope.area * family.layers for aperture, family in pairs)
+def _budget_stages(setting: Setting, models: Sequence[Model]) -> int:
+    if not has_budget(setting, [model.name for model in models]):
+        return 0
+    whole = (1 + _SOLVED_STAGES * bool(model.solver) for model in models if model.sees == "stack")
+    return _THIN_STAGES + setting.is_round + sum(whole)
+
+
+def _meshing_bytes(setting: Setting) -> float:
+    area = sum(each.aperture.envelope.area * each.family.layers for each in setting.surfaces)
     return float(_A_MESHED_PIXEL * area / setting.numerics.grid_mm**2)
 
 
-def _of_sheets(brief: Brief, cores: int, refining: bool) -> tuple[float, float]:
+def _of_sheets(project: Project, cores: int, refining: bool) -> tuple[float, float]:
     """The memory, and the addresses that are set aside beyond it."""
-    offsets, band = len(brief.setting.poses), len(brief.goals.band_ghz)
-    each = sheets_cost.memory(brief.setting, brief.families)
+    offsets, band = len(project.setting.offsets), len(project.goals.band_ghz)
+    each = sheets_cost.memory(project.setting)
     # The budget holds the boards with and without their borders. The other analyses use threads.
     threads = min(
-        cores, max(brief.scatter.trials, len(brief.angular_grid.users_deg) * (offsets > 1), offsets)
+        cores,
+        max(
+            project.scatter.trials,
+            len(project.setting.angular_grid.users_deg) * (offsets > 1),
+            offsets,
+        ),
     )
     stacks = systems = max(2, threads)
     if refining:  # It keeps each condition's stack, and up to three cases' systems an offset.
-        varied = len(brief.scatter.varied)
+        varied = len(project.scatter.varied)
         conditions = band + min(2, band) * 2 ** min(varied, IN_A_CORNER) * bool(varied)
         stacks, systems = stacks + 2 * conditions, systems + offsets * min(3, conditions)
     memory = stacks * each.stack + systems * each.system + threads * each.solving

@@ -1,4 +1,4 @@
-"""The phases of every surface, by the method that the study names."""
+"""The phases of every surface, by the project's method."""
 
 from __future__ import annotations
 
@@ -13,26 +13,21 @@ from mis_em.design.risley import ramp
 from mis_em.findings import on_keys
 from mis_em.formats.phase_tables import read_phase_tables
 from mis_em.models import array_factor
-from mis_em.models.scene import with_poses
+from mis_em.models.scene import Setting
+from mis_em.pipeline.methods import MoireProfile, Optimisation, PhaseTables, RisleyProfile
+from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter, working
-from mis_em.study.resolve import Brief
-from mis_em.study.schema import FromFiles, Optimised, Risley
 
 
-def keeps_to_states(brief: Brief) -> bool:
-    return isinstance(brief.study.design, Optimised) and brief.study.design.cell_states
-
-
-def given_phases(brief: Brief) -> Phases:
-    """Those of the user's tables, or of a moiré or Risley profile."""
-    method, setting, sizes = brief.study.design, brief.setting, brief.sizes
-    if isinstance(method, FromFiles):
-        files = method.files(brief.study.surfaces.sizes)
+def given_phases(method: MoireProfile | RisleyProfile | PhaseTables, setting: Setting) -> Phases:
+    """Return the user's tables, or a profile whose first surface also undoes the incident phase."""
+    sizes = [each.size for each in setting.surfaces]
+    if isinstance(method, PhaseTables):
+        files = list(zip(method.files, sizes, strict=True))
         tables, findings = read_phase_tables(files, method.unit, method.states)
         return Phases(tables, findings=tuple(findings))
-    assert not isinstance(method, Optimised)
     pitch_mm, k, findings = setting.pitch_mm, setting.source.k, []
-    if isinstance(method, Risley):
+    if isinstance(method, RisleyProfile):
         first, *others = (ramp(size, pitch_mm, k, method.tilt_deg) for size in sizes)
     else:
         first, *others = moire_pair(
@@ -44,31 +39,37 @@ def given_phases(brief: Brief) -> Phases:
     return Phases((first * np.exp(-1j * np.angle(incident)), *others), findings=tuple(findings))
 
 
-def optimum(brief: Brief, states: tuple[Complex, ...] | None, report: Reporter) -> Solution:
-    """`states` holds each surface's real transmissions, if the design must keep to them."""
+def optimum(
+    project: Project, method: Optimisation, states: tuple[Complex, ...] | None, report: Reporter
+) -> Solution:
+    """Optimise the phases. `states` holds each surface's real transmissions, to keep to."""
     from mis_em.design.optimise import optimize
 
-    keys = brief.study.design.model_dump(include={"method", "seed", "effort", "bits"})
     with working("Optimising the phases", report):
-        return optimize(problem(brief), **keys, states=states)
+        return optimize(
+            problem(project),
+            method=method.algorithm,
+            seed=method.seed,
+            effort=method.effort,
+            bits=method.bits,
+            states=states,
+        )
 
 
 def to_phases(solution: Solution) -> Phases:
     history = tuple(entry["worst_snr"] for entry in solution.history)
     return Phases(solution.surfaces, tuple(solution.schedule.tolist()), history)
-    return Phases(solution.surfaces, tuple(solution.schedule.tolist()), history)
 
 
-def problem(brief: Brief) -> Problem:
-    """The paper's, over the brief's positions."""
-    setting, (ms1, *later) = with_poses(brief.setting, brief.positions), brief.sizes
-    shifts = brief.positions[:, 1:, :2].swapaxes(0, 1) / setting.pitch_mm
-    layers = [
-        (size, to_corners(each, ms1, size))
-        for size, each in zip(later or [(0, 0)], shifts, strict=True)
+def problem(project: Project) -> Problem:
+    """Return the paper's problem over the project's positions."""
+    setting = project.setting.with_poses(project.positions)
+    first, *later = (each.size for each in setting.surfaces)
+    shifts = project.positions[:, 1:, :2].swapaxes(0, 1) / setting.pitch_mm
+    # The paper's static surface is a pair whose second surface has no elements.
+    moving = [
+        (size, to_corners(each, first, size))
+        for size, each in zip(later or [(0, 0)], shifts, strict=False)
     ]
-    channels = array_factor.channels(
-        setting, setting.frequency_ghz, ms1, brief.angular_grid.users_deg
-    )
-    shares = array_factor.shares(setting, brief.sizes)
-    return Problem(ms1, *layers[0], channels, brief.links, tuple(layers[1:]), shares)
+    channels, shares = array_factor.channels(setting), array_factor.shares(setting)
+    return Problem(first, *moving[0], channels, setting.links, tuple(moving[1:]), shares)

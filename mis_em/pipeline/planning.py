@@ -22,9 +22,10 @@ from mis_em.models.registry import FULL_WAVE, MODELS, SHEETS
 from mis_em.models.scene import Setting
 from mis_em.models.sheets import cost as sheets_cost
 from mis_em.pipeline import memory, ties
+from mis_em.pipeline.cells import with_families
 from mis_em.pipeline.memory import far_field_samples, patterns
-from mis_em.study.resolve import Brief, resolve
-from mis_em.study.schema import Moire, Optimised
+from mis_em.pipeline.methods import MoireProfile, Optimisation
+from mis_em.pipeline.project import Project
 from solver_bridge import cost, speed
 from solver_bridge.machine import Machine
 from solver_bridge.worker.spec import Spec
@@ -68,19 +69,18 @@ class Plan:
     """Of the fast models, with their analyses, results and report."""
 
 
-def estimate(brief: Brief, machine: Machine) -> Plan:
-    check_results_size(brief, 1)
-    drawn = [cached_family(each, machine.cache) if each else None for each in brief.recipes]
-    missing = {each for each, family in zip(brief.recipes, drawn, strict=True) if not family}
-    brief = resolve(brief.study, drawn=drawn) if any(drawn) else brief
-    specs, stands_for = _sample(distinct := _without_twins(brief))
+def estimate(project: Project, machine: Machine) -> Plan:
+    check_results_size(project, 1)
+    setting = with_families(project.setting, lambda recipe: cached_family(recipe, machine.cache))
+    project = replace(project, setting=setting)
+    specs, stands_for = _sample(distinct := _without_twins(project))
     weights = [stands_for] * len(specs)
-    if brief.scatter.trials and brief.goals.limits:
-        is_aligned = not brief.scatter.deviations["misalignment_x_mm"]
+    if project.scatter.trials and project.goals.limits:
+        is_aligned = not project.scatter.deviations["misalignment_x_mm"]
         corner = replace(
-            (distinct if is_aligned else brief).setting, frequencies_ghz=brief.goals.band_ghz
+            (distinct if is_aligned else project).setting, frequencies_ghz=project.goals.band_ghz
         )
-        more, stands_for = _sample(replace(brief, setting=corner, axes={}))
+        more, stands_for = _sample(replace(project, setting=corner, axes={}))
         specs += CORNERS_IN_MEEP * more
         weights += CORNERS_IN_MEEP * len(more) * [stands_for]
     try:
@@ -95,11 +95,14 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
         return work / (measured or speed.TYPICAL) / (slots * ranks[-1]) + _OVERHEAD_SECONDS
 
     job_memory = max(cost.memory_bytes(spec, ranks[-1]) for spec in specs)
-    fast, disk_bytes = _fast_models(brief), np.dot(list(map(cost.disk_bytes, specs)), weights)
+    fast, disk_bytes = (
+        [m for m in MODELS.values() if m is not FULL_WAVE and not m.declines(setting)],
+        np.dot(list(map(cost.disk_bytes, specs)), weights),
+    )
     refusals = (
         refusal,
-        _too_many_samples(brief, len(fast) + 1),
-        memory.refusal(brief, fast, machine),
+        _too_many_samples(project, len(fast) + 1),
+        memory.refusal(project, fast, machine),
     )
     return Plan(
         jobs=round(sum(weights)),
@@ -108,89 +111,79 @@ def estimate(brief: Brief, machine: Machine) -> Plan:
         ranks=ranks[-1],
         job_memory_bytes=job_memory,
         memory_bytes=slots * job_memory,
-        disk_bytes=float(disk_bytes) + 16 * far_field_samples(brief, len(MODELS)),
+        disk_bytes=float(disk_bytes) + 16 * far_field_samples(project, len(MODELS)),
         seconds=seconds(cost.likely_travel_mm(specs[0])),
-        longest_seconds=seconds(brief.setting.numerics.max_travel_mm),
+        longest_seconds=seconds(project.setting.numerics.max_travel_mm),
         calibrated=measured is not None,
         refusal="\n".join(filter(None, refusals)) or None,
-        cells_to_measure=_cells_to_measure(brief, machine.cache),
-        families_to_draw=len(missing - {None}),
-        fast_seconds=_fast_seconds(brief, machine.cores) + ties.seconds(brief),
-        fast_memory_bytes=memory.need(brief, fast, machine.cores).memory_bytes,
+        cells_to_measure=_cells_to_measure(project, machine.cache),
+        families_to_draw=len({each.recipe for each in setting.surfaces if each.needs_drawing}),
+        fast_seconds=_fast_seconds(project, machine.cores) + ties.seconds(project),
+        fast_memory_bytes=memory.need(project, fast, machine.cores).memory_bytes,
     )
 
 
-def _fast_models(brief: Brief) -> list[str]:
-    """Those that a run would take."""
-    is_drawn = all(family.is_drawn for family in brief.families)
-    return [
-        name
-        for name, model in MODELS.items()
-        if model is not FULL_WAVE and (is_drawn or not model.needs_copper)
-        if not model.reason_to_decline(brief.setting, brief.families)
-    ]
-
-
-def _fast_seconds(brief: Brief, cores: int) -> float:
-    setting, band = brief.setting, brief.goals.band_ghz
-    offsets, stacks = len(setting.poses), patterns(brief) / len(setting.poses)
-    a_pattern = max(_A_PATTERN[setting.strip], _A_DIRECTION * brief.angular_grid.weights.size)
-    figures = len(MODELS) * patterns(brief) * a_pattern
-    if SHEETS.reason_to_decline(setting, brief.families):
+def _fast_seconds(project: Project, cores: int) -> float:
+    setting, band = project.setting, project.goals.band_ghz
+    offsets, stacks = len(setting.poses), patterns(project) / len(setting.poses)
+    a_pattern = max(
+        _A_PATTERN[setting.surroundings.is_strip],
+        _A_DIRECTION * project.setting.angular_grid.weights.size,
+    )
+    figures = len(MODELS) * patterns(project) * a_pattern
+    if SHEETS.reason_to_decline(setting):
         return figures
-    each, shared = sheets_cost.seconds(setting, brief.families), 1 + (cores - 1) * _OF_A_THREAD
+    each, shared = sheets_cost.seconds(setting), 1 + (cores - 1) * _OF_A_THREAD
     budget = each.of(offsets) + offsets * each.offset / 2
-    wanted = len(brief.angular_grid.users_deg) or offsets
-    steering = wanted * each.of(1) * (offsets > 1 and not isinstance(brief.study.design, Optimised))
+    wanted = len(project.setting.angular_grid.users_deg) or offsets
+    steering = wanted * each.of(1) * (offsets > 1 and not isinstance(project.method, Optimisation))
     scan = _SCANNED * each.of(offsets) * (len(band) > 1)
-    varied = len(brief.scatter.varied)
-    drawn = brief.scatter.trials + (1 + 2 * varied + 2 ** min(varied, IN_A_CORNER)) * bool(varied)
+    varied = len(project.scatter.varied)
+    drawn = project.scatter.trials + (1 + 2 * varied + 2 ** min(varied, IN_A_CORNER)) * bool(varied)
     in_threads = steering + scan + drawn * len(band) * each.of(offsets)
     return float(figures + stacks * each.of(offsets) + budget + in_threads / shared)
 
 
-def _cells_to_measure(brief: Brief, cache: Path) -> int:
-    every = {
-        each for point in brief.points for each in brief.varied(point).setting.cells(brief.families)
-    }
+def _cells_to_measure(project: Project, cache: Path) -> int:
+    every = {each for point in project.points for each in project.at(point).setting.cells}
     return sum(
         len(cells.family.states)
         for cells in every
         if not (cells.family.tables or cells.family.states == (BLANK,))
-        if not (stored_library(cells, brief.setting.frequencies_ghz, cache))
+        if not (stored_library(cells, project.setting.frequencies_ghz, cache))
     )
 
 
-def _without_twins(brief: Brief) -> Brief:
+def _without_twins(project: Project) -> Project:
     """The offsets that a half turn will not give. Only the plan assumes this; a run checks it."""
-    setting = brief.setting
-    built_in = all(family.origin in LAYERS for family in brief.families)
-    aligned = not any(name.startswith("misalignment") for name in brief.axes)
-    moire = isinstance(brief.study.design, Moire) and not brief.stored
-    slides = len(brief.sizes) == 2 and not setting.home_deg
+    setting = project.setting
+    built_in = all(each.family.origin in LAYERS for each in setting.surfaces)
+    aligned = not any(name.startswith("misalignment") for name in project.axes)
+    moire = isinstance(project.method, MoireProfile) and not project.stored
+    slides = len(setting.surfaces) == 2 and not setting.turns
     if not (setting.source.is_centred and built_in and aligned and moire and slides):
-        return brief
+        return project
     by_shift = {poses[1][:2]: offset for offset, poses in enumerate(setting.poses)}
     kept = [i for (x, y), i in by_shift.items() if (-x, -y) not in by_shift or (x, y) >= (0, 0)]
-    return replace(brief, setting=setting.only(kept))
+    return replace(project, setting=setting.only(kept))
 
 
-def job_outlines(brief: Brief) -> list[Spec]:
-    settings = (brief.varied(point).setting for point in brief.points)
+def job_outlines(project: Project) -> list[Spec]:
+    settings = (project.at(point).setting for point in project.points)
     return [spec for setting in settings for spec in full_wave.job_outlines(setting)]
 
 
-def _sample(brief: Brief) -> tuple[list[Spec], float]:
+def _sample(project: Project) -> tuple[list[Spec], float]:
     """The outlines of some of the jobs, with the largest, and how many jobs each stands for."""
-    points, setting = brief.points, brief.setting
-    groups = len(brief.varied(points[0]).setting.frequency_groups)
+    points, setting = project.points, project.setting
+    groups = len(project.at(points[0]).setting.frequency_groups)
     if (jobs := len(points) * len(setting.poses) * groups) <= _MOST_SIZED:
-        return job_outlines(brief), 1.0
-    poses = np.reshape(setting.poses, (len(setting.poses), -1))
+        return job_outlines(project), 1.0
+    poses = setting.pose_array.reshape(len(setting.offsets), -1)
     aslant = np.abs(np.sin(2 * np.radians(poses[:, 2::3])))
     offsets = {*_spread(range(len(poses)), _SIZED_OFFSETS), *poses.argmin(0), *poses.argmax(0)}
-    fewer = replace(brief, setting=setting.only(sorted(offsets | {*aslant.argmax(0)})))
-    settings = (fewer.varied(point).setting for point in _spread(points, _SIZED_POINTS))
+    fewer = replace(project, setting=setting.only(sorted(offsets | {*aslant.argmax(0)})))
+    settings = (fewer.at(point).setting for point in _spread(points, _SIZED_POINTS))
     specs = [spec for each in settings for spec in full_wave.job_outlines(_at_band_edges(each))]
     return specs, jobs / len(specs)
 
@@ -207,20 +200,21 @@ def _at_band_edges(setting: Setting) -> Setting:
     return replace(setting, frequencies_ghz=tuple(_spread(setting.frequencies_ghz, 2)))
 
 
-def check_fits(brief: Brief, machine: Machine) -> None:
-    machine.share_out(_sample(brief)[0])
+def check_fits(project: Project, machine: Machine) -> None:
+    machine.share_out(_sample(project)[0])
 
 
-def check_results_size(brief: Brief, models: int) -> None:
+def check_results_size(project: Project, models: int) -> None:
     """And the optimiser's problem, which would be refused only once it had been built."""
-    if isinstance(brief.study.design, Optimised) and not brief.stored:
-        check_size(len(brief.positions), math.prod(brief.sizes[0]), max(1, len(brief.sizes) - 1))
-    if reason := _too_many_samples(brief, models):
+    if project.optimises:
+        first, *later = project.setting.surfaces
+        check_size(len(project.positions), math.prod(first.size), max(1, len(later)))
+    if reason := _too_many_samples(project, models):
         raise InputError(reason)
 
 
-def _too_many_samples(brief: Brief, models: int) -> str | None:
-    if (samples := far_field_samples(brief, models)) <= _MOST_FAR_FIELD_SAMPLES:
+def _too_many_samples(project: Project, models: int) -> str | None:
+    if (samples := far_field_samples(project, models)) <= _MOST_FAR_FIELD_SAMPLES:
         return None
     fewer = f", or give --models fewer than {models}" * (models > 1)
     return (

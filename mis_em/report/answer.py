@@ -7,20 +7,21 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from mis_em.analysis.goals import GAIN, SIDE_LOBE, sense
+from mis_em.analysis.goals import sense
 from mis_em.analysis.shortfall import missed
 from mis_em.analysis.sweeps import Swept, sweeps
 from mis_em.analysis.verdict import CLOSE, NO_REQUIREMENTS, PASS, Judgement, Verdict, verdict
 from mis_em.analysis.worst_case import Flaw, WorstCase, flaws, worst_case
 from mis_em.findings.finding import Finding
-from mis_em.models.registry import FULL_WAVE
+from mis_em.models.registry import MODELS
 from mis_em.report import words
 from mis_em.report.diagnosis import Diagnosis, diagnose
 from mis_em.report.edits import edit_lines
 from mis_em.report.tables.table import pose_name, span, text, with_error
 from mis_em.results.aims import aims_at_users
 from mis_em.results.findings import findings_of
-from mis_em.results.store import nominal
+from mis_em.results.requirements import GAIN, SIDE_LOBE
+from mis_em.results.store import is_strip, nominal
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def _at_the_aims(results: xr.Dataset) -> xr.Dataset:
 def _title(judged: Verdict, point: xr.Dataset, has_cautions: bool) -> str:
     low, high, model = *[judged.frequencies_ghz[i] for i in (0, -1)], point.attrs["reference_model"]
     at = f"at {low:g} GHz" if low == high else f"from {low:g} to {high:g} GHz"
-    where = "in Meep" if model == FULL_WAVE.name else f"in the {model} model alone"
+    has_bars = MODELS[model].has_error_bars
+    where = f"in {MODELS[model].in_a_sentence}" + " alone" * (not has_bars)
     if judged.withheld_for:
         return f"Verdict: {judged.outcome}, for the reason below. The figures {where} {at}:"
     if judged.provisional:
@@ -84,14 +86,14 @@ def _title(judged: Verdict, point: xr.Dataset, has_cautions: bool) -> str:
         )
     if judged.outcome == NO_REQUIREMENTS:
         return f"Verdict: none, as the study has no requirements. The figures {where} {at}:"
-    if model != FULL_WAVE.name:
+    if not has_bars:
         return f"Verdict: {judged.outcome}, as Meep did not run. The figures {where} {at}:"
     caveat = ", with cautions" * (has_cautions and judged.outcome == PASS)
     return f"Verdict: {judged.outcome}{caveat} ({where} {at})"
 
 
 def _judgement(judged: Judgement, point: xr.Dataset) -> str:
-    figure, unit = words.requirement(judged.requirement, point.attrs["mode"])
+    figure, unit = words.requirement(judged.requirement, point)
     bound = "at least" if sense(judged.requirement) > 0 else "at most"
     needs = f"needs {bound} {words.with_unit(f'{judged.limit + 0:g}', unit)}: {judged.outcome}"
     if judged.value is None or judged.low is None or judged.high is None:
@@ -113,7 +115,7 @@ def _on_the_yield(judged: Verdict) -> Iterator[str]:
 
 
 def _headline(point: xr.Dataset) -> list[str]:
-    real, strip = point.sel(model=point.attrs["reference_model"]), point.attrs["mode"] == "strip"
+    real, strip = point.sel(model=point.attrs["reference_model"]), is_strip(point)
 
     def extent(name: str, unit: str) -> str:
         ends = dict.fromkeys(map(text, (real[name].min(), real[name].max())))
@@ -131,7 +133,7 @@ def _worst(point: xr.Dataset, case: WorstCase) -> str:
     where = pose_name(point.sel(offset=case.offset))
     where += f" and {case.frequency_ghz:g} GHz" * (case.frequency_ghz != point.frequency.item())
     if case.user is None:
-        unit = words.requirement(GAIN, point.attrs["mode"])[1]
+        unit = words.requirement(GAIN, point)[1]
         return f"The gain towards the aim is {level} {unit} at {where}."
     theta = text(point.user_theta_deg[case.user], ".0f")
     return f"User {case.user} at θ = {theta}° has an SNR of {level} dB at {where}."
@@ -162,7 +164,7 @@ def _sweep(swept: Swept, point: xr.Dataset) -> str:
         )
         return f"Over {tried}, {figure}, and best at {spans([(at, at)])}."
     met, close = swept.ranges(PASS), swept.ranges(CLOSE)
-    meet = "meets the requirements" + " provisionally" * (swept.model != FULL_WAVE.name)
+    meet = "meets the requirements" + " provisionally" * (not MODELS[swept.model].has_error_bars)
     found = (
         f"{spans(met)} {meet}" if met else f"none {meet}, and {spans([(at, at)])} is the strongest"
     )

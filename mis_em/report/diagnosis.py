@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mis_em.analysis.goals import GAIN, SNR
 from mis_em.analysis.loss import BAND, COUPLING, THICKNESS, UNREFINED, Loss, loss
 from mis_em.analysis.shortfall import missed
-from mis_em.analysis.verdict import YIELD, Judgement, Verdict
+from mis_em.analysis.verdict import Judgement, Verdict
 from mis_em.analysis.worst_case import WorstCase
 from mis_em.report import shortfalls
 from mis_em.report.tables.table import text, with_error
 from mis_em.report.words import sentence
 from mis_em.results.poses import surface_names
+from mis_em.results.requirements import GAIN, SNR, YIELD
 
 SMALL_LOSS_DB = 1.0
 _BEYOND_REFINEMENT = "bare rims", "cell loss and polarisation", "remainder"

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from mis_em.analysis.uncertainty import has_error_bars, measured
+from mis_em.analysis.uncertainty import measured
 from mis_em.analysis.verdict import CLOSE, FAIL, NO_REQUIREMENTS, PASS, UNJUDGED
 from mis_em.findings import on_runs
-from mis_em.models.registry import FULL_WAVE, SHEETS
+from mis_em.models.registry import MODELS
 from mis_em.report.answer import Answer
 from mis_em.results.aims import judged_offsets
+from mis_em.results.models import judging_model
 from mis_em.results.store import nominal
 
 
@@ -22,10 +23,10 @@ def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
     run, refined, boards = (_quoted(f"{named}{end}") for end in ("", "-refined", "-boards"))
     again, outcome = f"mis-em run {run} --out {run}", found.verdict.outcome
     point = nominal(results)
-    unable = {each.subject for each in on_runs.model_cannot_run.among(found.findings)}
+    unable = [MODELS[each.subject] for each in on_runs.model_cannot_run.among(found.findings)]
     if found.diagnosis is None and outcome == PASS:
         return "order the boards from the files that were checked"
-    if found.diagnosis is None or FULL_WAVE.name in unable:
+    if found.diagnosis is None or any(model.has_error_bars for model in unable):
         return f"mis-em report {run} --verbose"
     if reasons := found.verdict.withheld_for:
         by_running = {on_runs.stale.name, on_runs.aimed_by_an_earlier_release.name}
@@ -33,15 +34,17 @@ def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
         return again + "  # once you have mended what the warning names" * (not is_enough)
     if on_runs.meep_not_found.among(found.findings):
         return "mis-em doctor --install"
-    if FULL_WAVE.name not in results.model or not has_error_bars(results) or outcome == UNJUDGED:
+    judge = judging_model(results)
+    if not judge or on_runs.error_unknown.among(found.findings) or outcome == UNJUDGED:
         return again
-    settled = point.converged.sel(model=FULL_WAVE.name).isel(offset=judged_offsets(point)).all()
+    settled = point.converged.sel(model=judge).isel(offset=judged_offsets(point)).all()
     if outcome != FAIL and not settled:
         return f"{again}  # with a larger max_travel_mm in its as-built.toml"
     is_wanting = outcome in (FAIL, CLOSE) or (
         outcome == NO_REQUIREMENTS and found.diagnosis.needs_mending
     )
-    if is_wanting and "refinement" not in results.attrs and SHEETS.name not in unable:
+    can_refine = "refinement" not in results.attrs and not any(each.gradients for each in unable)
+    if is_wanting and can_refine:
         return f"mis-em refine {run} --out {refined}"
     if outcome == CLOSE and not measured(point)[offset := found.worst_case.offset]:
         return f"mis-em converge {run} --offsets {offset}"

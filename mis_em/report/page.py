@@ -22,7 +22,7 @@ from mis_em.report.summary import summarise
 from mis_em.report.tables.every import tables
 from mis_em.report.tables.hardware import stack_up_table
 from mis_em.results.design_file import belongs_in
-from mis_em.results.store import FILE_NAME, nominal, to_assembly
+from mis_em.results.store import FILE_NAME, is_strip, nominal, to_assembly
 from mis_em.results.variables import VARIABLES
 from mis_em.text import make_folder, write_text
 
@@ -42,7 +42,7 @@ def write_report(results: xr.Dataset, folder: str | Path, report: Reporter = sil
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = environment.get_template("page.html").render(
-        study=json.loads(results.attrs["study"]),
+        study=json.dumps(json.loads(results.attrs["study"]), indent=1, ensure_ascii=False),
         attrs=results.attrs,
         assembly=assembly,
         versions=json.loads(results.attrs["versions"]),
@@ -78,7 +78,7 @@ def _cuts(point: xr.Dataset) -> dict[str, Any]:
     for offset in point.offset.values:
         here = point.sel(offset=offset)
         levels, lines = zip(*cuts.traces(here, theta), strict=True)
-        plane = f", cut at φ = {cuts.cut_phi_deg(here)}°" * (point.attrs["mode"] != "strip")
+        plane = f", cut at φ = {cuts.cut_phi_deg(here)}°" * (not is_strip(point))
         offsets.append({"title": title(here) + plane, "levels": (np.round(levels, 1) + 0).tolist()})
     return {
         "lines": [line | {"right": line["label"] == cuts.AXIAL_RATIO} for line in lines],

@@ -22,7 +22,7 @@ from mis_em.progress import Reporter, counting
 from mis_em.report.plots import analysis, beams, cells, hardware, near_fields, steering
 from mis_em.report.plots.canvas import some_offsets
 from mis_em.results.poses import surface_names, turns_of
-from mis_em.results.store import nominal
+from mis_em.results.store import is_strip, nominal
 
 NAMES = (
     *("stack-up", "beams", "patterns", "uv-maps", "steering", "track", "band", "budget"),
@@ -75,7 +75,7 @@ def _rendered(panel: Panel, results: xr.Dataset) -> Image.Image:
 
 def _panels(results: xr.Dataset, worst: int) -> Iterator[tuple[str, Panel]]:
     point = nominal(results)
-    strip, offsets = point.attrs["mode"] == "strip", some_offsets(point)
+    strip, offsets = is_strip(point), some_offsets(point)
     few = sorted({worst, *some_offsets(point, _FEW - 1)}) if len(offsets) > _FEW else offsets
     surfaces = range(1, len(surface_names(point)) + 1)
 

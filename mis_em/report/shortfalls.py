@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import xarray as xr
 
-from mis_em.analysis.goals import CROSS_POLAR, POINTING, SIDE_LOBE, VARIATION
 from mis_em.analysis.shortfall import Step, shortfall
 from mis_em.analysis.verdict import Judgement
 from mis_em.analysis.yields import Yield
 from mis_em.report import words
 from mis_em.report.tables.table import text
+from mis_em.results.requirements import CROSS_POLAR, POINTING, SIDE_LOBE, VARIATION
 
 _CAUSES: dict[Step | None, str] = {
     "design": "is {after} even in the ideal model, so the phases and their illumination set it",
@@ -36,7 +36,7 @@ _PURER = "uncover less of MS 1, or use cells that suit the polarisation"
 def of_a_shape(results: xr.Dataset, judged: Judgement) -> tuple[str, str]:
     """Its cause, and what lessens it besides a refinement."""
     found, name = shortfall(results, judged), judged.requirement
-    figure, unit = words.requirement(name, results.attrs["mode"])
+    figure, unit = words.requirement(name, results)
     before, after = (words.with_unit(text(v or 0), unit) for v in (found.before, found.after))
     cause = _CAUSES[found.step].format(before=before, after=after)
     remedy = (
@@ -51,7 +51,7 @@ def of_a_shape(results: xr.Dataset, judged: Judgement) -> tuple[str, str]:
 
 
 def of_the_yield(results: xr.Dataset, made: Yield) -> tuple[str, str]:
-    figure, unit = words.requirement(made.limiting, results.attrs["mode"])
+    figure, unit = words.requirement(made.limiting, results)
     name, cost = next(iter(made.costs.items()))
     costliest, amount = words.quantity(name)[0], words.with_unit(text(cost), unit.removesuffix("i"))
     cause = (

@@ -11,9 +11,9 @@ import xarray as xr
 from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.analysis.verdict import PASS
 from mis_em.findings.finding import texts, to_records
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report.answer import Answer
 from mis_em.results.circular import CIRCULAR
+from mis_em.results.models import judging_model
 from mis_em.results.poses import pose_variables
 from mis_em.results.store import nominal
 
@@ -70,7 +70,7 @@ def summarise(results: xr.Dataset, found: Answer) -> dict[str, Any]:
             str(edge): _plain(point.edge_taper_db.sel(edge=edge)) for edge in point.edge.values
         }
         summary["feed"] = {name: _plain(point[name]) for name in shares} | {"edge_taper_db": edges}
-    if FULL_WAVE.name in models:
+    if judging_model(point):
         summary["numerical_error"] = {
             name: _plain(each) for name, each in uncertainty(point).items()
         }

@@ -4,9 +4,19 @@ from __future__ import annotations
 
 import re
 
-from mis_em.analysis.goals import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR, VARIATION
-from mis_em.analysis.verdict import YIELD
-from mis_em.models.registry import FULL_WAVE
+import xarray as xr
+
+from mis_em.models.registry import MODELS
+from mis_em.results.requirements import (
+    CROSS_POLAR,
+    GAIN,
+    POINTING,
+    SIDE_LOBE,
+    SNR,
+    VARIATION,
+    YIELD,
+)
+from mis_em.results.store import is_strip
 
 REQUIREMENTS = {
     SNR: ("worst SNR", "dB"),
@@ -34,10 +44,10 @@ _TERMS = {
 }
 
 
-def requirement(name: str, mode: str) -> tuple[str, str]:
+def requirement(name: str, results: xr.Dataset) -> tuple[str, str]:
     """Its figure and unit. A strip's gain is two-dimensional, and so not in dBi."""
     figure, unit = REQUIREMENTS[name]
-    return figure, "dB" if unit == "dBi" and mode == "strip" else unit
+    return figure, "dB" if unit == "dBi" and is_strip(results) else unit
 
 
 def quantity(name: str) -> tuple[str, str]:
@@ -52,7 +62,7 @@ def term(name: str) -> str:
 
 
 def model(name: str) -> str:
-    return "Meep" if name == FULL_WAVE.name else str(name)
+    return MODELS[name].title or str(name)
 
 
 def polarisation(name: str) -> str:

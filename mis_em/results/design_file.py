@@ -15,15 +15,15 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
+from geometry.arrays import Real
 from geometry.copper import Shape
-from geometry.stack import Pose
 from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import OF_TABLES, CellFamily
 from mis_em.design.phases import Phases
 from mis_em.errors import InputError
-from mis_em.findings import on_runs
 from mis_em.findings.finding import from_records, to_records
-from mis_em.models.scene import Scene, to_poses
+from mis_em.migrations.designs import migrate_design
+from mis_em.models.scene import Scene
 from mis_em.provenance import provenance
 from mis_em.results.store import nominal
 from mis_em.text import read_text
@@ -37,19 +37,20 @@ IN_RESULTS = "design_file"
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`states[row, column]` of one surface's cells, with -1 where a round board has none.
-
-    Version 1 has neither the `family` nor `lit_in_y`. It holds for the family that its study
-    names, if that still has this `fingerprint`.
-    """
+    """The cells of one surface, as a design stores them."""
 
     fingerprint: str
+    """That of the family, which tells whether another has the same copper or tables."""
     states: NDArray[np.int_]
+    """Each cell's state as [row, column], or -1 where a round board has no cell."""
     common_phase_deg: float
     family: CellFamily | None
+    """The polygons. With none, the design holds for the family that its study names."""
     lit_in_y: bool | None
     origin: str
     """The name of the built-in family or of the cell file."""
+    staircase_mm: float | None
+    """The pixel that the cells were drawn on, if their file gave none and they had one."""
 
     @property
     def is_of_tables(self) -> bool:
@@ -60,8 +61,8 @@ class Layout:
 class StoredDesign:
     phases: Phases
     layouts: tuple[Layout, ...]
-    pinned_poses: tuple[tuple[Pose, ...], ...]
-    """Those that its boards have holes for. Before version 5 there were only the usual holes."""
+    pinned_poses: Real
+    """The poses that its boards have holes for, as [pose, surface, x or y or angle]."""
     designed_for: Mapping[str, Any]
     """The study that it was made for."""
     stored_with: Mapping[str, Any] = field(default_factory=dict)
@@ -71,12 +72,18 @@ class StoredDesign:
     def of(cls, phases: Phases, scene: Scene, designed_for: Mapping[str, Any]) -> StoredDesign:
         layouts = tuple(
             Layout(
-                *(s.family.fingerprint, s.states, s.common_phase_deg),
-                *(s.family if s.family.is_drawn else None, s.lit_in_y, s.family.origin),
+                fingerprint=each.family.fingerprint,
+                states=each.states,
+                common_phase_deg=each.common_phase_deg,
+                family=each.family if each.family.is_drawn else None,
+                lit_in_y=each.lit_in_y,
+                origin=each.family.origin,
+                staircase_mm=each.family.pixel_mm,
             )
-            for s in scene.surfaces
+            for each in scene.surfaces
         )
-        return cls(phases, layouts, scene.pinned_poses, designed_for)
+        pinned = np.reshape([each.pinned_poses for each in scene.surfaces], (len(layouts), -1, 3))
+        return cls(phases, layouts, pinned.swapaxes(0, 1), designed_for)
 
     @property
     def id(self) -> str:
@@ -88,7 +95,7 @@ class StoredDesign:
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
     def made(self, results: xr.Dataset) -> bool:
-        """Results of an earlier release carry no id, and are told by their states and phases."""
+        """Say whether the results are for this design. Any with no id go by states and phases."""
         if "design" in results.attrs:
             return bool(results.attrs["design"] == self.id)
         point = nominal(results)
@@ -120,7 +127,7 @@ def to_text(design: StoredDesign, study: Mapping[str, Any]) -> str:
         **provenance(),
         "study": study,
         "designed_for": design.designed_for,
-        "pinned_poses": design.pinned_poses,
+        "pinned_poses": design.pinned_poses.tolist(),
         "served_from": design.phases.served_from,
         "history": design.phases.history,
         "findings": to_records(design.phases.findings),
@@ -133,6 +140,8 @@ def to_text(design: StoredDesign, study: Mapping[str, Any]) -> str:
                 "states": layout.states.tolist(),
                 "common_phase_deg": layout.common_phase_deg,
                 "lit_in_y": layout.lit_in_y,
+                "origin": layout.origin,
+                "staircase_mm": layout.staircase_mm,
                 "family": layout.family and _record(layout.family),
             }
             for layout, wanted in zip(design.layouts, design.phases.wanted, strict=True)
@@ -149,20 +158,13 @@ def load_design(path: Path) -> StoredDesign:
             raise KeyError("format")
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a newer mis-em. Upgrade this one.")
-        study = stored["study"]
-        origins = (
-            study["surfaces"].get(f"ms{i + 1}_cell", "auto") for i in range(len(stored["surfaces"]))
-        )
-        wanted, layouts = zip(*map(_read_surface, stored["surfaces"], origins), strict=True)
-        findings = from_records(stored.get("findings", ()))
-        findings += [on_runs.from_an_earlier_release(words=n) for n in stored.get("notes", ())]
-        lists = tuple(stored["served_from"]), tuple(stored["history"]), tuple(findings)
-        # Before version 5, only the method's keys were kept apart from the last study.
-        method = dict(stored.get("designed_with") or study["design"])
-        designed_for = stored.get("designed_for") or study | {"design": method}
-        phases = Phases(wanted, *lists, is_refined=bool(stored.get("refined")))
-        pinned = to_poses(np.array(stored.get("pinned_poses", ()), float))
-        return StoredDesign(phases, layouts, pinned, designed_for, study)
+        stored = migrate_design(stored)
+        wanted, layouts = zip(*map(_read_surface, stored["surfaces"]), strict=True)
+        findings = tuple(from_records(stored["findings"]))
+        lists = tuple(stored["served_from"]), tuple(stored["history"]), findings
+        phases = Phases(wanted, *lists, is_refined=bool(stored["refined"]))
+        pinned = np.array(stored["pinned_poses"], float).reshape(-1, len(layouts), 3)
+        return StoredDesign(phases, layouts, pinned, stored["designed_for"], stored["study"])
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, ArithmeticError, shapely.errors.ShapelyError):
@@ -181,15 +183,15 @@ def _record(family: CellFamily) -> dict[str, Any]:
     }
 
 
-def _read_surface(stored: dict[str, Any], cells: str) -> tuple[Any, Layout]:
+def _read_surface(stored: dict[str, Any]) -> tuple[Any, Layout]:
     wanted = np.array(stored["wanted_re"], float) + 1j * np.array(stored["wanted_im"], float)
     if not np.isfinite(wanted).all():
         raise ValueError("a phase is missing")
-    family = _read_family(stored["family"]) if stored.get("family") else None
+    family = _read_family(stored["family"]) if stored["family"] else None
     if family and family.fingerprint != stored["fingerprint"]:
         raise ValueError("the copper was edited")
     states, common_deg = np.array(stored["states"], int), float(stored["common_phase_deg"])
-    rest = family, stored.get("lit_in_y"), Path(cells).name
+    rest = family, stored["lit_in_y"], stored["origin"], stored["staircase_mm"]
     return wanted, Layout(str(stored["fingerprint"]), states, common_deg, *rest)
 
 

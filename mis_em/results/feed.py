@@ -15,10 +15,13 @@ def feed_figures(setting: Setting, gain_dbi: xr.DataArray) -> xr.Dataset:
     """Empty for a plane wave. They are by offset too if the feed moves."""
     if not isinstance(setting.source, Feed):
         return xr.Dataset()
-    offsets = range(len(setting.poses)) if setting.moves_feed else [0]
+    offsets = setting.offsets if setting.moves_feed else [0]
     sources = (setting.source_at(ghz, i) for i in offsets for ghz in setting.frequencies_ghz)
-    feeds, aperture = [each for each in sources if isinstance(each, Feed)], setting.apertures[0]
-    aperture = Pose(angle_deg=90 * round(setting.home_of(0) / 90)).place(aperture)
+    feeds, aperture = (
+        [each for each in sources if isinstance(each, Feed)],
+        setting.surfaces[0].aperture,
+    )
+    aperture = Pose(angle_deg=90 * round(setting.surfaces[0].drawn_for_deg / 90)).place(aperture)
     spill_over, taper = np.transpose([efficiencies(feed, aperture) for feed in feeds])
     edges = [edge_tapers_db(feed, aperture) for feed in feeds]
     dims, shape = ("offset", "frequency"), (len(offsets), len(setting.frequencies_ghz))
@@ -34,6 +37,6 @@ def feed_figures(setting: Setting, gain_dbi: xr.DataArray) -> xr.Dataset:
     )
     # 2 pi W / wavelength, or 4 pi A / wavelength²
     k = xr.DataArray([feed.k for feed in feeds[: shape[1]]], dims="frequency")
-    even_gain = setting.aperture_area * (k if setting.strip else k**2 / np.pi)
+    even_gain = setting.aperture_area * (k if setting.surroundings.is_strip else k**2 / np.pi)
     figures = figures if setting.moves_feed else figures.isel(offset=0)
     return figures.assign(aperture_efficiency=10 ** (gain_dbi / 10) / even_gain)

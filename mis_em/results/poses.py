@@ -5,16 +5,19 @@ from __future__ import annotations
 import xarray as xr
 
 from geometry.arrays import Real
+from mis_em.models.assembly import place_prefix
 from mis_em.models.scene import Setting
 
 
 def pose_columns(setting: Setting, poses: Real) -> dict[str, Real]:
-    """From [pose, surface, 3]. MS 2's shift, or a single surface's feed's, has no prefix."""
-    columns: dict[str, Real] = {}
-    for i in range(1, poses.shape[1]):
-        prefix = f"ms{i + 1}_" * (i > 1)
+    """Return the stored columns of poses that are laid out as in `Setting.pose_array`."""
+    count, columns = len(setting.surfaces), dict[str, Real]()
+    # The feed's shift is stored only where no surface has one, which is behind a single surface.
+    for i in range(1, max(count, 2)):
+        prefix = place_prefix(i + 1)
         columns |= {f"{prefix}shift_x_mm": poses[:, i, 0], f"{prefix}shift_y_mm": poses[:, i, 1]}
-    return columns | {f"ms{i + 1}_turn_deg": poses[:, i, 2] for i in range(len(setting.home_deg))}
+    turns = {f"ms{i + 1}_turn_deg": poses[:, i, 2] for i in range(count)}
+    return columns | (turns if setting.turns else {})
 
 
 def surface_names(results: xr.Dataset) -> list[str]:

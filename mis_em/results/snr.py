@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from geometry.arrays import Complex
-from mis_em.design.problem import Links
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.scene import Scene, Setting
-
-
-def planned_offsets(scene: Scene, angular_grid: AngularGrid, links: Links) -> NDArray[np.int_]:
-    """Unless the scene has a schedule, each user's best in the paper's model."""
-    if scene.schedule:
-        return np.array(scene.schedule)
-    promised = links.snr(
-        array_factor.paper_factors(scene, scene.frequency_ghz, angular_grid.users_deg)
-    )
-    return np.asarray(promised.argmax(axis=0))
 
 
 def total(errors: xr.DataArray) -> xr.DataArray:
@@ -30,9 +17,9 @@ def total(errors: xr.DataArray) -> xr.DataArray:
     return summed
 
 
-def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Dataset:
+def snr_bounds(results: xr.Dataset, setting: Setting) -> xr.Dataset:
     """The least and the most that each SNR may be, within the error of its `user_field`."""
-    theta = np.radians(results.user_theta_deg.values)
+    links, theta = setting.links, np.radians(results.user_theta_deg.values)
     unit = [array_factor.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
     path, error = (
         each / xr.DataArray(unit, dims=("frequency", "user"))
@@ -56,23 +43,19 @@ def snr_bounds(results: xr.Dataset, setting: Setting, links: Links) -> xr.Datase
     return xr.Dataset({"snr_low": low, "snr_high": high, "snr_error_db": error_db})
 
 
-def user_figures(
-    scene: Scene, angular_grid: AngularGrid, links: Links, co_polar: Complex
-) -> xr.Dataset:
-    """From `co_polar[model, offset, frequency, user]`."""
-    frequencies = scene.frequencies_ghz
-    theta, phi = np.radians(angular_grid.users_deg).T
-    paper = np.stack(
-        [array_factor.paper_factors(scene, f, angular_grid.users_deg) for f in frequencies], axis=1
-    )
+def user_figures(scene: Scene, co_polar: Complex) -> xr.Dataset:
+    """Return the SNRs of a scheduled scene, from `co_polar[model, offset, frequency, user]`."""
+    frequencies, links = scene.frequencies_ghz, scene.links
+    theta, phi = np.radians(scene.angular_grid.users_deg).T
+    paper = np.stack([array_factor.paper_factors(scene, f) for f in frequencies], axis=1)
     element = np.stack(
         [array_factor.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1
     )
-    element = element if scene.home_deg else element[0]
+    element = element if scene.turns else element[0]
     unit = np.array([array_factor.paper_unit(scene, f, theta) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
-    planned = planned_offsets(scene, angular_grid, links)
+    planned = np.array(scene.schedule)
     served = np.take_along_axis(snr, planned[None, None, None], axis=1)[:, 0]
     dims = ("model", "offset", "frequency", "user")
     return xr.Dataset(

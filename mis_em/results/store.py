@@ -1,25 +1,24 @@
 """The results file."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from geometry.foil import Foil
-from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp
+from geometry.stack_up import Dielectric, StackUp
 from mis_em.errors import InputError
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Pattern
 from mis_em.fields.polarisation import NAMED, Jones, name_of
 from mis_em.findings import on_runs
 from mis_em.formats.netcdf import load_dataset, save_dataset
+from mis_em.migrations.results import migrate_results
 from mis_em.models.assembly import Assembly
 from mis_em.results.findings import findings_of, with_findings
-from mis_em.results.migration import earlier_findings
-from mis_em.results.planned import with_planned_levels
-from mis_em.results.variables import labelled
+from mis_em.results.variables import VARIABLES, labelled
 
 FORMAT, FORMAT_VERSION = "mis-em results", 5
 FILE_NAME = "results.nc"
@@ -36,19 +35,9 @@ def as_they_ran(results: xr.Dataset) -> xr.Dataset:
 
 
 def load_results(path: Path) -> xr.Dataset:
-    results = load_dataset(path, FORMAT, FORMAT_VERSION)
-    if results.attrs["format_version"] == 1:  # One laminate served both boards.
-        values = json.loads(results.attrs["nominal"])
-        laminate = Dielectric(*(values[name] for name in OF_A_DIELECTRIC))
-        boards = (StackUp.plain(laminate, results.sizes[f"{n}_layer"]) for n in ("ms1", "ms2"))
-        gap = Dielectric(values["gap_mm"], name="air", role="spacer")
-        results.attrs |= assembly_attrs(Assembly(tuple(boards), (gap,)))
-    if "snr" in results and "user_snr_db" not in results:
-        results = with_planned_levels(results)
-        labelled(results, ("user_snr_db", "user_gain_dbi", "worst_snr_db"))
-    if results.attrs["format_version"] < 5:
-        results = with_findings(results, earlier_findings(results))
-    return results
+    stored = load_dataset(path, FORMAT, FORMAT_VERSION)
+    results = migrate_results(stored)
+    return labelled(results, [name for name in VARIABLES if name not in stored])
 
 
 def assembly_attrs(assembly: Assembly) -> dict[str, str]:
@@ -62,14 +51,18 @@ def assembly_attrs(assembly: Assembly) -> dict[str, str]:
 
 def to_assembly(results: xr.Dataset) -> Assembly:
     """The study's own, whatever was swept."""
-    stack_ups, gaps = (json.loads(results.attrs[name]) for name in ("stack_ups", "gaps"))
-    boards = Assembly(
-        tuple(map(StackUp.from_record, stack_ups)), tuple(Dielectric(**g) for g in gaps)
+    boards, gaps, made = (
+        json.loads(results.attrs[n]) for n in ("stack_ups", "gaps", "fabrication")
     )
-    if "fabrication" not in results.attrs:  # Before version 3: ideal copper, and no borders.
-        return boards
-    made = json.loads(results.attrs["fabrication"])
-    return replace(boards, foil=Foil(**made["foil"]), border_mm=made["border_mm"])
+    stack_ups, between = map(StackUp.from_record, boards), (Dielectric(**gap) for gap in gaps)
+    return Assembly.aligned(
+        tuple(stack_ups), tuple(between), Foil(**made["foil"]), made["border_mm"]
+    )
+
+
+def is_strip(results: xr.Dataset) -> bool:
+    """Say whether the boards were periodic along y, so that the far field is two-dimensional."""
+    return bool(results.attrs["mode"] == "strip")
 
 
 def co_polar_attrs(jones: Jones) -> dict[str, str]:

@@ -31,8 +31,8 @@ _ETCH = 1 / 6  # of the narrowest trace or space: 25 µm with the usual rules
 class Chosen(NamedTuple):
     study: Study
     """With its pitch and its other lengths."""
-    families: tuple[CellFamily | None, ...]
-    """None where one is still to be drawn."""
+    families: tuple[CellFamily, ...]
+    """Where one is still to be drawn, this is its recipe's blank."""
     recipes: tuple[Recipe | None, ...]
     findings: list[Finding]
 
@@ -70,11 +70,9 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
     periods_mm = dict.fromkeys(names.keys() - known.keys(), period_mm)
     if study.sweep.redesign:
         periods_mm |= {s: each.period_mm for s, each in known.items() if each.is_synthesised}
-    recipes = (
-        _recipe(study, surface, name, periods_mm[surface]) if surface in periods_mm else None
-        for surface, name in names.items()
-    )
-    return Chosen(study, tuple(map(known.get, names)), tuple(recipes), findings)
+    recipes = {s: _recipe(study, s, names[s], periods_mm[s]) for s in names if s in periods_mm}
+    families = tuple(known.get(surface) or recipes[surface].blank for surface in names)
+    return Chosen(study, families, tuple(map(recipes.get, names)), findings)
 
 
 def _is_at_home(

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from geometry.cell_array import period_ratio
 from mis_em.analysis.tolerances import CUT_OFF
 from mis_em.cells.characterise import Cells
-from mis_em.cells.family import CellFamily, shared_squares
+from mis_em.cells.family import CellFamily
 from mis_em.errors import InputError
 from mis_em.fields.units import LIGHT_MM_GHZ, rounded_down
 from mis_em.findings import on_keys
@@ -24,9 +25,9 @@ def with_grid(
     study: Study, families: Sequence[CellFamily], assembly: Assembly
 ) -> tuple[Study, list[Finding]]:
     """With a `solver.grid_mm` that divides the cells, and findings on it."""
-    keys, pitch_mm = study.solver, study.surfaces.pitch_mm
+    keys = study.solver
     wavelength, findings = _wavelength_mm(study, assembly), []
-    shared = families[0].period_mm / shared_squares(families, pitch_mm)[0]
+    shared = families[0].period_mm / period_ratio([each.period_mm for each in families])[0]
     if "grid_mm" in keys.model_fields_set:
         count = math.ceil(shared / keys.grid_mm - 1e-3)
         _check(keys.grid_mm, min(family.period_mm for family in families), wavelength)

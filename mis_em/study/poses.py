@@ -1,6 +1,6 @@
 """Where the surfaces stand: at each position that is designed for, and at each offset.
 
-Both are [pose, surface, x or y or angle]. After a single surface comes its feed.
+Both are [pose, part, x or y or angle]. The parts are the surfaces, and then the feed.
 """
 
 from __future__ import annotations
@@ -51,7 +51,9 @@ def offsets(study: Study, aims: tuple[Direction, ...], users: list[Direction]) -
             pair = study.changed(surfaces={"ms3": None})
             stops = positions(pair, None)
             sines = np.abs(_profile_beams(study, stops))
-            shifts = stops[(sines < 1) | (sines == sines.min()), 1:, :2]  # The others have no beam.
+            shifts = stops[
+                (sines < 1) | (sines == sines.min()), 1:2, :2
+            ]  # The others have no beam.
     counts = [len(each) for each in (shifts, turns) if each is not None]
     if len(set(counts) - {1}) > 1:
         key = "sweep.turns_deg" if study.sweep.turns_deg else "the Risley design"
@@ -97,11 +99,10 @@ def check(study: Study, poses: Real) -> None:
             raise InputError(f"{key}: a shift of {shift} slides MS {number} right off MS 1")
 
 
-def home_deg(study: Study, poses: Real) -> tuple[float, ...]:
-    """The angles of the offset that is turned least."""
-    turns = poses[:, : len(study.surfaces.sizes), 2]
-    least = np.abs((turns + 180) % 360 - 180).sum(axis=1).argmin()
-    return tuple(turns[least].tolist()) if study.turns else ()
+def drawn_for_deg(poses: Real) -> list[float]:
+    """Return each part's angle at the offset that is turned least, as its copper is drawn."""
+    turns = poses[..., 2]
+    return list(turns[np.abs((turns + 180) % 360 - 180).sum(axis=1).argmin()].tolist())
 
 
 def profile_aims(study: Study, poses: Real) -> tuple[Direction, ...]:
@@ -131,7 +132,7 @@ def _named(study: Study) -> list[tuple[str, tuple[int, int]]]:
 
 
 def _standing(study: Study, count: int) -> Real:
-    return np.zeros((count, max(2, len(study.surfaces.sizes)), 3))
+    return np.zeros((count, len(study.surfaces.sizes) + 1, 3))
 
 
 def _listed_shifts(study: Study) -> Real | None:

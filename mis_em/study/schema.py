@@ -22,6 +22,7 @@ from pydantic import (
 from geometry.border import NARROWEST_BORDER_MM
 from geometry.foil import Foil
 from mis_em.models.assembly import MOST_SURFACES
+from mis_em.pipeline.project import USUAL_RULE_MM
 from mis_em.study.numbered import NAMES, and_so_on
 from mis_em.study.section import Section, key, number, validate
 from mis_em.study.source import Angle, FeedSource, PlaneWaveSource, Position
@@ -269,8 +270,10 @@ Border = Annotated[float, Field(strict=True, ge=0, le=200), AfterValidator(_has_
 
 
 class Fabrication(Section):
-    min_trace_mm: float = number(0.15, "the narrowest copper that your board house makes", gt=0)
-    min_space_mm: float = number(0.15, "the narrowest space", gt=0)
+    min_trace_mm: float = number(
+        USUAL_RULE_MM, "the narrowest copper that your board house makes", gt=0
+    )
+    min_space_mm: float = number(USUAL_RULE_MM, "the narrowest space", gt=0)
     border_mm: Border = key(6.0, "around the cells, for the positioning holes; 0 leaves both out")
     copper: Literal["real", "ideal"] = key("real", "real, or ideal: perfect and infinitely thin")
     copper_thickness_mm: float = number(

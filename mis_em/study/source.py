@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from geometry.copper import Shape, size_mm
+from geometry.surroundings import Surroundings
 from mis_em.cells.synthesis.recipe import rounded
 from mis_em.errors import InputError
 from mis_em.fields.beams import CosineBeam
@@ -28,7 +29,7 @@ from mis_em.study.section import Section, key, number
 
 Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
 Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
-STRIP_ADVICE = 'a strip is endless along y. Otherwise set solver.mode = "3d".'
+STRIP_ADVICE = 'a strip is periodic along y. Otherwise set solver.mode = "3d".'
 _STEEPEST_DEG = 80
 _FAR_OFF_MM = 100_000
 _MOST_WIDTHS, _DISTANCES_TRIED = 15, 60  # A feed of 35 dBi lights best from 10 widths away.
@@ -83,17 +84,17 @@ class FeedSource(Section):
 
 
 def to_source(
-    keys: PlaneWaveSource | FeedSource, k: float, aperture: Shape, *, strip: bool
+    keys: PlaneWaveSource | FeedSource, k: float, aperture: Shape, surroundings: Surroundings
 ) -> Source:
     """For an MS 1 whose cells fill this `aperture`."""
     if isinstance(keys, PlaneWaveSource):
-        tilt = _cosines(keys.theta_deg, keys.phi_deg, "phi_deg", strip)
-        area = size_mm(aperture)[0] if strip else aperture.area
+        tilt = _cosines(keys.theta_deg, keys.phi_deg, "phi_deg", surroundings)
+        area = size_mm(aperture)[0] if surroundings.is_strip else aperture.area
         return PlaneWave(k, tilt, area, jones=_to_jones(keys.polarisation) or X)
-    feed = _to_feed(keys, k, strip)
+    feed = _to_feed(keys, k, surroundings)
     with _naming_the_file():
         feed.check(size_mm(aperture))
-    even = CosineFeed(k, feed.position_mm, (0.0, 0.0), strip, q=0.0)
+    even = CosineFeed(k, feed.position_mm, (0.0, 0.0), feed.is_line, q=0.0)
     if efficiencies(feed, aperture)[0] < _LEAST_CAUGHT * efficiencies(even, aperture)[0]:
         raise InputError(
             "next to none of the feed's power falls on MS 1. Check source.distance_mm, offset_mm "
@@ -107,8 +108,7 @@ def with_distance(
     stored_mm: float | None,
     k: float,
     aperture: Shape,
-    *,
-    strip: bool,
+    surroundings: Surroundings,
 ) -> PlaneWaveSource | FeedSource:
     """A feed with none stands where a stored design had it, or else where it lights MS 1 best.
 
@@ -118,7 +118,7 @@ def with_distance(
         return keys
     if stored_mm:
         return keys.with_chosen(distance_mm=stored_mm)
-    feed = _to_feed(keys.with_chosen(distance_mm=_FAR_OFF_MM), k, strip)
+    feed = _to_feed(keys.with_chosen(distance_mm=_FAR_OFF_MM), k, surroundings)
 
     def efficiency(distance_mm: float) -> float:
         there = replace(feed, position_mm=(*keys.offset_mm, -distance_mm)).moved(0, 0)
@@ -165,19 +165,26 @@ def _to_jones(polarisation: str | float | None) -> Jones | None:
     return NAMED[polarisation] if isinstance(polarisation, str) else slant(polarisation)
 
 
-def _cosines(theta_deg: float, phi_deg: float, phi_key: str, strip: bool) -> tuple[float, float]:
-    if strip and theta_deg and phi_deg % 180:
+def _cosines(
+    theta_deg: float, phi_deg: float, phi_key: str, surroundings: Surroundings
+) -> tuple[float, float]:
+    if surroundings.is_strip and theta_deg and phi_deg % 180:
         raise InputError(f"source.{phi_key} must be 0 or 180: {STRIP_ADVICE}")
     theta, phi = np.radians([theta_deg, phi_deg])
     u, v = np.round(np.sin(theta) * np.array([np.cos(phi), np.sin(phi)]), 15).tolist()
     return u, v
 
 
-def _to_feed(keys: FeedSource, k: float, strip: bool) -> Feed:
-    _check_feed(keys, strip)
+def _to_feed(keys: FeedSource, k: float, surroundings: Surroundings) -> Feed:
+    _check_feed(keys, surroundings)
     position, jones = (*keys.offset_mm, -keys.distance_mm), _to_jones(keys.polarisation)
-    axis = _cosines(keys.tilt_deg, keys.tilt_phi_deg, "tilt_phi_deg", strip)
-    place = k, position, towards_centre(position) if keys.aim_at_centre else axis, strip
+    axis = _cosines(keys.tilt_deg, keys.tilt_phi_deg, "tilt_phi_deg", surroundings)
+    place = (
+        k,
+        position,
+        towards_centre(position) if keys.aim_at_centre else axis,
+        surroundings.is_strip,
+    )
     q = keys.q if keys.gain_dbi is None else CosineBeam.q_of(keys.gain_dbi)
     if keys.pattern_file:
         with _naming_the_file():
@@ -190,7 +197,7 @@ def _to_feed(keys: FeedSource, k: float, strip: bool) -> Feed:
     return replace(feed, aims_at_centre=keys.aim_at_centre)
 
 
-def _check_feed(keys: FeedSource, strip: bool) -> None:
+def _check_feed(keys: FeedSource, surroundings: Surroundings) -> None:
     kinds = [name for name in ("q", "gain_dbi", "pattern_file") if getattr(keys, name) is not None]
     if len(kinds) > 1:
         raise InputError(f"source.{kinds[0]} and source.{kinds[1]} exclude each other: give one")
@@ -200,7 +207,7 @@ def _check_feed(keys: FeedSource, strip: bool) -> None:
         raise InputError("source.aim_at_centre and source.tilt_deg exclude each other: give one")
     if keys.tilt_phi_deg and not keys.tilt_deg:
         raise InputError("source.tilt_phi_deg needs source.tilt_deg")
-    if strip and keys.offset_mm[1]:
+    if surroundings.is_strip and keys.offset_mm[1]:
         raise InputError(f"source.offset_mm must have y = 0: {STRIP_ADVICE}")
 
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geometry.cell_array import NO_CELL
 from mis_em.cells.built_in import FIXED
 from mis_em.cells.family import CellFamily
-from mis_em.cells.surface import NO_CELL
 from mis_em.cells.synthesis.recipe import LAYERS
 from mis_em.design.optimise import METHODS
 from mis_em.errors import InputError
@@ -24,13 +24,13 @@ from mis_em.results.design_file import Layout, StoredDesign
 from mis_em.study.cell_file import read_family
 from mis_em.study.schema import FromFiles, Moire, Optimised, Risley, Study
 from mis_em.study.section import validate
+from mis_em.study.surfaces import cells_per_element
 
 _OF_THE_PHASES = (
     *("method", "seed", "effort", "bits", "cell_states"),
     *("steer_deg", "at_shift_mm", "tilt_deg"),
 )
 MOVES = "move", "step", "overhang"
-_FORMER_PIXEL_MM = 0.5  # Before version 3, a design drew a cell file with none on this staircase.
 
 
 def designed_with(stored: StoredDesign) -> Optimised | Moire | Risley | FromFiles | None:
@@ -40,25 +40,27 @@ def designed_with(stored: StoredDesign) -> Optimised | Moire | Risley | FromFile
         return None
 
 
-def refuse(faults: Iterable[Finding], study: Study, stored: StoredDesign | None) -> list[Finding]:
-    """Raise an error for the first of these findings, each of which is about a key.
+def accepted_keys(study: Study, stored: StoredDesign | None) -> frozenset[str]:
+    """Return the paths of the keys and tables that are as the design was stored with them."""
 
-    A design that was stored with that key's very value must still open and export. Its findings
-    are returned instead, and withhold its verdict.
-    """
-    faults = list(faults)
-    for fault in faults:
-        was: Any = stored.stored_with if stored else {}
-        now = study.model_dump(mode="json")
-        for name in fault.subject.partition("[")[0].split("."):
-            was, now = (was or {}).get(name), now[name]
-        if was != now:
-            raise InputError(fault.text)
-    return faults
+    def alike(now: Any, was: Any, path: str) -> Iterator[str]:
+        for name, value in now.items() if isinstance(now, dict) and isinstance(was, dict) else ():
+            yield from [path + name] * (value == was.get(name))
+            yield from alike(value, was.get(name), f"{path}{name}.")
+
+    return frozenset(alike(study.model_dump(mode="json"), stored.stored_with, "") if stored else ())
 
 
-def stored_shape(stored: StoredDesign) -> str:
-    return str(stored.stored_with["surfaces"].get("shape", "rectangle"))
+def check_sizes(
+    study: Study, families: Sequence[CellFamily], stored: StoredDesign, path: Path
+) -> None:
+    """Refuse a design whose boards have other elements, cells or outlines than the study's."""
+    for i, (name, size) in enumerate(study.surfaces.sizes.items()):
+        cells = tuple(np.multiply(size, cells_per_element(study, families[i])))
+        if (stored.phases.wanted[i].shape, stored.layouts[i].states.shape) != (size, cells):
+            raise InputError(f"{path} was made for another surfaces.{name} or pitch_mm")
+    if (shape := stored.stored_with["surfaces"].get("shape", "rectangle")) != study.surfaces.shape:
+        raise InputError(f'{path} was made for surfaces.shape = "{shape}"')
 
 
 def as_designed(study: Study, stored: StoredDesign, path: Path) -> Study:
@@ -189,14 +191,13 @@ def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily
         return replace(kept, continuum=family.continuum), []
     if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
         with contextlib.suppress(InputError):
-            family = _named_family(name, _FORMER_PIXEL_MM)
+            family = _named_family(name, layout.staircase_mm)
     findings = []
     if kept and family.copper_fingerprint != layout.fingerprint:
         family = kept
         findings = [on_cells.file_changed(kept.origin)]
     known = np.isin(layout.states, range(NO_CELL, len(family.states))).all()
-    # Whether tables are the same shows once the phases are mapped on them. An earlier release gave
-    # them all the fingerprint of blank copper.
+    # Whether tables are the same shows once the phases are mapped on them.
     fits = layout.is_of_tables and not family.is_drawn
     if not known or not (fits or family.copper_fingerprint == layout.fingerprint):
         raise InputError(mismatch)

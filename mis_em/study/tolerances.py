@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from geometry.stack_up import OF_A_DIELECTRIC, Dielectric
+from geometry.surroundings import Surroundings
 from mis_em.analysis.tolerances import CUT_OFF, Scatter
 from mis_em.errors import InputError
 from mis_em.fields.units import rounded_down
@@ -87,10 +88,10 @@ class Tolerances(Section):
             for board in NAMES[: len(assembly.stack_ups)]
         ]
 
-    def scatter(self, assembly: Assembly, *, strip: bool) -> Scatter:
+    def scatter(self, assembly: Assembly, surroundings: Surroundings) -> Scatter:
         given: dict[str, Any] = self.model_dump() | {
             "misalignment_x_mm": self.misalignment_mm,
-            "misalignment_y_mm": self.misalignment_mm * (not strip),
+            "misalignment_y_mm": self.misalignment_mm * (not surroundings.is_strip),
         }
         for board in NAMES[: len(assembly.stack_ups)]:
             own = {name: given[name] for name in OF_A_PLACE} | given[board]

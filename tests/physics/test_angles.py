@@ -16,7 +16,7 @@ from mis_em.cells import oblique
 from mis_em.cells.characterise import find_library, with_angles
 from mis_em.cells.interpolation import Tile, checked_tiles
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 GHZ, PERIOD_MM, APART_MM = 12.0, 10.0, 12.25
 GRATINGS = """
@@ -84,8 +84,8 @@ def test_a_saved_library_solves_any_angle_and_interpolates_many(library, tmp_pat
 def test_a_resonance_between_a_bands_ends_is_found(cavity, monkeypatch):
     """The fewest pixels will do: interpolation is held against solving on the same lattice."""
     monkeypatch.setattr("mis_em.cells.characterise._FEW_SHAPES", 0)
-    brief, machine, band = as_brief(cavity), mis_em.Machine(), np.linspace(11, 13, 41).tolist()
-    cells = brief.setting.cells(brief.families)[0]
+    project, machine, band = to_project(cavity), mis_em.Machine(), np.linspace(11, 13, 41).tolist()
+    cells = project.setting.cells[0]
     plain = find_library(cells, GHZ, band, machine)
     together, apart = (with_angles(plain, cells, each, machine, silent) for each in (band, ()))
     found = np.array([together.transmission(ghz, 27.0)[0, 0, 0] for ghz in band])

@@ -14,11 +14,11 @@ from geometry.foil import Foil
 from geometry.stack import Pose
 from mis_em.cells.characterise import SHIPPED, measure_family
 from mis_em.frequency_domain import scattering
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 AHEAD = np.zeros(1)
-DEFAULT = as_brief(mis_em.make_study())
-ROTATOR, PRESERVER = DEFAULT.setting.cells(DEFAULT.families)
+DEFAULT = to_project(mis_em.make_study())
+ROTATOR, PRESERVER = DEFAULT.setting.cells
 
 
 def in_air(folder, layer, **fabrication):

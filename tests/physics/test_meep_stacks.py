@@ -17,7 +17,7 @@ from mis_em.fields.compare import compare
 from mis_em.fields.pattern import Pattern
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge import openems
 
 SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
@@ -26,10 +26,10 @@ SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
 def test_a_lossless_stack_conserves_power_and_what_still_rings_is_no_heat():
     keys = {"fabrication": {"copper": "ideal"}, "sweep": {"shifts_mm": [[6, 0]]}}
     solver = {"tolerance_db": -35.0, "max_travel_mm": 1500.0}
-    brief = as_brief(study(solver=solver, substrate={"loss_tangent": 0.0}, **keys))
-    scene = brief.setting.with_surfaces(scene_of(study()).surfaces)
-    meep = FULL_WAVE.start([scene], mis_em.Machine(), silent)(scene, brief.angular_grid)
-    assert 0.3 < brief.angular_grid.power(meep.fields[0, 0]) < 1
+    project = to_project(study(solver=solver, substrate={"loss_tangent": 0.0}, **keys))
+    scene = project.setting.with_cells_of(scene_of(study()).surfaces)
+    meep = FULL_WAVE.start([scene], mis_em.Machine(), silent)(scene)
+    assert 0.3 < project.setting.angular_grid.power(meep.fields[0, 0]) < 1
     assert meep.figures["absorbed"] == 0
     assert 0 < abs(meep.figures["unaccounted"]) < 0.03
 
@@ -164,12 +164,9 @@ def test_sheets_agrees_with_meep_on_a_finite_stack(tmp_path):
     """With so much loss that Meep settles. Boards this small otherwise ring for metres."""
     phases = np.array([[0.0, 40.0, 80.0], [0.0, 40.0, 80.0]])
     small = tabled(tmp_path, phases, 0 * phases[:, :2], solver={"tolerance_db": -25.0})
-    scene, angular_grid = scene_of(small), as_brief(small).angular_grid
-    scene = replace(scene, assembly=scene.assembly.varied({"loss_tangent": 0.05}))
-    fields = (
-        m.start([scene], mis_em.Machine(), silent)(scene, angular_grid).fields
-        for m in (SHEETS, FULL_WAVE)
-    )
+    scene, angular_grid = scene_of(small), to_project(small).setting.angular_grid
+    scene = scene.with_assembly(scene.assembly.varied({"loss_tangent": 0.05}))
+    fields = (m.start([scene], mis_em.Machine(), silent)(scene).fields for m in (SHEETS, FULL_WAVE))
     found = compare(*(Pattern.of(angular_grid, each[0, 0], scene.co_polar) for each in fields))
     assert abs(found["level_difference_db"]) < 1
     assert found["correlation"] > 0.9

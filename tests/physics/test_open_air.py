@@ -89,7 +89,7 @@ def test_lossless_boards_of_patches_keep_the_optical_theorem(second):
     solution, (ahead, e) = solver.solve(wave), incident(wave)
     forward = amplitude(solution, wave, np.arccos(ahead[2:]), np.arctan2(ahead[1:2], ahead[:1]))
     extinction = -4 * np.pi / K * np.vdot(e, forward).imag / wave.power
-    grid = AngularGrid.of(2.0, (), strip=False)
+    grid = AngularGrid.of(2.0, (), OPEN_AIR)
     field, reflected, absorbed = solution.radiation(grid)
     assert reflected > 0.1 * extinction > 0.05
     assert grid.power(field) + reflected == pytest.approx(extinction, rel=0.02)

@@ -20,7 +20,7 @@ from mis_em.fields.pattern import Pattern
 from mis_em.fields.sources import PlaneWave
 from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge.layered import unit_wave
 
 AHEAD = np.zeros(1)
@@ -38,12 +38,14 @@ DRESSED = {
 
 def dressed(keys, **changes):
     """The default boards' copper on other layers, which spares measuring its cells again."""
-    brief = as_brief(study(keys, **merged(DRESSED, **changes)))
-    return brief.setting.with_surfaces(scene_of(study(keys)).surfaces), brief.angular_grid
+    project = to_project(study(keys, **merged(DRESSED, **changes)))
+    return project.setting.with_cells_of(
+        scene_of(study(keys)).surfaces
+    ), project.setting.angular_grid
 
 
 def predicted(model, scene, angular_grid):
-    prediction = model.start([scene], mis_em.Machine(), silent)(scene, angular_grid)
+    prediction = model.start([scene], mis_em.Machine(), silent)(scene)
     return prediction, Pattern.of(angular_grid, prediction.fields[0, 0], scene.co_polar)
 
 
@@ -138,13 +140,11 @@ def test_openems_agrees_on_a_grid_that_is_not_stretched_or_folded():
     scene, angular_grid = dressed(keys, substrate=thick)
     patches = ((shapely.box(1.1, 1.4, 4.9, 4.3),) * 3,) * 24
     family = replace(scene.surfaces[0].family, shapes=patches, pixel_mm=None)
-    scene = scene.with_surfaces([replace(each, family=family) for each in scene.surfaces])
+    scene = scene.with_cells_of([replace(each, family=family) for each in scene.surfaces])
     meep, ours = predicted(FULL_WAVE, scene, angular_grid)
     found = compare(
         ours,
-        openems_pattern(
-            scene, angular_grid, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1
-        ),
+        openems_pattern(scene, meep.figures["travel_mm"].item(), "/usr/bin/python3", 1),
     )
     assert abs(found["level_difference_db"]) < 0.5
     assert found["correlation"] > 0.97

@@ -11,7 +11,6 @@ import mis_em
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.analysis.budget import mismatch_budget
-from mis_em.analysis.goals import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR
 from mis_em.analysis.refinement.cases import Case, Condition, Stacks
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.objective import Objective
@@ -23,9 +22,12 @@ from mis_em.frequency_domain.finite_stack.sampling import Sampling
 from mis_em.frequency_domain.finite_stack.slabs import Slabs
 from mis_em.frequency_domain.shared import krylov
 from mis_em.models import thin
+from mis_em.models.registry import SHEETS
 from mis_em.models.sheets import model as sheets
+from mis_em.models.users import scheduled
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.results.requirements import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR
+from mis_em.study.load import to_project
 from solver_bridge.layered import chain
 
 FLAT = np.zeros((1, 60))
@@ -54,17 +56,15 @@ def blank(a_study, **values):
         surfaces.append(
             replace(surface, family=family, library=library, common_phase_deg=0, lit_in_y=False)
         )
-    return varied(lossless(scene.with_surfaces(surfaces)), **values)
+    return varied(lossless(scene.with_cells_of(surfaces)), **values)
 
 
 def lossless(scene):
-    return varied(
-        replace(scene, assembly=replace(scene.assembly, foil=Foil.ideal())), loss_tangent=0.0
-    )
+    return varied(replace(scene, foil=Foil.ideal()), loss_tangent=0.0)
 
 
 def varied(scene, **values):
-    return replace(scene, assembly=scene.assembly.varied(values))
+    return scene.with_assembly(scene.assembly.varied(values))
 
 
 def broadside(prediction, angular_grid):
@@ -72,9 +72,9 @@ def broadside(prediction, angular_grid):
 
 
 def budget(a_study, scene=None, user=None):
-    brief, scene = as_brief(a_study), scene or scene_of(a_study)
-    predictions = {"sheets": sheets.predict(scene, brief.angular_grid)}
-    terms = mismatch_budget(scene, brief.angular_grid, brief.links, predictions, silent)
+    scene = scene or scene_of(a_study)
+    predictions = {"sheets": sheets.predict(scene)}
+    terms = mismatch_budget(scene, predictions, silent)
     row = terms.beam_budget_db[0] if user is None else terms.budget_db[0, user]
     return dict(zip(terms.term.values, row.values, strict=True))
 
@@ -97,12 +97,9 @@ def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
     """The cells model is the product of whole cells on one grid; only the boards' echoes differ."""
     even = tabled(tmp_path, FLAT, FLAT, surfaces={"ms2_cell": cell}, fabrication={"border_mm": 0})
     scene = scene_of(even).with_states([np.full(FLAT.shape, each) for each in (1, state)])
-    scene = scene.with_surfaces([replace(s, library=s.library.on_grid()) for s in scene.surfaces])
-    angular_grid = as_brief(even).angular_grid
-    ours, whole = (
-        broadside(model(scene, angular_grid), angular_grid)
-        for model in (sheets.predict, thin.cells)
-    )
+    scene = scene.with_cells_of([replace(s, library=s.library.on_grid()) for s in scene.surfaces])
+    angular_grid = to_project(even).setting.angular_grid
+    ours, whole = (broadside(model(scene), angular_grid) for model in (sheets.predict, thin.cells))
     assert np.linalg.norm(ours - whole) < 0.12 * np.linalg.norm(whole)
 
 
@@ -119,31 +116,27 @@ def test_close_layers_of_patches_couple_along_a_strip_as_across_it(tmp_path, lit
     cells = Cells(family, scene.assembly.stack_ups[0], scene.assembly.foil, 0.5)
     keys = {"family": family, "library": measure_family(cells, [GHZ]).on_grid(), "lit_in_y": False}
     scene, angular_grid = (
-        scene.with_surfaces([replace(s, **keys) for s in scene.surfaces]),
-        as_brief(even).angular_grid,
+        scene.with_cells_of([replace(s, **keys) for s in scene.surfaces]),
+        to_project(even).setting.angular_grid,
     )
-    ours, whole = (
-        broadside(model(scene, angular_grid), angular_grid)
-        for model in (sheets.predict, thin.cells)
-    )
+    ours, whole = (broadside(model(scene), angular_grid) for model in (sheets.predict, thin.cells))
     assert np.linalg.norm(ours - whole) < 0.2 * np.linalg.norm(whole)
 
 
 def test_a_lossless_3d_stack_conserves_power():
     off_grid = {"misalignment_x_mm": 0.7, "misalignment_y_mm": -0.4}
     scene = varied(lossless(scattered(scene_of(study(SOLID)))), **off_grid)
-    prediction = sheets.predict(scene, as_brief(study(SOLID)).angular_grid)
+    prediction = sheets.predict(scene)
     assert (np.abs(prediction.figures["absorbed"]) < 0.02).all()
     assert (prediction.figures["reflected"] < 0.9).all()
 
 
 def test_borders_take_few_more_steps_and_no_power(monkeypatch):
-    brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
-    scene = scattered(scene_of(brief.study))
-    scene = replace(scene, poses=scene.poses[:1])
-    assert abs(sheets.predict(lossless(scene), brief.angular_grid).figures["absorbed"]) < 0.02
+    scene = scattered(scene_of(study(SOLID | {"fabrication": {"border_mm": 6.0}})))
+    scene = scene.only([0])
+    assert abs(sheets.predict(lossless(scene)).figures["absorbed"]) < 0.02
     monkeypatch.setattr(krylov, "_MOST_STEPS", 500)  # Boards with no border take 160.
-    assert sheets.predict(scene, brief.angular_grid).figures["residual_db"] < -40
+    assert sheets.predict(scene).figures["residual_db"] < -40
 
 
 TURNED = merged(
@@ -167,8 +160,8 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
 
     The prediction is a central difference too, since it is not linear in the copper.
     """
-    brief = as_brief(study(keys) if keys else study())
-    scene = scene_of(brief.study)
+    chosen = study(keys) if keys else study()
+    project, scene = to_project(chosen), scene_of(chosen)
     states = [7 * np.arange(s.states.size).reshape(s.states.shape) % 22 for s in scene.surfaces]
     surfaces = []
     for surface in scene.surfaces:
@@ -177,11 +170,15 @@ def test_the_adjoint_gradient_matches_finite_differences(keys, monkeypatch):
         shapes += [(first, arrow.buffer(mm, join_style="mitre"), *rest) for mm in (-0.02, 0.02)]
         surfaces.append(replace(surface, family=replace(surface.family, shapes=tuple(shapes))))
     monkeypatch.setattr("mis_em.analysis.refinement.objective._IDLE_DB", np.inf)
-    limits = dict.fromkeys([GAIN, POINTING, SIDE_LOBE, CROSS_POLAR] if scene.strip else [GAIN], 0.0)
-    goals, tolerance = replace(brief.goals, limits=limits), 3e-5
-    scene = goals.pinned(scene.with_surfaces(surfaces).only([0]).with_states(states))
+    limits = dict.fromkeys(
+        [GAIN, POINTING, SIDE_LOBE, CROSS_POLAR] if scene.surroundings.is_strip else [GAIN], 0.0
+    )
+    goals, tolerance = replace(project.goals, limits=limits), 3e-5
+    scene = scheduled(scene.with_cells_of(surfaces).only([0]).with_states(states))
     targets = dict.fromkeys(limits, Target(0.0, True))
-    objective = Objective(scene, goals, targets, [Case(Condition(GHZ), 0)], Stacks(1), tolerance)
+    objective = Objective(
+        scene, goals, targets, [Case(Condition(GHZ), 0)], Stacks(SHEETS, 1), tolerance
+    )
     here = objective.start({})
     names = np.array([term.requirement for _, term in here.terms])
     assert set(names) >= set(limits)
@@ -221,23 +218,22 @@ def test_sampled_slabs_answer_a_slanted_wave_as_transmission_lines_do(samples):
 
 def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
     """Parallel strips on every layer, which ring. Unloaded, their edges lie half a step off."""
-    brief = as_brief(study(SOLID | {"fabrication": {"border_mm": 6.0}}))
-    scene, surfaces = scene_of(brief.study), []
+    scene, surfaces = scene_of(study(SOLID | {"fabrication": {"border_mm": 6.0}})), []
     for surface in scene.surfaces:
         shapes = tuple(
             (each[0], *[shapely.Polygon()] * (len(each) - 2), each[0])
             for each in surface.family.shapes
         )
         surfaces.append(replace(surface, family=replace(surface.family, shapes=shapes)))
-    scene = replace(scene.with_surfaces(surfaces), poses=scene.poses[:1])
+    scene = scene.with_cells_of(surfaces).only([0])
 
     def change():
         fields = []
         for count in (3, 4):
             monkeypatch.setattr(Sampling, "of", lambda *_, n=count: Sampling(6 / n, None, 0))
-            fields.append(sheets.predict(scene, brief.angular_grid).fields[0, 0])
+            fields.append(sheets.predict(scene).fields[0, 0])
         return np.sqrt(
-            brief.angular_grid.power(fields[1] - fields[0]) / brief.angular_grid.power(fields[1])
+            scene.angular_grid.power(fields[1] - fields[0]) / scene.angular_grid.power(fields[1])
         )
 
     loaded = change()
@@ -276,7 +272,7 @@ def test_budget_of_wrong_phases_is_the_phase_steps(tmp_path):
     flat = tabled(tmp_path, FLAT, FLAT)
     scene = blank(flat, permittivity=1.0)
     first, second = scene.surfaces
-    scene = scene.with_surfaces([replace(first, wanted=np.exp(1j * np.radians(wanted))), second])
+    scene = scene.with_cells_of([replace(first, wanted=np.exp(1j * np.radians(wanted))), second])
     assert_only(budget(flat, scene), "phase steps", -20 * np.log10(np.cos(np.radians(30))), 0.02)
 
 

@@ -79,8 +79,7 @@ def fast():
 
 
 def asking(results, **limits):
-    keys = json.loads(results.attrs["study"]) | {"requirements": limits}
-    return results.assign_attrs(study=json.dumps(keys))
+    return results.assign_attrs(requirements=json.dumps(limits))
 
 
 def answer_to(results, capsys):
@@ -175,10 +174,11 @@ def test_it_fits_in_25_lines_and_keeps_the_gravest_warning(tiny_run, monkeypatch
     limits = {"min_gain_dbi": 0, "min_snr_db": -9, "max_pointing_error_deg": 9}
     limits |= {"max_side_lobe_db": -3, "max_cross_polar_db": -3, "max_gain_variation_db": 3}
     results = mis_em.open_results(tiny_run)
-    keys = json.loads(results.attrs["study"]) | {"requirements": limits}
     findings = [on_keys.idle_key(f"Key {i}. " + "word " * 40, when="here") for i in range(30)]
     grave = on_keys.user_off_plane("A user")
-    results = with_findings(results, [*findings, grave]).assign_attrs(study=json.dumps(keys))
+    results = with_findings(results, [*findings, grave]).assign_attrs(
+        requirements=json.dumps(limits)
+    )
     mis_em.save_results(results, tiny_run / "alone/results.nc")
     lines = cli("report", tiny_run / "alone").stdout.splitlines()
     assert sum(-(-len(line) // 80) for line in lines[:-2]) + 2 <= 25

@@ -40,7 +40,9 @@ def test_results_open_whole_and_give_their_report(stored, name):
         assert min(ours["numerical_error"]["level_db"]) > 20
         for judgement in theirs["requirements"]:
             del judgement["outcome"], judgement["low"], judgement["high"], judgement["remark"]
-        del theirs["verdict"], theirs["numerical_error"]
+        assert ours["warnings"][-1].endswith("run this folder again.")
+        assert set(theirs["warnings"]) < set(ours["warnings"])
+        del theirs["verdict"], theirs["numerical_error"], theirs["warnings"]
         for figures in theirs["models"].values():
             figures.pop("unresolved", None)
     assert_within(ours, theirs)

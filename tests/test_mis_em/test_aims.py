@@ -9,7 +9,7 @@ from support import K, scene_of, study, tabled
 import mis_em
 from mis_em.design.moire import moire_pair
 from mis_em.fields.pattern import to_direction
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 HALF_COVERED = {
     "surfaces": {"ms1": [1, 8], "ms2": [1, 8]},
@@ -60,7 +60,7 @@ def test_phases_that_are_no_ramp_need_an_aim_to_be_judged_or_refined(tmp_path):
 
 def test_a_risley_pair_is_aimed_along_the_sum_of_its_ramps():
     keys = {"surfaces": {"ms1": [4, 4], "pitch_mm": 6.0}, "design": {"method": "risley"}}
-    turned = as_brief(mis_em.make_study(keys, sweep={"turns_deg": [[0, 90]]}))
+    turned = to_project(mis_em.make_study(keys, sweep={"turns_deg": [[0, 90]]}))
     assert turned.setting.aims[0] == pytest.approx(np.sin(np.radians([15, 15])))
 
 

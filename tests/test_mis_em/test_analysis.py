@@ -1,6 +1,7 @@
 """Verdicts, our own error, and refinement."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +12,12 @@ from mis_em.analysis.uncertainty import uncertainty, unresolved
 from mis_em.api import refine as refining
 from mis_em.models import array_factor
 from mis_em.results.snr import snr_bounds
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 
 def outcome(results, **requirements):
-    stated = study(requirements=requirements).model_dump_json()
-    return mis_em.verdict(results.assign_attrs(study=stated)).outcome
+    stated = to_project(study(requirements=requirements)).requirements
+    return mis_em.verdict(results.assign_attrs(stated.attrs)).outcome
 
 
 @pytest.fixture
@@ -81,9 +82,13 @@ def test_a_user_whose_direct_link_cancels_the_beam_gets_a_wide_bar(results):
     path = meep.user_field.item() / array_factor.paper_unit(scene_of(study()), 12.2, np.zeros(1))[0]
     link = {"theta_deg": 0.0, "direct_db": float(db(path))}
     users = [link | {"direct_phase_deg": np.angle(way * path, deg=True).item()} for way in (1, -1)]
-    brief, scene = as_brief(study(design={"users": users})), scene_of(study())
+    project, scene = to_project(study(design={"users": users})), scene_of(study())
     linked = results.isel(user=[0, 0]).assign_coords(user=[0, 1])
-    bounds = snr_bounds(linked, scene, brief.links).sel(model="meep", offset=0).squeeze()
+    bounds = (
+        snr_bounds(linked, replace(scene, links=project.setting.links))
+        .sel(model="meep", offset=0)
+        .squeeze()
+    )
     adding, cancelling = 10 * np.log10(bounds.snr_high.values / (bounds.snr_low.values + 1e-12))
     assert adding < 1
     assert cancelling > 20

@@ -16,7 +16,7 @@ from mis_em import InputError
 from mis_em.formats.artwork.curves import disc
 from mis_em.formats.artwork.dxf import read_dxf
 from mis_em.formats.artwork.gerber import read_gerber
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 SQUARE = [(0, 0), (4, 0), (4, 4), (0, 4)]
 MIRRORED = {"extrusion": (0, 0, -1)}
@@ -198,7 +198,9 @@ def test_a_board_edge_of_no_width_places_the_cell_and_is_no_copper(tmp_path):
     gerber_of(tmp_path, edge + "%ADD11R,4X3*%D11*X30000Y30000D03*")
     cell = tmp_path / "a.cell.toml"
     cell.write_text('period_mm = 6.0\n[[states]]\nname = "a"\nlayers = [{file = "a.gbr"}, {}]')
-    [(patch, _)] = as_brief(study(surfaces={"ms1_cell": str(cell)})).families[0].shapes
+    [(patch, _)] = (
+        to_project(study(surfaces={"ms1_cell": str(cell)})).setting.surfaces[0].family.shapes
+    )
     assert patch.equals(shapely.box(1, 1.5, 5, 4.5))
 
 

@@ -8,11 +8,16 @@ from support import study as tiny
 
 import mis_em
 from mis_em.cells.built_in import rotator
-from mis_em.study.load import as_brief, save_study
+from mis_em.study.load import save_study, to_project
+from mis_em.study.resolve import resolve
 
 ROGERS = {"laminate": "RO4350B", "thickness_mm": 0.508}
 MOIRE = {"design": {"method": "moire"}}
 PAIR = {"ms1": [1, 24], "ms2": [1, 24]}
+
+
+def recipes(study):
+    return [each.recipe for each in to_project(study).setting.surfaces]
 
 
 def lengths(study):
@@ -39,7 +44,7 @@ def lengths(study):
 def test_the_fixed_drawings_are_for_their_own_board_and_band_or_on_request(keys):
     study = mis_em.make_study(MOIRE | {"surfaces": PAIR} | keys)
     assert lengths(study) == [12, 1, 48, 6, 3, 4, 2500]
-    assert as_brief(study).families == (rotator(), rotator())
+    assert [each.family for each in to_project(study).setting.surfaces] == [rotator()] * 2
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def test_the_fixed_drawings_are_for_their_own_board_and_band_or_on_request(keys)
 )
 def test_any_other_has_its_cells_drawn_but_not_while_it_is_read(keys, tmp_path):
     study = mis_em.make_study(keys)
-    assert all(as_brief(study).recipes)
+    assert all(recipes(study))
     assert mis_em.plan(study, mis_em.Machine(cache=tmp_path)).families_to_draw
 
 
@@ -75,11 +80,11 @@ def test_every_default_length_goes_as_the_wavelength(tmp_path_factory, ghz, lami
     study = mis_em.make_study(MOIRE | keys | {"surfaces": PAIR | {"drawings": "synthesised"}})
     usual = np.array([6, 1, 48, 6, 3, 4, 2500]) * 12.2 / ghz
     usual[3] = max(usual[3], 1.2)  # room for the holes
-    assert lengths(study) == pytest.approx(
-        usual, rel=0.05 if laminate == "RO3003" else 0.4
-    )  # cells shrink with eps
+    # A cell of 0.244 wavelengths is cut to half a wavelength in its laminate, as is the shift.
+    usual[[0, 2]] *= min(1, 0.5 / study.substrate.permittivity**0.5 / 0.244)
+    assert lengths(study) == pytest.approx(usual, rel=0.05)  # Each is rounded to two figures.
     save_study(study, path := tmp_path_factory.mktemp("study") / "study.toml")
-    assert as_brief(path).recipes == as_brief(study).recipes
+    assert recipes(path) == recipes(study)
 
 
 def test_a_changed_study_gets_its_own_lengths_and_keeps_those_given():
@@ -87,7 +92,7 @@ def test_a_changed_study_gets_its_own_lengths_and_keeps_those_given():
     assert lengths(study) == [2.6, 0.44, 20.8, 2.6, 1.3, 1.7, 1100]
     other = study.changed(design={"steer_deg": 20}, surfaces={"gap_mm": 1})
     assert lengths(other) == [2.6, 1, 20.8, 2.6, 1.3, 1.7, 1100]
-    lower = as_brief(other.changed(frequency_ghz=24)).study
+    lower = resolve(other.changed(frequency_ghz=24)).study
     assert lengths(lower) == [3.0, 1, 24, 3, 1.5, 2, 1300]
 
 
@@ -96,7 +101,7 @@ def test_a_changed_study_gets_its_own_lengths_and_keeps_those_given():
 )
 def test_a_given_pitch_is_filled_with_cells_that_keep_to_the_rules(pitch_mm, period_mm, pixels):
     study = mis_em.make_study(frequency_ghz=28, substrate=ROGERS, surfaces={"pitch_mm": pitch_mm})
-    recipe = as_brief(study).recipes[0]
+    recipe = to_project(study).setting.surfaces[0].recipe
     assert (recipe.period_mm, recipe.pixels) == pytest.approx((period_mm, pixels))
 
 
@@ -112,7 +117,7 @@ def test_rules_that_are_too_coarse_for_the_band_are_named():
 def test_listed_layers_set_how_many_a_preserver_has():
     layers = ["copper", "substrate"] * 3 + ["copper"]
     study = mis_em.make_study(frequency_ghz=28, substrate=ROGERS | {"ms2": {"layers": layers}})
-    assert [len(board.groups) - 1 for board in as_brief(study).recipes[1].stack_ups] == [4]
+    assert [len(board.groups) - 1 for board in recipes(study)[1].stack_ups] == [4]
 
 
 def test_a_study_of_another_band_gets_a_pitch_of_its_own():

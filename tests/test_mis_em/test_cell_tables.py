@@ -153,7 +153,9 @@ def test_a_stored_design_is_never_applied_to_other_tables(tmp_path, no_pictures)
     # An earlier release stored the fingerprint of blank copper.
     design = json.loads(stored.read_text())
     for surface in design["surfaces"]:
-        surface["fingerprint"] = mis_em.study.load.as_brief(first).families[0].copper_fingerprint
+        surface["fingerprint"] = (
+            mis_em.study.load.to_project(first).setting.surfaces[0].family.copper_fingerprint
+        )
     stored.write_text(json.dumps(design))
     with pytest.raises(mis_em.InputError, match="made for another"):
         run(other)

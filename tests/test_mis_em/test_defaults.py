@@ -11,7 +11,7 @@ from support import ROOT, merged, study, tabled
 import mis_em
 from mis_em.cells.mapping import best_common_phase_deg, nearest_states
 from mis_em.fields.illumination import efficiencies
-from mis_em.study.load import as_brief, save_study
+from mis_em.study.load import save_study, to_project
 
 TERMINAL = {
     "frequency_ghz": 29.75,
@@ -23,8 +23,8 @@ TERMINAL = {
 
 
 def lighting(keys, **source):
-    setting = as_brief(mis_em.make_study(merged(keys, source=source))).setting
-    return math.prod(efficiencies(setting.source, setting.apertures[0]))
+    setting = to_project(mis_em.make_study(merged(keys, source=source))).setting
+    return math.prod(efficiencies(setting.source, setting.surfaces[0].aperture))
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_a_feed_stands_where_it_lights_the_aperture_best(keys):
 
 def test_a_terminals_horn_stands_well_back_and_never_within_its_near_field():
     assert mis_em.make_study(TERMINAL).source.distance_mm == pytest.approx(80, rel=0.1)
-    small = as_brief(mis_em.make_study(merged(TERMINAL, surfaces={"ms1": [8, 8]}))).setting
+    small = to_project(mis_em.make_study(merged(TERMINAL, surfaces={"ms1": [8, 8]}))).setting
     assert not small.source.findings([29.75])
 
 
@@ -66,13 +66,15 @@ def test_the_same_copper_has_the_same_snr_at_any_pitch(tmp_path, rows):
 
 @pytest.mark.parametrize("ghz", [2.45, 5.8, 12.0, 12.2, 28.0])
 def test_the_default_pitch_has_the_papers_snr_in_any_band(ghz):
-    assert as_brief(mis_em.make_study(frequency_ghz=ghz)).links.iota == pytest.approx(0.01)
+    assert to_project(mis_em.make_study(frequency_ghz=ghz)).setting.links.iota == pytest.approx(
+        0.01
+    )
 
 
 def test_a_path_gain_that_was_left_out_follows_an_edit_of_the_saved_pitch(tmp_path):
     save_study(mis_em.make_study(), path := tmp_path / "study.toml")
     path.write_text(path.read_text().replace("pitch_mm = 12.0", "pitch_mm = 6.0"))
-    assert as_brief(path).links.iota == pytest.approx(0.01 / 4)
+    assert to_project(path).setting.links.iota == pytest.approx(0.01 / 4)
 
 
 @pytest.mark.parametrize(
@@ -117,6 +119,6 @@ def test_a_librarys_last_digits_decide_no_board(seed, name):
 
 
 def test_a_moire_pair_gets_no_stop_at_which_it_has_no_beam():
-    brief = as_brief(mis_em.make_study(surfaces={"ms1": [1, 24]}, design={"method": "moire"}))
-    assert [poses[1].x_mm for poses in brief.setting.poses] == list(range(-60, 61, 12))
-    assert not brief.findings
+    project = to_project(mis_em.make_study(surfaces={"ms1": [1, 24]}, design={"method": "moire"}))
+    assert [poses[1].x_mm for poses in project.setting.poses] == list(range(-60, 61, 12))
+    assert not project.findings

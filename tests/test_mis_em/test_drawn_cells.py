@@ -11,11 +11,11 @@ from support import read_gerber, study
 
 import mis_em
 from mis_em.findings.finding import texts
+from mis_em.folders.run import save_as_built
 from mis_em.pipeline.build import build
-from mis_em.pipeline.folder import save_as_built
 from mis_em.study.cell_file import read_family
 from mis_em.study.expressions import evaluate
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 PATCH = 'rectangles = [["-a/2", "-a/2", "a/2", "a/2"]]'
 CENTRED = 'origin = "centre"\n'
@@ -221,12 +221,12 @@ def test_a_run_is_exported_as_drawn_once_its_drawings_are_gone(tmp_path):
     write(tmp_path / "a.gbr", ELL)
     family_of(tmp_path, '{file = "a.dxf"}, {file = "a.gbr", mirror = true}')
     cells = dict.fromkeys(("ms1_cell", "ms2_cell"), str(tmp_path / "c.toml"))
-    brief = as_brief(study(surfaces=cells | {"gap_mm": 1.0}, fabrication={"border_mm": 0}))
+    project = to_project(study(surfaces=cells | {"gap_mm": 1.0}, fabrication={"border_mm": 0}))
     (run := tmp_path / "run").mkdir()
-    save_as_built(brief.study, build(brief, mis_em.Machine()), run)
+    save_as_built(project.record, build(project, mis_em.Machine()), run)
     for path in tmp_path.glob("a.*"):
         path.unlink()
-    assert "design's own copy" in " ".join(texts(as_brief(run).findings))
+    assert "design's own copy" in " ".join(texts(to_project(run).findings))
     mis_em.export(run, tmp_path)
     first_met = read_gerber(tmp_path / "ms1/ms1-L2.gbr")
     assert same(first_met & shapely.Polygon(CELL), ELL)

@@ -18,9 +18,10 @@ from mis_em.design.positions import centres
 from mis_em.errors import TooLargeError
 from mis_em.fields import array_sum
 from mis_em.models import array_factor
+from mis_em.models.registry import MODELS
 from mis_em.pipeline import memory, planning
 from mis_em.pipeline.phases import problem
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge import cost
 
 
@@ -65,9 +66,9 @@ def test_the_papers_factors_are_the_optimisers_for_a_feed_and_turned_boards():
         3, surfaces=cells, design={"users": users}, source={"kind": "feed", "distance_mm": 90.0}
     )
     turned = study(keys, sweep={"turns_deg": [[0, 30], [25, -10]]})
-    brief, scene = as_brief(turned), scene_of(turned)
-    theirs = problem(brief).array_factor(*(each.wanted for each in scene.surfaces))
-    ours = array_factor.paper_factors(scene, scene.frequency_ghz, brief.angular_grid.users_deg)
+    project, scene = to_project(turned), scene_of(turned)
+    theirs = problem(project).array_factor(*(each.wanted for each in scene.surfaces))
+    ours = array_factor.paper_factors(scene, scene.frequency_ghz)
     assert ours == pytest.approx(theirs)
 
 
@@ -109,11 +110,11 @@ def test_a_refusal_names_the_models_that_would_fit(tmp_path):
 
 def test_refine_counts_the_stacks_that_it_keeps(tmp_path):
     keys = pair(10, requirements={"band_ghz": [11.8, 12.6]})
-    brief, machine = as_brief(mis_em.make_study(keys)), mis_em.Machine(cores=1, memory_gb=2.5)
-    planning.check_fits(brief, machine)
-    memory.check_memory(brief, ["ideal", "cells", "sheets", "meep"], machine)
+    project, machine = to_project(mis_em.make_study(keys)), mis_em.Machine(cores=1, memory_gb=2.5)
+    planning.check_fits(project, machine)
+    memory.check_memory(project, list(MODELS.values()), machine)
     with pytest.raises(TooLargeError, match="this study needs"):
-        mis_em.refine(brief.study, tmp_path / "out", machine=machine)
+        mis_em.refine(mis_em.make_study(keys), tmp_path / "out", machine=machine)
     assert not (tmp_path / "out").exists()
 
 
@@ -128,10 +129,10 @@ def test_too_large_a_problem_is_refused_before_it_is_built(monkeypatch):
 def test_a_plan_of_many_jobs_sizes_a_few_and_finds_the_largest():
     shifts = [[0.25 * ((7 * i) % 51), 0] for i in range(51)]
     many = study(TINY, sweep={"shifts_mm": shifts, "gap_mm": [0.5, 1.0, 2.0, 3.0]})
-    brief, plan = as_brief(many), mis_em.plan(many)
-    voxels = list(map(cost.voxels, planning.job_outlines(brief)))
+    project, plan = to_project(many), mis_em.plan(many)
+    voxels = list(map(cost.voxels, planning.job_outlines(project)))
     assert (plan.jobs, plan.voxels) == (len(voxels), max(voxels))
-    specs, stands_for = planning._sample(brief)
+    specs, stands_for = planning._sample(project)
     assert len(specs) < len(voxels) / 3
     assert stands_for * sum(map(cost.voxels, specs)) == pytest.approx(sum(voxels), rel=0.1)
 

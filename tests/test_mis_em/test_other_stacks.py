@@ -9,12 +9,14 @@ from shapely.affinity import translate
 from support import ROUND, cli, on_patches, read_gerber, scene_of, study
 
 import mis_em
-from mis_em.analysis.refinement.search import Errand, search
+from mis_em.analysis.refinement.search import Options, search
+from mis_em.models.registry import SHEETS
 from mis_em.models.sheets import model as sheets
+from mis_em.models.users import scheduled
 from mis_em.pipeline.build import build
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 FAST = ["ideal", "cells", "sheets"]
 ONE = {
@@ -90,21 +92,21 @@ def test_a_folder_reruns_and_exports_the_copper_that_it_simulated(kind, tmp_path
 @KINDS
 def test_the_search_of_refine_raises_the_worst_level(kind, tmp_path):
     """The single surface is spoiled first, as no one cell can improve it."""
-    brief = as_brief(of_kind(kind, tmp_path))
-    first = brief.goals.pinned(build(brief, mis_em.Machine()).scene)
+    project = to_project(of_kind(kind, tmp_path))
+    first = scheduled(build(project, mis_em.Machine()).scene)
     first = (
         first.with_states([np.roll(each.states, 1) for each in first.surfaces])
         if kind == "one"
         else first
     )
     turns = kind == "turning"
-    best = search(first, Errand(brief.goals, brief.scatter, 6, turns, not turns, 1, silent))
+    best = search(
+        first, Options(SHEETS, project.goals, project.scatter, 6, turns, not turns, 1, silent)
+    )
     before, after = (
         assemble(
             each,
-            brief.angular_grid,
-            brief.links,
-            {"sheets": sheets.predict(each, brief.angular_grid)},
+            {"sheets": sheets.predict(each)},
         )
         for each in (first, best)
     )
@@ -143,7 +145,9 @@ def test_cells_that_lose_by_turning_are_named(tmp_path):
 
 
 def test_a_study_that_turns_gets_isotropic_cells():
-    assert [each.name for each in as_brief(study(ROUND)).families] == ["isotropic"] * 2
+    assert [each.family.name for each in to_project(study(ROUND)).setting.surfaces] == [
+        "isotropic"
+    ] * 2
 
 
 @pytest.mark.parametrize(

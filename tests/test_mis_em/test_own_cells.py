@@ -8,10 +8,10 @@ from support import K, cli, read_gerber, study
 
 import mis_em
 from mis_em.exchange.cells import write_family
+from mis_em.folders.run import save_as_built
 from mis_em.pipeline.build import build
-from mis_em.pipeline.folder import save_as_built
 from mis_em.study.cell_file import read_family
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 PATCHES = """
 name = "<b>$patch$</b>"
@@ -51,7 +51,7 @@ def test_an_own_cell_on_a_real_laminate_runs_in_every_model_and_is_exported(tmp_
 
 def layer_of(tmp_path, layer, head=""):
     text = f'period_mm = 6.0\n{head}\n[[states]]\nname = "a"\nlayers = [{{{layer}}}, {{}}]'
-    return as_brief(with_cells(tmp_path / f"{len(text)}.toml", text))
+    return to_project(with_cells(tmp_path / f"{len(text)}.toml", text))
 
 
 @pytest.mark.parametrize(
@@ -74,12 +74,19 @@ def layer_of(tmp_path, layer, head=""):
     ids=["rectangle", "circle", "ring", "hole", "keyhole"],
 )
 def test_a_shape_is_exact_from_its_file_to_the_design_and_the_gerber(tmp_path, layer, area):
-    brief = layer_of(tmp_path, layer)
+    project = layer_of(tmp_path, layer)
     (tmp_path / "run").mkdir()
-    save_as_built(brief.study, build(brief, mis_em.Machine()), tmp_path / "run")
-    write_family(brief.families[0], mis_em.characterise(brief.study)[0], tmp_path)
-    assert read_family(tmp_path / "cell.toml").fingerprint == brief.families[0].fingerprint
-    Path(brief.study.surfaces.ms1_cell).unlink()
+    save_as_built(project.record, build(project, mis_em.Machine()), tmp_path / "run")
+    write_family(
+        project.setting.surfaces[0].family,
+        mis_em.characterise(mis_em.make_study(project.record))[0],
+        tmp_path,
+    )
+    assert (
+        read_family(tmp_path / "cell.toml").fingerprint
+        == project.setting.surfaces[0].family.fingerprint
+    )
+    Path(project.record["surfaces"]["ms1_cell"]).unlink()
     mis_em.export(tmp_path / "run", tmp_path)
     assert read_gerber(tmp_path / "ms2/ms2-L2.gbr").area == pytest.approx(36 * area, rel=1e-3)
 
@@ -87,7 +94,10 @@ def test_a_shape_is_exact_from_its_file_to_the_design_and_the_gerber(tmp_path, l
 def test_a_pixel_size_keeps_the_staircase(tmp_path):
     diamond = "polygons = [[[3, 1], [5, 3], [3, 5], [1, 3]]]"
     exact, stairs = (layer_of(tmp_path, diamond, head) for head in ("", "pixel_mm = 0.5"))
-    assert [each.families[0].shapes[0][0].area for each in (exact, stairs)] == [8, 10]
+    assert [each.setting.surfaces[0].family.shapes[0][0].area for each in (exact, stairs)] == [
+        8,
+        10,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -100,13 +110,17 @@ def test_a_pixel_size_keeps_the_staircase(tmp_path):
     ],
 )
 def test_the_grid_follows_the_narrowest_trace_or_space(tmp_path, layer, pixels):
-    brief = layer_of(tmp_path, layer)
-    assert brief.study.solver.grid_mm == brief.setting.numerics.grid_mm == pytest.approx(6 / pixels)
-    assert not brief.findings
+    project = layer_of(tmp_path, layer)
+    assert (
+        project.record["solver"]["grid_mm"]
+        == project.setting.numerics.grid_mm
+        == pytest.approx(6 / pixels)
+    )
+    assert not project.findings
 
 
 def test_a_feature_that_the_grid_cannot_hold_is_named_and_never_passes(tmp_path):
-    thin = layer_of(tmp_path, "rectangles = [[1, 1, 1.25, 5]]").study
+    thin = mis_em.make_study(layer_of(tmp_path, "rectangles = [[1, 1, 1.25, 5]]").record)
     keys = {"solver": {"grid_mm": 0.5}, "requirements": {"min_gain_dbi": -20.0}}
     results = mis_em.run(thin.changed(sweep={"shifts_mm": ((0, 0),)}, **keys), models=["meep"])
     assert "cannot hold" in results.attrs["notes"]

@@ -16,7 +16,7 @@ from mis_em.analysis.bandwidth import bandwidths
 from mis_em.analysis.yields import production_yield
 from mis_em.models import thin
 from mis_em.progress import silent
-from mis_em.study.load import as_brief, save_study
+from mis_em.study.load import save_study, to_project
 
 SMALL = {
     "surfaces": {"ms1": [1, 3], "ms2": [1, 3], "pitch_mm": 6.0},
@@ -56,9 +56,9 @@ def results(folder):
 
 
 def judged(results, **requirements):
-    stated = json.loads(results.attrs["study"])
-    stated["requirements"] |= requirements
-    return mis_em.verdict(results.assign_attrs(study=json.dumps(stated)))
+    stated = json.loads(results.attrs["requirements"]) | requirements
+    stated = {name: limit for name, limit in stated.items() if limit is not None}
+    return mis_em.verdict(results.assign_attrs(requirements=json.dumps(stated)))
 
 
 def test_a_requirement_is_judged_at_the_worst_frequency_of_the_band(results):
@@ -149,21 +149,21 @@ def test_a_corner_that_is_worse_in_meep_lowers_the_least_yield():
 
 def test_the_preset_fills_what_is_left_out_and_is_kept_in_a_saved_study(tmp_path):
     made = study(tolerances={"preset": "Standard", "gap_mm": 0, "ms2": {"thickness_mm": 0.01}})
-    limits = {name: 3 * each for name, each in as_brief(made).scatter.deviations.items() if each}
+    limits = {name: 3 * each for name, each in to_project(made).scatter.deviations.items() if each}
     assert limits == pytest.approx(
         {"misalignment_x_mm": 0.08, "etch_mm": 0.025, "ms1_thickness_mm": 0.2}
         | {"ms2_thickness_mm": 0.03, "ms1_permittivity": 0.03975, "ms2_permittivity": 0.03975},
         rel=1e-3,
     )
     save_study(made, tmp_path / "s.toml")
-    assert as_brief(tmp_path / "s.toml").scatter == as_brief(made).scatter
-    thinner = as_brief(made.changed(substrate={"thickness_mm": 1.5}))
+    assert to_project(tmp_path / "s.toml").scatter == to_project(made).scatter
+    thinner = to_project(made.changed(substrate={"thickness_mm": 1.5}))
     assert thinner.scatter.deviations["ms1_thickness_mm"] == pytest.approx(0.05)
 
 
 def test_a_seed_draws_the_same_gaps_whatever_else_is_drawn():
     alone, more = (
-        as_brief(study(tolerances={"trials": 4, "gap_mm": 0.1} | keys)).scatter.drawn()
+        to_project(study(tolerances={"trials": 4, "gap_mm": 0.1} | keys)).scatter.drawn()
         for keys in ({}, {"etch_mm": 0.01})
     )
     assert [each["gap_mm"] for each in alone] == [each["gap_mm"] for each in more]
@@ -200,12 +200,12 @@ def test_a_fixed_phase_ramp_squints_as_the_grating_equation_says():
 
 
 def test_the_gain_has_dropped_by_that_much_at_the_edges_of_its_bandwidth():
-    brief, scene = as_brief(study(STEERED)), scene_of(study(STEERED)).only([1])
+    scene = scene_of(study(STEERED)).only([1])
 
     def ideal(frequencies):
         there = replace(scene, frequencies_ghz=tuple(frequencies))
-        found = {"ideal": thin.ideal(there, brief.angular_grid)}
-        return bandwidths(there, brief.angular_grid, frequencies, found, 1, silent).squeeze()
+        found = {"ideal": thin.ideal(there)}
+        return bandwidths(there, frequencies, found, 1, silent).squeeze()
 
     wide = ideal((GHZ * np.linspace(0.5, 1.5, 21)).round(6).tolist())
     for drop in (1, 3):

@@ -21,7 +21,7 @@ from mis_em.models.edited import Edited
 from mis_em.models.prediction import Prediction
 from mis_em.models.strip_in_3d import in_3d, in_a_strips_terms
 from mis_em.results.findings import findings_of
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 PAD = "%ADD20R,1.5X1*%\nD20*\nX{}000000Y{}000000D03*\nM02*"
@@ -154,8 +154,8 @@ def test_one_changed_cell_is_listed_and_runs_in_3d_on_the_strips_scale(tmp_path)
 def test_a_gain_in_a_strips_terms_never_exceeds_its_directivity(strength):
     """The beam is narrower along y than the boards' height would make it, as their ends can."""
 
-    def narrow(_, angular_grid):
-        theta, phi = angular_grid.angles
+    def narrow(scene):
+        theta, phi = scene.angular_grid.angles
         field = (
             strength
             * 8
@@ -163,8 +163,11 @@ def test_a_gain_in_a_strips_terms_never_exceeds_its_directivity(strength):
         )
         return Prediction(np.array([[[field * np.cos(phi), -field * np.sin(phi)]]], complex))
 
-    whole, angular_grid = in_3d(scene_of(study()).repeated(12)), as_brief(study()).angular_grid
-    found = in_a_strips_terms(narrow, whole, angular_grid)
+    whole, angular_grid = (
+        in_3d(scene_of(study()).repeated(12)),
+        to_project(study()).setting.angular_grid,
+    )
+    found = in_a_strips_terms(narrow(whole), whole, angular_grid)
     in_plane = Pattern.of(angular_grid, found.fields[0, 0], whole.co_polar).figures()
     transmitted, directivity_db = (
         found.figures[n].item() for n in ("transmitted", "directivity_dbi")

@@ -9,15 +9,17 @@ from hypothesis import strategies as st
 from support import merged, study
 
 import mis_em
-from mis_em.analysis.refinement.search import Errand, search
+from mis_em.analysis.refinement.search import Options, search
 from mis_em.analysis.refinement.standing import Standing
 from mis_em.findings.finding import texts
+from mis_em.models.registry import SHEETS
 from mis_em.models.sheets import model as sheets
+from mis_em.models.users import scheduled
 from mis_em.pipeline.build import build
 from mis_em.progress import silent
 from mis_em.results.assemble import assemble
 from mis_em.study.cell_file import read_family
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 STEEP = {
     "surfaces": {"ms1": [1, 10], "ms2": [1, 10], "pitch_mm": 6.0},
@@ -35,27 +37,28 @@ SMALL = merged(
 
 
 def searched(a_study, rounds, *, slides=False, reschedules=False):
-    brief = as_brief(a_study)
-    first = brief.goals.pinned(build(brief, mis_em.Machine()).scene)
-    errand = Errand(brief.goals, brief.scatter, rounds, slides, reschedules, 1, silent)
-    return brief, first, search(first, errand)
+    project = to_project(a_study)
+    first = scheduled(build(project, mis_em.Machine()).scene)
+    options = Options(
+        SHEETS, project.goals, project.scatter, rounds, slides, reschedules, 1, silent
+    )
+    return project, first, search(first, options)
 
 
-def in_sheets(brief, scene):
+def in_sheets(project, scene):
     return assemble(
         scene,
-        brief.angular_grid,
-        brief.links,
-        {"sheets": sheets.predict(scene, brief.angular_grid)},
+        {"sheets": sheets.predict(scene)},
     )
 
 
 def test_the_worst_case_rises_over_the_band_and_the_tolerances():
     keys = {"requirements": {"band_ghz": [12.2, 12.26]}, "tolerances": {"trials": 1, "gap_mm": 0.1}}
-    brief, *scenes = searched(study(STEEP, **keys), 4)
+    project, *scenes = searched(study(STEEP, **keys), 4)
     before, after = (
         min(
-            in_sheets(brief, each.off_by({"gap_mm": mm})).aimed_gain_dbi.min() for mm in (-0.3, 0.3)
+            in_sheets(project, each.off_by({"gap_mm": mm})).aimed_gain_dbi.min()
+            for mm in (-0.3, 0.3)
         )
         for each in scenes
     )
@@ -71,19 +74,19 @@ def test_the_worst_case_rises_over_the_band_and_the_tolerances():
     ],
 )
 def test_a_limit_that_gain_alone_would_miss_is_met(requirement, limit, figure, for_gain):
-    brief, _, best = searched(study(STEEP, requirements={requirement: limit}), 18)
-    assert figure(in_sheets(brief, best)).item() <= limit < figure(for_gain).item()
+    project, _, best = searched(study(STEEP, requirements={requirement: limit}), 18)
+    assert figure(in_sheets(project, best)).item() <= limit < figure(for_gain).item()
 
 
 @pytest.fixture(scope="module")
 def for_gain():
-    brief, _, best = searched(study(STEEP), 18)
-    return in_sheets(brief, best)
+    project, _, best = searched(study(STEEP), 18)
+    return in_sheets(project, best)
 
 
 def test_a_limit_out_of_reach_does_not_cost_the_gain():
-    brief, *scenes = searched(study(STEEP, requirements={"max_side_lobe_db": -60.0}), 18)
-    before, after = (in_sheets(brief, each) for each in scenes)
+    project, *scenes = searched(study(STEEP, requirements={"max_side_lobe_db": -60.0}), 18)
+    before, after = (in_sheets(project, each) for each in scenes)
     assert after.aimed_gain_dbi > before.aimed_gain_dbi + 0.5
     assert after.side_lobe_db <= before.side_lobe_db
 
@@ -91,11 +94,13 @@ def test_a_limit_out_of_reach_does_not_cost_the_gain():
 def test_poses_slide_and_twins_stay_twins_within_a_limit_on_the_variation():
     keys = {"sweep": {"shifts_mm": None, "aims_deg": [-35, 0, 35]}}
     keys["requirements"] = {"max_gain_variation_db": 0.5}
-    brief, first, best = searched(study(STEEP, **keys), 12, slides=True)
+    project, first, best = searched(study(STEEP, **keys), 12, slides=True)
     shifts = [poses[1].x_mm for poses in best.poses]
     assert shifts[0] == -shifts[2] != -12
     assert shifts[1] == 0
-    before, after = (in_sheets(brief, each).aimed_gain_dbi.values.ravel() for each in (first, best))
+    before, after = (
+        in_sheets(project, each).aimed_gain_dbi.values.ravel() for each in (first, best)
+    )
     assert after[0] == pytest.approx(after[2], abs=0.05)
     assert np.ptp(after) <= 0.5 < np.ptp(before)
 
@@ -124,7 +129,7 @@ def test_a_stopped_refinement_goes_on_to_the_same_design(tmp_path, no_pictures, 
     again = mis_em.run(tmp_path / "after", models=["meep"])
     assert again.shift_x_mm == whole.poses[0][1].x_mm != 6
     assert again.aimed_gain_dbi.item() == pytest.approx(found.after_db[0], abs=1e-4)
-    alone = as_brief(study(SMALL, design={"stored": str(tmp_path / "after/design.json")}))
+    alone = to_project(study(SMALL, design={"stored": str(tmp_path / "after/design.json")}))
     assert "aims_deg = [[35.0, 0.0]]" in "".join(texts(alone.findings))
 
 
@@ -146,7 +151,7 @@ def test_continuous_shapes_end_between_the_states_and_the_folder_keeps_them(tmp_
     results = mis_em.run(out / "after", models=["cells"])
     assert "has changed" not in results.attrs["notes"]
     assert results.ms1_copper.equals(found.after.ms1_copper)
-    families = as_brief(out / "after").families
+    families = [each.family for each in to_project(out / "after").setting.surfaces]
     added = [each for f in families for each in zip(f.states[3:], f.shapes[3:], strict=True)]
     assert added
     for name, (first, _) in added:

@@ -12,7 +12,7 @@ from support import ROOT, TINY, K, cli, merged, spawn, study, tabled, write_stud
 import mis_em
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.pattern import Pattern
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 FAST = ["ideal", "cells", "sheets"]
 
@@ -40,7 +40,7 @@ def test_a_beam_is_found_between_samples():
 @pytest.mark.parametrize("rows", [1, 2], ids=["strip", "3d"])
 def test_a_feeds_stated_power_is_what_crosses_a_plane(rows):
     keys = {"surfaces": {"ms1": [rows, 6]}, "source": {"kind": "feed", "distance_mm": 5.0}}
-    feed, x = as_brief(study(**keys)).setting.source, np.arange(-900, 900.0) + 0.5
+    feed, x = to_project(study(**keys)).setting.source, np.arange(-900, 900.0) + 0.5
     e_x, _, _, h_y = feed.fields(x, x if rows > 1 else np.zeros(1))
     assert (e_x * h_y.conj()).real.sum() == pytest.approx(feed.power, rel=0.01)
 

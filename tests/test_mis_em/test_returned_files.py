@@ -28,7 +28,7 @@ from mis_em.exchange.boards.returned.read_back import read_back
 from mis_em.findings.finding import blocking
 from mis_em.formats.artwork.curves import disc
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 RULES = {"trace": 0.1, "space": 0.1}
 L1, L2, L3 = "ms1-L1-F_Cu.gbr", "ms1-L2-In1_Cu.gbr", "ms1-L3-B_Cu.gbr"
@@ -197,7 +197,7 @@ UNCHANGED = {
 @pytest.mark.parametrize("files", UNCHANGED.values(), ids=UNCHANGED)
 def test_files_that_were_only_saved_again_are_the_design(check, files):
     found, simulated = check(files := files())
-    assert (withheld(found), found.is_edited, simulated.strip) == ([], False, True)
+    assert (withheld(found), found.is_edited, simulated.surroundings.is_strip) == ([], False, True)
     assert inventory.NOT_CHECKED not in found.account.values()
     assert {path.split("/")[0] for path in found.account} == {path.split("/")[0] for path in files}
 
@@ -289,13 +289,17 @@ def test_an_edit_in_rounded_files_keeps_a_strip(check):
     found, simulated = check(
         gerbers(in_inches) | {L1: in_inches(poured_on(sent()[L1], 6, 6, 12, 18))}
     )
-    assert (withheld(found), list(found.differences), simulated.strip) == ([], ["MS 1, L1"], True)
+    assert (withheld(found), list(found.differences), simulated.surroundings.is_strip) == (
+        [],
+        ["MS 1, L1"],
+        True,
+    )
 
 
 def test_a_window_and_a_hole_go_through_the_laminate_and_all_copper(check):
     holes = sent()[DRILL].replace("M30", "X15.0Y15.0\nM30")
     found, simulated = check(sent() | {EDGE: drawn_on(sent()[EDGE], 7, 7, 12, 11), DRILL: holes})
-    assert (withheld(found), simulated.strip) == ([], False)
+    assert (withheld(found), simulated.surroundings.is_strip) == ([], False)
     stack, cut = simulated.stacks()[0], shapely.box(-5, -5, 0, -1) | disc(1.99, 3, 3)
     ours, other = (stack.laminate(placed) for placed in stack.boards)
     assert other.area - ours.area == pytest.approx(20 + np.pi, abs=0.01)
@@ -308,7 +312,7 @@ def test_holes_in_every_row_stay_in_the_strip(check):
     found, simulated = check(sent() | {DRILL: holes})
     stack = simulated.stacks()[0]
     ours, other = (stack.laminate(placed).area for placed in stack.boards)
-    assert (withheld(found), simulated.strip) == ([], True)
+    assert (withheld(found), simulated.surroundings.is_strip) == ([], True)
     assert other - ours == pytest.approx(np.pi, abs=0.01)
 
 
@@ -347,7 +351,7 @@ def test_a_mask_and_a_foil_that_the_job_file_describes_are_simulated(check):
     ],
 )
 def test_an_untouched_order_of_any_stack_up_has_no_finding(check, keys, separate):
-    scene = as_brief(study(SPECK, **keys)).setting.with_surfaces(strip().surfaces)
+    scene = to_project(study(SPECK, **keys)).setting.with_cells_of(strip().surfaces)
     found, simulated = check(packed(order_of(scene, separate)), scene, separate)
     assert (found.findings, found.is_edited, simulated.assembly) == ([], False, scene.assembly)
 

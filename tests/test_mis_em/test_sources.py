@@ -11,12 +11,13 @@ from support import GHZ, K, scene_of, study, write_study
 
 import mis_em
 from geometry.copper import rectangle
+from geometry.surroundings import IN_FRAME, STRIP
 from mis_em.fields.angular_grid import from_ludwig
 from mis_em.fields.illumination import edge_tapers_db, efficiencies
 from mis_em.fields.polarisation import RHCP, axial_ratio_db
 from mis_em.findings.finding import texts
+from mis_em.folders.run import simulated_study
 from mis_em.formats.patterns.writers import WRITERS
-from mis_em.pipeline.folder import simulated_study
 from mis_em.report.tables.every import tables
 from mis_em.study.section import validate
 from mis_em.study.source import FeedSource, PlaneWaveSource, to_source
@@ -30,7 +31,7 @@ THETA, PHI = np.meshgrid(np.arange(0, 181, 3.0), np.arange(0, 361, 30.0), indexi
 
 def feed(strip=False, size=SIZE, k=K, **keys):
     keys = {"kind": "feed", "distance_mm": 100.0} | keys
-    return to_source(validate(FeedSource, keys), k, rectangle(*size), strip=strip)
+    return to_source(validate(FeedSource, keys), k, rectangle(*size), STRIP if strip else IN_FRAME)
 
 
 def cosine(theta_deg, q=4):
@@ -150,18 +151,14 @@ def test_an_aimed_feed_points_its_peak_at_the_centre():
 @pytest.mark.parametrize("kind", [{}, {"kind": "feed"}, {"kind": "feed", "q": 2.0}])
 def test_a_right_hand_wave_turns_as_a_right_hand_screw_advances(kind):
     keys = validate(FeedSource if kind else PlaneWaveSource, kind | {"polarisation": "RHCP"})
-    e = (
-        to_source(keys, K, rectangle(*SIZE), strip=False)
-        .fields(np.zeros(1), np.zeros(1))[:2]
-        .ravel()
-    )
+    e = to_source(keys, K, rectangle(*SIZE), IN_FRAME).fields(np.zeros(1), np.zeros(1))[:2].ravel()
     now, later = e.real, (e * np.exp(0.1j)).real
     assert now[0] * later[1] - now[1] * later[0] == pytest.approx(np.sin(0.1) * abs(e[0]) ** 2)
 
 
 def test_an_oblique_circular_wave_is_circular_about_its_own_ray():
     keys = PlaneWaveSource(theta_deg=50.0, phi_deg=30.0, polarisation="lhcp")
-    wave = to_source(keys, K, rectangle(*SIZE), strip=False)
+    wave = to_source(keys, K, rectangle(*SIZE), IN_FRAME)
     e_x, e_y, h_x, h_y = wave.fields(X, Y)
     assert np.array([h_x, h_y]) == pytest.approx(-1j * np.array([e_x, e_y]))
     assert wave.flux(X, Y) == pytest.approx(np.cos(np.radians(50)))
@@ -258,7 +255,7 @@ AHEAD = THETA[:31], PHI[:31]
 def test_a_part_of_the_sphere_is_completed_and_says_how(tmp_path, said, header, columns):
     ours = feed(pattern_file=write_table(tmp_path / "horn.csv", header, *columns))
     assert_alike(ours, feed(q=4.0))
-    assert_alike(replace(ours, strip=True), feed(True, q=4.0))
+    assert_alike(replace(ours, is_line=True), feed(True, q=4.0))
     assert said in ours.findings([GHZ])[0].text
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from geometry.materials import MATERIALS, find_material
 from geometry.stack_up import Dielectric
 from mis_em.models.full_wave import job_folders
 from mis_em.models.registry import MODELS
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 RO4003C = {"laminate": "RO4003C", "thickness_mm": 0.813}
 CORE, FILM, MASK = (
@@ -26,7 +25,7 @@ CORE, FILM, MASK = (
 
 
 def assembly(**sections):
-    return as_brief(study(**sections)).setting.assembly
+    return to_project(study(**sections)).setting.assembly
 
 
 def listed(*layers):
@@ -35,7 +34,7 @@ def listed(*layers):
 
 def test_a_name_fills_in_what_is_not_given():
     assert assembly(substrate=RO4003C).substrate == CORE
-    process = as_brief(study(substrate=RO4003C | {"permittivity": 3.38}))
+    process = to_project(study(substrate=RO4003C | {"permittivity": 3.38}))
     assert process.setting.assembly.substrate == Dielectric(0.813, 3.38, 0.0027)
     assert not process.findings
 
@@ -65,7 +64,7 @@ def test_a_name_that_is_changed_alone_takes_its_values_or_is_refused():
     edited = before.substrate.model_dump() | {"laminate": "RO4350B"}
     with pytest.raises(mis_em.InputError, match=r"names RO4350B, but .* of RO4003C"):
         study(substrate=edited)
-    (finding,) = as_brief(study(substrate=edited | {"permittivity": 5.0})).findings
+    (finding,) = to_project(study(substrate=edited | {"permittivity": 5.0})).findings
     assert "5 and 0.0027, though its own are 3.66" in finding.text
     assert before.changed(surfaces={"gap_fill": "PTFE"}).surfaces.gap_fill.permittivity == 2.1
 
@@ -101,7 +100,7 @@ def test_a_sweep_changes_the_shared_laminate_and_a_tolerance_every_one():
 @given(st.floats(0.01, 5), st.just(0.0) | st.floats(0.005, 5))
 def test_the_job_has_the_copper_at_the_heights_given(thickness_mm, gap_mm):
     real = assembly(substrate={"thickness_mm": thickness_mm}, surfaces={"gap_mm": gap_mm})
-    scene = replace(scene_of(study(surfaces={"ms1": [1, 2], "ms2": [1, 2]})), assembly=real)
+    scene = scene_of(study(surfaces={"ms1": [1, 2], "ms2": [1, 2]})).with_assembly(real)
     job = job_folders(scene, ROOT, "")[0].job
     spec, planes = job.spec, job.spec.levels[::2]
     copper = [
@@ -158,7 +157,7 @@ def test_an_impossible_stack_up_is_refused_by_name(keys, message):
     ],
 )
 def test_a_model_says_when_the_copper_is_too_close_for_it(keys, doubtful):
-    scene = as_brief(study(**keys)).setting.with_surfaces(scene_of(study()).surfaces)
+    scene = to_project(study(**keys)).setting.with_cells_of(scene_of(study()).surfaces)
     assert {name for name, model in MODELS.items() if model.caveat(scene)} == doubtful
 
 
@@ -211,7 +210,7 @@ def spaced(folder, scale, air_mm=30.0, gap_mm=5.0):
 
 @pytest.mark.parametrize("scale", [1.0, 24.0])
 def test_the_limits_on_lengths_go_by_the_wavelength(tmp_path, scale):
-    made = as_brief(spaced(tmp_path, scale, gap_mm=30.0)).setting.assembly
+    made = to_project(spaced(tmp_path, scale, gap_mm=30.0)).setting.assembly
     assert made.stack_ups[0].thickness_mm == pytest.approx(31.6 * scale)
     assert made.gaps[0].thickness_mm == 30 * scale
     with pytest.raises(mis_em.InputError, match=r"layers\[2\].thickness_mm is .* the limit is"):

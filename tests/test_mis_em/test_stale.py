@@ -10,7 +10,7 @@ from support import cli, study, tabled
 import mis_em
 from mis_em.findings import on_keys
 from mis_em.results.findings import findings_of
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from mis_em.study.section import read_toml
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
@@ -91,15 +91,15 @@ def test_a_key_that_the_stored_design_would_ignore_is_refused(tiny_run, changes)
 def test_other_tables_are_refused_but_edited_ones_leave_the_design_open(tmp_path):
     mis_em.run(tabled(tmp_path, [[0, 90]], [[0, 0]]), run := tmp_path / "run", models=["ideal"])
     np.save(tmp_path / "ms1.npy", [[0.0, 200.0]])
-    assert on_keys.tables_changed.among(as_brief(run).findings)
+    assert on_keys.tables_changed.among(to_project(run).findings)
     edit(run, design={"ms1_file": str(tmp_path / "ms2.npy")})
     with pytest.raises(mis_em.InputError, match=r"design\.ms1_file"):
-        as_brief(run)
+        to_project(run)
 
 
 def test_a_lens_stays_made_for_its_first_feed_however_often_it_is_run(tmp_path):
     mis_em.run(study(source={"kind": "feed", "distance_mm": 30.0}), tmp_path, models=["ideal"])
-    assert not on_keys.made_for_another.among(as_brief(tmp_path).findings)
+    assert not on_keys.made_for_another.among(to_project(tmp_path).findings)
     edit(tmp_path, source={"distance_mm": 60.0})
     for _ in range(2):
         results = mis_em.run(tmp_path, tmp_path, models=["ideal"])

@@ -6,7 +6,7 @@ from support import TINY, cli, merged, study, write_study
 
 import mis_em
 from mis_em.findings.finding import texts
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from mis_em.study.template import commented_study, example_names
 
 
@@ -96,8 +96,8 @@ def test_the_grid_suits_the_boards_unless_it_is_given():
         ({"substrate": {"thickness_mm": 0.254}}, 18),
         ({"substrate": {"laminate": "RO3010"}, "solver": {"grid_mm": 0.5}}, 12),
     ):
-        assert as_brief(default.changed(**keys)).setting.numerics.grid_mm == 6 / pixels
-    rounded = as_brief(mis_em.make_study(solver={"grid_mm": 0.35}))
+        assert to_project(default.changed(**keys)).setting.numerics.grid_mm == 6 / pixels
+    rounded = to_project(mis_em.make_study(solver={"grid_mm": 0.35}))
     assert "so the grid is 0.3333 mm" in rounded.findings[0].text
 
 
@@ -150,7 +150,7 @@ def test_a_changed_study_is_the_one_that_was_made_so():
     ],
 )
 def test_an_input_that_is_idle_is_named(keys, note):
-    notes = texts(as_brief(study(**keys)).findings)
+    notes = texts(to_project(study(**keys)).findings)
     assert [note in each for each in notes] == [True] if note else not notes
 
 

@@ -19,10 +19,9 @@ from mis_em.cells.drawing import to_shape
 from mis_em.cells.synthesis import choice, families, shapes
 from mis_em.cells.synthesis.search import Search
 from mis_em.frequency_domain import scattering
-from mis_em.pipeline.build import build, build_sweep
-from mis_em.pipeline.cells import with_cells
+from mis_em.pipeline.build import build, build_sweep, with_drawn_cells
 from mis_em.progress import silent
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 
 KA = {
     "frequency_ghz": 28.0,
@@ -37,7 +36,7 @@ KA = {
 
 
 def recipe_of(**sections):
-    return as_brief(mis_em.make_study(merged(KA, **sections))).recipes[0]
+    return to_project(mis_em.make_study(merged(KA, **sections))).setting.surfaces[0].recipe
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +52,7 @@ def test_drawn_cells_cover_the_circle_and_meep_agrees(ka_run):
     assert weakest_db > -1.2
     assert abs(results.level_difference_db.sel(model="cells")) < 1.5
     assert results.attrs["notes"] == "[]"
-    library = build(as_brief(mis_em.make_study(KA)), mis_em.Machine()).scene.surfaces[0].library
+    library = build(to_project(mis_em.make_study(KA)), mis_em.Machine()).scene.surfaces[0].library
     assert library.meep_differences.max() < 0.02
     spoilt = library.data.assign(meep_transmission=library.data.meep_transmission * 0.9)
     assert "Meep does not confirm" in mis_em.CellLibrary(spoilt).notes(28.0)[0]
@@ -66,19 +65,19 @@ def test_sheets_follows_meep_on_drawn_cells(ka_run):
 
 
 def test_a_stored_design_and_a_sweep_keep_their_copper(ka_run, tmp_path, monkeypatch):
-    swept = as_brief(mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7]})))
+    swept = to_project(mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7]})))
     builds = build_sweep(swept, mis_em.Machine(), silent, measure_cells=False)
     assert {each.design.id for each in builds} == {ka_run[1].attrs["design"]}
 
     monkeypatch.setattr(Search, "screen", None)
     thinner = mis_em.load_study(ka_run[0]).changed(substrate={"thickness_mm": 0.6})
-    brief = with_cells(as_brief(thinner), mis_em.Machine(cache=tmp_path), silent)
-    assert brief.families[0].fingerprint == builds[0].design.layouts[0].fingerprint
+    project = with_drawn_cells(to_project(thinner), mis_em.Machine(cache=tmp_path), silent)
+    assert project.setting.surfaces[0].family.fingerprint == builds[0].design.layouts[0].fingerprint
 
 
 def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
     swept = mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7], "redesign": True}))
-    brief, asked = with_cells(as_brief(swept), mis_em.Machine(), silent), []
+    project, asked = with_drawn_cells(to_project(swept), mis_em.Machine(), silent), []
 
     def note(recipe, *_):
         asked.append(recipe.stack_ups[0].substrate.thickness_mm)
@@ -86,7 +85,7 @@ def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
 
     monkeypatch.setattr("mis_em.pipeline.cells.synthesise", note)
     with pytest.raises(InterruptedError):
-        build_sweep(brief, mis_em.Machine(), silent, measure_cells=False)
+        build_sweep(project, mis_em.Machine(), silent, measure_cells=False)
     assert asked == [0.7]
 
 
@@ -118,7 +117,9 @@ def test_the_other_kinds_keep_the_polarisation(kind, layers):
     board = recipe.stack_ups[layers - 3]
     chosen = Search(recipe, 1, silent).screen(board).chosen()[0]
     state, family = np.abs(chosen.found).argmax(), families.to_family(recipe, chosen.drawings)
-    cells = replace(as_brief(mis_em.make_study(KA)).setting.cells([family] * 2)[0], stack_up=board)
+    cells = replace(
+        to_project(mis_em.make_study(KA)).setting.cells[0], family=family, stack_up=board
+    )
     (xx, _), (yx, yy) = scattering(cells.stack(state), recipe.pixels, [28.0])[0, 2:, :2]
     # The screen has to sort cells into slots of 7.5 degrees, which is 0.13.
     assert xx == pytest.approx(chosen.found[state], abs=0.05)

@@ -58,4 +58,4 @@ def test_the_pitch_must_hold_both(tmp_path):
     with pytest.raises(mis_em.InputError, match=r"whole number of 4 mm and of 6 mm cells\. Try 12"):
         pair(tmp_path, 4)
     scene = scene_of(pair(tmp_path, 4, pitch_mm=12.0))
-    assert [each.bounds[3] for each in scene.apertures] == [6, 6]
+    assert [each.aperture.bounds[3] for each in scene.surfaces] == [6, 6]

@@ -10,7 +10,7 @@ from support import TINY, cli, on_default_cells, study, write_study
 import mis_em
 from mis_em.models.full_wave import job_folders
 from mis_em.pipeline.planning import job_outlines
-from mis_em.study.load import as_brief
+from mis_em.study.load import to_project
 from solver_bridge import cost
 from solver_bridge.cache import share_twins
 from solver_bridge.discovery import worker_environment
@@ -71,7 +71,7 @@ def test_symmetry_is_checked_and_not_assumed(source, jobs):
 
 
 def test_cores_go_to_jobs_first_and_to_ranks_when_memory_is_short():
-    specs = job_outlines(as_brief(mis_em.make_study(surfaces={"ms1": [8, 8], "ms2": [7, 7]})))
+    specs = job_outlines(to_project(mis_em.make_study(surfaces={"ms1": [8, 8], "ms2": [7, 7]})))
     assert mis_em.Machine(cores=4, memory_gb=100).share_out(specs) == (4, [1] * 4)
     assert mis_em.Machine(cores=8, memory_gb=100).share_out(specs) == (4, [2] * 4)
     just_one = 1.01 * max(cost.memory_bytes(spec, 4) for spec in specs) / 1e9

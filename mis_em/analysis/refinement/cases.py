@@ -10,6 +10,7 @@ from mis_em.analysis.goals import Goals
 from mis_em.analysis.spread import Anchored
 from mis_em.analysis.tolerances import EXTREMES, IN_A_CORNER, Scatter
 from mis_em.cells.family import CellFamily
+from mis_em.models.model import Model
 from mis_em.models.scene import Scene
 from mis_em.models.sheets.adaptor import SceneSolver
 from mis_em.progress import Reporter, in_parallel
@@ -26,14 +27,14 @@ class Case(NamedTuple):
 
 
 def conditions(
-    scene: Scene, goals: Goals, scatter: Scatter, cores: int, report: Reporter
+    scene: Scene, goals: Goals, scatter: Scatter, model: Model, cores: int, report: Reporter
 ) -> list[Condition]:
     """The exact stack over the band, and at its edges the corners of the costliest tolerances."""
     ranked = scatter.varied
     if len(ranked) > IN_A_CORNER:
         level = replace(goals, limits={}, band_ghz=(scene.frequency_ghz,))
-        model = Anchored(scene, level, None, cores, report)
-        levels, _ = model.figures(scatter.extremes(), "Ranking tolerances")
+        quick = Anchored(scene, level, model, None, cores, report)
+        levels, _ = quick.figures(scatter.extremes(), "Ranking tolerances")
         ranked = [ranked[i] for i in levels.reshape(-1, len(EXTREMES)).min(axis=1).argsort()]
     corners = [tuple(each.items()) for each in scatter.corners(ranked) if each]
     edges = dict.fromkeys([goals.band_ghz[0], goals.band_ghz[-1]])
@@ -43,7 +44,9 @@ def conditions(
 class Stacks:
     """With every state of the cells solved, and kept while the families stay as they are."""
 
-    def __init__(self, cores: int, extra_loss: float = 0.0) -> None:
+    def __init__(self, model: Model, cores: int, extra_loss: float = 0.0) -> None:
+        assert model.gradients
+        self._prepare = model.gradients
         self.cores, self._extra_loss = cores, extra_loss
         self._families: list[CellFamily] = []
         self._kept: dict[Condition, SceneSolver] = {}
@@ -56,7 +59,7 @@ class Stacks:
             built = scene.off_by(dict(condition.errors)).off_by({"loss_tangent": self._extra_loss})
             if condition in self._kept:
                 return self._kept[condition].posed(built)
-            return SceneSolver.of(built, condition.ghz, every_state=True)
+            return self._prepare(built, condition.ghz)
 
         distinct = list(dict.fromkeys(wanted))
         found = dict(zip(distinct, in_parallel(stack, distinct, self.cores), strict=True))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geometry.arrays import Real
-from mis_em.analysis.goals import GAIN, POINTING, VARIATION
 from mis_em.analysis.refinement.cases import Case
 from mis_em.analysis.refinement.terms import Term
+from mis_em.results.requirements import GAIN, POINTING, VARIATION
 
 _SOFTNESS_DB = 0.3
 _GUARD_DB = 0.3  # inside each limit, for the model's own error

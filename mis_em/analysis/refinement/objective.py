@@ -95,7 +95,7 @@ class Objective:
             (condition, offset), start = case, near.solved[case] if near else None
             source = self._stacks[condition].source(offset)
             found = Solution(self._systems[case], loads[condition], source, start, self._tolerance)
-            field = found.far_field(*self._goals.angular_grid.angles)
+            field = found.far_field(*self._scene.angular_grid.angles)
             return found, list(terms_of(self._goals, self._scene, condition.ghz, offset, field))
 
         found = dict(
@@ -118,7 +118,9 @@ class Objective:
         return changes
 
     def _changes(self, trial: Trial, case: Case, term: Term) -> list[Complex]:
-        angles = [to_angles(_visible(p.direction), self._scene.strip) for p in term.probes]
+        angles = [
+            to_angles(_visible(p.direction), self._scene.surroundings.is_strip) for p in term.probes
+        ]
         theta, phi = np.radians(angles).T
         # Each probe takes so much of E_theta and of E_phi in its direction.
         e_theta, e_phi = np.eye(2, dtype=complex)

@@ -8,10 +8,9 @@ import numpy as np
 
 from geometry.arrays import Real
 from geometry.copper import size_mm
-from mis_em.analysis.goals import Goals
 from mis_em.analysis.refinement.merit import Merit, Target
 from mis_em.analysis.refinement.objective import Objective
-from mis_em.models.scene import Scene, with_poses
+from mis_em.models.scene import Scene
 
 _DECIMALS = 2  # of a millimetre or a degree
 
@@ -24,17 +23,17 @@ def slid(
     targets: Mapping[str, Target],
 ) -> Scene:
     """Each pose a step away, if that raises the merit of its own terms."""
-    poses = np.array(scene.poses, float)
-    steps = _turns(scene, poses, step_mm) if scene.home_deg else [_slides(poses, step_mm)]
+    poses = scene.pose_array
+    steps = _turns(scene, poses, step_mm) if scene.turns else [_slides(poses, step_mm)]
     nearby = ((poses + way * each).round(_DECIMALS) for each in steps for way in (-1, 1))
     tried = np.array([poses, *nearby])
     merits = np.zeros(tried.shape[:2])
     for row, each in zip(merits, tried, strict=True):
-        terms = objective(with_poses(scene, each)).start({}).terms
+        terms = objective(scene.with_poses(each)).start({}).terms
         for offset in {case.offset for case, _ in terms}:
             own = [(case, term) for case, term in terms if case.offset == offset]
             row[offset] = Merit(own, level, targets)(np.array([term.value for _, term in own]))
-    return with_poses(scene, tried[merits.argmax(axis=0), range(len(poses))])
+    return scene.with_poses(tried[merits.argmax(axis=0), range(len(poses))])
 
 
 def _slides(poses: Real, step_mm: float) -> Real:
@@ -47,7 +46,9 @@ def _slides(poses: Real, step_mm: float) -> Real:
 
 def _turns(scene: Scene, poses: Real, step_mm: float) -> list[Real]:
     """Each surface in turn, by a step at MS 1's rim."""
-    angle_deg = min(np.degrees(2 * step_mm / max(size_mm(scene.apertures[0]))), _room(poses))
+    angle_deg = min(
+        np.degrees(2 * step_mm / max(size_mm(scene.surfaces[0].aperture))), _room(poses)
+    )
     return [
         np.outer(each, [0, 0, angle_deg]) for each in np.eye(poses.shape[1])[: len(scene.surfaces)]
     ]
@@ -59,27 +60,22 @@ def _room(poses: Real) -> float:
     return float(apart[apart > 0].min(initial=np.inf) / 3)
 
 
-def half_turn_twins(scene: Scene, goals: Goals) -> list[int] | None:
+def half_turn_twins(scene: Scene) -> list[int] | None:
     """Each offset's twin, if a half turn leaves the boards, the source and the goals unchanged."""
     boards = (
         each.family.has_half_turn and np.array_equal(each.states, each.states[::-1, ::-1])
         for each in scene.surfaces
     )
-    if (
-        goals.angular_grid.users_deg
-        or scene.home_deg
-        or not scene.source.is_centred
-        or not all(boards)
-    ):
+    if scene.angular_grid.users_deg or scene.turns or not (scene.source.is_centred and all(boards)):
         return None
-    plans = np.c_[np.reshape(scene.poses, (len(scene.poses), -1)), scene.aims]
+    plans = np.c_[scene.pose_array.reshape(len(scene.offsets), -1), scene.aims]
     opposite = np.abs(plans[:, None] + plans).max(axis=-1) < 1e-3
     return opposite.argmax(axis=1).tolist() if opposite.any(axis=1).all() else None
 
 
 def unfolded(whole: Scene, half: Scene, kept: Sequence[int], twins: Sequence[int]) -> Scene:
     """The `whole` with the cells and poses of `half`, which has the `kept` offsets alone."""
-    poses = np.array(whole.poses, float)
-    poses[[twins[offset] for offset in kept]] = np.negative(half.poses)
-    poses[list(kept)] = half.poses
-    return with_poses(whole.with_surfaces(half.surfaces), poses)
+    poses = whole.pose_array
+    poses[[twins[offset] for offset in kept]] = -half.pose_array
+    poses[list(kept)] = half.pose_array
+    return whole.with_cells_of(half.surfaces).with_poses(poses)

@@ -19,7 +19,9 @@ from mis_em.analysis.refinement.starts import SCOUT_ROUNDS, turned, turns
 from mis_em.analysis.refinement.state import Choice, State
 from mis_em.analysis.refinement.survey import Survey
 from mis_em.analysis.tolerances import Scatter
+from mis_em.models.model import Model
 from mis_em.models.scene import Scene
+from mis_em.models.users import scheduled
 from mis_em.progress import Progress, Reporter
 
 # A sharp resonance is what the model predicts worst, so extra loss hides those from the descent.
@@ -33,9 +35,11 @@ _SHAPE_STEPS = 1 / 2, 1 / 4, 1 / 8  # of a parameter's step, in turn
 
 
 @dataclass(frozen=True)
-class Errand:
+class Options:
     """What a search is for, and what it may change besides the cells."""
 
+    model: Model
+    """The model to search in, which has to offer gradients."""
     goals: Goals
     scatter: Scatter
     rounds: int
@@ -47,31 +51,32 @@ class Errand:
     save: Callable[[State], None] = lambda _: None
 
 
-def search(scene: Scene, errand: Errand) -> Scene:
+def search(scene: Scene, options: Options) -> Scene:
     """The best design that a survey saw, with its aims and its schedule. It may be the first."""
-    scene = errand.goals.pinned(scene)
-    if (twins := half_turn_twins(scene, errand.goals)) is None:
-        return _Search(scene, errand, tied=False).run()
+    scene = scheduled(scene)
+    if (twins := half_turn_twins(scene)) is None:
+        return _Search(scene, options, tied=False).run()
     kept = [offset for offset, twin in enumerate(twins) if offset >= twin]
-    return unfolded(scene, _Search(scene.only(kept), errand, tied=True).run(), kept, twins)
+    return unfolded(scene, _Search(scene.only(kept), options, tied=True).run(), kept, twins)
 
 
 class _Search:
-    def __init__(self, first: Scene, errand: Errand, *, tied: bool) -> None:
-        self._first, self._errand, self._goals, self._tied = first, errand, errand.goals, tied
-        self._true, self._damped = Stacks(errand.cores), Stacks(errand.cores, _EXTRA_LOSS)
+    def __init__(self, first: Scene, options: Options, *, tied: bool) -> None:
+        self._first, self._options, self._goals, self._tied = first, options, options.goals, tied
+        self._true = Stacks(options.model, options.cores)
+        self._damped = Stacks(options.model, options.cores, _EXTRA_LOSS)
 
     def run(self) -> Scene:
-        errand = self._errand
-        state, survey = (errand.earlier, None) if errand.earlier else self._begin()
-        while state.turns and state.rounds < errand.rounds:
+        options = self._options
+        state, survey = (options.earlier, None) if options.earlier else self._begin()
+        while state.turns and state.rounds < options.rounds:
             self._scout(state, state.turns.pop(0))
-            errand.save(state)
+            options.save(state)
             survey = None
         while True:
             survey = survey or self._survey(state.here.scene(self._first), state.conditions)
             self._record(state, survey)
-            if state.rounds >= errand.rounds:
+            if state.rounds >= options.rounds:
                 break
             if state.is_stuck and state.scouts:
                 state.here, survey = state.scouts.pop(0)[1], None
@@ -79,19 +84,21 @@ class _Search:
                 continue
             scene, survey = self._stage(state, survey), None
             state.here, state.stages = Choice.of(scene, self._first), state.stages + 1
-            errand.save(state)
-        errand.report("Refining", Progress(errand.rounds, errand.rounds, 1.0, ""))
+            options.save(state)
+        options.report("Refining", Progress(options.rounds, options.rounds, 1.0, ""))
         return without_unused(state.best.scene(self._first), self._first)
 
     def _begin(self) -> tuple[State, Survey | None]:
-        first, errand, goals = self._first, self._errand, self._goals
-        every = conditions(first, goals, errand.scatter, errand.cores, errand.report)
-        errand.report("Refining", Progress(0, errand.rounds, 0.0, ""))
+        first, options, goals = self._first, self._options, self._goals
+        every = conditions(
+            first, goals, options.scatter, options.model, options.cores, options.report
+        )
+        options.report("Refining", Progress(0, options.rounds, 0.0, ""))
         survey = self._survey(first, every)
         standing, choice = survey.standings(first)[0], Choice.of(first, first)
         targets = {n: Target(sense(n) * limit, True) for n, limit in goals.limits.items()}
         state = State(
-            every, choice, choice, standing, standing, targets, turns(first, errand.rounds)
+            every, choice, choice, standing, standing, targets, turns(first, options.rounds)
         )
         if goals.level in targets:  # It is raised anyway, and must only not be traded away.
             self._relax(state, goals.level)
@@ -115,7 +122,7 @@ class _Search:
             state.here, state.scouted = state.scouts.pop(0)[1], state.rounds
 
     def _survey(self, scene: Scene, every: list[Condition]) -> Survey:
-        return Survey(scene, self._goals, every, self._true, reschedule=self._errand.reschedules)
+        return Survey(scene, self._goals, every, self._true, reschedule=self._options.reschedules)
 
     def _record(self, state: State, survey: Survey) -> None:
         standing, everywhere = survey.standings(survey.scene)
@@ -130,9 +137,9 @@ class _Search:
         state.targets[name] = Target(sense(name) * self._goals.limits[name] + missed, False)
 
     def _stage(self, state: State, survey: Survey) -> Scene:
-        errand, scene, true = self._errand, survey.scene, survey.values
+        options, scene, true = self._options, survey.scene, survey.values
         random = np.random.default_rng(state.stages)
-        share = (state.rounds - state.scouted) / (errand.rounds - state.scouted)
+        share = (state.rounds - state.scouted) / (options.rounds - state.scouted)
         for name in state.targets.keys() - state.met_everywhere if share >= _RELAX_AT else ():
             self._relax(state, name)
         state.cases = survey.worst_cases(state.targets, state.cases)
@@ -150,13 +157,13 @@ class _Search:
         elif state.is_stuck:
             scene, true = self._shaken(state.best.scene(self._first), random), {}
             state.caution = FIRST_CAUTION
-        if errand.slides and state.stages < len(_SLIDES):
+        if options.slides and state.stages < len(_SLIDES):
             for step in _SLIDES[state.stages :]:
                 step_mm = step * scene.surfaces[0].family.period_mm
                 scene = slid(scene, step_mm, objective, self._goals.level, state.targets)
             true = {}
         ours = objective(scene)
-        rounds = self._rounds(state, min(max(errand.rounds // _FEWEST_STAGES, 2), _LONGEST_STAGE))
+        rounds = self._rounds(state, min(max(options.rounds // _FEWEST_STAGES, 2), _LONGEST_STAGE))
         found = descend(ours, ours.start(true), rounds, state.caution, tied=self._tied)
         # New cases, and their true values, may free a descent that was stuck on the old ones.
         state.caution, state.is_stuck = found.caution, found.is_stuck and found.gain_db < _STUCK_DB
@@ -169,8 +176,8 @@ class _Search:
         return scene.with_states(shaken(states, choices, random, tied=self._tied))
 
     def _rounds(self, state: State, length: int) -> Iterator[int]:
-        total = self._errand.rounds
+        total = self._options.rounds
         for done in range(state.rounds, min(state.rounds + length, total)):
             detail = f"worst {state.best_standing.level_db:.1f} dB"
-            self._errand.report("Refining", Progress(done, total, done / total, detail))
+            self._options.report("Refining", Progress(done, total, done / total, detail))
             yield done

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from geometry.cell_array import NO_CELL
 from mis_em.cells.family import MOST_STATES, CellFamily
-from mis_em.cells.surface import NO_CELL, Surface
 from mis_em.models.scene import Scene
+from mis_em.models.surface import Surface
 
 _MOST_ADDED = 64  # The model's tables grow with the square of the states.
 
@@ -28,10 +29,10 @@ def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.
             room = min(_MOST_ADDED, MOST_STATES - len(own.family.states))
             added = [name for name in wanted if name not in own.family.states][:room]
             wider = _in_family(surface, extended(own.family, added))
-            cells = scene.cells([wider.family] * len(scene.surfaces))[i]
+            cells = replace(scene.cells[i], family=wider.family)
             surface = wider if cells.holds_features else surface
         surfaces.append(surface)
-    return scene.with_surfaces(surfaces)
+    return scene.with_cells_of(surfaces)
 
 
 def without_unused(scene: Scene, first: Scene) -> Scene:
@@ -39,7 +40,7 @@ def without_unused(scene: Scene, first: Scene) -> Scene:
     for surface, own in zip(scene.surfaces, first.surfaces, strict=True):
         added = [name for name in _in_use(surface) if name not in own.family.states]
         surfaces.append(_in_family(surface, extended(own.family, added)))
-    return scene.with_surfaces(surfaces)
+    return scene.with_cells_of(surfaces)
 
 
 def extended(family: CellFamily, names: Sequence[str]) -> CellFamily:

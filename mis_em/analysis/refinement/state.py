@@ -11,7 +11,7 @@ from mis_em.analysis.refinement.descent import FIRST_CAUTION
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.shapes import extended
 from mis_em.analysis.refinement.standing import Standing
-from mis_em.models.scene import Scene, with_poses
+from mis_em.models.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Choice:
         pairs = zip(scene.surfaces, first.surfaces, strict=True)
         added = [list(ours.family.states[len(own.family.states) :]) for ours, own in pairs]
         states = [surface.states.tolist() for surface in scene.surfaces]
-        return cls(states, added, np.array(scene.poses, float).tolist(), scene.schedule)
+        return cls(states, added, scene.pose_array.tolist(), scene.schedule)
 
     def scene(self, first: Scene) -> Scene:
         surfaces = [
             replace(surface, family=extended(surface.family, added), states=np.array(states))
             for surface, added, states in zip(first.surfaces, self.added, self.states, strict=True)
         ]
-        posed = with_poses(first.with_surfaces(surfaces), np.array(self.poses))
+        posed = first.with_cells_of(surfaces).with_poses(np.array(self.poses))
         return replace(posed, schedule=self.schedule)
 
 

@@ -15,6 +15,7 @@ from mis_em.analysis.refinement.objective import key
 from mis_em.analysis.refinement.standing import Standing
 from mis_em.analysis.refinement.terms import terms_of
 from mis_em.models.scene import Scene
+from mis_em.models.users import snr_db
 from mis_em.progress import in_parallel
 
 _CASES_AN_OFFSET = 3
@@ -33,12 +34,12 @@ class Survey:
         *,
         reschedule: bool,
     ) -> None:
-        offsets = range(len(scene.poses)) if reschedule else goals.offsets(scene)
-        self._fields, self._goals = _fields(scene, goals, conditions, offsets, stacks), goals
+        offsets = scene.offsets if reschedule else goals.offsets(scene)
+        self._fields, self._goals = _fields(scene, conditions, offsets, stacks), goals
         self._conditions, self.scene = conditions, scene
         if reschedule:
             levels = [
-                [goals.snr_db(scene, c.ghz, self._fields[Case(c, i)]) for i in offsets]
+                [snr_db(scene, c.ghz, self._fields[Case(c, i)]) for i in offsets]
                 for c in conditions
             ]
             schedule = tuple(np.min(levels, axis=0).argmax(axis=0).tolist())
@@ -82,17 +83,13 @@ class Survey:
 
 
 def _fields(
-    scene: Scene,
-    goals: Goals,
-    conditions: Sequence[Condition],
-    offsets: Sequence[int],
-    stacks: Stacks,
+    scene: Scene, conditions: Sequence[Condition], offsets: Sequence[int], stacks: Stacks
 ) -> dict[Case, Complex]:
     built, states = stacks.of(scene, conditions), [surface.states for surface in scene.surfaces]
 
     def field(case: Case) -> Complex:
         sheets = built[case.condition]
-        return sheets.radiate(case.offset, goals.angular_grid, sheets.solver.load(states))[0]
+        return sheets.radiate(case.offset, sheets.solver.load(states))[0]
 
     cases = [Case(condition, offset) for condition in conditions for offset in offsets]
     return dict(zip(cases, in_parallel(field, cases, stacks.cores), strict=True))

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geometry.arrays import Complex
-from mis_em.analysis.goals import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR, VARIATION, Goals
+from mis_em.analysis.goals import Goals, aims_of
 from mis_em.fields.compare import angle_deg, beam_near
 from mis_em.fields.pattern import Direction, Pattern, to_direction
 from mis_em.fields.polarisation import Jones, orthogonal
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.scene import Scene
+from mis_em.models.users import served_directions, served_users, snr_db, user_factors
+from mis_em.results.requirements import CROSS_POLAR, GAIN, POINTING, SIDE_LOBE, SNR, VARIATION
 
 _SIDE_LOBES = 3  # The strongest, so that lowering one does not raise the next.
 
@@ -45,40 +47,36 @@ class Term:
 def terms_of(goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex) -> Iterator[Term]:
     """The gain at the aim stands for the gain's variation too."""
     if offset in scene.schedule:
-        yield from _of_users(goals, scene, ghz, offset, field)
-    if goals.requirements == [SNR] or not (aims := goals.aims(scene, offset)):
+        yield from _of_users(scene, ghz, offset, field)
+    if goals.requirements == [SNR] or not (aims := aims_of(scene, offset)):
         return
-    pattern = Pattern.of(goals.angular_grid, field, scene.co_polar)
+    pattern = Pattern.of(scene.angular_grid, field, scene.co_polar)
     for index, aim in enumerate(aims):
         if {GAIN, VARIATION} & {*goals.requirements}:
             yield Term(GAIN, index, pattern.gain_db(aim), 1, (_relative(pattern, aim),))
         if POINTING in goals.limits:
             yield _pointing(index, pattern, aim)
     if SIDE_LOBE in goals.limits:
-        side_lobes = pattern.side_lobes(goals.beams(scene, offset))
+        side_lobes = pattern.side_lobes(served_directions(scene, offset))
         for index, (_, top) in enumerate(side_lobes[:_SIDE_LOBES]):
             yield _below_the_beam(SIDE_LOBE, index, pattern, _relative(pattern, top))
     if CROSS_POLAR in goals.limits:
         row, column = np.unravel_index(np.abs(pattern.cross).argmax(), pattern.cross.shape)
-        u, v = map(
-            float,
-            to_direction(goals.angular_grid.theta_deg[row], goals.angular_grid.phi_deg[column]),
-        )
+        grid = scene.angular_grid
+        u, v = map(float, to_direction(grid.theta_deg[row], grid.phi_deg[column]))
         peak = Probe((u, v), orthogonal(scene.co_polar), _inverse(pattern.cross[row, column]))
         yield _below_the_beam(CROSS_POLAR, 0, pattern, peak)
 
 
-def _of_users(
-    goals: Goals, scene: Scene, ghz: float, offset: int, field: Complex
-) -> Iterator[Term]:
-    links, levels = goals.links, goals.snr_db(scene, ghz, field)
-    paths = goals.factors(scene, ghz, field) + links.direct
+def _of_users(scene: Scene, ghz: float, offset: int, field: Complex) -> Iterator[Term]:
+    links, levels = scene.links, snr_db(scene, ghz, field)
+    paths = user_factors(scene, ghz, field) + links.direct
     fields = paths * array_factor.paper_unit(
-        scene, ghz, np.radians(goals.angular_grid.users_deg)[:, 0]
+        scene, ghz, np.radians(scene.angular_grid.users_deg)[:, 0]
     )
     slopes = 1 - links.stray / (np.abs(paths) ** 2 + links.stray + 1e-30)
-    for user in np.flatnonzero(np.equal(scene.schedule, offset)).tolist():
-        u, v = map(float, to_direction(*goals.angular_grid.users_deg[user]))
+    for user in served_users(scene, offset):
+        u, v = map(float, to_direction(*scene.angular_grid.users_deg[user]))
         probe = Probe((u, v), scene.co_polar, _inverse(fields[user]))
         yield Term(SNR, user, levels[user], slopes[user], (probe,))
 

@@ -26,8 +26,8 @@ def assembly_sheet(order: Order, papers: Paperwork) -> Iterator[str]:
         "Parts, in the order that the wave meets them": _parts(order),
         "Feed": _feed(scene),
         "Frame": _frame(scene),
-        "Spacers": _spacers(scene, papers),
-        "Pivot" if scene.home_deg else "Slots": _motion(scene, papers),
+        "Spacers": _spacers(scene),
+        "Pivot" if scene.turns else "Slots": _motion(scene),
         "Beams": _beams(scene, papers),
         "Warnings": iter(papers.notes),
     }
@@ -67,7 +67,7 @@ def _feed(scene: Scene) -> Iterator[str]:
     x, y, z = source.position_mm
     yield f"{-z:g} mm behind MS 1, at x = {x:g} mm and y = {y:g} mm, {polarised}."
     yield f"It points {_towards(source.axis)}" + ", at MS 1's centre" * source.aims_at_centre + "."
-    if scene.strip:
+    if scene.surroundings.is_strip:
         yield "It was simulated as a line along y: use a row of feeds as long as the boards."
 
 
@@ -77,12 +77,13 @@ def _towards(cosines: tuple[float, float]) -> str:
 
 
 def _frame(scene: Scene) -> Iterator[str]:
-    yield f"A flat metal plate against MS 1's bottom, with an opening {_size(scene.apertures[0])}."
-    if scene.assembly.border_mm:
+    opening = _size(scene.surfaces[0].aperture)
+    yield f"A flat metal plate against MS 1's bottom, with an opening {opening}."
+    if scene.border_mm:
         yield "Drill it like MS 1, and screw it to the copper border there."
     if any(poses[0].angle_deg for poses in scene.poses):
         yield "It turns with MS 1."
-    yield "It was simulated as thin and endless, so make it as wide as you can."
+    yield "It was simulated as thin and infinite, so make it as wide as you can."
 
 
 def _size(shape: Shape) -> str:
@@ -90,9 +91,12 @@ def _size(shape: Shape) -> str:
     return f"{width:g} mm across" if is_round(shape) else f"of {width:g} x {height:g} mm"
 
 
-def _spacers(scene: Scene, papers: Paperwork) -> Iterator[str]:
+def _spacers(scene: Scene) -> Iterator[str]:
     for i, gap in enumerate(scene.assembly.gaps):
-        between, limit = f"Between MS {i + 1} and MS {i + 2}", papers.tolerances[i + 1]["gap_mm"]
+        between, limit = (
+            f"Between MS {i + 1} and MS {i + 2}",
+            scene.surfaces[i + 1].tolerances["gap_mm"],
+        )
         if not gap.thickness_mm:
             yield f"{between}: none, as they touch."
         elif not gap.is_air:
@@ -105,8 +109,8 @@ def _spacers(scene: Scene, papers: Paperwork) -> Iterator[str]:
 def _shared_borders(scene: Scene, first: int) -> str:
     """Where neither board has cells, at any offset."""
     moves = np.abs([poses[first + 1].seen_from(poses[first]) for poses in scene.poses]).max(axis=0)
-    own, other = map(size_mm, scene.apertures[first : first + 2])
-    stays = np.isclose(own, other) & (moves[:2] == 0) & bool(scene.assembly.border_mm)
+    own, other = (size_mm(each.aperture) for each in scene.surfaces[first : first + 2])
+    stays = np.isclose(own, other) & (moves[:2] == 0) & bool(scene.border_mm)
     if stays.all() and (scene.is_round or not moves[2]):
         return "all round the border."
     if stays.any() and not (scene.is_round or moves[2]):
@@ -118,10 +122,10 @@ def _shared_borders(scene: Scene, first: int) -> str:
     )
 
 
-def _motion(scene: Scene, papers: Paperwork) -> Iterator[str]:
-    pin_mm = hole_mm(scene.assembly.border_mm)
-    for i, path in enumerate(np.array(scene.poses, float).swapaxes(0, 1)):
-        is_board = i < len(scene.apertures)
+def _motion(scene: Scene) -> Iterator[str]:
+    pin_mm = hole_mm(scene.border_mm)
+    for i, path in enumerate(scene.pose_array.swapaxes(0, 1)):
+        is_board = i < len(scene.surfaces)
         name, low, high = (
             f"MS {i + 1}" if is_board else "The feed",
             path.min(axis=0),
@@ -135,7 +139,7 @@ def _motion(scene: Scene, papers: Paperwork) -> Iterator[str]:
             yield f"{name} turns about its centre, from {low[2]:g} to {high[2]:g} degrees."
             yield "Pivot it in a ring round its border. No axle may cross the cells."
         if i and is_board:
-            limit = papers.tolerances[i]["misalignment_mm"]
+            limit = scene.surfaces[i].tolerances["misalignment_mm"]
             yield f"Hold {name}'s place within +/-{limit:.2g} mm."
 
 
@@ -147,14 +151,15 @@ def _beams(scene: Scene, papers: Paperwork) -> Iterator[str]:
     for offset, (poses, beam) in enumerate(zip(scene.poses, papers.beams, strict=True)):
         yield f"Offset {offset}: {beam}"
         for i, pose in enumerate(poses):
-            name = f"MS {i + 1}" if i < len(holes) else "The feed"
             shift = [f"shifted by ({pose.x_mm:g}, {pose.y_mm:g}) mm"] * bool(i)
-            turn = [f"turned by {pose.angle_deg:g} degrees"] * (i < len(scene.home_deg))
+            turn = [f"turned by {pose.angle_deg:g} degrees"] * scene.turns
             pins = ""
-            if 0 < i < len(holes) and holes[0].size:
+            if i and holes[0].size:
                 pins = f": {_in_line(_placed(holes[i], pose), _placed(holes[0], poses[0]))}"
-            if (shift or turn) and (i < len(holes) or scene.moves_feed):
-                yield f"  {name} {' and '.join(shift + turn)}{pins}"
+            if shift or turn:
+                yield f"  MS {i + 1} {' and '.join(shift + turn)}{pins}"
+        if scene.moves_feed:
+            yield "  The feed shifted by ({:g}, {:g}) mm".format(*scene.feed_poses[offset])
 
 
 def _numbered(centres: Holes) -> Real:

@@ -10,12 +10,10 @@ from pathlib import Path
 from geometry.fabrication import dxf, gerber
 from geometry.fabrication.package import package
 from geometry.fabrication.parts import Part
-from mis_em.errors import InputError
 from mis_em.exchange.boards.assembly_sheet import assembly_sheet
 from mis_em.exchange.boards.order import Order, Paperwork
 from mis_em.exchange.boards.stack_up_sheet import specification, stack_up_sheet
 from mis_em.progress import Reporter, counting
-from mis_em.text import unzipped
 from mis_em.version import VERSION
 
 ASSEMBLY, AS_EXPORTED = "assembly.txt", "as-exported"
@@ -45,20 +43,6 @@ def exported_files(folder: Path) -> list[Path]:
     paths = (path for depth in ("*", "ms[0-9]*/*") for path in folder.glob(depth) if path.is_file())
     names = (path.relative_to(folder) for path in paths)
     return sorted(name for name in names if _EXPORTED.fullmatch(name.as_posix()))
-
-
-def artwork(folder: Path) -> dict[str, bytes]:
-    """Read an export's Gerber, job and drill files. Its sheets are left out, as they are dated."""
-    found: dict[str, bytes] = {}
-    for path in exported_files(folder):
-        if path.suffix == ".zip":
-            try:
-                found |= {f"{path}/{name}": raw for name, raw in unzipped(folder / path).items()}
-            except InputError:
-                found[str(path)] = b""
-        else:
-            found[str(path)] = (folder / path).read_bytes()
-    return {name: raw for name, raw in found.items() if not name.endswith((".txt", ".pdf", ".dxf"))}
 
 
 def _files(

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 from geometry.arrays import Complex
 from geometry.cell_array import CellArray
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.sources import Source
-from mis_em.frequency_domain import Loads, Solution, StackSolver
+from mis_em.frequency_domain import WORST_RESIDUAL, Loads, Solution, StackSolver
 from mis_em.models.scene import Scene
 
 
@@ -22,8 +21,7 @@ class SceneSolver:
     @classmethod
     def of(cls, scene: Scene, frequency_ghz: float, *, every_state: bool = False) -> SceneSolver:
         """Prepare the states that the scene uses, or with `every_state` all of its families'."""
-        cells = scene.cells([surface.family for surface in scene.surfaces])
-        boards = scene.stacks(), cell_arrays(scene), [each.fewest_pixels for each in cells]
+        boards = scene.stacks(), cell_arrays(scene), [each.fewest_pixels for each in scene.cells]
         frequencies = frequency_ghz, scene.frequency_ghz
         return cls(scene, StackSolver.of(*boards, *frequencies, every_state=every_state))
 
@@ -34,12 +32,11 @@ class SceneSolver:
         """Solve one offset, by default with the states of the scene that it was made `of`."""
         return self.solver.solve(self.source(offset), offset, loads)
 
-    def radiate(
-        self, offset: int, angular_grid: AngularGrid, loads: Loads = ()
-    ) -> tuple[Complex, float]:
-        """Return one offset's far field [θ or φ, direction] and residual, and free its system."""
+    def radiate(self, offset: int, loads: Loads = ()) -> tuple[Complex, bool]:
+        """Return one offset's far field as [θ or φ, direction], and whether it converged."""
         solution = self.solve(offset, loads)
-        return solution.far_field(*angular_grid.angles), solution.residual
+        field = solution.far_field(*self.scene.angular_grid.angles)
+        return field, solution.residual <= WORST_RESIDUAL
 
     def posed(self, scene: Scene) -> SceneSolver:
         """Return a solver of the same boards, at that scene's poses."""

@@ -5,13 +5,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from geometry.copper import size_mm
-from mis_em.cells.family import CellFamily
 from mis_em.frequency_domain.finite_stack.cell_impedances import CLOSE_PERIODS, ISLAND_MODES
 from mis_em.frequency_domain.finite_stack.sampling import MOST_FINE_LAYERS
 from mis_em.frequency_domain.finite_stack.slabs import Slabs
@@ -38,16 +36,21 @@ class Seconds(NamedTuple):
         return self.stack + offsets * self.offset
 
 
-def seconds(setting: Setting, families: Sequence[CellFamily]) -> Seconds:
+def seconds(setting: Setting) -> Seconds:
     layers = stack = 0.0
-    for cells, aperture in zip(setting.cells(families), setting.apertures, strict=True):
-        count = aperture.envelope.area / cells.family.period_mm**2
+    for cells, count in zip(setting.cells, _cell_counts(setting), strict=True):
         layers += count * cells.family.layers
         detail = max(1, cells.fewest_pixels / _USUAL_PIXELS) ** 3
         stack += _A_STATE * min(_USUAL_STATES, count / 2) * detail
-    sampled = "strip" if setting.strip else "fine" if layers <= MOST_FINE_LAYERS else "coarse"
+    sampled = (
+        "strip"
+        if setting.surroundings.is_strip
+        else "fine"
+        if layers <= MOST_FINE_LAYERS
+        else "coarse"
+    )
     turned = sum(len({pose.angle_deg for pose in poses}) > 1 for poses in setting.poses)
-    slower = 1 + (_IF_TURNED - 1) * turned / len(setting.poses) * (len(families) > 1)
+    slower = 1 + (_IF_TURNED - 1) * turned / len(setting.poses)
     return Seconds(stack, _A_SOLUTION + _A_LAYER[sampled] * layers * slower)
 
 
@@ -61,19 +64,24 @@ class Bytes(NamedTuple):
     """Addresses that a stack takes, and never touches."""
 
 
-def memory(setting: Setting, families: Sequence[CellFamily]) -> Bytes:
-    period_mm, sizes = min(each.period_mm for each in families), map(size_mm, setting.apertures)
-    width, height = np.max(list(sizes), axis=0) / period_mm
-    pairs = list(zip(families, setting.apertures, strict=True))
-    counts = [aperture.envelope.area / family.period_mm**2 for family, aperture in pairs]
+def memory(setting: Setting) -> Bytes:
+    families, counts = [each.family for each in setting.surfaces], _cell_counts(setting)
+    period_mm = min(each.period_mm for each in families)
+    width, height = np.max([size_mm(s.aperture) for s in setting.surfaces], axis=0) / period_mm
     layers = np.dot(counts, [family.layers for family in families])
-    along = 3 if setting.strip or layers <= MOST_FINE_LAYERS else 2  # samples along a cell
+    along = (
+        3 if setting.surroundings.is_strip or layers <= MOST_FINE_LAYERS else 2
+    )  # samples along a cell
     stack_ups = setting.assembly.stack_ups
     planes = sum(Slabs(s, setting.source.k, period_mm, (1, 1)).plane_count for s in stack_ups)
     is_turned = any(len({pose.angle_deg for pose in each}) > 1 for each in setting.poses)
-    samples = along**2 * (width + 2) * (1 if setting.strip else height + 2)
+    samples = along**2 * (width + 2) * (1 if setting.surroundings.is_strip else height + 2)
     # The air's spectra are as fine along both axes as the longer one needs.
-    waves = samples if setting.strip else (along * max(width, height)) ** 2 * (1 + is_turned)
+    waves = (
+        samples
+        if setting.surroundings.is_strip
+        else (along * max(width, height)) ** 2 * (1 + is_turned)
+    )
 
     impedances, closest_mm = 0.0, setting.assembly.closest_copper_mm[0]
     for family, count in zip(families, counts, strict=True):
@@ -81,7 +89,7 @@ def memory(setting: Setting, families: Sequence[CellFamily]) -> Bytes:
         patterned = varied or family.layers
         crowded = patterned > 1 and closest_mm < CLOSE_PERIODS * family.period_mm
         modes = patterned * ISLAND_MODES[along > 2] * (1 + crowded)
-        impedances += count * (3 if setting.strip else 9) * modes**2
+        impedances += count * (3 if setting.surroundings.is_strip else 9) * modes**2
     stack = planes**2 * (_IN_THE_AIR * waves + _IN_THE_INVERSE * samples)
     return Bytes(
         stack=float(stack + _IN_THE_FACTORS * impedances),
@@ -89,3 +97,8 @@ def memory(setting: Setting, families: Sequence[CellFamily]) -> Bytes:
         solving=basis_bytes(float(8 * planes * samples), None if is_turned else _USUAL_CYCLE),
         set_aside=_SET_ASIDE * impedances,
     )
+
+
+def _cell_counts(setting: Setting) -> list[float]:
+    """Return how many cells fill the rectangle around each surface."""
+    return [each.aperture.envelope.area / each.family.period_mm**2 for each in setting.surfaces]

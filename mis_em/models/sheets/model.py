@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geometry.cell_array import period_ratio
-from mis_em.cells.family import CellFamily
-from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.units import decibels
 from mis_em.findings import on_runs
 from mis_em.findings.finding import Finding
-from mis_em.frequency_domain import WORST_RESIDUAL as WORST_RESIDUAL
+from mis_em.frequency_domain import WORST_RESIDUAL, SinglePass
 from mis_em.frequency_domain.finite_stack.sampling import Sampling, most_in_a_square
 from mis_em.frequency_domain.finite_stack.slabs import Slabs
 from mis_em.models.prediction import Prediction
@@ -25,29 +23,28 @@ _MOST_TERMS, _MOST_PIXELS = 3e6, 60
 _FIGURES = "reflected", "absorbed", "residual_db"
 
 
-def reason_to_decline(setting: Setting, families: Sequence[CellFamily]) -> str | None:
-    """Why the model cannot run this on an ordinary machine, if so."""
-    periods_mm = [each.period_mm for each in families]
+def reason_to_decline(setting: Setting) -> str | None:
+    """Return why the model cannot run this on an ordinary machine, or None if it can."""
+    periods_mm = [each.family.period_mm for each in setting.surfaces]
     period_mm, squares = min(periods_mm), period_ratio(periods_mm)
     if min(squares) * most_in_a_square(squares) < 2:
         return (
             f"the cells' periods are as {':'.join(map(str, squares))}, which is not simple enough"
         )
-    cells = round(max(outline.envelope.area for outline in setting.apertures) / period_mm**2)
+    cells = round(max(each.aperture.envelope.area for each in setting.surfaces) / period_mm**2)
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(board.plane_count for board in boards) ** 2 > _MOST_TERMS:
         return f"{cells:,} cells would need too much memory"
-    if max(each.fewest_pixels for each in setting.cells(families)) > _MOST_PIXELS:
+    if max(each.fewest_pixels for each in setting.cells) > _MOST_PIXELS:
         return f"a cell needs more than {_MOST_PIXELS} pixels a side"
     return None
 
 
-def caveat(scene: Scene) -> Finding | None:
-    period_mm, (within, across) = (
-        max(surface.family.period_mm for surface in scene.surfaces),
-        scene.assembly.closest_copper_mm,
-    )
-    sampling = Sampling.of(cell_arrays(scene), scene.stacks()[0].surroundings)
+def _caveat(scene: Scene) -> Finding | None:
+    """Warn of copper layers so close that their fine detail couples, which the model leaves out."""
+    period_mm = max(surface.family.period_mm for surface in scene.surfaces)
+    within, across = scene.assembly.closest_copper_mm
+    sampling = Sampling.of(cell_arrays(scene), scene.surroundings)
     if within < (least_mm := sampling.closest * period_mm):
         return on_runs.copper_too_close_for_sheets(distance_mm=least_mm, across_gap=False)
     if across < period_mm / 12:
@@ -55,17 +52,45 @@ def caveat(scene: Scene) -> Finding | None:
     return None
 
 
-def predict(scene: Scene, angular_grid: AngularGrid, report: Reporter = silent) -> Prediction:
-    """One frequency's stack is held at a time."""
-    frequencies, offsets = scene.frequencies_ghz, len(scene.poses)
-    fields = np.empty((offsets, len(frequencies), 2, len(angular_grid.angles[0])), complex)
+def predict(scene: Scene, report: Reporter = silent) -> Prediction:
+    """Solve every offset and frequency. Only one frequency's solver is held at a time."""
+    frequencies, offsets = scene.frequencies_ghz, len(scene.offsets)
+    fields = np.empty((offsets, len(frequencies), 2, len(scene.angular_grid.angles[0])), complex)
     figures = np.empty((len(_FIGURES), offsets, len(frequencies)))
     cases = list(itertools.product(range(len(frequencies)), range(offsets)))
     for index, offset in counting(cases, "Solving sheets", report):
         if not offset:
             solver = SceneSolver.of(scene, frequencies[index])
         solution = solver.solve(offset)
-        fields[offset, index], reflected, absorbed = solution.radiation(angular_grid)
+        fields[offset, index], reflected, absorbed = solution.radiation(scene.angular_grid)
         figures[:, offset, index] = reflected, absorbed, decibels(solution.residual**2)
         del solution  # It holds its system, which would double the memory of the next.
-    return Prediction(fields, dict(zip(_FIGURES, figures, strict=True)))
+    by_name, caveat = dict(zip(_FIGURES, figures, strict=True)), _caveat(scene)
+    converged = by_name["residual_db"] <= decibels(WORST_RESIDUAL**2)
+    return Prediction(fields, by_name, converged, findings=(caveat,) if caveat else ())
+
+
+def switches(scene: Scene, report: Reporter) -> dict[str, Prediction]:
+    """Return the budget's steps between `cells` and `sheets`, by their terms.
+
+    In each, the wave passes the boards once, and nothing returns between them. The boards first
+    touch, then stand apart, and then gain their borders.
+    """
+    sheets, ghz = SceneSolver.of(scene, scene.frequency_ghz), scene.frequency_ghz
+    whole, borderless = SinglePass(sheets.solver), sheets.solver.without_borders()
+    closed = bare = whole if borderless is sheets.solver else SinglePass(borderless)
+    if not all(each.gap.is_air for each in scene.surfaces):
+        unfilled = scene.with_each(gap=(replace(s.gap, thickness_mm=0.0) for s in scene.surfaces))
+        closed = SinglePass(SceneSolver.of(unfilled, ghz).solver.without_borders())
+    passes = []
+    for offset in counting(scene.offsets, "Splitting the mismatch", report):
+        asked = sheets.source(offset), offset, *scene.angular_grid.angles
+        solved = {each: each.far_field(*asked) for each in {bare, whole}}
+        passes.append([closed.far_field(*asked, touching=True), solved[bare], solved[whole]])
+    return {
+        term: Prediction(
+            fields=np.array([[field] for field, _ in step]),
+            converged=np.array([[residual <= WORST_RESIDUAL] for _, residual in step]),
+        )
+        for term, *step in zip(("thickness", "gap", "borders"), *passes, strict=True)
+    }

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import json
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from mis_em.analysis import sweeps
-from mis_em.analysis.goals import GAIN, SNR
 from mis_em.analysis.loss import planned_budget
-from mis_em.analysis.uncertainty import has_error_bars
-from mis_em.analysis.verdict import requirements
 from mis_em.analysis.worst_case import worst_case
 from mis_em.errors import InputError
-from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.report import words
-from mis_em.report.plots.canvas import LEGEND, LINES, axes, chosen, needed, offset_colours, title
+from mis_em.report.plots.canvas import (
+    LEGEND,
+    axes,
+    chosen,
+    line_style,
+    needed,
+    offset_colours,
+    title,
+)
 from mis_em.report.tables.table import text
 from mis_em.report.tables.verdicts import spread_model
+from mis_em.results.models import judging_model, quick_model
+from mis_em.results.requirements import GAIN, SNR, Requirements
 from mis_em.results.store import nominal
 
 
@@ -64,20 +68,24 @@ def plot_sweep(results: xr.Dataset, ax: Axes | None = None, *, along: str | None
     for model in results.model.values:
         found = sweeps.along(results, name, model, judged=False)
         worst, low, high = np.transpose(found.worst_db)
-        drawn.plot(found.values, worst, marker=".", **LINES[model])
-        if model == FULL_WAVE.name and has_error_bars(results):
+        drawn.plot(found.values, worst, marker=".", **line_style(model))
+        if model == judging_model(results):
             drawn.vlines(
-                found.values, np.maximum(low, worst - 10), high, LINES[model]["color"], linewidth=1
+                found.values,
+                np.maximum(low, worst - 10),
+                high,
+                line_style(model)["color"],
+                linewidth=1,
             )
         settled = nominal(results, keep=name).converged.sel(model=model).all("offset").values
         if not settled.all():
             drawn.plot(
                 np.array(found.values)[~settled], worst[~settled], "kx", label="not converged"
             )
-    if (limit := requirements(results).get(level)) is not None:
+    if (limit := Requirements.of(results).limits.get(level)) is not None:
         drawn.axhline(limit, color="k", linestyle=":", label="requirement")
     drawn.set(xlabel=words.label(*words.quantity(name)))
-    drawn.set(ylabel=words.label(*words.requirement(level, results.attrs["mode"])))
+    drawn.set(ylabel=words.label(*words.requirement(level, results)))
     drawn.grid(alpha=0.3)
     drawn.legend(**LEGEND)
     return drawn
@@ -87,7 +95,7 @@ def plot_band(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Each offset's gain at its aim over frequency. It needs a study with a band."""
     needed(results, "scan_gain_dbi", "band: give the study requirements.band_ghz")
     point, drawn = chosen(results), axes(ax)
-    drawn.axvspan(*json.loads(point.attrs["study"])["requirements"]["band_ghz"], color="0.9")
+    drawn.axvspan(*Requirements.of(point).band_ghz or (), color="0.9")
     for offset, colour in offset_colours(point).items():
         gain = point.scan_gain_dbi.sel(offset=offset).dropna("scan_frequency")
         drawn.plot(gain.scan_frequency, gain, marker=".", color=colour, label=offset)
@@ -102,11 +110,9 @@ def plot_tolerances(
 ) -> Axes:
     """The random stacks' worst SNR, or else gain: as a histogram, or `against` one quantity."""
     levels, drawn = needed(results, "trial_worst_db", "random stacks: give [tolerances]"), axes(ax)
-    label = words.label(
-        *words.requirement(SNR if "snr" in results else GAIN, results.attrs["mode"])
-    )
+    label = words.label(*words.requirement(SNR if "snr" in results else GAIN, results))
     if against is None:
-        drawn.hist(levels, color=SHEETS.line["color"])
+        drawn.hist(levels, color=line_style(str(quick_model(results)))["color"])
         drawn.set(xlabel=label, ylabel="stacks")
     elif against in (known := results.quantity.values.tolist()):
         drawn.plot(results.trial_assembly.loc[:, against], levels, ".", color="0.3")
@@ -125,8 +131,7 @@ def plot_convergence(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     for offset, colour in offset_colours(point).items():
         history = point.history_error_db.sel(offset=offset).dropna("history_travel_mm")
         drawn.plot(history.history_travel_mm, history, color=colour, label=offset)
-    tolerance = json.loads(point.attrs["study"])["solver"]["tolerance_db"]
-    drawn.axhline(tolerance, color="k", linestyle="--")
+    drawn.axhline(point.attrs["tolerance_db"], color="k", linestyle="--")
     drawn.set(xlabel="time, as light's travel (mm)", ylabel="change of the far field (dB)")
     drawn.set_title("A run stops at the dashed line")
     drawn.legend(ncols=6, title="offset", title_fontsize=8, **LEGEND)

@@ -17,13 +17,13 @@ from mis_em.report import words
 from mis_em.report.plots.canvas import (
     LEGEND,
     RANGE_DB,
-    as_the_sky,
     axes,
     chosen,
     gain_label,
     in_one_model,
     offset_colours,
     title,
+    with_uv_axes,
 )
 from mis_em.report.plots.cuts import (
     AXIAL_RATIO,
@@ -33,7 +33,7 @@ from mis_em.report.plots.cuts import (
     traces,
     users_in_the_cut,
 )
-from mis_em.results.store import to_pattern
+from mis_em.results.store import is_strip, to_pattern
 
 _IN_PLANE = 0.02  # of a direction cosine
 _USER: dict[str, Any] = {
@@ -140,7 +140,7 @@ def plot_sky(
     results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0, model: str | None = None
 ) -> Axes:
     """One offset's gain over the direction cosines u and v. It needs a 3D run."""
-    if results.attrs["mode"] == "strip":
+    if is_strip(results):
         raise InputError("a strip radiates in the xz plane alone: use plot_pattern")
     one, drawn, top = (
         in_one_model(results, model, offset),
@@ -172,7 +172,7 @@ def in_one_plane(point: xr.Dataset) -> bool:
 
 def _as_a_cut(ax: Any, point: xr.Dataset, top: float, phi_deg: float) -> None:
     ax.set(xlim=(-90, 90), ylim=(top - RANGE_DB, top), xticks=range(-90, 91, 30))
-    plane = f" at φ = {phi_deg}°" * (point.attrs["mode"] != "strip")
+    plane = f" at φ = {phi_deg}°" * (not is_strip(point))
     ax.set(xlabel=f"θ (°){plane}", ylabel=gain_label(point))
     ax.grid(alpha=0.3)
 
@@ -189,7 +189,7 @@ def _over_the_sky(one: xr.Dataset) -> tuple[Real, Real, Real]:
 
 
 def _contours(ax: Any, point: xr.Dataset) -> None:
-    as_the_sky(ax)
+    with_uv_axes(ax)
     for offset, colour in offset_colours(point).items():
         one = point.sel(offset=offset)
         ax.contour(*_over_the_sky(one), [one.gain_dbi.item() - 3], colors=[colour], linestyles="-")

@@ -15,12 +15,16 @@ from mis_em.models.registry import MODELS
 from mis_em.report import words
 from mis_em.report.tables.table import pose_name
 from mis_em.results.poses import surface_names
-from mis_em.results.store import nominal
+from mis_em.results.store import is_strip, nominal
 
 RANGE_DB = 30
 MOST_OFFSETS = 12
-LINES = {name: {**model.line, "label": words.model(name)} for name, model in MODELS.items()}
 LEGEND: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "borderpad": 0.3, "columnspacing": 1}
+
+
+def line_style(model: str) -> dict[str, Any]:
+    """Return the keywords with which matplotlib draws and labels a model's curve."""
+    return {**MODELS[model].line, "label": words.model(model)}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -31,7 +35,7 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def as_the_sky(ax: Axes) -> None:
+def with_uv_axes(ax: Axes) -> None:
     """Axes of u and v, with rings of theta."""
     for theta in (30, 60, 90):
         ax.add_patch(Circle((0, 0), radius := np.sin(np.radians(theta)), fill=False, color="0.8"))
@@ -92,5 +96,5 @@ def title(one: xr.Dataset) -> str:
 
 def gain_label(point: xr.Dataset) -> str:
     name = point.attrs["co_polarisation"]
-    unit = "dB, 2D" if point.attrs["mode"] == "strip" else "dBi"
+    unit = "dB, 2D" if is_strip(point) else "dBi"
     return f"{name.upper() + ' ' if name.endswith('hcp') else ''}realised gain ({unit})"

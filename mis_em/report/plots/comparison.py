@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from geometry.arrays import Real
 from mis_em.exchange.overlay import Overlay, is_one_cut
 from mis_em.fields.units import decibels
-from mis_em.report.plots.canvas import LINES, RANGE_DB, gain_label, title
+from mis_em.models.registry import MODELS
+from mis_em.report.plots.canvas import RANGE_DB, gain_label, line_style, title
 
 
 def overlaid(point: xr.Dataset, both: Overlay, name: str) -> Figure:
@@ -29,7 +30,11 @@ def overlaid(point: xr.Dataset, both: Overlay, name: str) -> Figure:
     if "cut" in heights:
         ax = rows[0, 0].subplots()
         for label, level in levels.items():
-            style = LINES.get(label, {"color": "k", "marker": ".", "markersize": 3})
+            style = (
+                line_style(label)
+                if label in MODELS
+                else {"color": "k", "marker": ".", "markersize": 3}
+            )
             ax.plot(theta[order], level[order], **{"label": label} | style)
         ax.set(xlabel=f"θ (°) at φ = {phi:g}°", ylabel=scale, ylim=(top - RANGE_DB - 10, top + 2))
         ax.grid(alpha=0.3)

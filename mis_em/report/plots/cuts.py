@@ -13,7 +13,7 @@ from mis_em.fields.pattern import to_direction
 from mis_em.fields.polarisation import axial_ratio_db
 from mis_em.fields.units import decibels
 from mis_em.report import words
-from mis_em.report.plots.canvas import LINES
+from mis_em.report.plots.canvas import line_style
 from mis_em.results.store import to_pattern
 
 THETA_DEG = np.linspace(-90, 90, 721)
@@ -41,7 +41,7 @@ def cut_db(one: xr.Dataset, theta_deg: Real, phi_deg: float, *, cross: bool = Fa
 def traces(here: xr.Dataset, theta_deg: Real = THETA_DEG) -> list[Trace]:
     """Each model's co-polar cut at one offset, and what else the last one radiates."""
     phi, last = cut_phi_deg(here), here.isel(model=-1)
-    found = [(cut_db(here.sel(model=m), theta_deg, phi), LINES[m]) for m in here.model.values]
+    found = [(cut_db(here.sel(model=m), theta_deg, phi), line_style(m)) for m in here.model.values]
     name, co_polar = words.model(last.model.item()), here.attrs["co_polarisation"].upper()
     style = {"color": "#9467bd", "linestyle": "-.", "linewidth": 1.0}
     found.append(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +18,7 @@ from mis_em.exchange.boards.drawing import COPPER, ROLES
 from mis_em.fields.pattern import to_direction
 from mis_em.report.plots.canvas import LEGEND, axes, chosen, surface_name, title
 from mis_em.results.poses import shifts_of
-from mis_em.results.store import to_assembly
+from mis_em.results.store import is_strip, to_assembly
 
 LAMINATE = "#f3efe2"
 _MOST_PIXELS = 2048  # a side, which is more than any figure has
@@ -28,7 +27,7 @@ _MOST_PIXELS = 2048  # a side, which is more than any figure has
 def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) -> Axes:
     """The simulated stack from the side, with its source and its beam. z is stretched."""
     here, drawn = chosen(results, offset), axes(ax)
-    assembly, study = to_assembly(here), json.loads(here.attrs["study"])
+    assembly = to_assembly(here)
     draw_boards(drawn, here, filled=True)
     boards, height = (
         list(_boards(here)),
@@ -43,15 +42,13 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
     )
     for i, ((_, half), z) in enumerate(zip(boards, assembly.entries_mm, strict=True)):
         board, rows = assembly.stack_ups[i], here.sizes[f"ms{i + 1}_y"] * _pixel_mm(here, i)
-        size = f"{2 * half:.4g}" + f" × {rows:.4g}" * (
-            here.attrs["mode"] != "strip" and not _is_round(here)
-        )
+        size = f"{2 * half:.4g}" + f" × {rows:.4g}" * (not is_strip(here) and not _is_round(here))
         gap = f"\ngap {assembly.gaps[i - 1].thickness_mm:g} mm" if i else ""
         layers = f"{len(board.groups) - 1} layers in {board.thickness_mm:.3g} mm"
         label = f"MS {i + 1}, {size} mm\n{layers}{gap}"
         drawn.text(reach, z + board.thickness_mm / 2, label, size=8, va="center")
-    source = study["source"]
-    lit = "plane wave" if source["kind"] != "feed" else f"feed, {source['distance_mm']:g} mm away"
+    distance_mm = here.attrs.get("feed_distance_mm")
+    lit = f"feed, {distance_mm:g} mm away" if distance_mm else "plane wave"
     _arrow(drawn, (0, -0.08 * height), 0, lit, arriving=True)
     beam = here.isel(model=-1)
     sine, _ = to_direction(beam.beam_theta_deg.item(), beam.beam_phi_deg.item())
@@ -59,8 +56,8 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
     drawn.set(xlim=(-1.1 * reach, 2.15 * reach), ylim=(-0.75 * height, 1.5 * height))
     drawn.set_yticks([z for z in drawn.get_yticks() if 0 <= z <= height])
     drawn.set_xticks([x for x in drawn.get_xticks() if abs(x) <= reach])
-    endless = ", endless along y" * (here.attrs["mode"] == "strip")
-    drawn.set(xlabel=f"x (mm){endless}", ylabel="z (mm)", title=title(here))
+    periodic = ", periodic along y" * (is_strip(here))
+    drawn.set(xlabel=f"x (mm){periodic}", ylabel="z (mm)", title=title(here))
     shown = {e.get_label(): e for e in drawn.get_legend_handles_labels()[0] if e.get_visible()}
     drawn.legend(
         handles=list(shown.values()),
@@ -116,7 +113,7 @@ def plot_copper(
     side = {1: ", top", count: ", bottom"}.get(layer, "")
     drawn.set(title=f"MS {surface}, L{layer}{side}", xlabel="x (mm)")
     drawn.set_ylabel("y (mm)")
-    drawn.yaxis.set_visible(point.attrs["mode"] != "strip")
+    drawn.yaxis.set_visible(not is_strip(point))
     return drawn
 
 
@@ -149,7 +146,7 @@ def _pixel_mm(point: xr.Dataset, surface: int) -> float:
 
 
 def _is_round(point: xr.Dataset) -> bool:
-    return bool(json.loads(point.attrs["study"])["surfaces"].get("shape") == "circle")
+    return bool(point.attrs["shape"] == "circle")
 
 
 def _arrow(ax: Any, at: tuple[float, float], angle: float, label: str, *, arriving: bool) -> None:

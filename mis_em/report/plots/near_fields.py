@@ -7,10 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mis_em.fields.units import decibels
-from mis_em.models.registry import FULL_WAVE
-from mis_em.report.plots.canvas import RANGE_DB, axes, chosen, needed, title
+from mis_em.report.plots.canvas import (
+    RANGE_DB,
+    axes,
+    chosen,
+    in_one_model,
+    line_style,
+    needed,
+    title,
+)
 from mis_em.report.plots.hardware import draw_boards
 from mis_em.results.poses import surface_names
+from mis_em.results.store import is_strip
 
 _ARROWS = 20, 8  # along x and z
 _CUT_DB = -12, 15
@@ -22,7 +30,7 @@ def plot_field_cut(results: xr.Dataset, ax: Axes | None = None, *, offset: int =
     It is the mean over a strip's row, or in 3D over half a wavelength about y = 0.
     """
     needed(results, "cut_level", "cut of the field: run them in Meep")
-    one, drawn = chosen(results, offset, FULL_WAVE.name), axes(ax)
+    one, drawn = in_one_model(results, None, offset), axes(ax)
     level = decibels(one.cut_level.values.astype(float)).T
     low, high = _CUT_DB
     image = drawn.pcolormesh(one.cut_x, one.cut_z, level, cmap="YlOrRd", vmin=low, vmax=high)
@@ -63,8 +71,12 @@ def plot_near_field(results: xr.Dataset, ax: Axes | None = None, *, offset: int 
     )
     level = decibels(np.abs(here.near_field.values).astype(float) ** 2)
     label = f"field beyond MS {len(surface_names(here))} (dB)"
-    if here.attrs["mode"] == "strip":
-        drawn.plot(here.near_x, level[:, here.sizes["near_y"] // 2], **FULL_WAVE.line)
+    if is_strip(here):
+        drawn.plot(
+            here.near_x,
+            level[:, here.sizes["near_y"] // 2],
+            **line_style(here.attrs["reference_model"]),
+        )
         drawn.set(ylim=(top - RANGE_DB, top + 1), ylabel=label)
     else:
         image = drawn.pcolormesh(here.near_x, here.near_y, level.T, vmin=top - RANGE_DB, vmax=top)

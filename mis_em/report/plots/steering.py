@@ -10,21 +10,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from geometry.arrays import Real
-from mis_em.analysis.uncertainty import has_error_bars, intervals
+from mis_em.analysis.uncertainty import intervals
 from mis_em.fields.pattern import to_direction
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.plots.beams import in_one_plane
 from mis_em.report.plots.canvas import (
     LEGEND,
-    LINES,
     MOST_OFFSETS,
-    as_the_sky,
     axes,
     chosen,
     gain_label,
     in_one_model,
+    line_style,
+    with_uv_axes,
 )
+from mis_em.results.models import judging_model
 from mis_em.results.poses import pose_variables
 from mis_em.results.store import to_pattern
 
@@ -38,7 +38,7 @@ def plot_beam_angle(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     for model in point.model.values:
         one = point.sel(model=model)
         side = np.sign(np.cos(np.radians(one.beam_phi_deg))) if in_one_plane(point) else 1
-        drawn.plot(along, (side * one.beam_theta_deg)[order], marker=".", **LINES[model])
+        drawn.plot(along, (side * one.beam_theta_deg)[order], marker=".", **line_style(model))
     drawn.set(ylabel="θ of the beam (°)", title="Beam angle")
     drawn.legend(**LEGEND)
     return drawn
@@ -49,10 +49,12 @@ def plot_gain(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     point, drawn = chosen(results), axes(ax)
     along, order = _abscissa(drawn, point)
     for model in point.model.values:
-        drawn.plot(along, point.gain_dbi.sel(model=model)[order], marker=".", **LINES[model])
-    if has_error_bars(point) and FULL_WAVE.name in point.model:
+        drawn.plot(along, point.gain_dbi.sel(model=model)[order], marker=".", **line_style(model))
+    if judge := judging_model(point):
         _, low, high = intervals(point, pointing=False)["gain_dbi"][:, order]
-        drawn.vlines(along, np.maximum(low, high - 20), high, FULL_WAVE.line["color"], linewidth=1)
+        drawn.vlines(
+            along, np.maximum(low, high - 20), high, line_style(judge)["color"], linewidth=1
+        )
     drawn.set(ylabel=gain_label(point), title="Gain at the beam")
     drawn.legend(**LEGEND)
     return drawn
@@ -61,7 +63,7 @@ def plot_gain(results: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_track(results: xr.Dataset, ax: Axes | None = None, *, model: str | None = None) -> Axes:
     """The beam's path over u and v, with its aims and its stray lobes, each by its offset."""
     real, drawn = in_one_model(results, model), axes(ax)
-    as_the_sky(drawn)
+    with_uv_axes(drawn)
     offsets = real.offset.values
     strays = np.reshape([each for i in offsets for each in _strays(real.sel(offset=i))], (-1, 4)).T
     label = f"lobes above {_STRAY_DB:g} dB"

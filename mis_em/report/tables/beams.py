@@ -8,7 +8,6 @@ import xarray as xr
 
 from mis_em.analysis.uncertainty import axial_ratio_bounds
 from mis_em.fields.polarisation import LINEAR_DB
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.tables.table import (
     MOST_ROWS,
@@ -19,10 +18,12 @@ from mis_em.report.tables.table import (
     text,
 )
 from mis_em.results.circular import CIRCULAR
+from mis_em.results.models import judging_model
+from mis_em.results.store import is_strip
 
 
 def beams_table(point: xr.Dataset) -> Table:
-    model, strip = point.attrs["reference_model"], point.attrs["mode"] == "strip"
+    model, strip = point.attrs["reference_model"], is_strip(point)
     columns = {
         "gain\ndB" if strip else "gain\ndBi": ("gain_dbi", ".1f"),
         **({"at the\naim": ("aimed_gain_dbi", ".1f")} if "aimed_gain_dbi" in point else {}),
@@ -53,10 +54,10 @@ def beams_table(point: xr.Dataset) -> Table:
 
 
 def circular_table(point: xr.Dataset) -> Table:
-    model, unit = point.attrs["reference_model"], "dB" if point.attrs["mode"] == "strip" else "dBi"
+    model, unit = point.attrs["reference_model"], "dB" if is_strip(point) else "dBi"
     names = f"LHCP {unit}", f"RHCP {unit}", "axial ratio dB"
     headers = [f"{where}:\n{name}" for where in ("beam", "aim") for name in names]
-    bounds = axial_ratio_bounds(point) if model == FULL_WAVE.name else None
+    bounds = axial_ratio_bounds(point) if judging_model(point) else None
     table = Table.of(
         f"Circular polarisation in {words.model(model)}",
         *(*pose_headers(point), *headers, *["error\nbar"] * (bounds is not None)),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import xarray as xr
 
 from mis_em.analysis.verdict import Verdict
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report.edits import edit_tables
 from mis_em.report.tables.beams import aperture_table, beams_table, circular_table, feed_table
 from mis_em.report.tables.hardware import mapping_table
@@ -14,6 +13,7 @@ from mis_em.report.tables.table import Table
 from mis_em.report.tables.use import use_tables
 from mis_em.report.tables.users import users_table, worst_table
 from mis_em.report.tables.verdicts import tolerance_tables, verdict_table
+from mis_em.results.models import judging_model
 from mis_em.results.store import nominal
 
 
@@ -32,7 +32,7 @@ def tables(results: xr.Dataset, judged: Verdict | None = None) -> dict[str, Tabl
         found["mismatch"] = mismatch_table(point)
     if "beam_budget_db" in point:
         found["budget"] = budget_table(point)
-    if FULL_WAVE.name in point.model:
+    if judging_model(point):
         found["errors"] = errors_table(point)
     if "check" in point.dims:
         found["checks"] = checks_table(point)

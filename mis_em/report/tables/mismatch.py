@@ -6,7 +6,6 @@ import xarray as xr
 
 from mis_em.analysis.loss import planned_budget
 from mis_em.analysis.uncertainty import level_error_db, unresolved
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.tables.table import (
     MOST_ROWS,
@@ -19,6 +18,7 @@ from mis_em.report.tables.table import (
     pose_headers,
     text,
 )
+from mis_em.results.models import judging_model, quick_model
 
 
 def mismatch_table(point: xr.Dataset) -> Table:
@@ -29,7 +29,7 @@ def mismatch_table(point: xr.Dataset) -> Table:
         None,
         None,
     )
-    if reference == FULL_WAVE.name:
+    if judging_model(point):
         error, hidden = level_error_db(point), unresolved(point)
         headers.append("error\nbar")
         caption += f" {UNRESOLVED} is unresolved: smaller than the error bar."
@@ -53,13 +53,12 @@ def mismatch_table(point: xr.Dataset) -> Table:
 
 def budget_table(point: xr.Dataset) -> Table:
     headers = [words.term(term).replace(" ", "\n") for term in point.term.values]
-    has_sheets = "thickness" in point.term
-    last = "Meep" if "remainder" in point.term else "sheets" if has_sheets else "cells"
+    has_sheets, last = bool(quick_model(point)), words.model(point.attrs["reference_model"])
     table = Table.of(
         f"From the paper's model to {last}, in dB",
         *(*["user"] * ("budget_db" in point), *pose_headers(point), *headers, "total"),
         caption="Each effect is switched on after those to its left."
-        + " The remainder is what no model explains." * (last == "Meep" and has_sheets)
+        + " The remainder is what no model explains." * ("remainder" in point.term and has_sheets)
         + " The sheets model cannot run, so this works from cells." * (not has_sheets),
     )
     for terms in planned_budget(point)[:MOST_ROWS]:
@@ -74,13 +73,14 @@ def budget_table(point: xr.Dataset) -> Table:
 
 
 def errors_table(point: xr.Dataset) -> Table:
+    model = point.attrs["reference_model"]
     table = Table.of(
-        "Meep's error",
+        f"{words.model(model)}'s error",
         *(*pose_headers(point), "at the aim\ndB", "from ending the run,\ndB of the peak field"),
     )
-    meep, errors = point.sel(model=FULL_WAVE.name), level_error_db(point)
+    errors = level_error_db(point)
     for offset in point.offset.values[:MOST_ROWS]:
-        row = meep.sel(offset=offset)
+        row = point.sel(model=model, offset=offset)
         truncation = text(row.truncation_error_db, ".0f")
         table.add_row(*pose_cells(row), error_bar(errors.loc[offset].item()), truncation)
     return table

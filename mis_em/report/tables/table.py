@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from mis_em.results.poses import shifts_of, surface_names, turns_of
+from mis_em.results.store import is_strip
 
 MOST_ROWS = 120
 UNCONVERGED, UNRESOLVED = "!", "?"
@@ -59,7 +59,7 @@ def mark(part: xr.Dataset) -> str:
 
 def pose_label(offset: xr.Dataset) -> str:
     """In the unit of the `pose_header`, or with both units."""
-    along = 1 if offset.attrs["mode"] == "strip" else 2
+    along = 1 if is_strip(offset) else 2
     shifts = "; ".join(", ".join(text(x, "g") for x in xy[:along]) for xy in shifts_of(offset))
     turns = ", ".join(text(each, "g") for each in turns_of(offset))
     return {"mm": shifts, "°": turns, "": f"{shifts} mm, {turns}°"}[_kind(offset)[1]]
@@ -85,8 +85,7 @@ def pose_name(offset: xr.Dataset) -> str:
 
 def _kind(point: xr.Dataset) -> tuple[str, str]:
     """What the offsets differ in, and its unit."""
-    count, sweep = len(surface_names(point)), json.loads(point.attrs["study"])["sweep"]
-    is_shifted = any(map(any, sweep.get("shifts_mm") or ()))
+    count, is_shifted = len(surface_names(point)), bool(point.attrs["is_shifted"])
     if turns_of(point):
         return ("pose", "") if is_shifted else ("turn" + "s" * (count > 1), "°")
     return "feed's " * (count == 1 and is_shifted) + "shift" + "s" * (count > 2), "mm"

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import json
-
 import numpy as np
 import xarray as xr
 
 from mis_em.report import words
 from mis_em.report.tables.table import MOST_ROWS, Table, pose_cells, pose_headers, text
+from mis_em.results.models import quick_model
 from mis_em.results.poses import pose_variables, shifts_of, turns_of
+from mis_em.results.requirements import Requirements
+from mis_em.results.store import is_strip
 
 
 def use_tables(point: xr.Dataset) -> dict[str, Table]:
@@ -18,7 +19,7 @@ def use_tables(point: xr.Dataset) -> dict[str, Table]:
 
 
 def _steering(point: xr.Dataset) -> Table:
-    model, strip = point.attrs["reference_model"], point.attrs["mode"] == "strip"
+    model, strip = point.attrs["reference_model"], is_strip(point)
     columns = {
         "wanted\nθ°": ("theta_deg", ".1f"),
         **({} if strip else {"φ°": ("phi_deg", ".0f")}),
@@ -26,16 +27,17 @@ def _steering(point: xr.Dataset) -> Table:
         "mis-\npointing °": ("error_deg", ".1f"),
         "gain there\n" + ("dB" if strip else "dBi"): ("gain_dbi", ".1f"),
     }
+    quick = str(quick_model(point))
     what = "pose" if turns_of(point) else "shift"
     title = f"The {what} for each direction at {point.frequency.item():g} GHz"
     table = Table.of(title, *columns, "offset", "from")
     if not point.steering_is_simulated.all():
-        table.caption = f"To run a {what} that sheets found, list it in the study's sweep."
+        table.caption = f"To run a {what} that {quick} found, list it in the study's sweep."
     for wanted in range(min(point.sizes["wanted"], MOST_ROWS)):
         row = point.isel(wanted=wanted)
         figures = (text(row[f"steering_{name}"], form) for name, form in columns.values())
         table.add_row(
-            *figures, _offset_of(row), words.model(model) if row.steering_is_simulated else "sheets"
+            *figures, _offset_of(row), words.model(model if row.steering_is_simulated else quick)
         )
     return table
 
@@ -56,13 +58,13 @@ def _pose_columns(point: xr.Dataset) -> dict[str, str]:
         )
         if x.any() or y.any() or not turns:
             columns[f"{owner}\nx mm"] = f"{prefix}x_mm"
-            if point.attrs["mode"] != "strip":
+            if not is_strip(point):
                 columns[f"{owner}\n" * (len(shifts) > 1) + "y mm"] = f"{prefix}y_mm"
     return columns | {f"MS {i}\nturn °": str(turn.name) for i, turn in enumerate(turns, start=1)}
 
 
 def _band(point: xr.Dataset) -> Table:
-    low, high = json.loads(point.attrs["study"])["requirements"]["band_ghz"]
+    low, high = Requirements.of(point).band_ghz or (0, 0)
     drops, design_ghz = point.drop_db.values, point.attrs["design_frequency_ghz"]
     table = Table.of(
         "Bandwidth of the gain at the aim, and squint",

@@ -7,7 +7,6 @@ import xarray as xr
 
 from mis_em.analysis.uncertainty import snr_error_db
 from mis_em.fields.units import decibels
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.tables.table import (
     MOST_ROWS,
@@ -18,16 +17,17 @@ from mis_em.report.tables.table import (
     pose_headers,
     text,
 )
+from mis_em.results.models import judging_model
 
 
 def users_table(point: xr.Dataset) -> Table:
     models = list(point.model.values)
-    errors = snr_error_db(point) if FULL_WAVE.name in models else point.snr
+    judge = judging_model(point)
     crowded = point.sizes["offset"] * point.sizes["user"] > MOST_ROWS
     table = Table.of(
         "SNR in dB" + (" at each user's planned offset" if crowded else ", by offset and user"),
         *(*pose_headers(point), "user", "θ°", "paper", "element", *map(words.model, models)),
-        *(["error\nbar"] if FULL_WAVE.name in models else []),
+        *(["error\nbar"] if judge else []),
         f"{words.model(models[-1])} −\npaper",
         caption="* planned. paper: isotropic elements. element: one real element's pattern, "
         "which ideal adds.",
@@ -43,7 +43,7 @@ def users_table(point: xr.Dataset) -> Table:
                 *pose_cells(row),
                 f"{'*' if planned else ''}{user}",
                 *map(text, (row.user_theta_deg, paper, row.element_pattern_db, *levels)),
-                *([error_bar(errors.loc[offset, user].item())] if FULL_WAVE.name in models else []),
+                *([error_bar(snr_error_db(row).item())] if judge else []),
                 text(levels[-1] - paper, "+.1f"),
             )
     return table

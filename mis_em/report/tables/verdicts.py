@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import json
-
 import numpy as np
 import xarray as xr
 
 from geometry.arrays import Real
-from mis_em.analysis.goals import GAIN, SNR
 from mis_em.analysis.uncertainty import corner_levels, goal_levels
 from mis_em.analysis.verdict import Verdict, judged_band
 from mis_em.analysis.yields import costs, limiting
-from mis_em.models.registry import FULL_WAVE
 from mis_em.report import words
 from mis_em.report.tables.table import (
     UNCONVERGED,
@@ -24,12 +20,14 @@ from mis_em.report.tables.table import (
     span,
     text,
 )
+from mis_em.results.models import judging_model, quick_model
+from mis_em.results.requirements import GAIN, SNR, Requirements
 
 
 def verdict_table(verdict: Verdict, point: xr.Dataset) -> Table:
     remarks = dict.fromkeys(f"{words.sentence(j.remark)}. " for j in verdict.judgements if j.remark)
     table = Table.of(
-        "Requirements" + ", provisionally" * (FULL_WAVE.name not in point.model),
+        "Requirements" + ", provisionally" * (not judging_model(point)),
         *("requirement", "limit", "worst case", "error bar", "outcome"),
         caption=f"{''.join(remarks)}{_yield_text(verdict)}{verdict.error_basis}",
     )
@@ -46,7 +44,7 @@ def verdict_table(verdict: Verdict, point: xr.Dataset) -> Table:
 
 
 def _figure(requirement: str, point: xr.Dataset) -> str:
-    return words.label(*words.requirement(requirement, point.attrs["mode"]))
+    return words.label(*words.requirement(requirement, point))
 
 
 def _yield_text(verdict: Verdict) -> str:
@@ -83,7 +81,7 @@ def refinement_table(before: xr.Dataset, after: xr.Dataset) -> Table:
     levels = [goal_levels(band) for band in bands]
     offsets = [band.get("planned_offset", band.offset).values for band in bands]
     for goal, own in enumerate(np.transpose(offsets)):
-        runs = [b.sel(offset=i, model=FULL_WAVE.name) for b, i in zip(bands, own, strict=True)]
+        runs = [b.sel(offset=i, model=judging_model(b)) for b, i in zip(bands, own, strict=True)]
         shift = " → ".join(dict.fromkeys(map(str, own) if has_users else map(pose_label, runs)))
         add_row(str(goal), shift, [each[:, goal] for each in levels], [not mark(r) for r in runs])
     add_row("worst", "", [each.min(axis=1) for each in levels], [True, True])
@@ -98,16 +96,14 @@ def tolerance_tables(point: xr.Dataset) -> dict[str, Table]:
         return {}
     found = {"tolerances": _spread(point)}
     if "trial_figure" in point:
-        stated = json.loads(point.attrs["study"])["requirements"]
-        limits = {n: stated[n] for n in point.requirement.values.tolist() if stated[n] is not None}
-        name = limiting(point, limits)
+        name = limiting(point, Requirements.of(point).limits)
         found |= {"costs": _costs(point, name), "corners": _corners(point, name)}
     return found
 
 
 def spread_model(point: xr.Dataset) -> str:
-    is_anchored = "trial_figure" in point and FULL_WAVE.name in point.model
-    return "sheets, anchored to Meep" if is_anchored else "sheets"
+    judge = judging_model(point) if "trial_figure" in point else None
+    return f"{quick_model(point)}" + (f", anchored to {words.model(judge)}" if judge else "")
 
 
 def _spread(point: xr.Dataset) -> Table:
@@ -147,7 +143,10 @@ def _corners(point: xr.Dataset, name: str) -> Table:
     table = Table.of(
         f"The {_figure(name, point)} at the corners of the costliest",
         *(words.label(*words.quantity(each)) for each in varied),
-        *("sheets", *["Meep", "error bar"] * checked),
+        *(
+            str(quick_model(point)),
+            *[words.model(point.attrs["reference_model"]), "error bar"] * checked,
+        ),
     )
     for corner in range(one.sizes["corner"]):
         row, in_meep = one.isel(corner=corner), ["", ""] * checked

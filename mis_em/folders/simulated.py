@@ -7,36 +7,35 @@ from pathlib import Path
 import xarray as xr
 
 from mis_em.errors import InputError
+from mis_em.folders.run import has_results, open_results
 from mis_em.formats.patterns.feed import FileFeed
-from mis_em.models.registry import FULL_WAVE
 from mis_em.pipeline.build import Build
-from mis_em.pipeline.folder import (
-    has_results,
-    open_results,
-    without_lists,
-)
-from mis_em.pipeline.stale import differing_keys, has_other_feed, study_of
+from mis_em.pipeline.project import Project
 from mis_em.results import store
-from mis_em.study.resolve import Brief
+from mis_em.results.describe import has_other_feed
+from mis_em.results.models import judging_model
+from mis_em.study.comparison import differing_keys, study_of, without_lists
+from mis_em.study.schema import Study
+from mis_em.study.section import validate
 
 # They change neither the boards nor what is asked of them.
 _IDLE_KEYS = "design.stored", "solver.", "fabrication.min_", "fabrication.strip_height_mm"
 
 
-def find_results(brief: Brief, built: Build, out: Path) -> tuple[xr.Dataset | None, list[str]]:
+def find_results(project: Project, built: Build, out: Path) -> tuple[xr.Dataset | None, list[str]]:
     """Those beside the stored design or in `out`, and why any there are not for these boards."""
-    stored, found, doubts = brief.study.design.stored, [], []
+    stored, found, doubts = project.stored_path, [], []
     folders = dict.fromkeys(each.resolve() for each in ([stored.parent, out] if stored else [out]))
     for folder in filter(has_results, folders):
         try:
-            found.append(results_for(brief, built, folder))
+            found.append(results_for(project, built, folder))
         except InputError as error:
             doubts.append(str(error))
-    return max(found, key=lambda each: FULL_WAVE.name in each.model, default=None), doubts
+    return max(found, key=lambda each: bool(judging_model(each)), default=None), doubts
 
 
-def results_for(brief: Brief, built: Build, folder: Path) -> xr.Dataset:
-    """A folder's study may have been edited, and version 1 rounded the boards that it simulated."""
+def results_for(project: Project, built: Build, folder: Path) -> xr.Dataset:
+    """Return a folder's results, and refuse them unless they are for these boards and study."""
     try:
         results = store.as_they_ran(open_results(folder))
     except InputError as error:
@@ -51,7 +50,8 @@ def results_for(brief: Brief, built: Build, folder: Path) -> xr.Dataset:
     if simulated != ordered:
         what = ", ".join(others) or "other layers"
     else:
-        keys = differing_keys(without_lists(study_of(results)), without_lists(brief.study))
+        studies = study_of(results), validate(Study, project.record)
+        keys = differing_keys(*map(without_lists, studies))
         keys = [key for key in keys if not (key.startswith(_IDLE_KEYS) or key.endswith("_file"))]
         feed = built.scene.source
         if isinstance(feed, FileFeed) and has_other_feed(results, feed.file.contents):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
-import tomli_w
 import xarray as xr
 
 from mis_em.errors import InputError
@@ -14,62 +15,65 @@ from mis_em.fields.sources import Source
 from mis_em.findings import on_runs
 from mis_em.findings.finding import Finding
 from mis_em.formats.patterns.feed import FileFeed
+from mis_em.migrations.results import results_files
 from mis_em.pipeline.build import Build
-from mis_em.pipeline.stale import differing_keys, has_other_feed, study_of
+from mis_em.progress import Reporter
 from mis_em.results import design_file, store
+from mis_em.results.describe import has_other_feed
 from mis_em.results.findings import findings_of, with_findings
+from mis_em.study.comparison import differing_keys, study_of, without_lists
 from mis_em.study.load import AS_BUILT, load_study, save_study
-from mis_em.study.schema import Study, Sweep
+from mis_em.study.schema import Study
 from mis_em.study.section import read_toml, validate
 from mis_em.study.source import FeedSource
-from mis_em.text import read_text, replacing, write_text
+from mis_em.text import read_text, write_text
 
 REFINEMENT, STAGES = "refinement.json", ("before", "after")
 FEED = "as-built-feed"
 
 
-def save_design(study: Study, built: Build, path: Path) -> None:
-    write_text(path, design_file.to_text(built.design, study.model_dump(mode="json")))
+def write_run(results: xr.Dataset, built: Build, into: Path, report: Reporter) -> None:
+    """Write the results, the design, its study and the report in an empty folder."""
+    from mis_em.report.page import write_report
+
+    store.save_results(results, into)
+    save_as_built(json.loads(results.attrs["study"]), built, into)
+    write_report(results, into, report)
 
 
-def save_as_built(study: Study, built: Build, out: Path) -> None:
-    """The design, and a study that builds it again: with these, any command takes `out`."""
-    save_design(study, built, out / design_file.FILE_NAME)
-    _save_study(study, save_feed(built.scene.source, out / FEED), out)
+def save_as_built(record: Mapping[str, Any], built: Build, out: Path) -> None:
+    """Write the design, and a study that builds it again. With these, any command takes `out`."""
+    write_text(out / design_file.FILE_NAME, design_file.to_text(built.design, record))
+    save_feed(built.scene.source, out / FEED)
+    _save_study(validate(Study, record), out)
 
 
 def unpack(results: xr.Dataset, out: Path) -> None:
-    """The same from the results alone, and those too."""
+    """Write the results, and from them alone what `save_as_built` writes."""
     store.check_whole(results)
     if design_file.IN_RESULTS not in results.attrs:
         raise InputError("these results do not hold their design: open the folder of their run")
-    study, copy = study_of(results), None
+    study = study_of(results)
     if isinstance(study.source, FeedSource) and (file := study.source.pattern_file):
         kept = _feed_copy(file, Path(results.encoding.get("folder", out)) / FEED)
         try:
-            shutil.copyfile(kept if kept.exists() else file, copy := _feed_copy(file, out / FEED))
+            shutil.copyfile(kept if kept.exists() else file, _feed_copy(file, out / FEED))
         except OSError as error:
             raise InputError(f"cannot read the feed's {file}: {error.strerror}") from None
     write_text(out / design_file.FILE_NAME, results.attrs[design_file.IN_RESULTS])
-    _save_study(study, copy, out)
+    _save_study(study, out)
     store.save_results(results, out)
 
 
-def _save_study(study: Study, feed_copy: Path | None, out: Path) -> None:
-    save_study(_frozen(study, Path()), out / AS_BUILT)
-    if feed_copy:
-        keys = read_toml(out / AS_BUILT)
-        keys["source"]["pattern_file"] = feed_copy.name  # so that the folder may move
-        write_text(out / AS_BUILT, tomli_w.dumps(keys))
+def _save_study(study: Study, out: Path) -> None:
+    """The design and the feed's file are named with no folder, so that the run may be moved."""
+    save_study(_frozen(study, Path()), out / AS_BUILT, beside=("stored", "pattern_file"))
 
 
-def save_feed(source: Source, stem: Path) -> Path | None:
-    """A copy of its pattern file, if it has one: unlike a phase table, every run needs it."""
-    if not isinstance(source, FileFeed):
-        return None
-    with replacing(copy := _feed_copy(source.file.path, stem)) as scratch:
-        scratch.write_bytes(source.file.contents)
-    return copy
+def save_feed(source: Source, stem: Path) -> None:
+    """Copy the feed's pattern file, if it has one. Unlike a phase table, every run needs it."""
+    if isinstance(source, FileFeed):
+        _feed_copy(source.file.path, stem).write_bytes(source.file.contents)
 
 
 def with_saved_feed(study: Study, stem: Path) -> Study:
@@ -94,18 +98,6 @@ def _frozen(study: Study, folder: Path) -> Study:
     return with_saved_feed(study, folder / FEED).changed(design=design, sweep={"redesign": False})
 
 
-def without_lists(study: Study) -> Study:
-    """What a refinement runs. With a band, the sweep's frequencies stay, as they may be judged."""
-    kept = [
-        "shifts_mm",
-        "turns_deg",
-        "aims_deg",
-        "schedule",
-        *["frequencies_ghz"] * bool(study.requirements.band_ghz),
-    ]
-    return study.changed(sweep=Sweep(**{name: getattr(study.sweep, name) for name in kept}))
-
-
 def has_results(folder: Path) -> bool:
     return any((folder / name).exists() for name in (store.FILE_NAME, REFINEMENT))
 
@@ -120,12 +112,10 @@ def open_results(path: str | Path) -> xr.Dataset:
     if not path.is_dir():
         results = store.load_results(path)
         return _in_folder(results, path.parent) if path.name == store.FILE_NAME else results
-    # An earlier release left a refinement's results in its stages alone.
-    stages = [path / name for name in STAGES if (path / REFINEMENT).exists()]
-    files = [folder / store.FILE_NAME for folder in (path, *stages)]
+    files = results_files(path)
     for file in list(filter(Path.exists, files)) or files[:1]:
         if design_file.belongs_in(results := store.load_results(file), path):
-            if (design := path / design_file.FILE_NAME).exists():  # Earlier results lack theirs.
+            if (design := path / design_file.FILE_NAME).exists():
                 results.attrs.setdefault(design_file.IN_RESULTS, read_text(design))
             results.encoding["folder"] = path.absolute()
             return _in_folder(results, path)

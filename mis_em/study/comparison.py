@@ -1,8 +1,7 @@
-"""Whether the results in a run's folder are still for the files beside them."""
+"""The study that results were made from, and how it differs from another."""
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,32 +9,23 @@ from typing import Any
 
 import xarray as xr
 
-from mis_em.fields.sources import Source
-from mis_em.formats.patterns.feed import FileFeed
-from mis_em.study.schema import Study
+from mis_em.study.schema import Study, Sweep
 from mis_em.study.section import validate
-
-FEED_DIGEST = "feed_pattern_sha256"
-"""The attribute by which results know their feed's file, wherever it lies."""
-
-
-def feed_attrs(source: Source) -> dict[str, str]:
-    return {FEED_DIGEST: _digest(source.file.contents)} if isinstance(source, FileFeed) else {}
-
-
-def has_other_feed(results: xr.Dataset, contents: bytes) -> bool:
-    return bool(results.attrs.get(FEED_DIGEST, _digest(contents)) != _digest(contents))
-
-
-def _digest(contents: bytes) -> str:
-    return hashlib.sha256(contents).hexdigest()
 
 
 def study_of(results: xr.Dataset) -> Study:
     return validate(Study, json.loads(results.attrs["study"]))
 
 
+def without_lists(study: Study) -> Study:
+    """Return the study's own stack alone. With a band, its frequencies stay, as they are judged."""
+    kept = ["shifts_mm", "turns_deg", "aims_deg", "schedule"]
+    kept += ["frequencies_ghz"] * bool(study.requirements.band_ghz)
+    return study.changed(sweep=Sweep(**{name: getattr(study.sweep, name) for name in kept}))
+
+
 def differing_keys(*studies: Study) -> list[str]:
+    """Return the paths of the keys in which two studies differ, apart from their names."""
     first, second = (dict(_flat(each.model_dump(exclude={"name"}))) for each in studies)
     return sorted(key for key in first | second if first.get(key) != second.get(key))
 

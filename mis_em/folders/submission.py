@@ -9,18 +9,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from geometry.foil import Foil
 from mis_em.errors import InputError
-from mis_em.findings import on_runs
+from mis_em.migrations.submissions import migrate_submission, recognised_origins
 from mis_em.models.scene import Scene
-from mis_em.study.resolve import Brief
 from mis_em.text import write_text
 from solver_bridge.cache import JobFolder, Origin
 from solver_bridge.slurm.script import Script
-from solver_bridge.symmetry import half_turn_sign
-from solver_bridge.worker import files
 
 MANIFEST, DESIGN, FEED = "submission.json", "submitted-design.json", "submitted-feed"
 _FORMAT_VERSION = 4
@@ -33,7 +27,7 @@ class Submission:
     """Empty if it could not be probed."""
     tasks: list[dict[str, Any]]
     origins: dict[str, list[tuple[str, int]]] | None = None
-    """By `scene_key` or `corner_key`, each job's folder and half-turn sign. Not in version 1."""
+    """By `scene_key` or `corner_key`, each job's folder and half-turn sign. None if unrecorded."""
     format_version: int = _FORMAT_VERSION
     design: str | None = None
     arrays: dict[str, list[str]] = field(default_factory=dict)
@@ -46,9 +40,7 @@ class Submission:
         try:
             stored = json.loads((out / MANIFEST).read_text())
             if stored["format_version"] <= _FORMAT_VERSION:
-                return cls(
-                    **stored | {"meep_version": stored["meep_version"].replace("unknown", "")}
-                )
+                return cls(**migrate_submission(stored))
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{out} holds no readable {MANIFEST} from `mis-em submit`") from None
         raise InputError(f"{out} was submitted by a newer mis-em. Upgrade this one.")
@@ -79,37 +71,12 @@ class Submission:
         ]
         return replace(self, tasks=tasks).with_scripts([], [cluster])
 
-    def as_simulated(self, brief: Brief) -> Brief:
-        """Version 2 had ideal copper and no borders.
-
-        Version 1 also moved the gap and the thickness to the nearest plane of a uniform grid.
-        """
-        if self.format_version > 2:
-            return brief
-        ideal = replace(brief.setting.assembly, foil=Foil.ideal(), border_mm=0.0)
-        brief = replace(brief, setting=replace(brief.setting, assembly=ideal))
-        if self.format_version > 1:
-            return brief
-        asked, grid = brief.setting.assembly.values, brief.setting.numerics.grid_mm
-        moved = {n: round(round(asked[n] / grid) * grid, 9) for n in ("gap_mm", "thickness_mm")}
-        findings = [
-            on_runs.rounded_when_submitted(name, asked_mm=asked[name], simulated_mm=value)
-            for name, value in moved.items()
-            if value != asked[name]
-        ]
-        axes = {
-            name: sorted({moved[name], *getattr(brief.study.sweep, name)})
-            if name in moved
-            else values
-            for name, values in brief.axes.items()
-        }
-        return replace(brief.varied(moved), axes=axes, findings=(*brief.findings, *findings))
-
-    def find_origins(self, out: Path, scene: Scene) -> list[Origin] | None:
-        """None if these jobs were not made for this scene."""
-        if self.origins is None:
-            return _version_1_origins([out / "jobs" / task["folder"] for task in self.tasks], scene)
-        return self.listed_origins(out, scene_key(scene)) or None
+    def find_origins(self, out: Path, scene: Scene) -> list[Origin]:
+        """Return where each of the scene's results lies, or nothing if no job is for it."""
+        if self.origins is not None:
+            return self.listed_origins(out, scene_key(scene))
+        folders = [out / "jobs" / task["folder"] for task in self.tasks]
+        return recognised_origins(folders, scene.stacks(), scene.frequency_groups)
 
     def listed_origins(self, out: Path, key: str) -> list[Origin]:
         listed = (self.origins or {}).get(key, [])
@@ -127,36 +94,3 @@ def corner_key(scene: Scene) -> str:
     """Of a stack within the tolerances."""
     text = json.dumps([scene_key(scene), scene.assembly.quantities], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _version_1_origins(folders: Sequence[Path], scene: Scene) -> list[Origin] | None:
-    """Tell each job by what its file says of the shift, the gap, the substrate and the copper."""
-    known = {}
-    for folder in folders:
-        job = json.loads((folder / files.SPEC).read_text())
-        first, second = (np.multiply(slab["box"], job["grid_mm"]) for slab in job["slabs"])
-        shift = (second[:2] + second[3:5] - first[3:5]) / 2
-        substrate = [job["slabs"][0][name] for name in ("permittivity", "loss_tangent")]
-        sides = [
-            np.diff(np.reshape(s["rectangles"], (-1, 2, 2)), axis=1) for s in job["sheets"][1:]
-        ]
-        areas = [each.prod(axis=2).sum() * job["grid_mm"] ** 2 for each in sides]
-        rest = [second[2] - first[5], first[5], *substrate, *areas, *job["frequencies_ghz"]]
-        current = np.load(folder / files.CURRENT, allow_pickle=False)
-        known[_rounded(*shift, *rest)] = Origin(folder)
-        if sign := half_turn_sign(current, current):
-            known.setdefault(_rounded(*-shift, *rest), Origin(folder, sign))
-
-    board, laminate = scene.assembly.stack_ups[0], scene.assembly.substrate
-    areas = [layer.shape.area for each in scene.boards() for layer in each.copper]
-    rest = [scene.assembly.values["gap_mm"], board.thickness_mm, laminate.permittivity]
-    wanted = [
-        _rounded(*poses[1][:2], *rest, laminate.loss_tangent, *areas, *group)
-        for poses in scene.real_poses
-        for group in scene.frequency_groups
-    ]
-    return [known[each] for each in wanted] if known.keys() >= set(wanted) else None
-
-
-def _rounded(*values: float) -> tuple[float, ...]:
-    return tuple(round(float(value), 6) for value in values)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mis_em.errors import SolverError
-from mis_em.pipeline.submission import Submission
+from mis_em.folders.submission import Submission
 from solver_bridge.cache import is_finished, is_running, read_progress
 from solver_bridge.slurm import client, reasons
 from solver_bridge.slurm.cluster import Cluster

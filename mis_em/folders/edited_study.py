@@ -7,8 +7,8 @@ import shutil
 from pathlib import Path
 
 from mis_em.errors import InputError
+from mis_em.folders.run import unpack
 from mis_em.ownership import is_ours, staging
-from mis_em.pipeline.folder import unpack
 from mis_em.results import store
 from mis_em.study.load import AS_BUILT
 from mis_em.study.schema import Study

@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 from mis_em.analysis.refinement.state import State
 from mis_em.ownership import discard, replacing_file
 from mis_em.pipeline.build import Build
+from mis_em.pipeline.project import Project
 from mis_em.progress import warn
-from mis_em.study.schema import Study
 from mis_em.text import write_text
 
 _FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 2
@@ -22,8 +22,9 @@ _FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 2
 class Checkpoint:
     """Each study and first design has a file of its own, so none takes another's place."""
 
-    def __init__(self, folder: Path, study: Study, first: Build) -> None:
-        keys = study.model_dump_json(exclude={"name": True, "design": {"stored"}})
+    def __init__(self, folder: Path, project: Project, first: Build) -> None:
+        # Neither the study's name nor the place of its design decides the search.
+        keys = {**project.record, "name": "", "design": project.record["design"] | {"stored": ""}}
         digest = hashlib.sha256(f"{keys}{first.design.id}".encode()).hexdigest()[:12]
         self.path = folder / f"refining-{digest}.json"
 

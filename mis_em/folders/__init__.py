@@ -1,0 +1,1 @@
+"""The folders that commands leave: a run, a submission to a cluster, and an export."""

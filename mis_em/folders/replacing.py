@@ -1,0 +1,74 @@
+"""How a new run or export takes the place of an old one, which always moves to `earlier`."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from mis_em.errors import InputError
+from mis_em.exchange.boards.files import AS_EXPORTED, exported_files
+from mis_em.folders.edited_study import carry_edits, restore_study
+from mis_em.folders.run import FEED, REFINEMENT, STAGES, feed_copies
+from mis_em.ownership import locked, staging, take_over, written
+from mis_em.results import design_file, store
+from mis_em.study.load import AS_BUILT
+
+
+@contextlib.contextmanager
+def replacing_run(out: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose run takes the place of `out`'s if the block succeeds."""
+    with staging(out) as new:
+        yield new
+        with locked(out):
+            outgoing, is_carried = _outgoing_files(out, new), carry_edits(out, new)
+            if (earlier := take_over(new, out, "run", outgoing, keep=True)) and is_carried:
+                restore_study(earlier)
+
+
+@contextlib.contextmanager
+def replacing_boards(out: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose export takes the place of `out`'s if the block succeeds."""
+    with staging(out) as new:
+        yield new
+        with locked(out):
+            take_over(new, out, "boards", _export_files(out), keep=True)
+
+
+def _outgoing_files(out: Path, new: Path) -> list[Path]:
+    """Return the files of the run in `out`. Its refinement and its export go with its boards."""
+    same_boards = _same_boards(out, new)
+    others = written([out / "compare.png"], out / store.FILE_NAME)
+    if not same_boards:
+        others += written(_export_files(out), out / AS_EXPORTED / design_file.FILE_NAME)
+    runs = [out]
+    was_refined = (out / REFINEMENT).exists() and (out / STAGES[0]).exists()
+    if (new / REFINEMENT).exists() or (was_refined and not same_boards):
+        others.append(out / REFINEMENT)
+        runs += [out / stage for stage in STAGES]
+    return [*others, *(path for run in runs for path in _run_files(run))]
+
+
+def _run_files(folder: Path) -> list[Path]:
+    """Return a run's files. The verdict comes first, so that it never outlasts its design."""
+    from mis_em.report.page import report_files
+
+    names = store.FILE_NAME, AS_BUILT, *feed_copies(folder / FEED), design_file.FILE_NAME
+    # An export that was never simulated has a design, but no results.
+    witness = names[0] if (folder / names[0]).exists() else names[-1]
+    return [*report_files(folder), *written((folder / name for name in names), folder / witness)]
+
+
+def _export_files(out: Path) -> list[Path]:
+    return [*(out / path for path in exported_files(out)), *_run_files(out / AS_EXPORTED)]
+
+
+def _same_boards(old: Path, new: Path) -> bool:
+    """Say whether two runs have one design on one assembly. What cannot be read counts as other."""
+    designs, results = ([old / n, new / n] for n in (design_file.FILE_NAME, store.FILE_NAME))
+    try:
+        ids = {design_file.load_design(path).id for path in designs if designs[0].exists()}
+        boards = {store.to_assembly(store.load_results(p)) for p in results if results[0].exists()}
+    except InputError:
+        return False
+    return len(ids) < 2 and len(boards) < 2

@@ -1,0 +1,130 @@
+"""One metasurface of a stack: its board, where it stands, and the cells that are chosen for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from geometry.arrays import Complex, Real
+from geometry.cell_array import NO_CELL, States
+from geometry.copper import Copper, Shape, size_mm
+from geometry.stack import Pose
+from geometry.stack_up import Dielectric, StackUp
+from mis_em.cells.family import CellFamily
+from mis_em.cells.library import CellLibrary
+from mis_em.cells.rays import Rays
+from mis_em.cells.synthesis.recipe import BLANK, Recipe
+from mis_em.design.positions import Size
+
+
+@dataclass(frozen=True, eq=False)
+class BlankSurface:
+    """A surface before each of its cells has been given a state."""
+
+    size: Size
+    """The rows and columns of its elements. An element is the square that has one phase."""
+    cells_per_element: Size
+    """The rows and columns of unit cells in one element."""
+    aperture: Shape
+    """The area that the cells fill. A strip's is as high as it takes for all boards to repeat."""
+    family: CellFamily
+    """The cells to choose from. Until the `recipe` has been followed, this is its blank."""
+    recipe: Recipe | None
+    """How to synthesise the family, if it is drawn for this study."""
+    stack_up: StackUp
+    gap: Dielectric
+    """The layer between this board and the next. The last board's has no thickness."""
+    poses: tuple[Pose, ...]
+    """Where the board is meant to stand at each offset. The first surface can only turn."""
+    pinned_poses: tuple[Pose, ...]
+    """The poses that the board has positioning holes for, whichever are simulated."""
+    misalignment_mm: tuple[float, float]
+    """How far along x and y the board really stands from each of its `poses`."""
+    drawn_for_deg: float
+    """The angle at which the board stands when its copper suits the wave's polarisation."""
+    tolerances: Mapping[str, float]
+    """The limit on each error that its maker is asked to keep, by its key in [tolerances]."""
+
+    @property
+    def needs_drawing(self) -> bool:
+        """Whether the family is still the blank of its recipe."""
+        return self.recipe is not None and self.family.states == (BLANK,)
+
+    def with_cells(self, **cells: Any) -> Surface:
+        """Return this board with cells, which are given as the fields that `Surface` adds."""
+        blank = {each.name: getattr(self, each.name) for each in fields(BlankSurface)}
+        return Surface(**blank | cells)
+
+    def copper(self) -> list[Copper]:
+        """Return the copper of each layer, in the order that the wave meets them."""
+        return [Copper() for _ in self.stack_up.groups[1:]]
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(BlankSurface):
+    """A surface with its designed phases, and the state of every cell."""
+
+    library: CellLibrary
+    wanted: Complex
+    """The designed transmission of each element, as [row, column]."""
+    states: States
+    """The index of each cell's state in the family, as [row, column]."""
+    common_phase_deg: float
+    """The phase that was added to every designed phase before the states were chosen."""
+    lit_in_y: bool
+    """Whether the cells are mirrored in the line x = y, so that they accept y polarisation."""
+    rays: Rays | None
+    """The direction in which each cell is lit. With none, all are taken at normal incidence."""
+
+    @property
+    def cells(self) -> dict[str, Any]:
+        """The fields that `with_cells` needs to put the same cells on another board."""
+        names = "family", "library", "wanted", "states", "common_phase_deg", "lit_in_y", "rays"
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def drawn(self) -> CellFamily:
+        """The family as it lies on the board, which may be mirrored."""
+        return self.family.transposed if self.lit_in_y else self.family
+
+    def copper(self) -> list[Copper]:
+        period_mm = self.family.period_mm
+        # A strip has one row of states, which repeats to the aperture's height.
+        rows = round(size_mm(self.aperture)[1] / period_mm)
+        states = np.tile(self.states, (rows // len(self.states), 1))
+        layers = zip(*self.drawn.shapes, strict=True)
+        return [Copper.tiled(cells, states, period_mm) for cells in layers]
+
+    @property
+    def wanted_of_cells(self) -> Complex:
+        """The designed transmission of each cell, as [row, column]."""
+        rows, columns = np.floor_divide(self.states.shape, self.wanted.shape)
+        return self.wanted.repeat(rows, axis=0).repeat(columns, axis=1)
+
+    def jones(self, frequency_ghz: float) -> Complex:
+        """Return each cell's Jones matrix in the board's axes, as [row, column, output, input]."""
+        jones = self._unmirrored_jones(frequency_ghz)
+        return jones[..., ::-1, ::-1] if self.lit_in_y else jones
+
+    def phase_error_deg(self, frequency_ghz: float) -> Real:
+        """Return each cell's phase less its designed and common phase, or NaN for no cell."""
+        output = int(self.library.turns_polarisation(frequency_ghz))
+        real = self._unmirrored_jones(frequency_ghz)[..., output, 0]
+        common = np.exp(1j * np.radians(self.common_phase_deg))
+        error = np.angle(real / self.wanted_of_cells / common, deg=True)
+        return np.where(self.states == NO_CELL, np.nan, error)
+
+    def _unmirrored_jones(self, frequency_ghz: float) -> Complex:
+        if self.rays is None or not self.library.solves_angles:
+            jones = np.asarray(self.library.transmission(frequency_ghz)[self.states])
+        else:
+            rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
+            jones = np.array(
+                [row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)]
+            )
+        if (is_bare := self.states == NO_CELL).any():
+            jones[is_bare] = self.library.bare(frequency_ghz) * np.eye(2)
+        return jones
