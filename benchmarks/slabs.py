@@ -64,7 +64,7 @@ def errors(*placed):
     through, back = exact([layer for layer in layers if isinstance(layer, Dielectric)])
     near = folder.result()
     ratio = near.forward_field(0, np.zeros(1), np.zeros(1))[0, 0] / through
-    reflected = 1 - near.source_power(0) + near.power("returned", 0)
+    reflected = 1 - near.source_power(0) + near.powers["returned"][0]
     in_cover = stack.cover and any(layer.loss_tangent for layer in stack.cover)
     missed = np.nan if in_cover else reflected - abs(back) ** 2
     return 20 * np.log10(abs(ratio)), np.angle(ratio, deg=True), missed

@@ -21,6 +21,7 @@ from mis_em.folders.run import (
     unpack,
 )
 from mis_em.folders.simulated import find_results
+from mis_em.models.registry import MODELS
 from mis_em.models.scene import Scene
 from mis_em.models.users import scheduled, served_users
 from mis_em.pipeline.build import Build, build, build_findings
@@ -96,20 +97,19 @@ def _standing(results: xr.Dataset | None) -> tuple[str, list[str]]:
         failed = f"This design failed provisionally, in the sheets model: {_missed(provisional)}."
         return f"provisional fail, in the sheets model; {_UNCHECKED}", [failed, unchecked]
     reasons = texts(judged.withheld_for)
-    if not judging_model(results):
+    if not (model := judging_model(results)):
         return _UNCHECKED, [unchecked, *reasons]
+    judge = MODELS[model].in_a_sentence
     warnings = {
         PASS: [],
         FAIL: [
-            f"This design failed its requirements in Meep: {_missed(judged)}. "
+            f"This design failed its requirements in {judge}: {_missed(judged)}. "
             "Refine it before you order."
         ],
-        CLOSE: [
-            "Meep has not shown that this design meets its requirements: it is too close to call."
-        ],
+        CLOSE: [f"It is too close to call whether this design meets its requirements in {judge}."],
     }
-    unjudged = [f"This design was simulated in Meep, but its verdict is: {judged.outcome}."]
-    return f"{judged.outcome}, in Meep", [*warnings.get(judged.outcome, unjudged), *reasons]
+    unjudged = [f"This design was simulated in {judge}, but its verdict is: {judged.outcome}."]
+    return f"{judged.outcome}, in {judge}", [*warnings.get(judged.outcome, unjudged), *reasons]
 
 
 def _missed(judged: Verdict) -> str:
@@ -131,7 +131,7 @@ def _beams(scene: Scene, results: xr.Dataset | None) -> list[str]:
         if results is not None and (model := judging_model(results)):
             one = store.nominal(results).sel(model=model, offset=offset)
             beam = towards(one.beam_theta_deg.item(), one.beam_phi_deg.item())
-            beams[-1] += f". Meep's beam is at {beam} degrees."
+            beams[-1] += f". {MODELS[model].title or model}'s beam is at {beam} degrees."
     return beams
 
 

@@ -13,8 +13,6 @@ _STAIRCASE_MM = 0.5  # Up to version 2, a cell file with no pixel of its own was
 
 def migrate_design(stored: dict[str, Any]) -> dict[str, Any]:
     """Return the file's contents with every entry that today's has."""
-    if stored["format_version"] >= 5:
-        return stored
     study = stored["study"]
     surfaces = [
         {
@@ -27,6 +25,9 @@ def migrate_design(stored: dict[str, Any]) -> dict[str, Any]:
         | surface
         for number, surface in enumerate(stored["surfaces"], start=1)
     ]
+    stored = stored | {"surfaces": surfaces}
+    if stored["format_version"] >= 5:
+        return stored
     warnings = (on_runs.from_an_earlier_release(words=note) for note in stored.get("notes", ()))
     return stored | {
         # Only the method's keys were kept apart from the last study that it was saved with.
@@ -34,5 +35,4 @@ def migrate_design(stored: dict[str, Any]) -> dict[str, Any]:
         "pinned_poses": [],  # Its boards had only the usual holes.
         "findings": to_records(warnings),
         "refined": stored.get("refined", False),
-        "surfaces": surfaces,
     }

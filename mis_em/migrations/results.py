@@ -25,9 +25,11 @@ _UNKNOWN_SNR = 1e6  # An SNR with no bound is taken to lie within this factor, w
 
 def migrate_results(results: xr.Dataset) -> xr.Dataset:
     """Return the results with every variable and attribute that today's have to have."""
+    if "requirements" not in results.attrs:
+        gained = _materials(results) | _from_the_study(results)
+        results = results.assign_attrs(gained | results.attrs)
     if results.attrs["format_version"] >= 5:
         return results
-    results = results.assign_attrs(_materials(results) | _from_the_study(results) | results.attrs)
     findings = list(_findings(results))
     if "snr" in results:
         results = results.assign(_planned_levels(results))

@@ -68,7 +68,7 @@ def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
         scattering(stack, 12, [GHZ])[0, :, 0],
     )
     assert near.forward_field(0, AHEAD, AHEAD)[:, 0] == pytest.approx(s[2:], abs=0.003)
-    assert near.power("absorbed", 0) == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
+    assert near.powers["absorbed"][0] == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
 
 
 @pytest.mark.parametrize("cells", [ROTATOR, PRESERVER], ids=["rotator", "preserver"])

@@ -123,7 +123,7 @@ def test_a_mirror_plane_changes_no_field():
     assert halved.forward_field(0, *angles) == pytest.approx(
         whole.forward_field(0, *angles), abs=1e-4
     )
-    assert halved.power("absorbed", 0) == pytest.approx(whole.power("absorbed", 0), rel=1e-4)
+    assert halved.powers["absorbed"][0] == pytest.approx(whole.powers["absorbed"][0], rel=1e-4)
     assert job_of(
         Stack((PlacedBoard(board, gap=Dielectric(1.0)), PlacedBoard(board, Pose(0.1))))
     ).spec.mirrors == (0, 1)

@@ -133,17 +133,18 @@ def test_a_users_comments_stay_in_the_folders_study_through_every_run(tmp_path, 
     before = mis_em.run(study(SMALL), tmp_path, models=["ideal"])
     edit(path := tmp_path / "as-built.toml", "min_gain_dbi = -30.0", "min_gain_dbi = -20  # Ann's")
     mis_em.run(tmp_path, tmp_path, models=["ideal"])
-    assert not caplog.text
+    assert "as-built.toml" not in caplog.text
     edit(path, "theta_deg = 0.0", "theta_deg = 5  # as the mast leans")
     mine = path.read_bytes()
     for _ in range(2):
         mis_em.run(tmp_path, tmp_path, models=["ideal"])
         assert path.read_bytes() == mine
-    assert [each.name for each in (tmp_path / "earlier").iterdir()] == ["1"]
-    assert mis_em.load_study(tmp_path / "earlier/1").source.theta_deg == 0
+    earlier = [mis_em.load_study(tmp_path / f"earlier/{n}") for n in "123"]
+    assert [each.source.theta_deg for each in earlier] == [0, 0, 5]
+    assert [each.requirements.min_gain_dbi for each in earlier] == [-30, -20, -20]
     assert mis_em.open_results(tmp_path / "earlier/1").e_theta.equals(before.e_theta)
     mis_em.run(study(SMALL, **OTHER), tmp_path, models=["ideal"])
-    assert (tmp_path / "earlier/2/as-built.toml").read_bytes() == mine
+    assert (tmp_path / "earlier/4/as-built.toml").read_bytes() == mine
 
 
 def test_a_study_and_its_input_under_our_names_are_kept(tmp_path, monkeypatch, quick):
@@ -162,7 +163,8 @@ def test_an_export_keeps_a_quote_where_it_is_and_an_edited_sheet_in_earlier(tmp_
     quotes = plant(out, ["ms1/ms1-quote.pdf", "as-exported/quote.pdf"])
     sheet = plant(out, ["assembly.txt"])
     mis_em.export(study(SMALL), out)
-    assert contents(out / "earlier/1") == sheet
+    assert sheet.items() < contents(out / "earlier/1").items()
+    assert not quotes.keys() & contents(out / "earlier/1").keys()
     assert quotes.items() <= contents(out).items()
 
 
@@ -179,7 +181,8 @@ def test_a_folder_of_the_release_has_no_record_and_is_kept_whole(tmp_path, name,
     }[name]
     command()
     command()
-    assert [path.name for path in (out / "earlier").iterdir()] == ["1"]
+    # The second run or export replaces the first, while the same jobs are only sent again.
+    assert len(list((out / "earlier").iterdir())) == (1 if name == "batch" else 2)
     assert before.items() <= (contents(out) | contents(out / "earlier/1")).items()
     assert (out / "ms1/ms1-quote.pdf").exists()
     assert not any((out / stale).exists() for stale in (*theirs, "refinement.json", "before"))
@@ -244,7 +247,7 @@ def test_a_read_only_folder_gives_its_answer_and_names_no_report(least_db, statu
     assert "Permission denied" in added
 
 
-def test_a_used_folder_keeps_what_the_new_run_lacks_and_says_so(tiny_run, tmp_path, quick):
+def test_a_used_folder_keeps_the_run_that_is_replaced_and_says_so(tiny_run, tmp_path, quick):
     before, path = mis_em.open_results(tiny_run), write_study(tmp_path / "s.toml")
     (tiny_run / "notes.png").write_text("mine")
     printed = cli("run", path, "--out", tiny_run, "--models", "ideal").stdout
@@ -253,9 +256,8 @@ def test_a_used_folder_keeps_what_the_new_run_lacks_and_says_so(tiny_run, tmp_pa
     assert mis_em.load_study(tiny_run / "earlier/1").design.stored.parent.name == "1"
     assert (tiny_run / "notes.png").exists()
     assert not (tiny_run / "near-field.png").exists()
-    for _ in range(2):
-        mis_em.run(path, tiny_run, models=["ideal", "meep"])
-    assert [path.name for path in (tiny_run / "earlier").iterdir()] == ["1"]
+    mis_em.run(path, tiny_run, models=["ideal"])
+    assert mis_em.open_results(tiny_run / "earlier/2").model.values.tolist() == ["ideal"]
 
 
 def test_a_run_with_other_random_stacks_keeps_the_earlier_ones(tmp_path, no_pictures):
@@ -300,7 +302,9 @@ def test_results_beside_another_design_are_refused_and_still_open_alone(tmp_path
 def test_edits_to_a_folders_study_are_never_passed_over(tmp_path, quick, caplog):
     before = mis_em.run(study(SMALL), tmp_path, models=["meep"])
     checked = mis_em.converge(tmp_path, checks=["boundary"])
-    assert not caplog.text
+    assert caplog.messages == [
+        f"Moved the earlier run to {tmp_path}/earlier/1, so that nothing is lost."
+    ]
     edit(tmp_path / "as-built.toml", "theta_deg = 0.0", "theta_deg = 30.0")
     again = mis_em.converge(tmp_path, checks=["boundary"])
     for results in (again, mis_em.open_results(tmp_path)):

@@ -138,7 +138,7 @@ def test_a_plan_of_many_jobs_sizes_a_few_and_finds_the_largest():
 
 
 def test_the_points_of_a_sweep_share_one_picture_of_their_copper():
-    from mis_em.results.assemble import _copper
+    from mis_em.results.hardware import _copper
 
     first, again = (scene_of(study()).surfaces[0] for _ in range(2))
     picture, side = _copper(first), first.family.pixels.shape[-1]

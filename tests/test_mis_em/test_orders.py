@@ -187,9 +187,8 @@ def test_the_sheets_state_the_verdict_and_export_warns_of_any_but_a_pass(tiny_ru
     assert "another requirements.min_snr_db" in notes[-1]
 
 
-def test_exporting_again_keeps_an_edit_and_nothing_else(tiny_run):
+def test_exporting_again_keeps_the_earlier_export_with_its_edit(tiny_run):
     command = "export", tiny_run, "--out", (out := tiny_run / "boards")
-    cli(*command)
     assert "earlier" not in cli(*command).stdout
     (out / "ms2/ms2-L2.gbr").write_text("edited")
     cli(*command, "--separate")

@@ -13,7 +13,7 @@ import mis_em
 from geometry.materials import MATERIALS, find_material
 from geometry.stack_up import Dielectric
 from mis_em.models.full_wave import job_folders
-from mis_em.models.registry import MODELS
+from mis_em.models.sheets.model import caveat
 from mis_em.study.load import to_project
 
 RO4003C = {"laminate": "RO4003C", "thickness_mm": 0.813}
@@ -151,14 +151,14 @@ def test_an_impossible_stack_up_is_refused_by_name(keys, message):
 @pytest.mark.parametrize(
     ("keys", "doubtful"),
     [
-        ({"substrate": {"thickness_mm": 1.524}, "surfaces": {"gap_mm": 0.8}}, set()),
-        ({"substrate": {"ms2": RO4003C}}, {"sheets"}),
-        ({"surfaces": {"gap_mm": 0}}, {"sheets"}),
+        ({"substrate": {"thickness_mm": 1.524}, "surfaces": {"gap_mm": 0.8}}, False),
+        ({"substrate": {"ms2": RO4003C}}, True),
+        ({"surfaces": {"gap_mm": 0}}, True),
     ],
 )
 def test_a_model_says_when_the_copper_is_too_close_for_it(keys, doubtful):
     scene = to_project(study(**keys)).setting.with_cells_of(scene_of(study()).surfaces)
-    assert {name for name, model in MODELS.items() if model.caveat(scene)} == doubtful
+    assert bool(caveat(scene)) == doubtful
 
 
 def test_a_caveat_at_any_point_of_a_sweep_reaches_the_results():

@@ -125,7 +125,7 @@ class FileFeed(FarFieldFeed):
             how = f"by a turn about its axis from the file's {pol.name_of(own)}"
         elif not own and not file.asked:
             how = "since neither the file nor source.polarisation says otherwise"
-        cut = ["A strip takes its xz cut, with the same share of the power."] * self.strip
+        cut = ["A strip takes its xz cut, with the same share of the power."] * self.is_line
         read = pattern.note.replace(ONE_IS_USED, "")  # A feed keeps every cut's own sample.
         assumed = on_feeds.pattern_read(
             file.path.name,

@@ -40,7 +40,7 @@ def reason_to_decline(setting: Setting) -> str | None:
     return None
 
 
-def _caveat(scene: Scene) -> Finding | None:
+def caveat(scene: Scene) -> Finding | None:
     """Warn of copper layers so close that their fine detail couples, which the model leaves out."""
     period_mm = max(surface.family.period_mm for surface in scene.surfaces)
     within, across = scene.assembly.closest_copper_mm
@@ -65,9 +65,9 @@ def predict(scene: Scene, report: Reporter = silent) -> Prediction:
         fields[offset, index], reflected, absorbed = solution.radiation(scene.angular_grid)
         figures[:, offset, index] = reflected, absorbed, decibels(solution.residual**2)
         del solution  # It holds its system, which would double the memory of the next.
-    by_name, caveat = dict(zip(_FIGURES, figures, strict=True)), _caveat(scene)
+    by_name, doubt = dict(zip(_FIGURES, figures, strict=True)), caveat(scene)
     converged = by_name["residual_db"] <= decibels(WORST_RESIDUAL**2)
-    return Prediction(fields, by_name, converged, findings=(caveat,) if caveat else ())
+    return Prediction(fields, by_name, converged, findings=(doubt,) if doubt else ())
 
 
 def switches(scene: Scene, report: Reporter) -> dict[str, Prediction]:
