@@ -1,1 +1,1 @@
-"""What the user asks for: one TOML file, checked before any work."""
+"""This package holds the keys of a study, checks them, and resolves them before any work."""

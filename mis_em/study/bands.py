@@ -1,9 +1,9 @@
-"""Which studies get the drawings and the lengths of 12.2 GHz, and what the others get instead."""
+"""This module scales a study's default lengths, which are for 12.2 GHz, to its own band."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from geometry.border import NARROWEST_BORDER_MM
@@ -11,14 +11,16 @@ from geometry.stack_up import thickness_mm
 from mis_em.cells.built_in import PIXEL_MM
 from mis_em.cells.family import highest_ghz
 from mis_em.cells.synthesis.recipe import rounded
-from mis_em.study.schema import Study, Surfaces
+from mis_em.study.schema import Moire, Study, Surfaces
 from mis_em.study.section import Section
 from mis_em.study.substrate import Substrate, copper_layers, to_stack_up
 from solver_bridge.mesh.pixels import is_multiple
 
-_GHZ = Study().frequency_ghz
-_NEAR = 0.05  # of the frequency, a thickness or a permittivity, which leaves the cells as good
-_THIN_MM = 0.06  # A bonding film or a solder mask.
+DEFAULT_GHZ = Study().frequency_ghz
+_NEAR = 0.05
+"""The fixed drawings serve within this share of their frequency, thickness and permittivity."""
+_THIN_MM = 0.06
+"""A layer up to this thickness is a bonding film or a solder mask, and hardly detunes a cell."""
 _SCALED = {
     "surfaces": ("gap_mm",),
     "substrate": ("thickness_mm",),
@@ -28,12 +30,12 @@ _SCALED = {
 
 
 def is_in_band(study: Study) -> bool:
-    """Whether its frequency is near the one that the defaults and the fixed drawings are for."""
-    return abs(study.frequency_ghz / _GHZ - 1) <= _NEAR
+    """Say whether the study's frequency is near that of the defaults and the fixed drawings."""
+    return _is_near(study.frequency_ghz, DEFAULT_GHZ)
 
 
 def suits_fixed_drawings(study: Study, surface: str) -> bool:
-    """Whether that surface has the board that they were drawn for, and rules that allow them."""
+    """Say whether a surface has the board and the rules that the fixed drawings need."""
     made, usual = study.fabrication, Substrate()
     keys = study.substrate.with_chosen(thickness_mm=usual.thickness_mm)
     board = to_stack_up(keys, surface, copper_layers(keys, surface) or 3)
@@ -51,44 +53,55 @@ def _is_near(value: float, usual: float) -> bool:
 
 
 def fits(period_mm: float, pitch_mm: float, ghz: float) -> bool:
+    """Say whether cells of this period fill an element, and are less than a wavelength wide."""
     whole = pitch_mm > period_mm / 2 and is_multiple(pitch_mm, period_mm)
     return whole and ghz < highest_ghz(period_mm)
 
 
-def with_lengths(study: Study, *, at_home: bool) -> Study:
-    """Away from home, each length that was left out goes as the wavelength."""
-    scale, sections = 1 if at_home else _GHZ / study.frequency_ghz, {}
-    for name, keys in _SCALED.items():
-        section: Section = getattr(study, name)
-        fields = type(section).model_fields
-        chosen = {key: _within(rounded(fields[key].default * scale), section, key) for key in keys}
-        sections[name] = section.with_chosen(**chosen)
-    return study.model_copy(update=sections)
+def common_period_mm(periods_mm: Iterable[float]) -> float:
+    """Return the shortest length that is a whole number of each period, to a nanometre."""
+    return math.lcm(*(round(period * 1e6) for period in periods_mm)) / 1e6
 
 
-def with_lengths_of(study: Study, stored_with: Mapping[str, Any]) -> Study:
-    """Each length that was left out is that of the study which a design was stored with."""
-    sections = {
-        name: getattr(study, name).with_chosen(
-            **{key: stored_with[name][key] for key in keys if key in stored_with.get(name, ())}
-        )
-        for name, keys in _SCALED.items()
-    }
-    return study.model_copy(update=sections)
+def with_lengths(study: Study, stored_with: Mapping[str, Any], *, unscaled: bool) -> Study:
+    """Fill in the lengths that were left out, from the study that a design was `stored_with`.
+
+    With no such study they are the defaults, in proportion to the wavelength unless `unscaled`.
+    """
+    scale = 1 if unscaled else DEFAULT_GHZ / study.frequency_ghz
+    for table, keys in _SCALED.items():
+        stored, section = stored_with.get(table, {}), getattr(study, table)
+        chosen = {key: stored.get(key, _scaled(section, key, scale)) for key in keys}
+        study = study.with_chosen(**{table: chosen})
+    return study
 
 
-def with_pitch(study: Study, pitch_mm: float, *, at_home: bool) -> Study:
-    """And the moiré shift. At a third of the width, the usual profile is as steep as waves go."""
-    surfaces, design = study.surfaces.with_chosen(pitch_mm=pitch_mm), study.design
-    if field := type(design).model_fields.get("at_shift_mm"):
-        # Half of it is simulated too.
-        shift_mm = round(surfaces.pitch_mm * max(1, 2 * round(surfaces.ms1[1] / 6)), 9)
-        design = design.with_chosen(at_shift_mm=field.default if at_home else shift_mm)
-    return study.model_copy(update={"surfaces": surfaces, "design": design})
+def _scaled(table: Section, key: str, scale: float) -> float:
+    """Scale a default, but keep it within its key's bounds, since a stored study gives it."""
+    field, least = type(table).model_fields[key], NARROWEST_BORDER_MM if key == "border_mm" else 0
+    length_mm = rounded(field.default * scale)
+    for bound in field.metadata:
+        length_mm = min(max(length_mm, getattr(bound, "ge", least)), getattr(bound, "le", 1e9))
+    return float(length_mm)
+
+
+def with_pitch(study: Study, pitch_mm: float, *, unscaled: bool) -> Study:
+    """Fill in the pitch, and the shift at which a moiré pair steers to its stated angle.
+
+    That shift is about a third of the width, where the usual profile is as steep as a wave can go.
+    It is an even number of elements, since half of it is simulated too.
+    """
+    study = study.with_chosen(surfaces={"pitch_mm": pitch_mm})
+    if not isinstance(study.design, Moire):
+        return study
+    elements = max(1, 2 * round(study.surfaces.ms1[1] / 6))
+    shift_mm = round(study.surfaces.pitch_mm * elements, 9)
+    default_mm = Moire.model_fields["at_shift_mm"].default
+    return study.with_chosen(design={"at_shift_mm": default_mm if unscaled else shift_mm})
 
 
 def path_gain_db(study: Study) -> float:
-    """Unless it is given, the paper's, which is for an element of the band's usual pitch.
+    """Return the given gain through one element, or the paper's, scaled to the study's pitch.
 
     An element's field goes as its area, or in a strip as its width. So the same copper has the
     same SNR, however it is divided into elements.
@@ -96,17 +109,7 @@ def path_gain_db(study: Study) -> float:
     if "path_gain_db" in study.link.model_fields_set:
         return study.link.path_gain_db
     usual_mm = Surfaces().pitch_mm
-    if not is_in_band(study):  # It is two cells, and each has a round size.
-        usual_mm = 2 * rounded(usual_mm / 2 * _GHZ / study.frequency_ghz)
-    dimensions = 1 if study.mode == "strip" else 2
-    return study.link.path_gain_db + 20 * dimensions * math.log10(
-        study.surfaces.pitch_mm / usual_mm
-    )
-
-
-def _within(length_mm: float, section: Section, key: str) -> float:
-    """A stored study gives every key, so a chosen value must be one that could be given."""
-    least = NARROWEST_BORDER_MM if key == "border_mm" else 0
-    for bound in type(section).model_fields[key].metadata:
-        length_mm = min(max(length_mm, getattr(bound, "ge", least)), getattr(bound, "le", 1e9))
-    return float(length_mm)
+    if not is_in_band(study):  # The usual element is two cells, and each has a round size.
+        usual_mm = 2 * rounded(usual_mm / 2 * DEFAULT_GHZ / study.frequency_ghz)
+    decades = math.log10(study.surfaces.pitch_mm / usual_mm)
+    return study.link.path_gain_db + (20 if study.mode == "strip" else 40) * decades

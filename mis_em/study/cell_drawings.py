@@ -1,8 +1,9 @@
-"""A cell file's DXF and Gerber layers, and where the cell lies in them."""
+"""This module reads a cell file's DXF and Gerber layers, and finds the cell in them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
@@ -18,11 +19,11 @@ from mis_em.errors import InputError
 from mis_em.formats.artwork.artwork import Artwork, Bounds
 from mis_em.formats.artwork.curves import Point
 from mis_em.study.cell_layers import Layer
-from mis_em.study.section import Section, key
+from mis_em.study.section import Section, key, naming
 
 UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "inch": 25.4, "mil": 0.0254}
 _ROUNDING_MM = 0.003  # A Gerber file in inches may keep only four decimals.
-_SMALLEST = 0.1  # of the period: a drawing in cm or inches, read as mm, is no larger
+_SMALLEST = 0.1  # A drawing in cm or inches, read as mm, spans at most this share of the period.
 _Coordinate = Annotated[float, Field(strict=True)]
 
 
@@ -35,13 +36,12 @@ AnyOutline = Annotated[
     Annotated[tuple[_Coordinate, _Coordinate, _Coordinate, _Coordinate], Tag("=list")]
     | Annotated[Path, Tag("=file")]
     | Annotated[DrawnOutline, Tag("=table")],
-    Discriminator(
-        lambda value: {str: "=file", dict: "=table"}.get(type(value), "=list"),
-    ),
+    Discriminator(lambda value: {str: "=file", dict: "=table"}.get(type(value), "=list")),
 ]
 
 
 def beside(cell_file: Path, named: Path) -> Path:
+    """Return the path of a file that a cell file names, with either kind of slash."""
     return cell_file.parent / str(named).replace("\\", "/")
 
 
@@ -51,7 +51,7 @@ def is_dxf(path: Path) -> bool:
 
 @dataclass
 class Drawings:
-    """Those of one cell file. All of a state's layers are moved together."""
+    """These are the drawings of one cell file. All layers of a state are moved together."""
 
     cell_file: Path
     canvas: Canvas
@@ -62,44 +62,40 @@ class Drawings:
     def corners(
         self, states: Sequence[tuple[Sequence[Layer], AnyOutline | None]]
     ) -> list[Point | None]:
-        """Where the cell's lowest corner lies in each state's drawings, if it has any."""
-        spans = [self._spans(layers) for layers, _ in states]
-        corners = [
-            self._stated_corner(outline, span) if span else None
-            for (_, outline), span in zip(states, spans, strict=True)
-        ]
+        """Return where the cell's lowest corner lies in each state's drawings, in mm."""
+        corners, unplaced = [], []
+        for layers, outline in states:
+            files = ((e.file.name, self._artwork(e.file, e.dxf_layer)) for e in layers if e.file)
+            spans = [(name, artwork.bounds) for name, artwork in files if artwork.bounds]
+            corners.append(self._stated_corner(outline, spans) if spans else None)
+            unplaced += [] if corners[-1] else spans
         self._check_units()
-        unplaced = [
-            each for span, corner in zip(spans, corners, strict=True) if not corner for each in span
-        ]
         shared = self._evident_corner(unplaced) if unplaced else None
         return [corner or shared for corner in corners]
 
     def copper(self, layer: Layer, corner: Point | None) -> Shape | None:
-        """From the cell's lowest corner."""
+        """Return the copper of a layer's file, measured from the cell's lowest corner."""
         if layer.file is None:
             return None
         artwork = self._artwork(layer.file, layer.dxf_layer)
         x, y = corner or (0, 0)
         cell = translate(self.canvas.cell, x, y)
-        try:
+        with naming(layer.file.name):
             image = self._without_edge(artwork, layer, cell).image()
+            spans = f"it spans {_span(image.bounds)}"
             if image.area and self.canvas.crops and not (image & cell).area:
-                raise InputError(
-                    f"it spans {_span(image.bounds)}, all outside {_span(cell.bounds)}"
-                )
+                raise InputError(f"{spans}, all outside {_span(cell.bounds)}")
             if image.area and not self.canvas.crops and not self._fits(image.bounds, (x, y)):
                 raise InputError(
-                    f"it spans {_span(image.bounds)}, and the cell {_span(cell.bounds)}. Check "
-                    "the unit, period_mm and origin or outline, or set crop = true to cut it off."
+                    f"{spans}, and the cell {_span(cell.bounds)}. Check the unit, period_mm and "
+                    "origin or outline, or set crop = true to cut it off."
                 )
-        except InputError as error:
-            raise InputError(f"{layer.file.name}: {error}") from None
         image = self._snapped(translate(image, -x, -y))
         return self.canvas.cell - image if artwork.is_negative else image
 
     @property
     def _slack_mm(self) -> float:
+        """Return how far rounding in a file may have moved a point."""
         return min(_ROUNDING_MM, self.canvas.period_mm / 2000)
 
     def _artwork(self, named: Path, layer: str | None, *, is_outline: bool = False) -> Artwork:
@@ -119,14 +115,8 @@ class Drawings:
             self._read[path, layer, is_outline] = artwork
         return self._read[path, layer, is_outline]
 
-    def _spans(self, layers: Iterable[Layer]) -> list[tuple[str, Bounds]]:
-        read = (
-            (one.file.name, self._artwork(one.file, one.dxf_layer)) for one in layers if one.file
-        )
-        return [(name, artwork.bounds) for name, artwork in read if artwork.bounds]
-
     def _check_units(self) -> None:
-        """A unit that is too large shows, as the drawing does not fit. One too small does not."""
+        """Refuse a DXF drawing whose unit seems too small. One too large does not fit."""
         period_mm = self.canvas.period_mm
         sizes = [
             (path.name, artwork.has_unit, max(np.subtract(artwork.bounds[2:], artwork.bounds[:2])))
@@ -146,6 +136,7 @@ class Drawings:
     def _stated_corner(
         self, outline: AnyOutline | None, spans: list[tuple[str, Bounds]]
     ) -> Point | None:
+        """Return the corner that an outline, the origin or a full sheet gives."""
         if isinstance(outline, Path):
             outline = DrawnOutline(file=outline)
         if isinstance(outline, DrawnOutline):
@@ -167,7 +158,10 @@ class Drawings:
         return next((bounds[:2] for _, bounds in spans if self._is_cell(bounds)), None)
 
     def _evident_corner(self, spans: list[tuple[str, Bounds]]) -> Point:
-        """One for all, if only one origin fits and it is not just a corner of the copper."""
+        """Return one corner for all drawings, if only one origin can be meant.
+
+        An origin that lies on a corner of the copper proves nothing, as many tools put it there.
+        """
         period_mm, all_bounds = self.canvas.period_mm, np.array([bounds for _, bounds in spans])
         bounds = (*all_bounds[:, :2].min(axis=0), *all_bounds[:, 2:].max(axis=0))
         low, high = np.reshape(bounds, (2, 2))
@@ -176,20 +170,16 @@ class Drawings:
         if len(fitting) == 1 and not at_origin.all(axis=1).any() and not self.canvas.crops:
             return fitting[0]
         names = list(dict.fromkeys(name for name, _ in spans))
-        found = (
-            f"the drawing in {', '.join(names[:4])}{'…' * (len(names) > 4)} spans {_span(bounds)}"
-        )
+        listed = ", ".join(names[:4]) + "…" * (len(names) > 4)
+        found = f"the drawing in {listed} spans {_span(bounds)}"
         if max(high - low) > period_mm + 2 * self._slack_mm and not self.canvas.crops:
             raise InputError(
                 f"{found}, which is more than the period of {period_mm:g} mm. Check period_mm, "
                 "dxf_unit for a DXF file, and that all files share one origin. To take one cell "
                 "out of a larger drawing, give its outline and crop = true."
             )
-        centred = [
-            round(float((a + b + side * period_mm) / 2), 6)
-            for side in (-1, 1)
-            for a, b in zip(low, high, strict=True)
-        ]
+        centre, half_mm = (low + high) / 2, period_mm / 2
+        centred = [round(float(mm), 6) for mm in (*(centre - half_mm), *(centre + half_mm))]
         origin = 'origin = "corner" or "centre", or ' if fitting or self.canvas.crops else ""
         raise InputError(
             f"{found}, which does not tell where the cell lies. Give {origin}the cell's outline: "
@@ -197,7 +187,10 @@ class Drawings:
         )
 
     def _without_edge(self, artwork: Artwork, layer: Layer, cell: Shape) -> Artwork:
-        """A patch inside the cell's outline is drawn just as a hole in a sheet is."""
+        """Drop a contour around the whole cell, if the layer calls it an outline.
+
+        The file cannot tell, since a patch inside an outline is drawn just as a hole in a sheet is.
+        """
         core = cell.buffer(-2 * self._slack_mm)
         inner = tuple(contour for contour in artwork.contours if not contour.covers(core))
         if len(inner) < len(artwork.contours) and layer.dxf_edge is None:
@@ -217,14 +210,12 @@ class Drawings:
         return bool(abs(from_centre).max() <= half_mm + self._slack_mm)
 
     def _snapped(self, image: Shape) -> Shape:
-        """Onto the cell's edges, as rounding would leave a crack between one cell and the next."""
+        """Snap copper onto the cell's edges, where rounding would leave a crack."""
         corners = shapely.get_coordinates(image)
         for edge_mm in (0, self.canvas.period_mm):
             corners[abs(corners - edge_mm) <= self._slack_mm] = edge_mm
         moved = shapely.transform(image, lambda _: corners)
-        parts = (
-            each for part in shapely.get_parts(moved) for each in polygons(shapely.make_valid(part))
-        )
+        parts = itertools.chain(*map(polygons, shapely.make_valid(shapely.get_parts(moved))))
         return merge(polygons(merge(parts) & self.canvas.cell))
 
 

@@ -1,14 +1,13 @@
-"""The user's own cell family, as a TOML file."""
+"""This module reads a user's own family of cells from its TOML file."""
 
 from __future__ import annotations
 
 import functools
 import hashlib
+import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from geometry.copper import Shape
 from mis_em.cells.drawing import Canvas
@@ -17,10 +16,9 @@ from mis_em.errors import InputError
 from mis_em.formats.touchstone import read_touchstone
 from mis_em.study.cell_drawings import AnyOutline, Drawings, DrawnOutline, beside, is_dxf
 from mis_em.study.cell_layers import Layer
-from mis_em.study.continuum import Ranges
 from mis_em.study.expressions import FUNCTIONS, Values
-from mis_em.study.parameters import Parameter, Range, combinations, values_of
-from mis_em.study.section import Section, key, number, read_toml, validate
+from mis_em.study.parameters import Parameter, Range, Ranges, combinations, values_of
+from mis_em.study.section import Section, key, naming, number, read_toml, validate
 from mis_em.study.substrate import LONGEST_MM
 from mis_em.text import read_bytes
 from solver_bridge.mesh.pixels import to_pixels
@@ -41,14 +39,15 @@ class State(Section):
 
     @property
     def names(self) -> set[str]:
+        """Return the names of the parameters that the state's layers use."""
         return {name for layer in self.layers for name in layer.names}
 
 
 class CellFile(Section):
     name: str = key("", "by default the file's name", max_length=100)
     period_mm: float = number(..., "the side of the square cell", gt=0, le=LONGEST_MM)
-    pixel_mm: Annotated[float, Field(strict=True, ge=0.01)] | None = key(
-        None, "draws every shape as a staircase of this size; by default they are exact"
+    pixel_mm: float | None = number(
+        None, "draws every shape as a staircase of this size; by default they are exact", ge=0.01
     )
     origin: Literal["corner", "centre", "center"] | None = key(
         None, 'x = y = 0 is the cell\'s lowest "corner" or its "centre"; for shapes, the corner'
@@ -66,8 +65,8 @@ class CellFile(Section):
     ports: tuple[str, ...] | None = key(
         None, 'the tables\' order, such as "front y"; by default as they name them', max_length=4
     )
-    impedance_ohm: Annotated[float, Field(strict=True, gt=0, le=1e6)] | None = key(
-        None, "what the tables are referred to; by default what they say"
+    impedance_ohm: float | None = number(
+        None, "what the tables are referred to; by default what they say", gt=0, le=1e6
     )
     parameters: dict[str, Parameter] = key({}, "each a range, a list of values, or one value")
     states: tuple[State, ...] = key(
@@ -76,6 +75,7 @@ class CellFile(Section):
 
     @property
     def drawings(self) -> set[Path]:
+        """Return every DXF and Gerber file that the cell file names."""
         outlines = (self.outline, *(state.outline for state in self.states))
         named = [each.file if isinstance(each, DrawnOutline) else each for each in outlines]
         named += [layer.file for state in self.states for layer in state.layers]
@@ -83,74 +83,64 @@ class CellFile(Section):
 
 
 def read_family(path: Path, pixel_mm: float | None = None) -> CellFamily:
-    """`pixel_mm` is for a file that gives none."""
-    try:
-        path.stat()
-    except (OSError, ValueError):
+    """Read a cell file. If it gives no pixel of its own, its shapes are drawn on `pixel_mm`."""
+    if not os.path.exists(path):  # noqa: PTH110  Unlike pathlib's, it takes any name.
         raise InputError(
             f"{path.name!r} is neither a built-in cell (rotator, preserver, isotropic) "
             f"nor a file: {path}"
-        ) from None
+        )
     digest = _digest(path)
     file = _keys(path, pixel_mm, digest)
-    try:
+    with naming(path):
         drawings = (_digest(beside(path, named)) for named in sorted(file.drawings))
         family = _family(path, pixel_mm, digest, *drawings)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     # The tables may have changed while the cell file has not.
-    tables = tuple(
-        read_touchstone(beside(path, state.touchstone), file.ports, file.impedance_ohm)
-        for state in file.states
-        if state.touchstone
-    )
+    named = (beside(path, state.touchstone) for state in file.states if state.touchstone)
+    tables = tuple(read_touchstone(each, file.ports, file.impedance_ohm) for each in named)
     return replace(family, tables=tables) if tables else family
 
 
 def _digest(path: Path) -> bytes:
-    """For the caches. An edit may leave a file's size and time as they were."""
+    """Hash a file for the caches below, since an edit may leave its size and time as they were."""
     return hashlib.sha256(read_bytes(path)).digest()
 
 
 @functools.lru_cache(8)
 def _keys(path: Path, pixel_mm: float | None, _: bytes) -> CellFile:
     keys = read_toml(path)
-    parameters, place = keys.get("parameters"), ""
-    try:
-        # Each range comes first, so that a fault in it is told with its name.
-        for name, parameter in parameters.items() if isinstance(parameters, dict) else ():
-            if isinstance(parameter, dict):
-                place = f"parameters.{name}: "
+    parameters = keys.get("parameters")
+    # Each range is checked first, so that a fault in it is told with its name.
+    for name, parameter in parameters.items() if isinstance(parameters, dict) else ():
+        if isinstance(parameter, dict):
+            with naming(f"{path}: parameters.{name}"):
                 validate(Range, parameter)
-        place = ""
+    with naming(path):
         return validate(CellFile, {"pixel_mm": pixel_mm} | keys)
-    except InputError as error:
-        raise InputError(f"{path}: {place}{error}") from None
 
 
 @functools.lru_cache(8)
 def _family(path: Path, pixel_mm: float | None, digest: bytes, *_: bytes) -> CellFamily:
+    """Draw every state. The digests of the file and of its drawings only key the cache."""
     file = _keys(path, pixel_mm, digest)
     _check(file)
-    variants = _variants(file)
+    values = values_of(file.parameters, file.period_mm)
+    variants = _variants(file, values)
     low_mm = 0 if file.origin in (None, "corner") else -file.period_mm / 2
     canvas = Canvas(file.period_mm, file.pixel_mm, low_mm, file.crop)
     drawings = Drawings(path, canvas, file.origin, file.dxf_unit)
     corners = drawings.corners([(s.layers, s.outline or file.outline) for s in file.states])
-    shapes: dict[str, tuple[Shape, ...]] = {}
-    values, drawers = values_of(file.parameters, file.period_mm), {}
+
+    shapes, drawers = {}, {}
     for state, corner, named_values in zip(file.states, corners, variants, strict=True):
         layers = state.layers or [Layer(repeat=file.copper_layers)]
-        name = named_values[0][0]
-        try:
-            drawn = [drawings.copper(layer, corner) for layer in layers]
-            draw = functools.partial(_draw, list(zip(layers, drawn, strict=True)), canvas)
-            for name, chosen in named_values:
-                shapes[name] = draw(chosen)
-        except InputError as error:
-            raise InputError(f"state {name!r}: {error}") from None
+        with naming(f"state {named_values[0][0]!r}"):
+            drawn = [(layer, drawings.copper(layer, corner)) for layer in layers]
         varied = tuple(n for n, each in values.items() if n in state.names and len(each) > 1)
-        drawers[state.name, varied] = draw
+        draw = drawers[state.name, varied] = functools.partial(_draw, drawn, canvas)
+        for name, chosen in named_values:
+            with naming(f"state {name!r}"):
+                shapes[name] = draw(chosen)
+
     head = file.name or path.stem, file.period_mm, file.pixel_mm
     is_drawn = bool(file.states[0].layers)
     family = CellFamily(*head, tuple(shapes), tuple(shapes.values()), path.name, is_drawn=is_drawn)
@@ -163,14 +153,13 @@ def _family(path: Path, pixel_mm: float | None, digest: bytes, *_: bytes) -> Cel
 def _draw(
     layers: list[tuple[Layer, Shape | None]], canvas: Canvas, values: Values
 ) -> tuple[Shape, ...]:
-    """Each layer comes with the copper of its drawing."""
+    """Draw one state's layers, each of which comes with the copper of its file."""
     copies = ([layer.copper(values, canvas, copper)] * layer.repeat for layer, copper in layers)
     return tuple(shape for each in copies for shape in each)
 
 
-def _variants(file: CellFile) -> list[list[tuple[str, Values]]]:
-    """For each of the file's states, the names and values of those that it stands for."""
-    values = values_of(file.parameters, file.period_mm)
+def _variants(file: CellFile, values: dict[str, list[float]]) -> list[list[tuple[str, Values]]]:
+    """Return, for each of the file's states, the names and values of those that it stands for."""
     variants = []
     for i, state in enumerate(file.states):
         choices = combinations(values, state.names)
@@ -194,10 +183,9 @@ def _variants(file: CellFile) -> list[list[tuple[str, Values]]]:
 
 
 def _check(file: CellFile) -> None:
-    if (
-        file.pixel_mm
-        and not 0 < to_pixels(file.period_mm, file.pixel_mm, "period_mm") <= _MOST_PIXELS_A_SIDE
-    ):
+    """Refuse keys that contradict each other."""
+    pixels = to_pixels(file.period_mm, file.pixel_mm, "period_mm") if file.pixel_mm else 1
+    if not 0 < pixels <= _MOST_PIXELS_A_SIDE:
         raise InputError(f"a cell may be 1 to {_MOST_PIXELS_A_SIDE} pixels a side")
     tables = [state for state in file.states if state.touchstone]
     if not tables and (file.ports or file.impedance_ohm):
@@ -212,9 +200,8 @@ def _check(file: CellFile) -> None:
     if max(counts) > _MOST_LAYERS:
         raise InputError(f"a cell may have up to {_MOST_LAYERS} layers")
     layers = [layer for state in file.states for layer in state.layers]
-    if any(
-        (one.dxf_layer or one.dxf_edge) and not (one.file and is_dxf(one.file)) for one in layers
-    ):
+    without_dxf = (layer for layer in layers if not (layer.file and is_dxf(layer.file)))
+    if any(layer.dxf_layer or layer.dxf_edge for layer in without_dxf):
         raise InputError("dxf_layer and dxf_edge are for a layer whose file is a .dxf")
     has_outline = file.outline or any(state.outline for state in file.states)
     if (has_outline or file.dxf_unit) and not any(layer.file for layer in layers):

@@ -1,4 +1,4 @@
-"""One layer of a cell file: its keys, and its copper for given values of the parameters."""
+"""This module holds the keys of one layer of a cell file, and draws its copper."""
 
 from __future__ import annotations
 
@@ -40,7 +40,10 @@ AnyPolygon = Annotated[
 
 
 class Shapes(Section):
-    """One that an expression shrinks to nothing is left out. Typed so, it is a mistake."""
+    """These shapes are copper. One that an expression shrinks to nothing is left out.
+
+    A shape whose own numbers give it no size is a mistake, and is refused when it is drawn.
+    """
 
     rectangles: tuple[tuple[Length, Length, Length, Length], ...] = key(
         (), "each [x0, y0, x1, y1] in mm"
@@ -97,16 +100,16 @@ class Layer(Shapes):
 
     @property
     def names(self) -> set[str]:
-        """Those in its expressions."""
+        """Return the names of the parameters that the layer's expressions use."""
         terms = [value for name, value in self if name not in ("dxf_layer", "dxf_edge")]
         return {name for expression in _expressions(terms) for name in names_in(expression)}
 
     def copper(self, values: Values, canvas: Canvas, drawn: Shape | None) -> Shape:
-        """`drawn` is the copper of its file, in the cell."""
+        """Draw the layer for these parameters. `drawn` is the copper of its file, if any."""
         shapes = self.evaluated(values)
         mirror, inverted = (_is_on(switch, values) for switch in (self.mirror, self.inverted))
         angle_deg = evaluate(self.rotate_deg, values) % 360
-        # It is the keys that decide, so that all of a range's states are drawn by one rule.
+        # The keys decide and not their values, so that one rule draws all of a range's states.
         is_plain = not any((self.file, self.cut, self.mirror, self.rotate_deg, self.inverted))
         if is_plain and not canvas.crops:
             return draw(*shapes, canvas.period_mm, canvas.pixel_mm, canvas.low_mm)
@@ -132,7 +135,7 @@ def _is_on(switch: bool | str, values: Values) -> bool:
 
 
 def _expressions(terms: Any) -> list[str]:
-    """Those at any depth."""
+    """Return the expressions among these terms, at any depth of lists and tables."""
     if isinstance(terms, Section):
         terms = [value for _, value in terms]
     if isinstance(terms, list | tuple):

@@ -1,4 +1,4 @@
-"""The study that results were made from, and how it differs from another."""
+"""This module recovers the study that results were made from, and compares two studies."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def study_of(results: xr.Dataset) -> Study:
 
 
 def without_lists(study: Study) -> Study:
-    """Return the study's own stack alone. With a band, its frequencies stay, as they are judged."""
+    """Return the study without its swept values. Those of a required band stay."""
     kept = ["shifts_mm", "turns_deg", "aims_deg", "schedule"]
     kept += ["frequencies_ghz"] * bool(study.requirements.band_ghz)
     return study.changed(sweep=Sweep(**{name: getattr(study.sweep, name) for name in kept}))
@@ -34,6 +34,6 @@ def _flat(keys: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in keys.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{path}{name}.")
-        else:  # A folder may move, with its files.
+        else:  # A file goes by its name alone, since its folder may have moved.
             is_file = name.endswith(("_cell", "_file")) and isinstance(value, str | Path)
             yield path + name, Path(value).name if is_file else value

@@ -1,9 +1,8 @@
-"""Arithmetic in a user's file. It is parsed and walked, and never run as code."""
+"""This module evaluates arithmetic in a cell file. It is parsed, and never run as code."""
 
 from __future__ import annotations
 
 import ast
-import difflib
 import functools
 import math
 import operator
@@ -14,10 +13,10 @@ from typing import Annotated
 from pydantic import Discriminator, Field, Tag
 
 from mis_em.errors import InputError
+from mis_em.study.section import suggestion
 
 Values = Mapping[str, float]
 
-_LONGEST = 200
 _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -38,35 +37,32 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "tand": lambda angle_deg: math.tan(math.radians(angle_deg)),
 }
 
-Expression = Annotated[str, Field(max_length=_LONGEST), Tag("=expression")]
-NUMBER, BY_TYPE = (
-    Tag("=number"),
-    Discriminator(lambda value: "=expression" if isinstance(value, str) else "=number"),
-)
+_FAILURES: dict[type[Exception], str] = {
+    ZeroDivisionError: "it divides by zero",
+    OverflowError: "it is too large",
+    ValueError: "it has no real value",
+    TypeError: "a function has the wrong number of arguments",
+}
+
+Expression = Annotated[str, Field(max_length=200), Tag("=expression")]
+NUMBER = Tag("=number")
+BY_TYPE = Discriminator(lambda value: "=expression" if isinstance(value, str) else "=number")
 Number = Annotated[Annotated[float, Field(strict=True), NUMBER] | Expression, BY_TYPE]
 
 
 def evaluate(term: float | str, values: Values) -> float:
-    """Rounded, so that a size that should reach 0 or the cell's edge does."""
+    """Return a term's value, rounded so that a size which should reach 0 or an edge does."""
     if not isinstance(term, str):
         return term
     try:
         return round(_value(_parsed(term), values), 10) + 0.0
-    except InputError as error:
-        reason = str(error)
-    except ZeroDivisionError:
-        reason = "it divides by zero"
-    except OverflowError:
-        reason = "it is too large"
-    except ValueError:
-        reason = "it has no real value"
-    except TypeError:
-        reason = "a function has the wrong number of arguments"
-    raise InputError(f"cannot evaluate {term!r}: {reason}")
+    except (InputError, ArithmeticError, ValueError, TypeError) as error:
+        reason = _FAILURES.get(type(error), error)
+        raise InputError(f"cannot evaluate {term!r}: {reason}") from None
 
 
 def names_in(expression: str) -> set[str]:
-    """None if it is not valid, which `evaluate` reports."""
+    """Return the names in an expression. An invalid one has none, and `evaluate` reports it."""
     try:
         return {node.id for node in ast.walk(_parsed(expression)) if isinstance(node, ast.Name)}
     except InputError:
@@ -77,7 +73,7 @@ def names_in(expression: str) -> set[str]:
 def _parsed(expression: str) -> ast.expr:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Python's, of "2a" and the like
+            warnings.simplefilter("ignore")  # Python would warn of "2a" and the like.
             return ast.parse(expression.strip(), mode="eval").body
     except (SyntaxError, ValueError, MemoryError, RecursionError):
         raise InputError('it is not arithmetic such as "p/2 - 0.5*a"') from None
@@ -90,9 +86,7 @@ def _value(node: ast.expr, values: Values) -> float:
         case ast.Name(name) if name in values:
             value = values[name]
         case ast.Name(name):
-            close = difflib.get_close_matches(name.lower(), values, n=1)
-            hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(values)}."
-            raise InputError(f"{name} is not a parameter. {hint}")
+            raise InputError(f"{name} is not a parameter. {suggestion(name, values)}")
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
             value = _OPERATORS[type(sign)](_value(operand, values))
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:

@@ -1,8 +1,7 @@
-"""The cells that a study names, that its stored design holds, or that are to be drawn for it."""
+"""This module finds each surface's cells: named, stored with a design, or to be synthesised."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from mis_em.fields.polarisation import is_along_an_axis
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.findings import on_keys
 from mis_em.findings.finding import Finding
+from mis_em.pipeline.project import USUAL_RULE_MM
 from mis_em.results.design_file import StoredDesign
 from mis_em.study import bands
 from mis_em.study.cell_file import read_family
@@ -25,114 +25,121 @@ from mis_em.study.source import polarisation_of
 from mis_em.study.stored import stored_families
 from mis_em.study.substrate import copper_layers, to_stack_up
 
-_ETCH = 1 / 6  # of the narrowest trace or space: 25 µm with the usual rules
+# These three were chosen by judgement.
+_ETCH = 1 / 6  # Cells must bear an etch of this share of the finest rule, which is usually 25 µm.
+_MOST_CELLS = 4  # A pitch that two periods share is at most so many of the larger.
+_NEAR_BEST = 0.8, 1.25  # New cells take another surface's period, within these ratios of the best.
 
 
 class Chosen(NamedTuple):
+    """These are a study's cells, and what follows from choosing them."""
+
     study: Study
-    """With its pitch and its other lengths."""
+    """The study now has its pitch and its other lengths."""
     families: tuple[CellFamily, ...]
-    """Where one is still to be drawn, this is its recipe's blank."""
+    """A family that is still to be synthesised is its recipe's blank here."""
     recipes: tuple[Recipe | None, ...]
     findings: list[Finding]
 
 
 def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -> Chosen:
-    keys = study.surfaces.with_chosen(ms1_cell=_usual_ms1_cell(study, stored))
-    study = study.model_copy(update={"surfaces": keys})
-    names = family_names(study)
-    asked = keys.drawings if "drawings" in keys.model_fields_set else "auto"
+    """Choose each surface's family, or the recipe for it, and the lengths that suit them."""
+    study = study.with_chosen(surfaces={"ms1_cell": _usual_ms1_cell(study, stored)})
+    names = _family_names(study)
+    asked = study.surfaces.with_chosen(drawings="auto").drawings
+    has_fixed = not FIXED.keys().isdisjoint(names.values())
     if stored:
         known, findings = stored_families(names, stored, path)
         synthesised = any(each.is_synthesised and each.origin in FIXED for each in known.values())
     else:
         known = {s: read_family(Path(name)) for s, name in names.items() if name not in LAYERS}
         findings, synthesised = [], asked == "synthesised"
-    at_home = not synthesised and _is_at_home(study, names, known, asked_for=asked == "fixed")
-    if not stored and (asked == "fixed" or at_home):
-        known |= {surface: FIXED[name]() for surface, name in names.items() if name in FIXED}
-    elif not stored:
-        synthesised = True
-
-    study = bands.with_lengths(study, at_home=at_home)
-    if stored:
-        study = bands.with_lengths_of(study, stored.stored_with)
-    pitch_mm = Surfaces().pitch_mm if at_home and not stored else _pitch_mm(study, known, stored)
-    study = bands.with_pitch(study, pitch_mm, at_home=at_home)
+    unscaled = not synthesised and _suits_defaults(study, known, asked == "fixed" and has_fixed)
+    if not stored:
+        synthesised = not (asked == "fixed" or unscaled)
+        known |= {s: FIXED[n]() for s, n in names.items() if n in FIXED and not synthesised}
     drawings = "synthesised" if synthesised else "fixed"
-    study = study.model_copy(update={"surfaces": study.surfaces.with_chosen(drawings=drawings)})
-    if stored and asked not in ("auto", drawings) and FIXED.keys() & set(names.values()):
+    if stored and has_fixed and asked not in ("auto", drawings):
         raise InputError(
             f'surfaces.drawings = "{asked}" cannot change the stored design, whose are {drawings}. '
             + on_keys.DESIGN_ANEW
         )
-    period_mm = PERIOD_MM if at_home and not known else _period_mm(study, known)
-    periods_mm = dict.fromkeys(names.keys() - known.keys(), period_mm)
-    if study.sweep.redesign:
-        periods_mm |= {s: each.period_mm for s, each in known.items() if each.is_synthesised}
-    recipes = {s: _recipe(study, s, names[s], periods_mm[s]) for s in names if s in periods_mm}
+
+    study = study.with_chosen(surfaces={"drawings": drawings})
+    study = bands.with_lengths(study, stored.stored_with if stored else {}, unscaled=unscaled)
+    pitch_mm = Surfaces().pitch_mm if unscaled and not stored else _pitch_mm(study, known, stored)
+    study = bands.with_pitch(study, pitch_mm, unscaled=unscaled)
+
+    period_mm = PERIOD_MM if unscaled and not known else _period_mm(study, known)
+    recipes = {}
+    for surface, name in names.items():
+        if surface not in known:
+            recipes[surface] = _recipe(study, surface, name, period_mm)
+        elif study.sweep.redesign and known[surface].is_synthesised:
+            recipes[surface] = _recipe(study, surface, name, known[surface].period_mm)
     families = tuple(known.get(surface) or recipes[surface].blank for surface in names)
     return Chosen(study, families, tuple(map(recipes.get, names)), findings)
 
 
-def _is_at_home(
-    study: Study, names: Mapping[str, str], known: Mapping[str, CellFamily], *, asked_for: bool
-) -> bool:
-    """Whether the lengths of 12.2 GHz suit it, and the fixed drawings for what is not `known`."""
+def _suits_defaults(study: Study, known: Mapping[str, CellFamily], insists: bool) -> bool:
+    """Say whether the lengths of 12.2 GHz suit a study, with fixed drawings for unknown families.
+
+    A study that `insists` on those drawings gets them on any board and in any band that they fit.
+    """
+    names, highest_ghz = study.surfaces.sizes.keys(), study.frequencies_ghz[-1]
     pitch_mm = study.surfaces.with_chosen(pitch_mm=Surfaces().pitch_mm).pitch_mm
     periods_mm = (known[surface].period_mm if surface in known else PERIOD_MM for surface in names)
-    if not all(bands.fits(period, pitch_mm, study.frequencies_ghz[-1]) for period in periods_mm):
+    if not all(bands.fits(period, pitch_mm, highest_ghz) for period in periods_mm):
         return False
-    boards = (bands.suits_fixed_drawings(study, surface) for surface in names.keys() - known.keys())
-    return (asked_for and bool(FIXED.keys() & set(names.values()))) or (
-        bands.is_in_band(study) and all(boards)
-    )
+    boards = (bands.suits_fixed_drawings(study, surface) for surface in names - known.keys())
+    return insists or (bands.is_in_band(study) and all(boards))
 
 
 def _usual_ms1_cell(study: Study, stored: StoredDesign | None) -> str:
-    """Gratings would reflect a part of any wave that is not polarised along their x or y."""
+    """Choose the rotator, unless its gratings would reflect a slanted or circular wave."""
     if stored:
         return "isotropic" if stored.layouts[0].origin == "isotropic" else "rotator"
     jones = polarisation_of(study.source, wavenumber(study.frequency_ghz))
     return "rotator" if is_along_an_axis(jones) and not study.turns else "isotropic"
 
 
-def family_names(study: Study) -> dict[str, str]:
-    """Each surface's built-in family or cell file.
+def _family_names(study: Study) -> dict[str, str]:
+    """Return each surface's built-in family or cell file, with "auto" decided.
 
     The paper's model lets uncovered elements join the beam, so a later surface must keep their
     polarisation. A pair that is designed to overlap in full, like the prototype, can use
     the thinner rotator.
     """
-    surfaces, names = study.surfaces, study.surfaces.cells
+    surfaces = study.surfaces
+    names = {surface: getattr(surfaces, f"{surface}_cell") or "auto" for surface in surfaces.sizes}
     for surface, size in list(surfaces.sizes.items())[1:]:
         covers = all(n >= m for m, n in zip(surfaces.ms1, size, strict=True))
         overhangs = isinstance(study.design, Optimised) and own(study.design, surface, "overhang")
         if names[surface] == "auto":
-            names[surface] = "rotator" if covers and not overhangs else "preserver"
-            names[surface] = "isotropic" if names["ms1"] == "isotropic" else names[surface]
+            linear = "rotator" if covers and not overhangs else "preserver"
+            names[surface] = "isotropic" if names["ms1"] == "isotropic" else linear
     return names
 
 
 def _pitch_mm(study: Study, known: Mapping[str, CellFamily], stored: StoredDesign | None) -> float:
+    """Return the stored design's pitch, or the best one that holds whole cells of each family."""
     if stored:
         count = stored.layouts[0].states.shape[1] / stored.phases.wanted[0].shape[1]
         return float(round(count * known["ms1"].period_mm, 9))
-    nanometres = [round(family.period_mm * 1e6) for family in known.values()]
-    period_mm = math.lcm(*nanometres) / 1e6 if known else _best_period_mm(study)
-    widest_mm = 4 * max((family.period_mm for family in known.values()), default=period_mm)
-    period_mm = min(period_mm, widest_mm)
-    if isinstance(
-        study.design, Moire | Risley
-    ):  # Its profile is smooth, and steps in it cost decibels.
+    if periods_mm := [family.period_mm for family in known.values()]:
+        period_mm = min(bands.common_period_mm(periods_mm), _MOST_CELLS * max(periods_mm))
+    else:
+        period_mm = _best_period_mm(study)
+    # These profiles are smooth, and steps in them cost decibels.
+    if isinstance(study.design, Moire | Risley):
         return period_mm
     return recipe.best_pitch_mm(LIGHT_MM_GHZ / study.frequency_ghz, period_mm)
 
 
 def _period_mm(study: Study, known: Mapping[str, CellFamily]) -> float:
-    """Of the cells to be drawn: the other surface's, if that is near their best."""
-    best_mm = _best_period_mm(study)
-    near = (each.period_mm for each in known.values() if 0.8 < each.period_mm / best_mm < 1.25)
+    """Return the period of the cells to be synthesised: another surface's, if that is near best."""
+    best_mm, (low, high) = _best_period_mm(study), _NEAR_BEST
+    near = (each.period_mm for each in known.values() if low < each.period_mm / best_mm < high)
     return next(near, recipe.period_within(study.surfaces.pitch_mm, best_mm, _least_mm(study)))
 
 
@@ -145,6 +152,7 @@ def _best_period_mm(study: Study) -> float:
 
 
 def _least_mm(study: Study) -> float:
+    """Return the smallest pixel that the board house's rules and the copper allow."""
     made = study.fabrication
     return recipe.least_pixel_mm(max(made.min_trace_mm, made.min_space_mm), made.foil)
 
@@ -162,5 +170,5 @@ def _recipe(study: Study, surface: str, kind: str, period_mm: float) -> Recipe:
     listed = copper_layers(study.substrate, surface)
     counts = [listed] if listed > 2 and kind != "rotator" else LAYERS[kind]
     boards = tuple(to_stack_up(study.substrate, surface, count) for count in counts)
-    etch_mm = _ETCH * min(made.min_trace_mm, made.min_space_mm, 0.15)
+    etch_mm = _ETCH * min(made.min_trace_mm, made.min_space_mm, USUAL_RULE_MM)
     return Recipe(kind, study.frequency_ghz, period_mm, pixels, boards, made.foil, etch_mm)

@@ -1,4 +1,4 @@
-"""Studies to and from TOML."""
+"""This module reads studies from TOML, and writes them to it."""
 
 from __future__ import annotations
 
@@ -10,20 +10,20 @@ from typing import Any
 import tomli_w
 
 from mis_em.cells.synthesis.recipe import LAYERS
-from mis_em.errors import InputError
 from mis_em.pipeline.project import Project
 from mis_em.study.numbered import NAMES
 from mis_em.study.resolve import resolve
 from mis_em.study.schema import Study
-from mis_em.study.section import read_toml, validate
+from mis_em.study.section import naming, read_toml, validate
 from mis_em.text import write_text
 
 AS_BUILT = "as-built.toml"
-_PATHS = {
-    "design": ("stored", *(f"{name}_file" for name in NAMES)),
-    "surfaces": tuple(f"{name}_cell" for name in NAMES),
-    "source": ("pattern_file",),
-}
+_PATHS = (
+    ("design", "stored"),
+    ("source", "pattern_file"),
+    *(("design", f"{name}_file") for name in NAMES),
+    *(("surfaces", f"{name}_cell") for name in NAMES),
+)
 
 
 def load_study(path: str | Path) -> Study:
@@ -59,19 +59,17 @@ def make_study(keys: Mapping[str, Any] | None = None, /, **more: Any) -> Study:
     """
     study = validate(Study, {**(keys or {}), **more})
     resolved = resolve(study).study
-    # What was given stays as given, so that whatever runs the study can warn of it.
-    given = {key: getattr(study.design, key) for key in study.design.model_fields_set}
-    resolved = resolved.model_copy(update={"design": resolved.design.model_copy(update=given)})
+    # A grid that was given stays as given, so that a run can warn that it was adjusted.
     has_grid = "grid_mm" in study.solver.model_fields_set
     return resolved.on_grid(study.solver.grid_mm) if has_grid else resolved
 
 
-def to_project(study: Study | str | Path) -> Project:
-    """Resolve a study, or the one in this file or run's folder."""
+def to_project(study: Study | str | Path, design_file: Path | None = None) -> Project:
+    """Resolve a study, its file or a run's folder. `design_file` stands in for `design.stored`."""
     if isinstance(study, Study):
-        return resolve(study).project
+        return resolve(study, design_file).project
     with _keys_of(study) as keys:
-        return resolve(validate(Study, keys)).project
+        return resolve(validate(Study, keys), design_file).project
 
 
 def save_study(study: Study, path: Path, beside: tuple[str, ...] = ()) -> None:
@@ -88,17 +86,13 @@ def _keys_of(path: str | Path) -> Iterator[dict[str, Any]]:
     path = path / AS_BUILT if path.is_dir() else path
     keys: dict[str, Any] = {"name": path.stem.encode(errors="replace").decode()} | read_toml(path)
     _anchor(keys, path.absolute().parent)
-    try:
+    with naming(path):
         yield keys
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _anchor(keys: dict[str, Any], folder: Path, left_alone: tuple[str, ...] = ()) -> None:
     """Take the files that these keys name as lying in `folder`, unless their paths are full."""
-    for section, names in _PATHS.items():
-        table = keys.get(section)
-        for name in names if isinstance(table, dict) else ():
-            value = keys[section].get(name)
-            if isinstance(value, str) and value not in (*LAYERS, "auto") and name not in left_alone:
-                keys[section][name] = str(folder / value.replace("\\", "/"))
+    for section, name in _PATHS:
+        value = keys[section].get(name) if isinstance(keys.get(section), dict) else None
+        if isinstance(value, str) and value not in (*LAYERS, "auto") and name not in left_alone:
+            keys[section][name] = str(folder / value.replace("\\", "/"))

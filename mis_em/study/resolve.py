@@ -1,4 +1,4 @@
-"""A study becomes a `Project`, once. Nothing below this package knows its keys."""
+"""This module turns a study into a `Project`, once. Nothing below this package knows its keys."""
 
 from __future__ import annotations
 
@@ -15,21 +15,20 @@ from mis_em.pipeline.methods import Method, MoireProfile, Optimisation, PhaseTab
 from mis_em.pipeline.project import Project
 from mis_em.results.design_file import load_design
 from mis_em.results.requirements import Requirements
-from mis_em.study import idle_keys, poses, rules, users
+from mis_em.study import doubtful_keys, poses, rules, users
 from mis_em.study.bands import path_gain_db
 from mis_em.study.families import choose_cells
-from mis_em.study.grid import with_grid
+from mis_em.study.grid import chosen_grid_mm, grid_findings
 from mis_em.study.schema import Moire, Optimised, Risley, Study
-from mis_em.study.source import to_source, with_distance
+from mis_em.study.source import best_distance_mm, to_source
 from mis_em.study.stored import accepted_keys, as_designed, check_sizes, designed_with, mismatches
 from mis_em.study.surfaces import to_assembly, to_surfaces, with_usual_ms2
-from mis_em.study.thicknesses import check_thicknesses
-from mis_em.study.units import in_wrong_units
+from solver_bridge.job import Numerics
 
 
 class Resolved(NamedTuple):
     study: Study
-    """The study with a value for every key that was left out. Those still count as not given."""
+    """The study has a value for every key that was left out. Those still count as not given."""
     project: Project
 
 
@@ -43,37 +42,41 @@ def resolve(study: Study, design_file: Path | None = None) -> Resolved:
     stored = load_design(path) if path and path.exists() else None
     study = with_usual_ms2(study)
     rules.check_surfaces(study)
-    faults = [*in_wrong_units(study), *rules.users_off_plane(study)]
+    faults = [*doubtful_keys.in_wrong_units(study), *doubtful_keys.users_off_plane(study)]
     faults = refuse(faults, accepted_keys(study, stored))
-    check_thicknesses(study)
+    doubtful_keys.check_thicknesses(study)
 
     # The cells decide the lengths that were left out, and so the boards and the grid.
     study, families, recipes, findings = choose_cells(study, stored, path)
     rules.check_keys(study, families)
     findings += [each for family in families for each in family.findings]
-    findings += idle_keys.findings(study)
+    findings += doubtful_keys.idle_keys(study)
     if stored and path:
         check_sizes(study, families, stored, path)
         study = as_designed(study, stored, path)
     assembly = to_assembly(study, families)
-    faults += refuse(rules.renamed_materials(assembly), accepted_keys(study, stored))
+    renamed, unusual = doubtful_keys.on_materials(assembly)
+    faults += refuse(renamed, accepted_keys(study, stored))
     tolerances = study.tolerances.filled_in(assembly, has_feed=study.source.kind == "feed")
-    study = study.model_copy(update={"tolerances": tolerances})
-    study, on_grid = with_grid(study, families, assembly)
+    study = study.with_values(tolerances=tolerances)
+    grid_mm = chosen_grid_mm(study, families, assembly)
+    findings += [*grid_findings(study, families, assembly, grid_mm), *unusual]
+    study = study.on_grid(grid_mm)
 
     listed, asked_aims = users.listed_users(study), users.listed_aims(study)
     offsets = poses.offsets(study, asked_aims, users.directions(listed))
     poses.check(study, offsets)
     axes = _axes(study, assembly)
-    rules.check_values(study, max(each.period_mm for each in families), len(offsets), axes)
+    rules.check_sweep(study, len(offsets), axes)
     pinned = stored.pinned_poses if stored else offsets
     surfaces = to_surfaces(study, families, recipes, assembly, offsets, pinned)
 
     surroundings = STRIP if study.mode == "strip" else IN_FRAME
-    k, opening = wavenumber(study.frequency_ghz), surfaces[0].aperture
-    stored_mm = stored.stored_with["source"].get("distance_mm") if stored else None
-    source = with_distance(study.source, stored_mm, k, opening, surroundings)
-    study = study.model_copy(update={"source": source})
+    k, aperture = wavenumber(study.frequency_ghz), surfaces[0].aperture
+    if study.source.kind == "feed" and "distance_mm" not in study.source.model_fields_set:
+        stored_mm = stored and stored.stored_with["source"].get("distance_mm")
+        distance_mm = stored_mm or best_distance_mm(study.source, k, aperture, surroundings)
+        study = study.with_chosen(source={"distance_mm": distance_mm})
     aims = asked_aims or poses.profile_aims(study, offsets)
     width_mm = max(study.surfaces.ms1) * study.surfaces.pitch_mm
     users_deg = tuple((user.theta_deg, user.phi_deg) for user in listed)
@@ -85,12 +88,12 @@ def resolve(study: Study, design_file: Path | None = None) -> Resolved:
         foil=assembly.foil,
         border_mm=assembly.border_mm,
         turns=study.turns,
-        source=to_source(source, k, opening, surroundings),
+        source=to_source(study.source, k, aperture, surroundings),
         feed_poses=to_paths(offsets)[-1],
         feed_misalignment_mm=assembly.feed_misalignment_mm,
         frequency_ghz=study.frequency_ghz,
         frequencies_ghz=tuple(study.frequencies_ghz),
-        numerics=study.solver.numerics,
+        numerics=Numerics(**study.solver.model_dump(exclude={"mode"})),
         angular_grid=AngularGrid.of(wavelengths, users_deg, surroundings),
         links=users.links(listed, study.link.iota(path_gain_db(study))),
         watched=users.watched(study, listed),
@@ -99,7 +102,7 @@ def resolve(study: Study, design_file: Path | None = None) -> Resolved:
         schedule=study.sweep.schedule,
     )
 
-    findings += [*on_grid, *rules.unusual_materials(assembly), *poses.findings(study, offsets)]
+    findings += poses.findings(study, offsets)
     findings += mismatches(study, stored, path) if stored and path else []
     method = designed_with(stored) if stored else study.design
     slides = isinstance(method, Optimised) and len(surfaces) > 1 and not study.turns
@@ -146,6 +149,5 @@ def _method(study: Study) -> Method:
         return MoireProfile(keys.steer_deg, keys.at_shift_mm)
     if isinstance(keys, Risley):
         return RisleyProfile(keys.tilt_deg)
-    return PhaseTables(
-        tuple(path for path, _ in keys.files(study.surfaces.sizes)), keys.unit, keys.states
-    )
+    files = tuple(path for path, _ in keys.files(study.surfaces.sizes))
+    return PhaseTables(files, keys.unit, keys.states)

@@ -1,115 +1,78 @@
-"""Checks that involve more than one key."""
+"""This module refuses keys that contradict each other."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from geometry.materials import MATERIALS, find_material
 from mis_em.cells.family import CellFamily, highest_ghz
 from mis_em.errors import InputError
 from mis_em.fields.units import rounded_down
-from mis_em.findings import on_keys
-from mis_em.findings.finding import Finding
-from mis_em.models.assembly import Assembly
-from mis_em.study.numbered import NAMES, given_beyond, own
+from mis_em.models.assembly import OF_A_PLACE
+from mis_em.study.bands import common_period_mm
+from mis_em.study.numbered import NAMES, own, surface_of
 from mis_em.study.schema import MOST_SWEEP_POINTS, FromFiles, Moire, Optimised, Risley, Study
-from mis_em.study.source import STRIP_ADVICE, is_on_axis
 from solver_bridge.mesh.pixels import is_multiple
 
-Values = tuple[float, float]
-_WIDEST_BAND = 0.3
+_WIDEST_BAND = 0.3  # No frequency may lie further than this share from the design's.
 _LARGEST_SIDE_MM = 6144
-_NARROWEST_GAP_MM = 0.005  # about the roughness of copper
-_MOST_DEVIATION = 0.15  # of a permittivity, from that of the material that it is given for
+_NARROWEST_GAP_MM = 0.005  # This is about the roughness of copper.
+_STRIP_ADVICE = 'a strip is periodic along y. Otherwise set solver.mode = "3d".'
+_EXCLUSIVE = (
+    ("design", ("bits", "cell_states")),
+    ("source", ("q", "gain_dbi", "pattern_file")),
+    ("source", ("aim_at_centre", "tilt_deg")),
+)
+_SOURCE_NEEDS = {"pattern_options": "pattern_file", "tilt_phi_deg": "tilt_deg"}
 
 
 def check_surfaces(study: Study) -> None:
-    """That the keys are for the surfaces that there are."""
+    """Refuse keys that are for a surface which the study does not have."""
     surfaces, design, sizes = study.surfaces, study.design, study.surfaces.sizes
     for section in ("surfaces", "substrate", "design", "tolerances"):
         keys = getattr(study, section)
-        for name in given_beyond(keys, len(sizes)):
+        for name, value in keys:
+            is_beyond = value not in (None, "none") and surface_of(name) > max(len(sizes), 2)
             # Tolerances are filled in for each board, and stay when a study is changed.
-            if getattr(keys, name) != "none" and name in keys.model_fields_set:
+            if is_beyond and name in keys.model_fields_set:
                 raise InputError(f"{section}.{name} needs a size in surfaces.{NAMES[len(sizes)]}")
     for name, (rows, columns) in sizes.items():
         if surfaces.shape == "circle" and rows != columns:
-            raise InputError(
-                f"surfaces.{name} = {[rows, columns]}: a circle has as many rows as columns"
-            )
+            size = f"surfaces.{name} = {[rows, columns]}"
+            raise InputError(f"{size}: a circle has as many rows as columns")
         if isinstance(design, FromFiles) and not getattr(design, f"{name}_file"):
             raise InputError(f"design.{name}_file is missing")
     if len(sizes) > 1:
         return
     if isinstance(design, Moire):
         raise InputError('design.method = "moire" needs two surfaces. For one, "risley" is a ramp.')
-    for name in (
-        "gap_mm",
-        *["misalignment_x_mm", "misalignment_y_mm"] * (study.source.kind != "feed"),
-    ):
-        if getattr(study.sweep, name):
-            raise InputError(f"sweep.{name} is for a surface after MS 1, and there is none")
+    of_a_later = ["gap_mm"] if study.source.kind == "feed" else OF_A_PLACE
+    for name in study.sweep.off_default(of_a_later):
+        raise InputError(f"sweep.{name} is for a surface after MS 1, and there is none")
 
 
 def check_keys(study: Study, families: Sequence[CellFamily]) -> None:
+    """Refuse what the keys and the cells show to be wrong, before any pose is worked out."""
     _check_cells(study, families)
-    _check_strip(study)
+    if study.mode == "strip":
+        _check_strip(study)
+    for table, names in _EXCLUSIVE:
+        if len(given := [f"{table}.{n}" for n in getattr(study, table).off_default(names)]) > 1:
+            raise InputError(f"{given[0]} and {given[1]} exclude each other: give one")
+    for name, needed in _SOURCE_NEEDS.items():
+        if study.source.off_default([name, needed]) == [name]:
+            raise InputError(f"source.{name} needs source.{needed}")
     _check_design(study)
-    _check_band(study)
-
-
-def check_values(
-    study: Study, period_mm: float, offsets: int, axes: Mapping[str, Sequence[float]]
-) -> None:
-    """What only shows once the keys are resolved."""
-    _check_frequencies(study, period_mm)
-    _check_sweep(study, axes)
-    _check_plan(study, offsets)
-    _check_requirements(study)
-
-
-def renamed_materials(assembly: Assembly) -> Iterator[Finding]:
-    """Values win over a name, so one that was changed alone would be ordered and not simulated."""
-    listed = {(each.permittivity, each.loss_tangent): each.name for each in MATERIALS}
-    for key, name, given, usual in _named_layers(assembly):
-        if given != usual and given in listed:
-            yield on_keys.values_of_another_material(key, name=name, other=listed[given])
-
-
-def unusual_materials(assembly: Assembly) -> Iterator[Finding]:
-    for _, name, given, usual in _named_layers(assembly):
-        if abs(given[0] / usual[0] - 1) > _MOST_DEVIATION:
-            yield on_keys.values_override_material(name, given=given, own=usual)
-
-
-def _named_layers(assembly: Assembly) -> Iterator[tuple[str, str, Values, Values]]:
-    """Each one's section and name, and its permittivity and loss as given and in the table."""
-    boards = (layer for each in assembly.stack_ups for layer in each.dielectrics)
-    for key, layers in (("substrate", boards), ("surfaces", assembly.gaps)):
-        for layer in filter(lambda layer: layer.name, layers):
-            usual = find_material(layer.name)
-            yield (
-                key,
-                layer.name,
-                (layer.permittivity, layer.loss_tangent),
-                (usual.permittivity, usual.loss_tangent),
-            )
-
-
-def users_off_plane(study: Study) -> list[Finding]:
-    users = study.design.users
-    return [
-        on_keys.user_off_plane(f"design.users[{number}].phi_deg")
-        for number, user in enumerate(users if isinstance(users, tuple) else ())
-        if study.mode == "strip" and user.theta_deg and user.phi_deg % 180
-    ]
+    _check_frequencies(study, max(family.period_mm for family in families))
+    if study.requirements.min_snr_db is not None and not study.design.users:
+        raise InputError("requirements.min_snr_db needs design.users")
 
 
 def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
+    """Refuse a pitch that the cells do not fill, and a board that is too large."""
     pitch, periods = study.surfaces.pitch_mm, sorted({each.period_mm for each in families})
     if not all(pitch > period / 2 and is_multiple(pitch, period) for period in periods):
-        both = math.lcm(*(round(period * 1e6) for period in periods)) / 1e6
+        both = common_period_mm(periods)
         raise InputError(
             f"surfaces.pitch_mm = {pitch:g} is not a whole number of "
             f"{' mm and of '.join(f'{period:g}' for period in periods)} mm cells. "
@@ -121,38 +84,43 @@ def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
 
 
 def _check_strip(study: Study) -> None:
-    if study.mode != "strip":
-        return
-    for key, size in study.surfaces.sizes.items():
-        if size[0] != 1:
-            raise InputError(f"surfaces.{key} = {list(size)} must have one row: {STRIP_ADVICE}")
-    if study.surfaces.shape == "circle":
-        raise InputError(f'surfaces.shape must be "rectangle": {STRIP_ADVICE}')
-    if study.turns:
-        key = "sweep.turns_deg" if study.sweep.turns_deg is not None else "a Risley design"
-        raise InputError(f"{key} turns the surfaces, and {STRIP_ADVICE}")
-    if any(any(entry[1::2]) for entry in study.sweep.shifts_mm or ()):
-        raise InputError(f"sweep.shifts_mm must have y = 0: {STRIP_ADVICE}")
-    if any(theta and phi % 180 for theta, phi in study.sweep.aims_deg):
-        raise InputError(f"sweep.aims_deg must have phi = 0: {STRIP_ADVICE}")
-    if any(study.sweep.misalignment_y_mm):
-        raise InputError(f"sweep.misalignment_y_mm must be empty: {STRIP_ADVICE}")
-    for name, value in study.design:
-        if name.endswith("move") and value == "y":
-            raise InputError(f'design.{name} must not be "y": {STRIP_ADVICE}')
+    """Refuse anything that leaves the xz plane, or that is not the same all along y."""
+    sweep, source = study.sweep, dict(study.source)
+
+    faults: dict[str, object] = {
+        f"surfaces.{key} = {list(size)} must have one row:": size[0] != 1
+        for key, size in study.surfaces.sizes.items()
+    }
+    faults |= {
+        'surfaces.shape must be "rectangle":': study.surfaces.shape == "circle",
+        "sweep.turns_deg turns the surfaces, and": sweep.turns_deg is not None,
+        "a Risley design turns the surfaces, and": study.turns,
+        "sweep.shifts_mm must have y = 0:": any(any(each[1::2]) for each in sweep.shifts_mm or ()),
+        "sweep.aims_deg must have phi = 0:": any(
+            theta and phi % 180 for theta, phi in sweep.aims_deg
+        ),
+        "sweep.misalignment_y_mm must be empty:": any(sweep.misalignment_y_mm),
+        **{f'design.{n} must not be "y":': v == "y" for n, v in study.design if n.endswith("move")},
+        "source.offset_mm must have y = 0:": source.get("offset_mm", (0, 0))[1],
+    }
+    for theta, phi in ("theta_deg", "phi_deg"), ("tilt_deg", "tilt_phi_deg"):
+        faults[f"source.{phi} must be 0 or 180:"] = source.get(theta) and source[phi] % 180
+    for fault in filter(faults.get, faults):
+        raise InputError(f"{fault} {_STRIP_ADVICE}")
 
 
 def _check_design(study: Study) -> None:
     design, surfaces = study.design, study.surfaces
     later = list(surfaces.sizes.items())[1:]
     has_stops = not study.turns and (isinstance(design, Optimised) or study.sweep.shifts_mm is None)
-    for name, size in later[: 1 if isinstance(design, Moire) else None] if has_stops else ():
-        if any(n > m for m, n in zip(surfaces.ms1, size, strict=True)):
+    for name, size in later[:1] if isinstance(design, Moire) else later:
+        if has_stops and any(n > m for m, n in zip(surfaces.ms1, size, strict=True)):
             raise InputError(
                 f"surfaces.{name} = {list(size)} does not fit within ms1 = {list(surfaces.ms1)}. "
                 f"A larger MS {name[2:]} needs a moire or file design, and sweep.shifts_mm."
             )
-    if isinstance(design, Risley) and study.turns and not is_on_axis(study.source):
+    is_off_axis = study.source.off_default(["theta_deg", "offset_mm"])
+    if isinstance(design, Risley) and study.turns and is_off_axis:
         raise InputError(
             "a Risley design turns MS 1 before the source, so that must lie on its axis: "
             "remove source.theta_deg or offset_mm"
@@ -163,8 +131,7 @@ def _check_design(study: Study) -> None:
         return
     if not design.users:
         raise InputError(f"design.users is empty, and {design.method} needs at least one")
-    if design.bits and design.cell_states:
-        raise InputError("design.bits and design.cell_states exclude each other: give one")
+
     if design.method == "algorithm-1" and (design.bits or design.cell_states):
         raise InputError('design.bits and design.cell_states need method = "max-min"')
     for name, size in later:
@@ -173,70 +140,53 @@ def _check_design(study: Study) -> None:
             raise InputError(f"design.{key} = {overhang} would slide MS {name[2:]} right off MS 1")
 
 
-def _check_frequencies(study: Study, period: float) -> None:
-    for key, listed in (
-        ("sweep.frequencies_ghz", study.sweep.frequencies_ghz),
-        ("requirements.band_ghz", study.requirements.band_ghz or ()),
-    ):
-        if far := [ghz for ghz in listed if abs(ghz / study.frequency_ghz - 1) > _WIDEST_BAND]:
-            raise InputError(
-                f"{key} has {far[0]:g}, more than {_WIDEST_BAND:.0%} "
-                f"from frequency_ghz = {study.frequency_ghz:g}"
-            )
-    highest = study.frequencies_ghz[-1]
-    if highest >= (most_ghz := highest_ghz(period)):
+def _check_frequencies(study: Study, period_mm: float) -> None:
+    ghz, band, swept = study.frequency_ghz, study.requirements.band_ghz, study.sweep.frequencies_ghz
+    if band and (not band[0] <= ghz <= band[1] or band[0] == band[1]):
         raise InputError(
-            f"frequency_ghz: at {highest:g} GHz the {period:g} mm cells are a wavelength wide, "
+            f"requirements.band_ghz = {list(band)} should rise from its first value to its second, "
+            f"and hold frequency_ghz = {ghz:g}"
+        )
+    if band and study.sweep.redesign and swept:
+        raise InputError(
+            "requirements.band_ghz judges one stack, and sweep.redesign makes one for each of "
+            "sweep.frequencies_ghz: remove one of them"
+        )
+    for key, listed in ("sweep.frequencies_ghz", swept), ("requirements.band_ghz", band or ()):
+        for far in (each for each in listed if abs(each / ghz - 1) > _WIDEST_BAND):
+            raise InputError(
+                f"{key} has {far:g}, more than {_WIDEST_BAND:.0%} from frequency_ghz = {ghz:g}"
+            )
+    if (highest := study.frequencies_ghz[-1]) >= (most_ghz := highest_ghz(period_mm)):
+        raise InputError(
+            f"frequency_ghz: at {highest:g} GHz the {period_mm:g} mm cells are a wavelength wide, "
             f"and no longer act as cells. Stay below {rounded_down(most_ghz)} GHz."
         )
 
 
-def _check_sweep(study: Study, axes: Mapping[str, Sequence[float]]) -> None:
+def check_sweep(study: Study, offsets: int, axes: Mapping[str, Sequence[float]]) -> None:
+    """Refuse what shows only once the offsets, the swept values and the trials are known."""
+    sweep, users, asked = study.sweep, study.design.users, study.requirements
     if (count := math.prod(map(len, axes.values()))) > MOST_SWEEP_POINTS:
         raise InputError(
             f"the lists in [sweep] make {count:,} combinations, and the limit "
             f"is {MOST_SWEEP_POINTS}"
         )
-    if study.sweep.redesign and study.design.stored:
+    if sweep.redesign and study.design.stored:
         raise InputError("sweep.redesign cannot change design.stored: remove one of them")
-    given = {f"surfaces.{n}": [mm or 0] for n, mm in study.surfaces if n.endswith("gap_mm")}
-    for key, gaps in (given | {"sweep.gap_mm": list(study.sweep.gap_mm)}).items():
-        if narrow := [gap for gap in gaps if 0 < gap < _NARROWEST_GAP_MM]:
+    gaps = [(f"surfaces.{n}", mm) for n, mm in study.surfaces if n.endswith("gap_mm") and mm]
+    for key, gap_mm in (*gaps, *(("sweep.gap_mm", mm) for mm in sweep.gap_mm)):
+        if 0 < gap_mm < _NARROWEST_GAP_MM:
             raise InputError(
-                f"{key} = {narrow[0]:g} is less than copper's roughness. "
-                f"Use 0, or {_NARROWEST_GAP_MM:g} and more. "
-                f"If it is in metres, write {1e3 * narrow[0]:g}."
+                f"{key} = {gap_mm:g} is less than copper's roughness. Use 0, or "
+                f"{_NARROWEST_GAP_MM:g} and more. If it is in metres, write {1e3 * gap_mm:g}."
             )
-
-
-def _check_requirements(study: Study) -> None:
-    asked = study.requirements
-    if asked.min_snr_db is not None and not study.design.users:
-        raise InputError("requirements.min_snr_db needs design.users")
-    if asked.min_yield_percent and not (asked.limits and study.tolerances.trials):
-        raise InputError("requirements.min_yield_percent needs [tolerances] and another limit")
-
-
-def _check_band(study: Study) -> None:
-    if (band := study.requirements.band_ghz) is None:
-        return
-    if not band[0] <= study.frequency_ghz <= band[1] or band[0] == band[1]:
-        raise InputError(
-            f"requirements.band_ghz = {list(band)} should rise from its first value to its second, "
-            f"and hold frequency_ghz = {study.frequency_ghz:g}"
-        )
-    if study.sweep.redesign and study.sweep.frequencies_ghz:
-        raise InputError(
-            "requirements.band_ghz judges one stack, and sweep.redesign makes one for each of "
-            "sweep.frequencies_ghz: remove one of them"
-        )
-
-
-def _check_plan(study: Study, offsets: int) -> None:
-    aims, schedule, users = study.sweep.aims_deg, study.sweep.schedule, study.design.users
+    aims, schedule = sweep.aims_deg, sweep.schedule
     if aims and len(aims) != offsets:
         raise InputError(f"sweep.aims_deg has {len(aims)} aims for {offsets} offsets")
     if schedule and len(schedule) != (count := users if isinstance(users, int) else len(users)):
         raise InputError(f"sweep.schedule has {len(schedule)} offsets for {count} users")
     if schedule and max(schedule) >= offsets:
         raise InputError(f"sweep.schedule has {max(schedule)}: choose from 0 to {offsets - 1}")
+    if asked.min_yield_percent and not (asked.limits and study.tolerances.trials):
+        raise InputError("requirements.min_yield_percent needs [tolerances] and another limit")

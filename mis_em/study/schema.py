@@ -1,4 +1,4 @@
-"""The keys of a study: their defaults, meanings and ranges."""
+"""This module declares the keys of a study, with their defaults, meanings and ranges."""
 
 from __future__ import annotations
 
@@ -43,13 +43,16 @@ MOST_OFFSETS = 2000
 MOST_SWEPT_VALUES = 101
 MOST_SWEEP_POINTS = 500
 MOST_ETCH_MM = 0.2
-_BAND_STEP, _MOST_BAND_STEPS = 0.005, 10  # of the design frequency, and on each side of it
+# A required band is sampled in steps of this share of the design frequency, with at most so many
+# on each side of it. Both were chosen by judgement.
+_BAND_STEP, _MOST_BAND_STEPS = 0.005, 10
 
 Side = Annotated[int, Field(strict=True, ge=1, le=MOST_ELEMENTS_A_SIDE)]
 Frequency = Annotated[float, Field(strict=True, ge=0.1, le=300)]
 Decibels = Annotated[float, Field(strict=True, ge=-300, le=300)]
 Gap = Annotated[float, Field(strict=True, ge=0, le=LONGEST_MM)]
 Misalignment = Annotated[float, Field(strict=True, ge=-50, le=50)]
+Theta = Annotated[float, Field(strict=True, gt=-90, lt=90)]
 
 
 Size = Annotated[
@@ -83,18 +86,13 @@ class Surfaces(Section):
 
     @property
     def sizes(self) -> dict[str, tuple[int, int]]:
-        """Of the surfaces that there are, by name."""
+        """Return the rows and columns of each surface that there is, by its name."""
         every = ((name, getattr(self, name)) for name in NAMES)
         return dict(itertools.takewhile(lambda each: isinstance(each[1], tuple), every))
 
-    @property
-    def cells(self) -> dict[str, str]:
-        """What each of those surfaces' `_cell` key says."""
-        return {name: getattr(self, f"{name}_cell") or "auto" for name in self.sizes}
-
 
 class User(Section):
-    theta_deg: float = number(..., "from +z", gt=-90, lt=90)
+    theta_deg: Theta = key(..., "from +z")
     phi_deg: Angle = key(0.0, "from +x towards +y")
     gain_db: Decibels = key(0.0, "added to link.path_gain_db")
     direct_db: Decibels | None = key(None, "a direct link, against the path through one element")
@@ -116,7 +114,7 @@ class AnyDesign(Section):
     stored: Path | None = key(None, "a design.json to take the phases and cells from, as they are")
 
     def with_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
-        """Another method takes over only the keys that all have."""
+        """Return the given keys with these on top. Another method keeps only shared ones."""
         ours = super().with_keys({"method": dict(self)["method"]})
         methods = get_args(type(self).model_fields["method"].annotation)
         if str(keys.get("method", ours["method"])).lower() not in methods:
@@ -130,9 +128,7 @@ class Optimised(AnyDesign):
     users: Users = key(6, _USERS)
     seed: int = number(0, "the same seed gives the same design", ge=0, lt=2**63)
     effort: float = number(1.0, "scales the work of max-min", gt=0, le=100)
-    bits: Annotated[int, Field(strict=True, ge=1, le=8)] | None = key(
-        None, "keep the phases to this many bits"
-    )
+    bits: int | None = number(None, "keep the phases to this many bits", ge=1, le=8)
     cell_states: bool = key(False, "optimise over the cells' real states", strict=True)
     move: Move = key("xy", "the axes that MS 2 moves along: xy, x, y or none")
     step: Side = key(1, "elements that MS 2 moves at a time")
@@ -145,16 +141,14 @@ class Optimised(AnyDesign):
 class Moire(AnyDesign):
     method: Literal["moire"] = key(..., "opposite parabolic phases")
     users: Users = key(0, _USERS)
-    steer_deg: float = number(45.0, "the beam's angle, in the paper's model", gt=-90, lt=90)
+    steer_deg: Theta = key(45.0, "the beam's angle, in the paper's model")
     at_shift_mm: float = number(48.0, "the shift to +x that steers there", gt=0, le=5000)
 
 
 class Risley(AnyDesign):
     method: Literal["risley"] = key(..., "equal ramps that turn")
     users: Users = key(0, _USERS)
-    tilt_deg: float = number(
-        15.0, "each surface alone sends the beam there, towards its own +x", gt=-90, lt=90
-    )
+    tilt_deg: Theta = key(15.0, "each surface alone sends the beam there, towards its own +x")
 
 
 @and_so_on
@@ -167,11 +161,12 @@ class FromFiles(AnyDesign):
     unit: Literal["deg", "rad", "cycles", "states", "complex"] | None = key(
         None, "deg, rad, cycles, states or complex; by default the title's, or else degrees"
     )
-    states: Annotated[int, Field(strict=True, ge=2, le=256)] | None = key(
-        None, "how many states share the circle, if the tables do not use them all"
+    states: int | None = number(
+        None, "how many states share the circle, if the tables do not use them all", ge=2, le=256
     )
 
     def files(self, sizes: Mapping[str, tuple[int, int]]) -> list[tuple[Path, tuple[int, int]]]:
+        """Return each surface's table of phases with that surface's rows and columns."""
         return [(getattr(self, f"{name}_file"), size) for name, size in sizes.items()]
 
 
@@ -182,12 +177,12 @@ class Link(Section):
     path_gain_db: Decibels = key(-130.0, "through one element; if left out, it follows its area")
 
     def iota(self, path_gain_db: float) -> float:
-        """P L / sigma^2 (eq. 7), with this path gain through one element."""
+        """Return the SNR through one element, P L / sigma^2 (the paper's eq. 7)."""
         return self.antennas * 10 ** ((self.power_dbm + path_gain_db - self.noise_dbm) / 10)
 
     @model_serializer(mode="wrap")
     def _as_given(self, dump: Callable[[Any], dict[str, Any]]) -> Any:
-        """A path gain that was left out is stored so, since it must follow a change of pitch."""
+        """Store no path gain if none was given, since it must follow a change of pitch."""
         keys = dump(self)
         if "path_gain_db" not in self.model_fields_set:
             keys.pop("path_gain_db", None)
@@ -198,23 +193,19 @@ def _swept(meaning: str) -> Any:
     return key((), meaning, max_length=MOST_SWEPT_VALUES)
 
 
-Aim = Annotated[
-    tuple[Annotated[float, Field(strict=True, gt=-90, lt=90)], Angle],
-    BeforeValidator(lambda aim: aim if isinstance(aim, list | tuple) else (aim, 0.0)),
-]
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple)
 
 
-def _unpaired(entry: object) -> object:
-    is_paired = isinstance(entry, list | tuple) and all(
-        isinstance(each, list | tuple) and len(each) == 2 for each in entry
-    )
-    return [x for pair in entry for x in pair] if is_paired else entry  # type: ignore[attr-defined]
+def _unpaired(entry: Any) -> object:
+    """Read [[x, y], [x, y]] as [x, y, x, y]."""
+    is_paired = _is_list(entry) and all(_is_list(each) and len(each) == 2 for each in entry)
+    return [x for pair in entry for x in pair] if is_paired else entry
 
 
+Aim = Annotated[tuple[Theta, Angle], BeforeValidator(lambda a: a if _is_list(a) else (a, 0.0))]
 Shifts = Annotated[tuple[Position, ...], BeforeValidator(_unpaired)]
-Turns = Annotated[
-    tuple[Angle, ...], BeforeValidator(lambda e: e if isinstance(e, list | tuple) else [e])
-]
+Turns = Annotated[tuple[Angle, ...], BeforeValidator(lambda t: t if _is_list(t) else [t])]
 
 
 class Sweep(Section):
@@ -250,13 +241,13 @@ class Requirements(Section):
     max_side_lobe_db: Decibels | None = key(None, "relative to the beam, such as -10", le=0)
     max_cross_polar_db: Decibels | None = key(None, "relative to the beam, such as -15", le=0)
     max_gain_variation_db: Decibels | None = key(None, "between those gains", ge=0)
-    min_yield_percent: Annotated[float, Field(strict=True, gt=0, lt=100)] | None = key(
-        None, "of the stacks within [tolerances] that meet all the others"
+    min_yield_percent: float | None = number(
+        None, "of the stacks within [tolerances] that meet all the others", gt=0, lt=100
     )
 
     @property
     def limits(self) -> dict[str, float]:
-        """On the figures of one stack."""
+        """Return the limits on the figures of one stack, by their keys."""
         return self.model_dump(exclude={"band_ghz", "min_yield_percent"}, exclude_none=True)
 
 
@@ -288,8 +279,8 @@ class Fabrication(Section):
     etch_mm: float = number(
         0.0, "how far each real edge lies inside the drawn one", ge=-MOST_ETCH_MM, le=MOST_ETCH_MM
     )
-    strip_height_mm: Annotated[float, Field(strict=True, gt=0, le=2000)] | None = key(
-        None, "a strip's boards along y; by default MS 1's width"
+    strip_height_mm: float | None = number(
+        None, "a strip's boards along y; by default MS 1's width", gt=0, le=2000
     )
 
     @property
@@ -315,13 +306,16 @@ class Solver(Section):
         Numerics.max_travel_mm, "or when light has travelled this far", ge=1, le=1e6
     )
 
-    @property
-    def numerics(self) -> Numerics:
-        return Numerics(**self.model_dump(exclude={"mode"}))
-
 
 class Study(Section):
-    """Make one with `load_study` or `make_study`, which also check the keys against each other."""
+    """A study says what to design, predict and judge. Its attributes are the keys of its file.
+
+    Make one with `load_study` or `make_study`, which also check the keys against each other. It
+    never changes, but `changed` returns an edited copy. docs/study.md lists every key.
+
+    Example:
+        print(study.frequency_ghz, study.surfaces.ms1, study.mode)
+    """
 
     name: str = key("study", "the report's title; by default the file's name", max_length=255)
     frequency_ghz: Frequency = key(12.2, "the design frequency")
@@ -343,7 +337,7 @@ class Study(Section):
     )
     @classmethod
     def _fill_in_choices(cls, keys: object, info: ValidationInfo) -> object:
-        """A union needs its tag, even the default one. Choices are read in any letter case."""
+        """Give each union its default tag, and read choices in any letter case."""
         if not isinstance(keys, dict):
             return keys
         tags = {"design": {"method": "max-min"}, "source": {"kind": "plane-wave"}}
@@ -354,22 +348,20 @@ class Study(Section):
 
     @property
     def mode(self) -> Literal["strip", "3d"]:
+        """Return "strip" for one row that repeats along y, and otherwise "3d"."""
         is_row = self.surfaces.ms1[0] == 1 and self.surfaces.shape == "rectangle"
         return self.solver.mode or ("strip" if is_row else "3d")
 
     @property
     def turns(self) -> bool:
-        """Whether its poses have angles. One ramp alone stands still, unless it is aimed."""
-        is_aimed = len(self.surfaces.sizes) > 1 or (
-            self.sweep.aims_deg and not self.sweep.shifts_mm
-        )
-        return self.sweep.turns_deg is not None or (
-            isinstance(self.design, Risley) and bool(is_aimed)
-        )
+        """Say whether the surfaces rotate. A single Risley ramp does so only if it is aimed."""
+        is_aimed = bool(self.sweep.aims_deg and not self.sweep.shifts_mm)
+        is_steered = isinstance(self.design, Risley) and (len(self.surfaces.sizes) > 1 or is_aimed)
+        return is_steered or self.sweep.turns_deg is not None
 
     @property
     def frequencies_ghz(self) -> list[float]:
-        """The design frequency, the sweep's, and even steps from it to the band's edges."""
+        """Return the design frequency, the sweep's, and even steps to the band's edges."""
         centre, found = self.frequency_ghz, {self.frequency_ghz, *self.sweep.frequencies_ghz}
         for edge in self.requirements.band_ghz or ():
             count = min(math.ceil(abs(edge / centre - 1) / _BAND_STEP - 0.01), _MOST_BAND_STEPS)
@@ -378,33 +370,42 @@ class Study(Section):
         return sorted(found)
 
     def changed(self, **keys: Any) -> Study:
-        """A copy with other keys: `study.changed(solver={"grid_mm": 0.25})`.
+        """Return a copy of the study with other values for some keys.
 
         Each key is checked now. They are checked against each other when the study is used, so
         that changes can follow one another.
+
+        Args:
+            **keys: The keys to change, with each table as a dictionary. A table keeps the keys
+                that are not named, unless it gets another design method or kind of source.
+
+        Returns:
+            The changed study. Keys that were never given are chosen again when it is used.
+
+        Example:
+            wider = study.changed(surfaces={"gap_mm": 2.0}, solver={"grid_mm": 0.25})
+            print(wider.surfaces.gap_mm)
         """
-        keys = _plain(keys)
-        for name, value in keys.items():
-            if isinstance(old := dict(self).get(name), Section) and isinstance(value, dict):
-                other_kind = name == "source" and value.get("kind") not in (None, self.source.kind)
-                keys[name] = value if other_kind else old.with_keys(value)
-        study, kept = validate(Study, dict(self) | keys), {}
-        for name in keys:
-            if isinstance(old := getattr(self, name), Section):
-                chosen = {key: value for key, value in old if key not in old.model_fields_set}
-                new = getattr(study, name)
-                kept[name] = new.with_chosen(**chosen) if type(new) is type(old) else new
-        return study.model_copy(update=kept)
+        keys, chosen = _plain(keys), {}
+        tables = {name: old for name, old in self if name in keys and isinstance(old, Section)}
+        for name, old in tables.items():
+            # Another kind of source shares no keys with this one.
+            kinds = (None, self.source.kind)
+            if isinstance(keys[name], dict) and keys[name].get("kind") in kinds:
+                keys[name] = old.with_keys(keys[name])
+        study = validate(Study, dict(self) | keys)
+        for name, old in tables.items():
+            if type(getattr(study, name)) is type(old):
+                chosen[name] = {key: each for key, each in old if key not in old.model_fields_set}
+        return study.with_chosen(**chosen)
 
     def on_grid(self, grid_mm: float) -> Study:
-        """Whether it counts as given stays as it is."""
-        keys = self.solver
-        solver = Solver.model_construct(keys.model_fields_set, **{**dict(keys), "grid_mm": grid_mm})
-        return self.model_copy(update={"solver": solver})
+        """Return a copy with another `solver.grid_mm`, which counts as given only if it did."""
+        return self.with_values(solver=self.solver.with_values(grid_mm=grid_mm))
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's, which alone are strict numbers."""
+    """Convert NumPy's numbers and arrays to Python's, since the keys' types are strict."""
     if isinstance(value, Mapping):
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""A study against the design that it has stored: its cells, and the keys that made it."""
+"""This module holds a study against the design that it names: its cells, and its keys."""
 
 from __future__ import annotations
 
@@ -26,14 +26,13 @@ from mis_em.study.schema import FromFiles, Moire, Optimised, Risley, Study
 from mis_em.study.section import validate
 from mis_em.study.surfaces import cells_per_element
 
-_OF_THE_PHASES = (
-    *("method", "seed", "effort", "bits", "cell_states"),
-    *("steer_deg", "at_shift_mm", "tilt_deg"),
-)
+_OF_AN_OPTIMISER = "seed", "effort", "bits", "cell_states"
+_OF_THE_PHASES = "method", *_OF_AN_OPTIMISER, "steer_deg", "at_shift_mm", "tilt_deg"
 MOVES = "move", "step", "overhang"
 
 
 def designed_with(stored: StoredDesign) -> Optimised | Moire | Risley | FromFiles | None:
+    """Return the [design] table that made the stored phases, if it is still a valid one."""
     try:
         return validate(Study, {"design": stored.designed_for["design"]}).design
     except InputError:
@@ -64,17 +63,16 @@ def check_sizes(
 
 
 def as_designed(study: Study, stored: StoredDesign, path: Path) -> Study:
-    """With the keys that really made the stored phases. One that asks for others is refused."""
+    """Fill in the keys that made the stored phases, and refuse a study that asks for others."""
     asked, made = study.design, designed_with(stored)
     if made is None:
         return study
     names = _OF_THE_PHASES if type(asked) is type(made) else ("method",)
     others = {n: v for n, v in made if n in names and v != getattr(asked, n)}
     faults = [name for name in others if name in asked.model_fields_set]
-    if not faults and isinstance(asked, FromFiles) and not _gives(asked, study, stored):
-        faults = [
-            n for n, v in made if n not in ("stored", "users") and _differ(v, getattr(asked, n))
-        ]
+    if not faults and _has_other_tables(study, stored):
+        files = ((n, v) for n, v in made if n not in ("stored", "users"))
+        faults = [n for n, v in files if _name(v) != _name(getattr(asked, n))]
     if faults:
         theirs = made.model_dump(mode="json")
         made_with = ", ".join(f"design.{n} = {json.dumps(theirs[n])}" for n in faults)
@@ -83,36 +81,32 @@ def as_designed(study: Study, stored: StoredDesign, path: Path) -> Study:
             f"{made_with.replace('null', 'none')}, and other values cannot change them. "
             + on_keys.DESIGN_ANEW
         )
-    return study.model_copy(update={"design": asked.model_copy(update=others)})
+    return study.with_values(design=asked.model_copy(update=others))
 
 
-def _differ(first: object, second: object) -> bool:
-    """Files go by their names, since their folder may have moved."""
-    if isinstance(first, Path) and isinstance(second, Path):
-        return first.name != second.name
-    return first != second
+def _name(value: object) -> object:
+    """Reduce a path to its file's name, since its folder may have moved."""
+    return value.name if isinstance(value, Path) else value
 
 
-def mismatches(study: Study, stored: StoredDesign, path: Path) -> list[Finding]:
-    """Where the study asks of the stored copper what it was not made for."""
-    made, asked, findings = (
-        _purpose(stored.designed_for),
-        _purpose(study.model_dump(mode="json")),
-        [],
-    )
-    others = {key: value for key, value in made.items() if asked.get(key, value) != value}
-    if others:
-        findings.append(on_keys.made_for_another(path.name, keys=others))
-    if isinstance(study.design, FromFiles) and not _gives(study.design, study, stored):
+def mismatches(study: Study, stored: StoredDesign, path: Path) -> Iterator[Finding]:
+    """Yield findings where the study asks of the stored copper what it was not made for."""
+    made, asked = _purpose(stored.designed_for), _purpose(study.model_dump(mode="json"))
+    if others := {key: value for key, value in made.items() if asked.get(key, value) != value}:
+        yield on_keys.made_for_another(path.name, keys=others)
+    if _has_other_tables(study, stored):
         keys = [f"design.{name}_file" for name in study.surfaces.sizes]
-        findings.append(on_keys.tables_changed(path.name, keys=keys))
-    if left_out := _left_out(study, stored.stored_with.get("sweep", {})):
-        findings.append(on_keys.refined_poses_left_out(path.name, sweep=left_out))
-    return findings
+        yield on_keys.tables_changed(path.name, keys=keys)
+    # A refined design holds for the poses and the schedule that were chosen with it.
+    sweep = stored.stored_with.get("sweep", {})
+    lacking = [name for name, value in sweep.items() if value and not getattr(study.sweep, name)]
+    names = ["shifts_mm", "turns_deg"] * ("aims_deg" in lacking) + ["aims_deg", "schedule"]
+    if left_out := {name: sweep[name] for name in names if name in lacking}:
+        yield on_keys.refined_poses_left_out(path.name, sweep=left_out)
 
 
 def _purpose(study: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that a design is made for, but that can be changed under its copper."""
+    """Return the keys that a design is made for, but that can change under its copper."""
     design, source = study["design"], dict(study["source"])
     for name in ("polarisation", "pattern_options"):  # Neither changes the lens.
         source.pop(name, None)
@@ -127,36 +121,27 @@ def _purpose(study: Mapping[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _left_out(study: Study, sweep: Mapping[str, Any]) -> dict[str, Any]:
-    """A refined design holds for the poses and the schedule that were chosen with it."""
-    lacking = {
-        name: value for name, value in sweep.items() if value and not getattr(study.sweep, name)
-    }
-    names = ["shifts_mm", "turns_deg"] * ("aims_deg" in lacking) + ["aims_deg", "schedule"]
-    return {name: lacking[name] for name in names if name in lacking}
-
-
-def _gives(files: FromFiles, study: Study, stored: StoredDesign) -> bool:
-    """Files that cannot be read are not needed."""
-    with contextlib.suppress(InputError):
-        tables, _ = read_phase_tables(files.files(study.surfaces.sizes), files.unit, files.states)
-        return all(map(np.allclose, tables, stored.phases.wanted))
-    return True
+def _has_other_tables(study: Study, stored: StoredDesign) -> bool:
+    """Say whether the study's phase tables differ from the design's. They need not be readable."""
+    if isinstance(keys := study.design, FromFiles):
+        with contextlib.suppress(InputError):
+            tables, _ = read_phase_tables(keys.files(study.surfaces.sizes), keys.unit, keys.states)
+            return not all(map(np.allclose, tables, stored.phases.wanted))
+    return False
 
 
 def stored_families(
     names: Mapping[str, str], stored: StoredDesign, path: Path | None
 ) -> tuple[dict[str, CellFamily], list[Finding]]:
+    """Return each surface's family with the design's copper, and findings on changed files."""
     if len(stored.layouts) != len(names):
         raise InputError(f"{path} was made for another number of surfaces")
-    found = {
-        surface: _stored_family(
-            name, layout, f"{path} was made for another surfaces.{surface}_cell"
-        )
-        for (surface, name), layout in zip(names.items(), stored.layouts, strict=True)
-    }
-    findings = [finding for _, each in found.values() for finding in each]
-    return {surface: family for surface, (family, _) in found.items()}, findings
+    families, findings = {}, list[Finding]()
+    for (surface, name), layout in zip(names.items(), stored.layouts, strict=True):
+        if not (family := _stored_family(name, layout, findings)):
+            raise InputError(f"{path} was made for another surfaces.{surface}_cell")
+        families[surface] = family
+    return families, findings
 
 
 def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
@@ -164,41 +149,42 @@ def _named_family(name: str, pixel_mm: float | None = None) -> CellFamily:
 
 
 def _begins_with(kept: CellFamily, family: CellFamily) -> bool:
-    """A refinement adds states after the file's own."""
+    """Say whether `kept` is `family` with more states, as a refinement adds them."""
     count = len(family.states)
     first = replace(kept, states=kept.states[:count], shapes=kept.shapes[:count])
     return len(kept.states) > count and first.copper_fingerprint == family.copper_fingerprint
 
 
-def _stored_family(name: str, layout: Layout, mismatch: str) -> tuple[CellFamily, list[Finding]]:
-    """The family with the design's copper, and a finding if the one of that `name` has changed."""
+def _stored_family(name: str, layout: Layout, findings: list[Finding]) -> CellFamily | None:
+    """Return the family of this `name` with a layout's copper, or None if it has other copper.
+
+    Where a cell file has changed or gone, the design's own copy is taken and `findings` grows.
+    """
+
+    def has_its_states(family: CellFamily) -> bool:
+        return bool(np.isin(layout.states, range(NO_CELL, len(family.states))).all())
+
     kept = layout.family if layout.family and layout.family.origin == Path(name).name else None
-    if (
-        kept
-        and kept.is_synthesised
-        and np.isin(layout.states, range(NO_CELL, len(kept.states))).all()
-    ):
-        return kept, []
+    if kept and kept.is_synthesised and has_its_states(kept):
+        return kept
     if name in LAYERS and name not in FIXED:
-        raise InputError(mismatch)
+        return None
     try:
         family = _named_family(name)
     except InputError:
         if kept is None:
             raise
-        return kept, [on_cells.file_unreadable(kept.origin)]
+        findings.append(on_cells.file_unreadable(kept.origin))
+        return kept
     if kept and family.continuum and _begins_with(kept, family):
-        return replace(kept, continuum=family.continuum), []
+        return replace(kept, continuum=family.continuum)
     if family.copper_fingerprint != layout.fingerprint and not layout.is_of_tables:
         with contextlib.suppress(InputError):
             family = _named_family(name, layout.staircase_mm)
-    findings = []
     if kept and family.copper_fingerprint != layout.fingerprint:
         family = kept
-        findings = [on_cells.file_changed(kept.origin)]
-    known = np.isin(layout.states, range(NO_CELL, len(family.states))).all()
+        findings.append(on_cells.file_changed(kept.origin))
     # Whether tables are the same shows once the phases are mapped on them.
-    fits = layout.is_of_tables and not family.is_drawn
-    if not known or not (fits or family.copper_fingerprint == layout.fingerprint):
-        raise InputError(mismatch)
-    return family, findings
+    are_tables = layout.is_of_tables and not family.is_drawn
+    fits = are_tables or family.copper_fingerprint == layout.fingerprint
+    return family if fits and has_its_states(family) else None

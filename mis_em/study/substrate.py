@@ -1,4 +1,4 @@
-"""The keys that say what the boards are made of, and the stack-ups that they give."""
+"""This module declares what the boards are made of, and turns those keys into stack-ups."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from mis_em.study.section import Section, key
 
 COPPER, SUBSTRATE = "copper", "substrate"
 LONGEST_MM = 10_000
-"""Of any layer, gap or cell. The limits that bind go by the wavelength."""
+"""No layer, gap or cell may be longer. Tighter limits go by the wavelength."""
 _VALUES = ("permittivity", "loss_tangent")
 
 Thickness = Annotated[float, Field(strict=True, ge=0.01, le=LONGEST_MM)]
@@ -28,7 +28,7 @@ Name = Annotated[str, Field(max_length=100), AfterValidator(lambda name: find_ma
 
 
 class _Named(Section):
-    """A name fills in the values that are not given, so a stored study never needs the table."""
+    """A material's name fills in the values not given, so a stored study never needs the table."""
 
     _name_key: ClassVar[str] = "material"
 
@@ -44,6 +44,7 @@ class _Named(Section):
         return keys
 
     def with_keys(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return all keys with these on top. Another material brings its own values."""
         stale = _VALUES if keys.get(self._name_key) else ()
         return {name: value for name, value in self if name not in stale} | dict(keys)
 
@@ -61,22 +62,17 @@ class Layer(Filling):
 
 
 def _is_like_copper(entry: object) -> bool:
-    return isinstance(entry, str) and bool(
-        difflib.get_close_matches(entry.lower(), [COPPER], 1, 0.8)
-    )
+    """Say whether an entry means copper, so that a misspelt one is not taken for a material."""
+    word = entry.lower() if isinstance(entry, str) else ""
+    return bool(difflib.get_close_matches(word, [COPPER], cutoff=0.8))
 
 
-Layers = Annotated[
-    tuple[
-        Annotated[
-            Annotated[Literal["copper"], Tag("=copper")] | Annotated[Layer, Tag("=layer")],
-            Discriminator(lambda entry: "=copper" if _is_like_copper(entry) else "=layer"),
-            BeforeValidator(lambda entry: entry.lower() if _is_like_copper(entry) else entry),
-        ],
-        ...,
-    ],
-    Field(max_length=100),
+_Entry = Annotated[
+    Annotated[Literal["copper"], Tag("=copper")] | Annotated[Layer, Tag("=layer")],
+    Discriminator(lambda entry: "=copper" if _is_like_copper(entry) else "=layer"),
+    BeforeValidator(lambda entry: entry.lower() if _is_like_copper(entry) else entry),
 ]
+Layers = Annotated[tuple[_Entry, ...], Field(max_length=100)]
 
 
 class BoardSubstrate(_Named):
@@ -108,18 +104,16 @@ class Substrate(_Named):
 
 
 def to_stack_up(shared: Substrate, surface: str, copper_layers: int) -> StackUp:
-    """Of the board named `surface`, whose cells have so many layers."""
+    """Return the stack-up of the board named `surface`, whose cells have so many layers."""
     special = {n: v for n, v in getattr(shared, surface) or () if v is not None}
     replaced = {"film": None, "cover": None} if "layers" in special else {}
     keys = shared.model_copy(update=replaced | special)
     path = f"substrate.{surface}" if special else "substrate"
-    laminate = Dielectric(
-        keys.thickness_mm, keys.permittivity, keys.loss_tangent, keys.laminate or ""
-    )
+    values = keys.thickness_mm, keys.permittivity, keys.loss_tangent
+    laminate = Dielectric(*values, keys.laminate or "")
     if keys.layers is None:
-        film, cover = (
-            _layer(getattr(keys, n), laminate, f"{path}.{n}", n) for n in ("film", "cover")
-        )
+        film = _layer(keys.film, laminate, f"{path}.film", "film")
+        cover = _layer(keys.cover, laminate, f"{path}.cover", "cover")
         bonded = [(*film, laminate)] * (copper_layers - 2)
         groups = [cover, *[(laminate,)] * (copper_layers > 1), *bonded, cover]
     elif keys.film or keys.cover:
@@ -136,7 +130,7 @@ def to_stack_up(shared: Substrate, surface: str, copper_layers: int) -> StackUp:
 
 
 def copper_layers(shared: Substrate, surface: str) -> int:
-    """How many the study lists for this board, if it lists its layers."""
+    """Count the copper layers that the study lists for a board, or return 0 for no list."""
     special = getattr(shared, surface)
     return ((special and special.layers) or shared.layers or ()).count(COPPER)
 
@@ -152,7 +146,7 @@ def to_gap(thickness_mm: float, filling: Filling | None, key: str) -> Dielectric
 def _layer(
     keys: Layer | None, laminate: Dielectric, path: str, role: Any = None
 ) -> tuple[Dielectric, ...]:
-    """What it leaves out comes from the table, or else from the `laminate`."""
+    """Return one layer or none. What it leaves out comes from the table or the `laminate`."""
     if keys is None:
         return ()
     material = find_material(keys.material) if keys.material else None
@@ -169,6 +163,7 @@ def _layer(
 def _check(
     groups: list[tuple[Dielectric, ...]], copper_layers: int, path: str, surface: str
 ) -> None:
+    """Refuse a stack-up that does not suit its cells, or that could not be built."""
     if len(groups) - 1 != copper_layers:
         raise InputError(
             f'{path} has "{COPPER}" {len(groups) - 1} times, and the cells of {surface} have '
@@ -180,9 +175,8 @@ def _check(
     for number in range(1, copper_layers + 1):
         before, after = groups[number - 1], groups[number]
         if number < copper_layers and sum(each.thickness_mm for each in after) < 0.01:
-            raise InputError(
-                f"{path}: copper layers {number} and {number + 1} need 0.01 mm between them"
-            )
+            pair = f"{number} and {number + 1}"
+            raise InputError(f"{path}: copper layers {pair} need 0.01 mm between them")
         if all(each.name == "air" for each in (*before[-1:], *after[:1])):
             raise InputError(
                 f"{path}: copper layer {number} has air on both sides, so nothing holds it"

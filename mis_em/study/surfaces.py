@@ -1,9 +1,11 @@
-"""The keys that are named for `ms1`, `ms2` and so on become one tuple of surfaces."""
+"""This module turns the keys named for `ms1`, `ms2` and so on into one tuple of surfaces."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from geometry.arrays import Real
 from geometry.copper import disc, rectangle
@@ -24,7 +26,7 @@ def with_usual_ms2(study: Study) -> Study:
     """Give MS 2 a size, if it has none. One that is round or turns is as large as MS 1."""
     follows = study.surfaces.shape == "circle" or study.turns
     usual = study.surfaces.ms1 if follows else Surfaces().ms2
-    return study.model_copy(update={"surfaces": study.surfaces.with_chosen(ms2=usual)})
+    return study.with_chosen(surfaces={"ms2": usual})
 
 
 def to_assembly(study: Study, families: Sequence[CellFamily]) -> Assembly:
@@ -61,11 +63,9 @@ def to_surfaces(
     strip_mm = families[0].period_mm * (counts[0][1] // math.gcd(*(n for _, n in counts)))
     paths, pinned_paths = to_paths(offsets), to_paths(pinned)
     gaps, angles_deg = (*assembly.gaps, Dielectric(0.0)), drawn_for_deg(offsets)
-    tolerances, surfaces = study.tolerances.limits(assembly), []
-    for i, size in enumerate(study.surfaces.sizes.values()):
-        height_mm, width_mm = (
-            families[i].period_mm * (n * m) for n, m in zip(size, counts[i], strict=True)
-        )
+    surfaces = []
+    for i, (name, size) in enumerate(study.surfaces.sizes.items()):
+        height_mm, width_mm = (families[i].period_mm * np.multiply(size, counts[i])).tolist()
         aperture = rectangle(width_mm, strip_mm if study.mode == "strip" else height_mm)
         surface = BlankSurface(
             size=size,
@@ -79,7 +79,7 @@ def to_surfaces(
             pinned_poses=pinned_paths[i],
             misalignment_mm=assembly.misalignments_mm[i],
             drawn_for_deg=angles_deg[i],
-            tolerances=tolerances[i],
+            tolerances=study.tolerances.limits(assembly, name),
         )
         surfaces.append(surface)
     return tuple(surfaces)

@@ -1,4 +1,4 @@
-"""A commented study to start from, made from an example and the schema."""
+"""This module makes a commented study to start from, out of an example and the schema."""
 
 from __future__ import annotations
 
@@ -22,17 +22,15 @@ def example_names() -> list[str]:
 
 
 def commented_study(example: str) -> str:
-    """The example's keys, and every other key as a comment with the value that it gets."""
-    if example not in example_names():
-        raise InputError(
-            f"there is no example {example!r}. Choose from {', '.join(example_names())}"
-        )
+    """Return the example's keys, and every other key as a comment with the value that it gets."""
+    if example not in (names := example_names()):
+        raise InputError(f"there is no example {example!r}. Choose from {', '.join(names)}")
     path = EXAMPLES / f"{example}.toml"
     keys = read_toml(path)
     study = make_study(keys)
     text = path.read_text(encoding="utf-8").splitlines()
-    lines = [*itertools.takewhile(lambda line: line.startswith("#"), text), ""]
-    lines += _lines(study, keys)
+    heading = itertools.takewhile(lambda line: line.startswith("#"), text)
+    lines = [*heading, "", *_lines(study, keys)]
     for name, section in study:
         if isinstance(section, Section):
             lines += ["", f"[{name}]", *_lines(section, keys.get(name, {}))]
@@ -40,12 +38,13 @@ def commented_study(example: str) -> str:
 
 
 def documented_keys(section: type[Section]) -> list[tuple[str, FieldInfo]]:
+    """Return the keys that have a line in the reference, with `stored` last."""
     fields = [(name, field) for name, field in section.model_fields.items() if field.description]
     return sorted(fields, key=lambda each: each[0] == "stored")
 
 
 def _inline(value: Any) -> str:
-    """As TOML, which is JSON but for its tables."""
+    """Write a value as inline TOML, which differs from JSON only in its tables."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{name} = {_inline(each)}" for name, each in value.items()) + "}"
     return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else json.dumps(value)

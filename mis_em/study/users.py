@@ -1,4 +1,4 @@
-"""The users and the aims that a study lists, as directions and links."""
+"""This module turns the users and the aims that a study lists into directions and links."""
 
 from __future__ import annotations
 
