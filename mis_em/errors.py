@@ -1,4 +1,4 @@
-"""Every error that mis-em raises. The lower packages define them, as they raise them too."""
+"""This module names every error that mis-em raises. The packages below define them."""
 
 from geometry.errors import InputError, MisEmError
 from solver_bridge.errors import MeepNotFoundError, SolverError, TooLargeError

@@ -1,4 +1,4 @@
-"""How files reach a user's folder without the loss of any that are there.
+"""This module brings files into a user's folder without the loss of any that are there.
 
 Each folder has a hidden record of the files that mis-em wrote in it. A file is deleted or replaced
 only if it is still as the record has it. Anything else that is in the way moves to `earlier`.
@@ -109,18 +109,18 @@ def take_over(
 
 
 def destinations(new: Path, out: Path) -> list[Path]:
-    """The places in `out` that the files of `new` will take."""
+    """Return the places in `out` that the files of `new` will take."""
     files = (path for path in new.rglob("*") if path.is_file() and path.name != RECORD)
     return sorted(out / path.relative_to(new) for path in files)
 
 
 def is_ours(path: Path, kind: str) -> bool:
-    """Whether we wrote this file as that `kind`, and nobody has changed it."""
+    """Say whether we wrote this file as that `kind`, and nobody has changed it since."""
     return not path.is_symlink() and _record(path.parent).get(path.name) == [kind, digest(path)]
 
 
 def written(paths: Iterable[Path], witness: Path) -> list[Path]:
-    """Those of these files that we wrote, changed since or not.
+    """Return those of these files that we wrote, whether or not they were changed since.
 
     If the `witness`, which is always written with them, is there without a record, the record was
     lost or never kept. Then every file under one of these names counts.
@@ -131,7 +131,7 @@ def written(paths: Iterable[Path], witness: Path) -> list[Path]:
 
 
 def digest(path: Path) -> str:
-    """The SHA-256 of a file. It is empty for anything that cannot be read as one."""
+    """Return a file's SHA-256, or an empty text for anything that cannot be read as a file."""
     with contextlib.suppress(OSError):
         if path.is_file():
             found = hashlib.sha256()
@@ -143,7 +143,7 @@ def digest(path: Path) -> str:
 
 
 def _record(folder: Path) -> dict[str, object]:
-    """Each file's kind and digest by its name, or None for one that we found already there."""
+    """Return each file's kind and digest by its name. One that was already there has None."""
     try:
         return {**json.loads((folder / RECORD).read_bytes())}
     except (OSError, ValueError, TypeError):
@@ -162,13 +162,13 @@ def _update_record(folder: Path, entries: Mapping[Path, object]) -> None:
 
 
 def _blocker(path: Path, out: Path) -> Path | None:
-    """A link or a file that stands where `path` needs a folder inside `out`."""
+    """Return a link or a file that stands where `path` needs a folder inside `out`."""
     folders = (out / parent for parent in reversed(path.relative_to(out).parents[:-1]))
     return next((f for f in folders if f.is_symlink() or (f.exists() and not f.is_dir())), None)
 
 
 def _set_aside(paths: Sequence[Path], out: Path, whole: str | None) -> Path:
-    """Move them to a new folder in `earlier`, and say so. `whole` names what they make up."""
+    """Move files to a new folder in `earlier`, and say so. `whole` names what they make up."""
     earlier = _new_earlier_folder(out)
     for path in paths:
         _move(path, earlier / path.relative_to(out))
@@ -180,7 +180,7 @@ def _set_aside(paths: Sequence[Path], out: Path, whole: str | None) -> Path:
 
 
 def _new_earlier_folder(out: Path) -> Path:
-    """They are numbered from 1, the oldest first."""
+    """Make the next folder in `earlier`. They are numbered from 1, the oldest first."""
     earlier = out / EARLIER
     if os.path.lexists(earlier) and not earlier.is_dir():
         # A user's file of that name goes inside. It stays in sight on the way, in case of a crash.

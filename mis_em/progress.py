@@ -1,4 +1,4 @@
-"""How long work tells its caller where it stands, and what it did on the way."""
+"""This module lets long work tell its caller where it stands, and what it did on the way."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,19 +9,20 @@ from typing import TypeVar
 from solver_bridge.local import Progress as Progress
 
 Reporter = Callable[[str, Progress], None]
-"""Called often, with the name of the stage and its progress."""
+"""A reporter is called often, with the name of the stage and its progress."""
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 warn = logging.getLogger("mis_em").warning
-"""For what concerns a command, and not its results: those carry their own notes."""
+"""This logs what concerns a command. Results carry their own findings."""
 
 
 def silent(stage: str, progress: Progress) -> None:
-    """The reporter that shows nothing."""
+    """Show no progress."""
 
 
 def counting(items: Sequence[Item], stage: str, report: Reporter) -> Iterator[Item]:
+    """Yield the items, and report how many are done."""
     try:
         for done, item in enumerate(items):
             report(stage, Progress(done, len(items), done / len(items), ""))
@@ -32,7 +33,7 @@ def counting(items: Sequence[Item], stage: str, report: Reporter) -> Iterator[It
 
 @contextmanager
 def working(stage: str, report: Reporter) -> Iterator[None]:
-    """For work that has no steps to count."""
+    """Report the start and the end of work that has no steps to count."""
     report(stage, Progress(0, 1, 0.0, ""))
     yield
     report(stage, Progress(1, 1, 1.0, ""))
@@ -45,7 +46,7 @@ def in_parallel(
     stage: str = "",
     report: Reporter = silent,
 ) -> list[Result]:
-    """In threads, for work that is NumPy's."""
+    """Apply `work` to each item in a pool of threads, which pays where NumPy does the work."""
     from solver_bridge.threads import one_thread
 
     with one_thread():

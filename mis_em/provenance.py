@@ -1,4 +1,4 @@
-"""What made a stored file."""
+"""This module records what made a stored file."""
 
 import json
 import platform
@@ -12,6 +12,7 @@ from mis_em.version import VERSION
 
 
 def provenance(meep_version: str | None = None) -> dict[str, str]:
+    """Return the versions, the command line and the time, as a stored file's attributes."""
     versions = {"mis-em": VERSION, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "xarray", "pymanopt")}
     if meep_version:

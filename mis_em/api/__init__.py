@@ -1,1 +1,1 @@
-"""The public functions that take a study: each calls the pipeline, and then the report."""
+"""This package holds the public functions that take a study, and run the pipeline on it."""

@@ -1,4 +1,4 @@
-"""Exported boards' files, read back and simulated against their design's requirements."""
+"""This module reads exported boards back, and judges them against their requirements."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from mis_em.exchange.boards.returned.read_back import ReadBack, is_in_parts, rea
 from mis_em.findings import on_boards
 from mis_em.findings.finding import blocking
 from mis_em.folders.replacing import replacing_run
-from mis_em.folders.run import has_results
+from mis_em.folders.run import write_results
 from mis_em.folders.simulated import results_for
 from mis_em.models import thin
 from mis_em.models.registry import FULL_WAVE, IDEAL
@@ -48,14 +48,27 @@ def check_boards(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> xr.Dataset:
-    """Simulate in Meep what the fabrication files in the folder `boards` order, loose or zipped.
+    """Simulate in Meep the boards that a folder of fabrication files would order.
 
-    The poses and the requirements are the design's. That is the one which `export` left in the
-    folder, unless `design` names a run. Whatever cannot be simulated withholds the verdict. With
-    `out`, leave the results and the report there. The results' attribute `differences` says where
-    the copper and the laminate are not the design's, and `files` what each file was taken for.
+    The poses and the requirements are the design's. Whatever cannot be simulated withholds the
+    verdict.
+
+    Args:
+        boards: The folder that holds the Gerber files, loose or zipped.
+        out: A folder for the results and the report.
+        design: The folder of the boards' run. By default it is the one that `export` left.
+        machine: The cores, memory, cache and Meep to use.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The results. Their attribute `differences` says where the copper and the laminate are not
+            the design's, and `files` says what each file was taken for.
+
+    Example:
+        mis_em.export("out", "returned")
+        checked = mis_em.check_boards("returned")
+        print(checked.attrs["differences"])
     """
-    from mis_em.report.page import write_report
 
     boards, machine = Path(boards), machine or Machine()
     inventory, (run, study) = Inventory.of(boards), _their_design(boards, design)
@@ -79,8 +92,7 @@ def check_boards(
     results = _as_a_check(results, found)
     if out is not None:
         with replacing_run(Path(out)) as new:
-            store.save_results(results, new)
-            write_report(results, new, report)
+            write_results(results, new, report)
     return results
 
 
@@ -95,17 +107,16 @@ def _their_design(boards: Path, design: str | Path | None) -> tuple[Path, Study]
 
 
 def _designs_results(project: Project, built: Build, run: Path) -> xr.Dataset | None:
-    """Those in Meep, if its folder has them and they hold for its study as that now stands."""
+    """Return the design's results in Meep, if its folder has some that hold for its study."""
     with contextlib.suppress(InputError):
-        if has_results(run):
-            theirs = results_for(project, built, run)
-            if judging_model(theirs) and not blocking(findings_of(theirs)):
-                return store.nominal(theirs)
+        theirs = results_for(project, built, run)
+        if judging_model(theirs) and not blocking(findings_of(theirs)):
+            return store.nominal(theirs)
     return None
 
 
 def _with_the_designs(results: xr.Dataset, theirs: xr.Dataset, *, with_yield: bool) -> xr.Dataset:
-    """Its levels, to compare with. Its random stacks hold only for boards that are its own."""
+    """Add the design's levels to compare with, and its yield if that still holds."""
     meep = theirs.sel(model=judging_model(theirs))
     levels = (name for name in ("aimed_gain_dbi", "user_snr_db") if name in meep)
     results = results.assign({f"design_{n}": (meep[n].dims, meep[n].values) for n in levels})
@@ -116,7 +127,7 @@ def _with_the_designs(results: xr.Dataset, theirs: xr.Dataset, *, with_yield: bo
 
 
 def _as_a_check(results: xr.Dataset, found: ReadBack) -> xr.Dataset:
-    """Edited copper is no longer the design, and nothing may be exported or refined from it."""
+    """Record what was read back. The design goes, so that nothing is exported from it."""
     digests = {str(f): hashlib.sha256(f.text.encode()).hexdigest()[:12] for f in found.gerbers}
     differences = {
         title: {"growth_mm": each.growth_mm, "patches": [p._asdict() for p in each.patches]}

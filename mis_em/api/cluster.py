@@ -1,4 +1,4 @@
-"""Run a study under Slurm: submit its offsets, watch them, and collect the results."""
+"""This module runs a study under Slurm: it submits the jobs, watches them, and collects them."""
 
 from __future__ import annotations
 
@@ -15,8 +15,16 @@ from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.findings import on_runs
 from mis_em.folders.replacing import replacing_run
 from mis_em.folders.run import feed_copies, save_feed, with_saved_feed, write_run
-from mis_em.folders.submission import DESIGN, FEED, MANIFEST, Submission, corner_key, scene_key
-from mis_em.folders.tasks import Task, read_tasks
+from mis_em.folders.submission import (
+    DESIGN,
+    FEED,
+    MANIFEST,
+    Submission,
+    Task,
+    corner_key,
+    read_tasks,
+    scene_key,
+)
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.migrations.submissions import simulated_keys
 from mis_em.models import full_wave
@@ -25,15 +33,13 @@ from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
 from mis_em.ownership import is_ours, link, locked, staging, take_over, written
 from mis_em.pipeline.build import Build, build_sweep, with_drawn_cells
-from mis_em.pipeline.choice import choose_models, reads_cells
-from mis_em.pipeline.memory import check_memory
-from mis_em.pipeline.planning import check_results_size
-from mis_em.pipeline.predict import Started, predict, start
+from mis_em.pipeline.planning import check_size
+from mis_em.pipeline.predict import Started, choose_models, predict, reads_cells, start
 from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter, silent, warn
 from mis_em.results import store
 from mis_em.results.design_file import load_design, to_text
-from mis_em.study.load import load_study, to_project
+from mis_em.study.load import to_project
 from mis_em.study.resolve import resolve
 from mis_em.study.schema import Study
 from mis_em.study.section import validate
@@ -56,9 +62,22 @@ def submit(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> list[Task]:
-    """Write the job folders and scripts in `out`, and return the tasks that the scripts run.
+    """Prepare Meep's jobs for a cluster, and send those that are neither finished nor queued.
 
-    Those are the jobs that are neither finished nor queued. With `send`, they are submitted.
+    Args:
+        study: A study, its file, or the folder of a run.
+        out: A folder that the compute nodes can see, for the jobs and their scripts.
+        cluster: What each task asks of Slurm, and how it starts Meep.
+        send: Whether to submit the scripts. Otherwise they are only written.
+        machine: The cores and the cache to design with here.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The tasks that the scripts run. A job that the cache already holds needs none.
+
+    Example:
+        tasks = mis_em.submit(study, "queued", mis_em.Cluster(time="30"), send=False)
+        print([task.label for task in tasks])
     """
     out, cluster, machine = Path(out).absolute(), cluster or Cluster(), machine or Machine()
     cluster = replace(cluster, meep_python=cluster.meep_python or machine.meep_python)
@@ -67,8 +86,7 @@ def submit(
     project = to_project(study)
     choose_models(project, [FULL_WAVE.name])
     chosen, _ = choose_models(project, None)
-    check_results_size(project, len(chosen))
-    check_memory(project, chosen, machine, "submit")
+    check_size(project, chosen, machine, "submit")
     make_folder(out)
     meep = _probe(cluster)
     with locked(out):
@@ -76,8 +94,7 @@ def submit(
         known = {task.folder: task for task in read_tasks(out, earlier, must_ask=send)}
         project = with_drawn_cells(project, machine, report)
         if known and _has_submitted_design(project, earlier, out):
-            asked = study if isinstance(study, Study) else load_study(study)
-            project = resolve(asked, out / DESIGN).project
+            project = to_project(study, out / DESIGN)
         builds = build_sweep(project, machine, report, measure_cells=reads_cells(chosen))
         # A probe that fails only now and then must not give the same jobs other names.
         unsure = known and not (meep.version and earlier.meep_version)
@@ -120,7 +137,7 @@ def submit(
 
 
 def _collected_corners(project: Project, nominal: Build, out: Path) -> list[Scene]:
-    """Which are the worst is known only once the exact stack has been collected."""
+    """Return the tolerances' worst corners, known once the nominal stack is collected."""
     if not (project.scatter.trials and project.goals.limits and (out / store.FILE_NAME).exists()):
         return []
     with contextlib.suppress(InputError):
@@ -132,7 +149,7 @@ def _collected_corners(project: Project, nominal: Build, out: Path) -> list[Scen
 
 
 def _probe(cluster: Cluster) -> Meep:
-    """With no version if it cannot be found from here: the compute nodes may still have it."""
+    """Find the cluster's Meep. If that fails it has no version, as the nodes may still have it."""
     try:
         meep = cluster.probe()
     except MeepNotFoundError as error:
@@ -147,7 +164,10 @@ def _probe(cluster: Cluster) -> Meep:
 
 
 def _replace_submission(new: Path, out: Path, *, keep: bool) -> None:
-    """With `keep`, the old one moves to `earlier`, where `status` and `collect` still take it."""
+    """Put a new submission in place. With `keep`, the old one moves to `earlier`.
+
+    `status` and `collect` still take it there.
+    """
     names = MANIFEST, DESIGN, *feed_copies(out / FEED)
     former = written([*(out / name for name in names), *scripts_in(out)], out / MANIFEST)
     keep = keep or (bool(former) and not is_ours(out / MANIFEST, "submission"))
@@ -156,7 +176,7 @@ def _replace_submission(new: Path, out: Path, *, keep: bool) -> None:
 
 
 def _send(scripts: Sequence[Script], record: Submission, out: Path) -> dict[str, str]:
-    """Each job's task, by the name of its folder."""
+    """Submit the scripts, and return each job's Slurm id by the name of its folder."""
     ids: dict[str, str] = {}
     for script in scripts:
         array, cluster = client.send(out / script.path.name, script.flags)
@@ -169,7 +189,19 @@ def _send(scripts: Sequence[Script], record: Submission, out: Path) -> dict[str,
 
 
 def status(out: str | Path) -> list[Task]:
-    """Each job of a submission, with its state and why it waits or has stopped."""
+    """Say where each job of a submission stands.
+
+    Args:
+        out: The folder that was given to `submit`.
+
+    Returns:
+        Each job's task, with its `state`, and the `reason` why it waits or has stopped.
+
+    Example:
+        mis_em.submit(study, "watched", send=False)
+        for task in mis_em.status("watched"):
+            print(task.label, task.state)
+    """
     out = Path(out).absolute()
     return read_tasks(out, Submission.load(out))
 
@@ -177,7 +209,21 @@ def status(out: str | Path) -> list[Task]:
 def collect(
     out: str | Path, machine: Machine | None = None, report: Reporter = silent
 ) -> xr.Dataset:
-    """The results and plots of a submission whose jobs have all finished."""
+    """Turn a submission whose jobs have all finished into results and a report.
+
+    Args:
+        out: The folder that was given to `submit`. The run is left in it.
+        machine: The cores and the cache to use for the fast models.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The results, as `run` gives them.
+
+    Example:
+        mis_em.submit(study, "collected", send=False)
+        if all(task.state == "finished" for task in mis_em.status("collected")):
+            mis_em.print_summary(mis_em.collect("collected"))
+    """
     out, machine = Path(out).absolute(), machine or Machine()
     submission = Submission.load(out)
     if unfinished := [task for task in status(out) if task.state != "finished"]:

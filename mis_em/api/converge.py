@@ -1,19 +1,19 @@
-"""Measure our own error on a finished run."""
+"""This module measures the numerical error of a finished run."""
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from mis_em.analysis.reruns import CHECKS, stricter, with_errors
 from mis_em.errors import InputError
 from mis_em.folders.replacing import replacing_run
-from mis_em.folders.run import FEED, feed_copies, open_results, simulated_study
+from mis_em.folders.run import FEED, feed_copies, open_results, simulated_study, write_results
 from mis_em.models import full_wave
 from mis_em.models.registry import FULL_WAVE
 from mis_em.ownership import written
@@ -23,7 +23,7 @@ from mis_em.provenance import provenance
 from mis_em.results import design_file
 from mis_em.results.assemble import assemble
 from mis_em.results.snr import snr_bounds
-from mis_em.results.store import FILE_NAME, nominal, save_results, to_assembly
+from mis_em.results.store import FILE_NAME, nominal, to_assembly
 from mis_em.results.variables import labelled
 from mis_em.study.load import AS_BUILT, to_project
 from mis_em.text import read_bytes
@@ -39,11 +39,23 @@ def converge(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> xr.Dataset:
-    """Add the grid and boundary errors of `offsets` to a run's results, and remake its report.
+    """Rerun offsets in Meep on a finer grid and with more padding, and store the errors.
 
-    By default, the offset with the largest mismatch is checked. The grid is `finer` times finer.
+    Args:
+        folder: The folder of a run with Meep. Its results and its report are replaced.
+        offsets: The offsets to check. By default it is the one with the largest mismatch.
+        checks: "grid", "boundary", or both.
+        finer: How many times finer the grid is, from 2 to 8.
+        machine: The cores, memory, cache and Meep to use.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The run's results, with the measured errors in their error bars.
+
+    Example:
+        checked = mis_em.converge("out", [0], checks=["grid"])
+        mis_em.print_summary(checked)
     """
-    from mis_em.report.page import write_report
 
     folder, machine = Path(folder), machine or Machine()
     if folder.is_file():
@@ -56,9 +68,8 @@ def converge(
     point = nominal(results)
     if FULL_WAVE.name not in point.model:
         raise InputError(f"{folder} holds no Meep results to check. Run it with the meep model.")
-    chosen = list(
-        dict.fromkeys(offsets or [int(np.abs(point.level_difference_db[0]).values.argmax())])
-    )
+    offsets = offsets or [int(abs(point.level_difference_db[0]).values.argmax())]
+    chosen = list(dict.fromkeys(offsets))
     if not set(chosen) <= set(point.offset.values.tolist()):
         raise InputError(f"offsets = {chosen}: choose from 0 to {point.sizes['offset'] - 1}")
     if not checks or not set(checks) <= set(CHECKS) or not 2 <= finer <= 8:
@@ -69,32 +80,24 @@ def converge(
     scene = build(replace(project, setting=setting), machine, report).scene
     scene = replace(scene, frequencies_ghz=(scene.frequency_ghz,))
     travel_mm = point.travel_mm.sel(model=FULL_WAVE.name).values
-    changes = {
-        (c, i): stricter(scene.numerics, c, finer, travel_mm[i]) for c in checks for i in chosen
-    }
-    scenes = {
-        (check, i): replace(scene.only([i]), numerics=replace(scene.numerics, **keys))
-        for (check, i), keys in changes.items()
-    }
-    for each in scenes.values():
-        machine.share_out(full_wave.job_outlines(each))
-    simulated = full_wave.simulate(list(scenes.values()), machine, report)
+    reruns, done = {}, json.loads(results.attrs.get("checks", "[]"))
+    for check, offset in itertools.product(dict.fromkeys(checks), chosen):
+        keys = stricter(scene.numerics, check, finer, travel_mm[offset])
+        rerun = replace(scene.only([offset]), numerics=replace(scene.numerics, **keys))
+        machine.share_out(full_wave.job_outlines(rerun))
+        reruns[check, offset] = rerun
+        done.append((provenance()["command"], {check: keys}, [offset]))
+    simulated = full_wave.simulate(list(reruns.values()), machine, report)
 
-    for (check, offset), each in scenes.items():
-        rerun = assemble(each, {FULL_WAVE.name: simulated(each)})
-        results = with_errors(
-            results, rerun.isel(model=0, offset=0, frequency=0), check, offset, finer
-        )
+    for (check, offset), rerun in reruns.items():
+        found = assemble(rerun, {FULL_WAVE.name: simulated(rerun)})
+        found = found.isel(model=0, offset=0, frequency=0)
+        results = with_errors(results, found, check, offset, finer)
     if "user_error" in results:
         results = results.assign(snr_bounds(results, setting))
-    done = [
-        *json.loads(results.attrs.get("checks", "[]")),
-        *((provenance()["command"], {c: keys}, [i]) for (c, i), keys in changes.items()),
-    ]
     results.attrs["checks"] = json.dumps(done)
     with replacing_run(folder) as new:
         for name, contents in beside.items():
             (new / name).write_bytes(contents)
-        save_results(labelled(results), new)
-        write_report(results, new, report)
+        write_results(labelled(results), new, report)
     return results

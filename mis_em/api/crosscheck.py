@@ -1,4 +1,4 @@
-"""Meep against openEMS, on the same copper."""
+"""This module checks Meep against openEMS, on the same copper."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from mis_em.models.registry import FULL_WAVE
 from mis_em.models.scene import Scene
 from mis_em.models.surface import Surface
 from mis_em.pipeline.build import build
-from mis_em.pipeline.choice import choose_models
+from mis_em.pipeline.predict import choose_models
 from mis_em.progress import Reporter, silent, working
 from mis_em.study.load import to_project
 from mis_em.study.schema import Study
@@ -36,7 +36,24 @@ def crosscheck(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> dict[str, float]:
-    """openEMS's pattern less Meep's at one offset. Both have lossless copper, for the same time."""
+    """Simulate one offset in both Meep and openEMS, with lossless copper and for as long.
+
+    Args:
+        study: A study, its file, or the folder of a run. It must be a 3D stack of rectangles that
+            do not turn, under a plane wave at normal incidence.
+        offset: The offset to simulate, counted from 0.
+        python: A Python that has openEMS.
+        machine: The cores, memory, cache and Meep to use.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        openEMS's pattern against Meep's, as `level_difference_db`, `pointing_error_deg` and
+            `correlation`, and Meep's own `truncation_error_db`.
+
+    Example:
+        found = mis_em.crosscheck("runs/tiny-3d.toml", offset=0)
+        print(found["level_difference_db"], found["correlation"])
+    """
     project, machine = to_project(study), machine or Machine()
     setting, source = project.setting, project.setting.source
     if setting.surroundings.is_strip or not isinstance(source, PlaneWave) or any(source.tilt):
@@ -61,7 +78,7 @@ def crosscheck(
 
 
 def openems_pattern(scene: Scene, travel_mm: float, python: str, cores: int) -> Pattern:
-    """Without Meep's correction of the edges, it needs steps of half a pixel across them."""
+    """Return openEMS's pattern. With no edge correction, it needs half of Meep's pixel."""
     grid = scene.angular_grid
     numerics = replace(scene.numerics, grid_mm=scene.numerics.grid_mm / 2, max_travel_mm=travel_mm)
 
@@ -72,16 +89,15 @@ def openems_pattern(scene: Scene, travel_mm: float, python: str, cores: int) -> 
     (x, y), field = scene.source.jones, np.zeros((2, *grid.weights.shape), complex)
     if x:
         field += x * lit_along_x(scene, grid.phi_deg)
-    if y:  # A mirror turns E_phi round.
-        field += (
-            y * lit_along_x(_mirrored(scene), 90 - grid.phi_deg) * np.reshape([1, -1], (2, 1, 1))
-        )
+    if y:  # A mirror reverses E_phi.
+        e_theta, e_phi = lit_along_x(_mirrored(scene), 90 - grid.phi_deg)
+        field += y * np.array([e_theta, -e_phi])
     to_gain = np.sqrt(grid.full_circle / scene.aperture_area)
     return Pattern.of(grid, to_gain * field.reshape(2, -1), scene.co_polar)
 
 
 def _mirrored(scene: Scene) -> Scene:
-    """In the line x = y, for a solver whose wave is polarised along x."""
+    """Mirror a scene in the line x = y, for a solver whose wave is polarised along x."""
 
     def mirrored(surface: Surface) -> Surface:
         return replace(

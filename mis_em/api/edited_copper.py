@@ -1,4 +1,4 @@
-"""Boards that were read back become a scene for Meep: a strip if they still are one."""
+"""This module turns boards that were read back into a scene for Meep, a strip if it can."""
 
 from __future__ import annotations
 
@@ -36,16 +36,15 @@ def in_meep(
     machine: Machine,
     report: Reporter,
 ) -> tuple[Predictor, list[Finding]]:
-    """What stands for Meep's prediction of the design, and findings on what that leaves out."""
+    """Simulate the returned boards. Return their predictor, and findings on what it omits."""
     scene = with_stack_ups(_most_alike(project, built, found, machine, report), found)
     ours, findings = as_simulated(scene, order, found)
     machine.share_out(full_wave.job_outlines(ours))
     meep = full_wave.simulate([ours], machine, report)
     share = ours.unheld_share if all(each.holds_features for each in scene.cells) else 1.0
     if share := share * found.is_edited:
-        findings.append(
-            on_boards.too_fine_for_the_grid(share=share, grid_mm=scene.numerics.grid_mm)
-        )
+        grid_mm = scene.numerics.grid_mm
+        findings.append(on_boards.too_fine_for_the_grid(share=share, grid_mm=grid_mm))
 
     def predictor(_: Scene) -> Prediction:
         prediction = meep(ours)
@@ -61,7 +60,7 @@ def with_stack_ups(scene: Scene, found: ReadBack) -> Scene:
 
 
 def as_simulated(scene: Scene, order: Order, found: ReadBack) -> tuple[Edited, list[Finding]]:
-    """The returned boards in the design's `scene`."""
+    """Put the returned boards in the design's scene, and say what that leaves out."""
     pairs = list(zip(order.panels, found.surfaces, strict=True))
     layers = [[_centred(each, panel) for each in _copper(panel, own)] for panel, own in pairs]
     cuts = [[_centred(each, panel) for each in _cuts(panel, own)] for panel, own in pairs]
@@ -79,7 +78,7 @@ def as_simulated(scene: Scene, order: Order, found: ReadBack) -> tuple[Edited, l
 def _most_alike(
     project: Project, built: Build, found: ReadBack, machine: Machine, report: Reporter
 ) -> Scene:
-    """The design with the files' usual etch, since the error bars come from its cells."""
+    """Return the design with the files' median etch, since its cells give the error bars."""
     growth_mm = statistics.median(d.growth_mm for each in found.surfaces for d in each.differences)
     scene, etch_mm = scheduled(built.scene), built.scene.foil.etch_mm - growth_mm
     if not growth_mm or abs(etch_mm) > MOST_ETCH_MM:
@@ -90,7 +89,7 @@ def _most_alike(
 
 
 def _copper(panel: Panel, surface: ReturnedSurface) -> list[Shape]:
-    """In the wave's order. The frame's plate covers whatever became of MS 1's copper border."""
+    """Return a board's layers in the wave's order. The frame covers MS 1's copper border."""
     first, *later = surface.copper[::-1]
     layers = first & panel.aperture if panel.framed else first, *later
     removed = _cuts(panel, surface).removed
@@ -98,6 +97,7 @@ def _copper(panel: Panel, surface: ReturnedSurface) -> list[Shape]:
 
 
 def _cuts(panel: Panel, surface: ReturnedSurface) -> Cuts:
+    """Return the laminate that was added to a board's outline, and that which was removed."""
     pairs = (surface.laminate, panel.outline), (panel.outline, surface.laminate)
     return Cuts(*(without_slivers(a - b, SAME_MM) for a, b in pairs))
 
@@ -108,7 +108,7 @@ def _centred(shape: Shape, panel: Panel) -> Shape:
 
 
 def _on_the_cuts(order: Order, found: ReadBack) -> Iterator[Finding]:
-    """The mesh gives a filled gap its board's outline, and spreads MS 1's cover over the frame."""
+    """Yield findings on cuts that the mesh leaves out: in a filled gap, or MS 1's cover."""
     gaps = (each.gap for each in order.scene.surfaces)
     every = zip(order.panels, found.surfaces, gaps, strict=True)
     for number, (panel, surface, gap) in enumerate(every, start=1):
@@ -120,6 +120,7 @@ def _on_the_cuts(order: Order, found: ReadBack) -> Iterator[Finding]:
 
 
 def _on_the_ends(order: Order, found: ReadBack, row_mm: float) -> Iterator[Finding]:
+    """Yield findings on edits at a board's ends along y, which a strip cannot hold."""
     every = zip(order.panels, found.surfaces, strict=True)
     for number, (panel, surface) in enumerate(every, start=1):
         changes = [each.changed for each in surface.differences]

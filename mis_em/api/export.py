@@ -1,4 +1,4 @@
-"""A design as boards that can be ordered."""
+"""This module exports a design as boards that can be ordered."""
 
 from __future__ import annotations
 
@@ -16,10 +16,7 @@ from mis_em.exchange.boards.order import Order, Paperwork
 from mis_em.fields.pattern import to_angles
 from mis_em.findings.finding import texts
 from mis_em.folders.replacing import replacing_boards
-from mis_em.folders.run import (
-    save_as_built,
-    unpack,
-)
+from mis_em.folders.run import save_as_built, unpack
 from mis_em.folders.simulated import find_results
 from mis_em.models.registry import MODELS
 from mis_em.models.scene import Scene
@@ -31,7 +28,6 @@ from mis_em.results import store
 from mis_em.results.models import judging_model
 from mis_em.study.load import to_project
 from mis_em.study.schema import Study
-from mis_em.text import make_folder
 from solver_bridge.machine import Machine
 
 _UNCHECKED = "never checked in Meep"
@@ -45,15 +41,28 @@ def export(
     machine: Machine | None = None,
     report: Reporter = silent,
 ) -> list[str]:
-    """Write a zip and a folder for each board, and the assembly sheet. Return the warnings.
+    """Write a zip and a folder of fabrication files for each board, and the assembly sheet.
 
-    Given results or a run's folder, this is the copper that the run simulated. With `separate`,
-    each surface becomes two-layer boards and spacers. Nothing is written if a trace or a space is
-    below the study's limits.
+    Nothing is written if a trace or a space is below the study's limits.
+
+    Args:
+        study: A study or its file. Results, or a run's folder, give the copper that was simulated.
+        out: The folder for the files. An export that is there moves to its `earlier`.
+        separate: Whether to make each surface of two-layer boards and spacers.
+        machine: The cores and the cache to use.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The warnings to read before the boards are ordered.
+
+    Example:
+        for warning in mis_em.export(results, "boards"):
+            print(warning)
     """
     if isinstance(study, xr.Dataset):
         with tempfile.TemporaryDirectory() as run:
             unpack(study, Path(run))
+            store.save_results(study, Path(run))
             return export(run, out, separate=separate, machine=machine, report=report)
     project, out = to_project(study), Path(out)
     if not project.setting.has_copper:
@@ -64,15 +73,12 @@ def export(
     results, doubts = find_results(project, built, out)
     outcome, notes = _standing(results)
     notes += [query for part in order.parts for query in queries(part, built.scene.foil)]
-    notes += [
-        *_on_the_simulation(order),
-        *texts(build_findings(project, built)),
-    ]
-    notes = list(dict.fromkeys([*notes, *doubts]))
+    notes += [*_on_the_simulation(order), *texts(build_findings(project, built)), *doubts]
+    notes = list(dict.fromkeys(notes))
     limits = [surface.tolerances for surface in built.scene.surfaces]
     beams = _beams(scheduled(built.scene), results)
     papers = Paperwork(project.name, built.design.id, outcome, limits, beams, notes)
-    make_folder(out)
+
     with replacing_boards(out) as new:
         write_order(order, papers, widths, new, report)
         (new / AS_EXPORTED).mkdir()
@@ -83,12 +89,13 @@ def export(
 
 
 def to_order(project: Project, built: Build, *, separate: bool) -> Order:
+    """Return the boards to order. A strip's one row is repeated to the boards' height."""
     scene = built.scene.repeated(project.strip_height_mm)
     return Order.of(scene, project.rules_mm, separate=separate)
 
 
 def _standing(results: xr.Dataset | None) -> tuple[str, list[str]]:
-    """The verdict as the sheets state it, and a warning unless the design may be ordered."""
+    """Return the verdict as the drawings state it, and warnings unless it is a pass."""
     unchecked = f"This design was {_UNCHECKED}. Run it there before you order."
     if results is None:
         return _UNCHECKED, [unchecked]
@@ -101,15 +108,13 @@ def _standing(results: xr.Dataset | None) -> tuple[str, list[str]]:
         return _UNCHECKED, [unchecked, *reasons]
     judge = MODELS[model].in_a_sentence
     warnings = {
-        PASS: [],
-        FAIL: [
-            f"This design failed its requirements in {judge}: {_missed(judged)}. "
-            "Refine it before you order."
-        ],
-        CLOSE: [f"It is too close to call whether this design meets its requirements in {judge}."],
+        FAIL: f"This design failed its requirements in {judge}: {_missed(judged)}. "
+        "Refine it before you order.",
+        CLOSE: f"It is too close to call whether this design meets its requirements in {judge}.",
     }
-    unjudged = [f"This design was simulated in {judge}, but its verdict is: {judged.outcome}."]
-    return f"{judged.outcome}, in {judge}", [*warnings.get(judged.outcome, unjudged), *reasons]
+    unjudged = f"This design was simulated in {judge}, but its verdict is: {judged.outcome}."
+    notes = [] if judged.outcome == PASS else [warnings.get(judged.outcome, unjudged)]
+    return f"{judged.outcome}, in {judge}", [*notes, *reasons]
 
 
 def _missed(judged: Verdict) -> str:
@@ -117,6 +122,7 @@ def _missed(judged: Verdict) -> str:
 
 
 def _beams(scene: Scene, results: xr.Dataset | None) -> list[str]:
+    """Say whom or what each offset is for, and where its simulated beam lies."""
     is_strip, beams = scene.surroundings.is_strip, []
 
     def towards(theta: float, phi: float) -> str:
@@ -136,6 +142,7 @@ def _beams(scene: Scene, results: xr.Dataset | None) -> list[str]:
 
 
 def _on_the_simulation(order: Order) -> list[str]:
+    """Say how the ordered boards differ from what was simulated."""
     notes = []
     if order.scene.surroundings.is_strip:
         notes.append("The simulated strip is periodic along y. These boards repeat its one row.")

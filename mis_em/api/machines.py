@@ -1,4 +1,4 @@
-"""Where a study is run. `solver_bridge` defines these, and users take them from `mis_em`."""
+"""This module offers `solver_bridge`'s machines and clusters under the name of `mis_em`."""
 
 from solver_bridge.discovery import find_meep as find_meep
 from solver_bridge.machine import Machine as Machine

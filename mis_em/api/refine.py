@@ -1,4 +1,4 @@
-"""Mend a design against the sheets model, and let Meep say whether that helped."""
+"""This module improves a design against the sheets model, and lets Meep say if that helped."""
 
 from __future__ import annotations
 
@@ -26,13 +26,10 @@ from mis_em.folders.run import REFINEMENT, save_as_built, write_run
 from mis_em.models.registry import MODELS
 from mis_em.models.scene import Scene
 from mis_em.models.users import scheduled
-from mis_em.pipeline.aims import aimed
-from mis_em.pipeline.build import Build, build, with_drawn_cells
+from mis_em.pipeline.build import Build, aimed, build, with_drawn_cells
 from mis_em.pipeline.cells import find_libraries
-from mis_em.pipeline.choice import choose_models
-from mis_em.pipeline.memory import check_memory
-from mis_em.pipeline.planning import check_fits, check_results_size
-from mis_em.pipeline.predict import predict, start
+from mis_em.pipeline.planning import check_size
+from mis_em.pipeline.predict import choose_models, predict, start
 from mis_em.pipeline.project import Project
 from mis_em.progress import Reporter, silent, warn
 from mis_em.provenance import provenance
@@ -46,36 +43,53 @@ from solver_bridge.machine import Machine
 from solver_bridge.threads import one_thread
 
 _ROUNDS = {"strip": 240, "3d": 60}
+"""The search takes so many rounds by default. They were chosen by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """Meep's levels in dB, at their worst over the band.
+    """A refinement holds a design's results in Meep, before and after the search.
 
-    They are each user's planned SNR, or with no users each offset's gain at its aim.
+    Its levels are in dB, at their worst over the band. They are each user's planned SNR, or with no
+    users each offset's gain at its aim.
+
+    Attributes:
+        before: The results of the original design.
+        after: The results of the refined design.
+        offsets: The offset that each level is for, after the search.
+        before_db: The original design's levels.
+        after_db: The refined design's levels.
+
+    Example:
+        unchanged = mis_em.Refinement(results, results, [0, 1], [-3.0, -2.0], [-3.0, -2.0])
+        print(unchanged.kept, unchanged.gain_db)
     """
 
     before: xr.Dataset
     after: xr.Dataset
     offsets: list[int]
-    """That each level is for, after."""
+
     before_db: list[float]
     after_db: list[float]
 
     @property
     def worst_db(self) -> tuple[float, float]:
-        """Before and after, each with its own worst corners of the tolerances."""
+        """Return the worst level before and after, over the tolerances' corners too."""
         runs = (self.before_db, self.before), (self.after_db, self.after)
         before, after = (min([*own, *corner_levels(run)[0].tolist()]) for own, run in runs)
         return before, after
 
     @property
     def gain_db(self) -> float:
+        """Return by how much the search raised the worst level."""
         return self.worst_db[1] - self.worst_db[0]
 
     @property
     def kept(self) -> str:
-        """Which of the two is better. The refined one is not if any requirement fares worse."""
+        """Return "after" if the refined design is better and fares worse on no requirement.
+
+        Otherwise return "before".
+        """
         old, new = (verdict(run).judgements for run in (self.before, self.after))
         before, after = map(_standing, self.worst_db, (old, new))
         passes = (b.outcome == PASS for a, b in zip(old, new, strict=True) if a.outcome == PASS)
@@ -83,10 +97,8 @@ class Refinement:
 
 
 def _standing(level_db: float, judgements: Sequence[Judgement]) -> Standing:
-    pairs = (
-        (each.requirement, each.value - each.limit) for each in judgements if each.value is not None
-    )
-    return Standing(level_db, {name: sense(name) * excess for name, excess in pairs})
+    excess = {j.requirement: j.value - j.limit for j in judgements if j.value is not None}
+    return Standing(level_db, {name: sense(name) * each for name, each in excess.items()})
 
 
 def refine(
@@ -99,8 +111,21 @@ def refine(
 ) -> Refinement:
     """Choose the cells for the real stack, and let Meep say whether that helped.
 
-    Both runs are left in `out`/before and `out`/after, and the better one in `out` itself. If it
-    is stopped, the same call goes on from where it was.
+    If it is stopped, the same call goes on from where it was.
+
+    Args:
+        study: A study, its file, or the folder of a run.
+        out: The folder for the better run. Both runs are also left in its `before` and `after`.
+        rounds: The steps of the search. By default there are 240 on a strip, and 60 in 3D.
+        machine: The cores, memory, cache and Meep to use.
+        report: Called with the name of each stage and its progress.
+
+    Returns:
+        The results before and after, and which of them was kept.
+
+    Example:
+        found = mis_em.refine(study, "refined", rounds=20)
+        print(f"Kept the design {found.kept}. The search gained {found.gain_db:.1f} dB.")
     """
     asked = resolve(study).study if isinstance(study, Study) else load_study(study)
     out, machine = Path(out), machine or Machine()
@@ -111,9 +136,7 @@ def refine(
         warn(f"refine leaves out the sweep's lists. Run {out} to get them.")
     plain, project = resolve(plain.changed(solver={"grid_mm": asked.solver.grid_mm}))
     models, _ = choose_models(project, list(MODELS))
-    check_results_size(project, len(models))
-    check_fits(project, machine)
-    check_memory(project, models, machine, "refine")
+    check_size(project, models, machine, "refine")
     meep = find_meep(machine.meep_python)
     make_folder(out)
 
@@ -138,12 +161,8 @@ def refine(
     with one_thread():
         best = search(first.scene, options)
     plans = {"before": {}, "after": _plan(scheduled(first.scene), best)}
-    stages = {
-        "before": (project, first),
-        "after": _rebuilt(
-            to_project(plain.changed(sweep=plans["after"])), first, best, machine, report
-        ),
-    }
+    moved = to_project(plain.changed(sweep=plans["after"]))
+    stages = {"before": (project, first), "after": _rebuilt(moved, first, best, machine, report)}
 
     started = start(models, [built for _, built in stages.values()], machine, report)
     before, after = (
@@ -169,7 +188,7 @@ def refine(
 
 
 def _plan(first: Scene, best: Scene) -> dict[str, Any]:
-    """The keys of [sweep] that say what the search chose."""
+    """Return the keys of [sweep] that give the poses and the schedule which the search chose."""
     keys: dict[str, Any] = {}
     if not np.array_equal(poses := best.pose_array, first.pose_array):
         count = len(best.surfaces)
@@ -178,9 +197,8 @@ def _plan(first: Scene, best: Scene) -> dict[str, Any]:
         else:  # Behind a single surface, the key gives the feed's shifts.
             keys["shifts_mm"] = poses[:, 1 : max(count, 2), :2].reshape(len(poses), -1)
     if keys and not first.aims_at_users:
-        keys["aims_deg"] = (
-            np.round([to_angles(aim, first.surroundings.is_strip) for aim in first.aims], 3) + 0.0
-        )
+        aims_deg = [to_angles(aim, first.surroundings.is_strip) for aim in first.aims]
+        keys["aims_deg"] = np.round(aims_deg, 3) + 0.0
     if best.schedule and (keys or best.schedule != first.schedule):
         keys["schedule"] = best.schedule
     return keys

@@ -1,4 +1,4 @@
-"""The main job, its cost, and its cells."""
+"""This module runs a study, says what that will cost, and solves its cells."""
 
 from __future__ import annotations
 
@@ -15,10 +15,8 @@ from mis_em.folders.run import write_run
 from mis_em.models.registry import FULL_WAVE
 from mis_em.pipeline.build import build_sweep, with_drawn_cells
 from mis_em.pipeline.cells import characterised, synthesised
-from mis_em.pipeline.choice import choose_models, reads_cells
-from mis_em.pipeline.memory import check_memory
-from mis_em.pipeline.planning import Plan, check_fits, check_results_size, estimate
-from mis_em.pipeline.predict import predict, start
+from mis_em.pipeline.planning import Plan, check_size, estimate
+from mis_em.pipeline.predict import choose_models, predict, reads_cells, start
 from mis_em.progress import Reporter, silent
 from mis_em.study.load import to_project
 from mis_em.study.schema import Study
@@ -54,9 +52,7 @@ def run(
     """
     project, machine = to_project(study), machine or Machine()
     chosen, findings = choose_models(project, models)
-    check_results_size(project, len(chosen))
     if FULL_WAVE in chosen:
-        check_fits(project, machine)
         try:
             find_meep(machine.meep_python)
         except MeepNotFoundError as error:
@@ -64,7 +60,7 @@ def run(
                 raise
             chosen.remove(FULL_WAVE)
             findings.append(on_runs.meep_not_found(too_old=error.too_old))
-    check_memory(project, chosen, machine)
+    check_size(project, chosen, machine, "run")
     if out is not None:
         make_folder(Path(out))
 

@@ -1,4 +1,4 @@
-"""Results that were made in Python, onto the disk."""
+"""This module saves results that were made in Python."""
 
 from __future__ import annotations
 
@@ -7,27 +7,30 @@ from pathlib import Path
 import xarray as xr
 
 from mis_em.folders.replacing import replacing_run
-from mis_em.folders.run import unpack
+from mis_em.folders.run import unpack, write_results
 from mis_em.formats.netcdf import save_dataset
 from mis_em.ownership import replacing_file
 from mis_em.results import store
 
 
 def save_results(results: xr.Dataset, path: str | Path) -> None:
-    """Save them as a run's folder, which every command takes, or to a `path` that ends in .nc.
+    """Save results as a run's folder, which every command takes, or as one netCDF file.
 
-    A run that is in that folder moves to its `earlier`.
+    Args:
+        results: The whole results of a run, with nothing selected from them.
+        path: A folder, or a file whose name ends in .nc. A run that is in the folder moves to
+            its `earlier`.
+
+    Example:
+        mis_em.save_results(results, "copy.nc")
+        print(mis_em.open_results("copy.nc").attrs["name"])
     """
-    from mis_em.report.page import write_report
-
     store.check_whole(results)
     if (path := Path(path)).suffix == ".nc":
         with replacing_file(path, "results") as scratch:
             save_dataset(results, scratch, store.FORMAT_VERSION)
         return
     with replacing_run(path) as new:
-        if "differences" in results.attrs:  # Boards that were read back have no design.
-            store.save_results(results, new)
-        else:
+        if "differences" not in results.attrs:  # Boards that were read back have no design.
             unpack(results, new)
-        write_report(results, new)
+        write_results(results, new)

@@ -1,1 +1,1 @@
-"""The command line. Heavy libraries are imported inside the commands, so help is instant."""
+"""This package is the command line. Commands import heavy libraries late, so help is quick."""

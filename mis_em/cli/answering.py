@@ -1,12 +1,12 @@
-"""How a command that has results ends: with the answer first, and then its own warnings."""
+"""This module runs a command's work, and then prints the answer first and the warnings last."""
 
 from __future__ import annotations
 
-import logging
+import logging.handlers
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from typer import Exit
 
@@ -18,27 +18,28 @@ if TYPE_CHECKING:
     from mis_em.report.tables.table import Table
 
 
-class HeldWarnings(logging.Handler):
-    """They wait for the answer, or else for the command's end."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.held: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.held.append(record.getMessage())
-
-    def take(self) -> list[str]:
-        taken, self.held = list(dict.fromkeys(self.held)), []
-        return taken
-
-    def print(self) -> None:
-        """Not where they would spoil JSON."""
-        for warning in self.take():
-            print(f"Warning: {warning}", file=sys.stderr if "--json" in sys.argv else sys.stdout)
+WARNINGS = logging.handlers.BufferingHandler(capacity=sys.maxsize)
+"""Logged warnings wait here for the answer, or else for the command's end."""
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-WARNINGS = HeldWarnings()
+def take_warnings() -> list[str]:
+    """Return the warnings that were logged since the last call, each once."""
+    taken = dict.fromkeys(record.getMessage() for record in WARNINGS.buffer)
+    WARNINGS.flush()
+    return list(taken)
+
+
+def with_progress(
+    work: Callable[Arguments, Result], *arguments: Arguments.args, **keys: Arguments.kwargs
+) -> Result:
+    """Call a function that takes a `report`, and show its progress meanwhile."""
+    from mis_em.cli.display import showing_progress
+
+    with showing_progress() as report:
+        keys["report"] = report
+        return work(*arguments, **keys)
 
 
 def finish(
@@ -51,6 +52,7 @@ def finish(
     tables: Sequence[Table] = (),
     has_report: bool = True,
 ) -> None:
+    """Print the answer. With `check`, then exit with 3 unless every requirement passes."""
     from mis_em.report.terminal import print_answer
 
     fails = check and (outcome := mis_em.verdict(results).outcome) != "pass"
@@ -60,7 +62,7 @@ def finish(
         folder,
         verbose=verbose,
         news=news,
-        warnings=WARNINGS.take(),
+        warnings=take_warnings(),
         more_tables=tables,
         has_report=has_report,
     )

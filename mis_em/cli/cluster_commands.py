@@ -1,4 +1,4 @@
-"""Commands that run a study under Slurm."""
+"""These commands run a study under Slurm."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import mis_em
 from mis_em.cli import options
-from mis_em.cli.answering import finish
+from mis_em.cli.answering import finish, with_progress
 
 Submitted = Annotated[Path, Argument(metavar="DIR", help="The folder given to submit as --out.")]
 
@@ -38,20 +38,16 @@ def submit(
     meep_python: Annotated[str | None, Option(help="The compute nodes' Python with Meep.")] = None,
 ) -> None:
     """Send a study's missing offsets to Slurm, as a job array."""
-    from mis_em.cli.display import showing_progress
+
     from mis_em.folders.submission import MANIFEST
     from mis_em.ownership import written
     from solver_bridge.slurm.script import scripts_in
 
-    loaded = mis_em.load_study(study)
     cluster = mis_em.Cluster(
         ranks, nodes, time, partition, account, launcher, setup or (), sbatch or (), meep_python
     )
     machine = options.machine(cache=cache)
-    with showing_progress() as report:
-        tasks = mis_em.submit(
-            loaded, out, cluster, send=not write_only, machine=machine, report=report
-        )
+    tasks = with_progress(mis_em.submit, study, out, cluster, send=not write_only, machine=machine)
     if not tasks:
         print("Nothing to submit: every job is finished or in the queue.")
     elif write_only:
@@ -78,8 +74,6 @@ def collect(
     verbose: options.Verbose = False,
 ) -> None:
     """Turn a submitted study's finished jobs into results and a report."""
-    from mis_em.cli.display import showing_progress
 
-    with showing_progress() as report:
-        results = mis_em.collect(folder, options.machine(cache=cache), report)
+    results = with_progress(mis_em.collect, folder, options.machine(cache=cache))
     finish(results, folder, check=check, verbose=verbose)

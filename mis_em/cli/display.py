@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and plain lines in a log."""
+"""This module shows progress on standard error: as a bar in a terminal, or as lines in a log."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ def duration(seconds: float) -> str:
 
 
 class _Display:
-    """It has a clock of its own, so that a long step which reports nothing still shows."""
+    """A display has its own clock, so that a long step which reports nothing still shows."""
 
-    def __init__(self, live: Live) -> None:
+    def __init__(self, live: Live, stage: str) -> None:
         self._live, self._logged = live, (time.monotonic(), "")
-        self._stages = {"Working": (time.monotonic(), Progress(0, 1, 0.0, ""))}
-        """Those under way, the innermost last."""
+        # Each stage under way has its start and its progress here, with the innermost last.
+        self._stages = {stage: (time.monotonic(), Progress(0, 1, 0.0, ""))}
 
     def report(self, stage: str, progress: Progress) -> None:
         stages = dict(self._stages)
@@ -58,13 +58,12 @@ class _Display:
 
 
 @contextmanager
-def showing_progress() -> Iterator[Reporter]:
-    console, done = (
-        Console(stderr=True, markup=False, emoji=False, highlight=False),
-        threading.Event(),
-    )
+def showing_progress(stage: str = "Working") -> Iterator[Reporter]:
+    """Yield a reporter whose stages are shown. While none is under way, `stage` is."""
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    done = threading.Event()
     with Live("", console=console, transient=True, auto_refresh=False) as live:
-        display = _Display(live)
+        display = _Display(live, stage)
 
         def keep_ticking() -> None:
             while not done.wait(_TICK_SECONDS):

@@ -1,4 +1,4 @@
-"""The `mis-em` program: its commands, and its exit status."""
+"""This module is the `mis-em` program: it lists the commands, and sets the exit status."""
 
 from __future__ import annotations
 
@@ -10,17 +10,8 @@ from typing import Annotated, NoReturn
 import typer
 
 import mis_em
-from mis_em.cli import (
-    analysis_commands,
-    board_commands,
-    cell_commands,
-    cluster_commands,
-    design_commands,
-    file_commands,
-    pattern_commands,
-    run_commands,
-)
-from mis_em.cli.answering import WARNINGS
+from mis_em.cli import cluster_commands, design_commands, exchange_commands, run_commands
+from mis_em.cli.answering import WARNINGS, take_warnings
 from mis_em.errors import InputError, MisEmError, TooLargeError
 
 app = typer.Typer(
@@ -30,20 +21,20 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    file_commands.init,
+    run_commands.init,
     run_commands.plan,
     run_commands.run,
-    file_commands.report,
-    analysis_commands.converge,
-    analysis_commands.crosscheck,
-    analysis_commands.refine,
-    board_commands.export,
-    board_commands.check_boards,
-    pattern_commands.pattern,
-    pattern_commands.compare,
+    run_commands.report,
+    run_commands.converge,
+    run_commands.crosscheck,
+    run_commands.refine,
+    exchange_commands.export,
+    exchange_commands.check_boards,
+    exchange_commands.pattern,
+    exchange_commands.compare,
     run_commands.doctor,
     design_commands.optimize,
-    cell_commands.cells,
+    design_commands.cells,
     design_commands.paper,
     cluster_commands.submit,
     cluster_commands.status,
@@ -68,7 +59,7 @@ def _program(
 
 
 def main() -> None:
-    """Exit with 2 on bad input, and 1 on any other failure."""
+    """Run a command. Exit with 2 on bad input, and with 1 on any other failure."""
     # Leave as after Ctrl-C, which stops the workers.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -85,7 +76,8 @@ def main() -> None:
     except MemoryError:
         _fail("out of memory. Finished jobs are kept.", 1)
     finally:
-        WARNINGS.print()
+        for warning in take_warnings():  # They must not spoil JSON.
+            print(f"Warning: {warning}", file=sys.stderr if "--json" in sys.argv else sys.stdout)
 
 
 def _fail(message: str, status: int) -> NoReturn:

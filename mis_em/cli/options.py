@@ -1,4 +1,4 @@
-"""The arguments and options that several commands share."""
+"""This module declares the arguments and options that several commands share."""
 
 from __future__ import annotations
 
@@ -31,25 +31,25 @@ Cache = Annotated[
 MeepPython = Annotated[str | None, Option(help="A Python that has Meep. Default: search for one.")]
 
 
-def machine(**options: object) -> mis_em.Machine:
-    return mis_em.Machine(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
+def machine(**options: Any) -> mis_em.Machine:
+    """Return this machine, with those of its options that were given."""
+    return mis_em.Machine(**{name: value for name, value in options.items() if value is not None})
 
 
 def on_a_machine(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the machine's options in place of its `machine` argument."""
+    """Give a command the machine's options in place of its first argument, the `machine`."""
     kinds = Cores, Ranks, Memory, Cache, MeepPython
     shared = dict(zip(("cores", "ranks", "memory_gb", "cache", "meep_python"), kinds, strict=True))
     del command.__annotations__["machine"]  # Evaluating it would import NumPy, and slow --help.
-    signature = inspect.signature(command, eval_str=True)
-    kept = [each for each in signature.parameters.values() if each.name != "machine"]
+    _, *kept = inspect.signature(command, eval_str=True).parameters.values()
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in shared.items()
     ]
 
     def with_machine(**given: Any) -> None:
-        command(machine=machine(**{name: given.pop(name) for name in shared}), **given)
+        command(machine(**{name: given.pop(name) for name in shared}), **given)
 
     with_machine.__name__, with_machine.__doc__ = command.__name__, command.__doc__
-    with_machine.__signature__ = signature.replace(parameters=kept + added)  # type: ignore[attr-defined]
+    with_machine.__signature__ = inspect.Signature(kept + added)  # type: ignore[attr-defined]
     return with_machine

@@ -1,4 +1,4 @@
-"""A cell family as files that a study can name."""
+"""This module writes a family of cells as files that a study can name."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 import tomli_w
 
 from geometry.copper import polygons
@@ -37,7 +38,7 @@ def replacing_families(out: Path) -> Iterator[Path]:
 
 
 def write_family(family: CellFamily, library: CellLibrary, folder: Path) -> None:
-    """A file for each state, `table.toml` that lists them, and the copper as `cell.toml`."""
+    """Write each state's Touchstone file, a `table.toml` that lists them, and a `cell.toml`."""
     folder.mkdir(parents=True, exist_ok=True)
     tabled, drawn, band = [], [], library.data.frequency.values
     for i, s in enumerate(s_parameters(library)):
@@ -54,20 +55,13 @@ def write_family(family: CellFamily, library: CellLibrary, folder: Path) -> None
 
 
 def _layers(family: CellFamily, state: int) -> list[dict[str, Any]]:
+    """Return a state's layers as a cell file gives them: as rectangles if they lie on pixels."""
     if family.pixel_mm:
-        layers = (
-            np.multiply(merge_rectangles(each), family.pixel_mm) for each in family.pixels[state]
-        )
-        return [{"rectangles": each.round(9).tolist()} for each in layers]
-    return [
-        {
-            "polygons": [
-                {
-                    "outline": p.exterior.coords[:-1],
-                    "holes": [hole.coords[:-1] for hole in p.interiors],
-                }
-                for p in polygons(shape)
-            ]
-        }
-        for shape in family.shapes[state]
-    ]
+        boxes = (np.multiply(merge_rectangles(e), family.pixel_mm) for e in family.pixels[state])
+        return [{"rectangles": each.round(9).tolist()} for each in boxes]
+
+    def keys(polygon: shapely.Polygon) -> dict[str, Any]:
+        holes = [hole.coords[:-1] for hole in polygon.interiors]
+        return {"outline": polygon.exterior.coords[:-1], "holes": holes}
+
+    return [{"polygons": list(map(keys, polygons(shape)))} for shape in family.shapes[state]]

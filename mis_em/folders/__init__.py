@@ -1,1 +1,1 @@
-"""The folders that commands leave: a run, a submission to a cluster, and an export."""
+"""This package reads and writes the folders of a run, a submission and an export."""

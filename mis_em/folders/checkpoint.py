@@ -1,4 +1,4 @@
-"""The file from which a stopped refinement goes on."""
+"""This module keeps the file from which a stopped refinement goes on."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _FORMAT, _FORMAT_VERSION = "mis-em refinement in progress", 2
 
 
 class Checkpoint:
-    """Each study and first design has a file of its own, so none takes another's place."""
+    """A checkpoint is one file for each study and first design, so none replaces another."""
 
     def __init__(self, folder: Path, project: Project, first: Build) -> None:
         # Neither the study's name nor the place of its design decides the search.

@@ -1,18 +1,20 @@
-"""How a new run or export takes the place of an old one, which always moves to `earlier`."""
+"""This module puts a new run or export in place of an old one, which moves to `earlier`."""
 
 from __future__ import annotations
 
 import contextlib
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from mis_em.errors import InputError
 from mis_em.exchange.boards.files import AS_EXPORTED, exported_files
-from mis_em.folders.edited_study import carry_edits, restore_study
-from mis_em.folders.run import FEED, REFINEMENT, STAGES, feed_copies
-from mis_em.ownership import locked, staging, take_over, written
+from mis_em.folders.run import FEED, REFINEMENT, STAGES, feed_copies, unpack
+from mis_em.ownership import is_ours, locked, staging, take_over, written
 from mis_em.results import design_file, store
 from mis_em.study.load import AS_BUILT
+from mis_em.study.schema import Study
+from mis_em.study.section import read_toml, validate
 
 
 @contextlib.contextmanager
@@ -21,9 +23,12 @@ def replacing_run(out: Path) -> Iterator[Path]:
     with staging(out) as new:
         yield new
         with locked(out):
-            outgoing, is_carried = _outgoing_files(out, new), carry_edits(out, new)
-            if (earlier := take_over(new, out, "run", outgoing, keep=True)) and is_carried:
-                restore_study(earlier)
+            outgoing = _outgoing_files(out, new)
+            # A user's edited study, with its comments, stays with the run that it made.
+            if stays := not is_ours(out / AS_BUILT, "run") and _have_one_study(out, new):
+                shutil.copyfile(out / AS_BUILT, new / AS_BUILT)
+            if (earlier := take_over(new, out, "run", outgoing, keep=True)) and stays:
+                _restore_study(earlier)
 
 
 @contextlib.contextmanager
@@ -72,3 +77,24 @@ def _same_boards(old: Path, new: Path) -> bool:
     except InputError:
         return False
     return len(ids) < 2 and len(boards) < 2
+
+
+def _restore_study(folder: Path) -> None:
+    """Give a run that was set aside the study that it ran, as the edits went on to the new run."""
+    if not (folder / AS_BUILT).exists():
+        return
+    # Results that are damaged, or that do not hold their design, keep the edited file.
+    with contextlib.suppress(InputError), staging(folder) as unpacked:
+        results = store.load_results(folder / store.FILE_NAME)
+        results.encoding["folder"] = folder
+        unpack(results, unpacked)
+        if not _have_one_study(folder, unpacked):
+            (unpacked / AS_BUILT).replace(folder / AS_BUILT)
+
+
+def _have_one_study(*folders: Path) -> bool:
+    try:
+        first, second = (validate(Study, read_toml(each / AS_BUILT)) for each in folders)
+    except InputError:
+        return False
+    return first.model_dump() == second.model_dump()

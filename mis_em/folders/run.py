@@ -1,4 +1,4 @@
-"""A run's folder: its design, the study that builds it again, and the results that are for it."""
+"""This module handles a run's folder: its results, its design, and the study that rebuilds it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from mis_em.findings.finding import Finding
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.migrations.results import results_files
 from mis_em.pipeline.build import Build
-from mis_em.progress import Reporter
+from mis_em.progress import Reporter, silent
 from mis_em.results import design_file, store
 from mis_em.results.describe import has_other_feed
 from mis_em.results.findings import findings_of, with_findings
@@ -25,7 +25,6 @@ from mis_em.study.comparison import differing_keys, study_of, without_lists
 from mis_em.study.load import AS_BUILT, load_study, save_study
 from mis_em.study.schema import Study
 from mis_em.study.section import read_toml, validate
-from mis_em.study.source import FeedSource
 from mis_em.text import read_text, write_text
 
 REFINEMENT, STAGES = "refinement.json", ("before", "after")
@@ -33,11 +32,16 @@ FEED = "as-built-feed"
 
 
 def write_run(results: xr.Dataset, built: Build, into: Path, report: Reporter) -> None:
-    """Write the results, the design, its study and the report in an empty folder."""
-    from mis_em.report.page import write_report
+    """Write the results, their report, the design and its study in an empty folder."""
+    save_as_built(json.loads(results.attrs["study"]), built, into)
+    write_results(results, into, report)
+
+
+def write_results(results: xr.Dataset, into: Path, report: Reporter = silent) -> None:
+    """Write the results and their report."""
+    from mis_em.report.page import write_report  # Matplotlib is slow to import.
 
     store.save_results(results, into)
-    save_as_built(json.loads(results.attrs["study"]), built, into)
     write_report(results, into, report)
 
 
@@ -49,12 +53,12 @@ def save_as_built(record: Mapping[str, Any], built: Build, out: Path) -> None:
 
 
 def unpack(results: xr.Dataset, out: Path) -> None:
-    """Write the results, and from them alone what `save_as_built` writes."""
+    """Write the design and its study, as `save_as_built` does, from the results alone."""
     store.check_whole(results)
     if design_file.IN_RESULTS not in results.attrs:
         raise InputError("these results do not hold their design: open the folder of their run")
     study = study_of(results)
-    if isinstance(study.source, FeedSource) and (file := study.source.pattern_file):
+    if file := dict(study.source).get("pattern_file"):
         kept = _feed_copy(file, Path(results.encoding.get("folder", out)) / FEED)
         try:
             shutil.copyfile(kept if kept.exists() else file, _feed_copy(file, out / FEED))
@@ -62,11 +66,10 @@ def unpack(results: xr.Dataset, out: Path) -> None:
             raise InputError(f"cannot read the feed's {file}: {error.strerror}") from None
     write_text(out / design_file.FILE_NAME, results.attrs[design_file.IN_RESULTS])
     _save_study(study, out)
-    store.save_results(results, out)
 
 
 def _save_study(study: Study, out: Path) -> None:
-    """The design and the feed's file are named with no folder, so that the run may be moved."""
+    """Write a study that names its design and feed with no folder, so that it may move."""
     save_study(_frozen(study, Path()), out / AS_BUILT, beside=("stored", "pattern_file"))
 
 
@@ -77,23 +80,25 @@ def save_feed(source: Source, stem: Path) -> None:
 
 
 def with_saved_feed(study: Study, stem: Path) -> Study:
-    if not (isinstance(study.source, FeedSource) and study.source.pattern_file):
-        return study
-    return study.changed(source={"pattern_file": _feed_copy(study.source.pattern_file, stem)})
+    """Point a study at the copy of its feed's pattern file, if it has one."""
+    file = dict(study.source).get("pattern_file")
+    return study.changed(source={"pattern_file": _feed_copy(file, stem)}) if file else study
 
 
 def feed_copies(stem: Path) -> list[str]:
+    """Return the names of the feed's copies that lie at `stem`, with any ending."""
     return [path.name for path in stem.parent.glob(f"{stem.name}.*")]
 
 
 def _feed_copy(path: Path, stem: Path) -> Path:
-    """Its endings tell its format. One that has none is a table."""
+    """Return where a feed's copy lies. It keeps its endings, which tell its format."""
     is_packed = path.suffix.lower() == ".gz"
     ending = Path(path.stem).suffix if is_packed else path.suffix
     return stem.with_name(stem.name + (ending or ".txt") + ".gz" * is_packed)
 
 
 def _frozen(study: Study, folder: Path) -> Study:
+    """Return the study that takes its design and its feed from a run's folder."""
     design = {"stored": folder / design_file.FILE_NAME}
     return with_saved_feed(study, folder / FEED).changed(design=design, sweep={"redesign": False})
 
@@ -103,10 +108,19 @@ def has_results(folder: Path) -> bool:
 
 
 def open_results(path: str | Path) -> xr.Dataset:
-    """Load a run's folder, or its results file, with the fields as complex numbers.
+    """Load a run's results, with the fields as complex numbers.
 
-    A folder's results must be for its design. The file itself always opens. Results that are
-    no longer for the files beside them have a finding that withholds their verdict.
+    Args:
+        path: The folder of a run, or its results file. A folder's results must be for its design,
+            but the file itself always opens.
+
+    Returns:
+        The results. If the study or the design beside them was edited since the run, they have a
+            finding that withholds their verdict.
+
+    Example:
+        again = mis_em.open_results("out")
+        print(again.gain_dbi.sel(model="meep").values)
     """
     path = Path(path)
     if not path.is_dir():
@@ -126,17 +140,18 @@ def open_results(path: str | Path) -> xr.Dataset:
 
 
 def simulated_study(folder: Path, results: xr.Dataset) -> Study:
-    """That of the results, whatever was edited since, with its files where the folder has them."""
+    """Return the results' study, whatever was edited since, with the folder's files."""
     cells = {name: path for name, path in load_study(folder).surfaces if name.endswith("_cell")}
     return _frozen(study_of(results).changed(surfaces=cells), folder)
 
 
 def _in_folder(results: xr.Dataset, folder: Path) -> xr.Dataset:
+    """Add the findings on what has changed in the results' folder."""
     return with_findings(results, [*_changes(results, folder), *findings_of(results)])
 
 
 def _changes(results: xr.Dataset, folder: Path) -> Iterator[Finding]:
-    """To its design and its study, since the run."""
+    """Yield a finding if the design or the study has changed since the run."""
     design = folder / design_file.FILE_NAME
     try:
         if design.exists() and not design_file.load_design(design).made(results):
@@ -155,7 +170,7 @@ def _edited_keys(folder: Path, results: xr.Dataset) -> list[str]:
     if (folder / REFINEMENT).exists():  # It keeps the sweep's lists, and does not run them.
         ran, now = without_lists(ran), without_lists(now)
     keys = differing_keys(ran, now)
-    feed = now.source.pattern_file if isinstance(now.source, FeedSource) else None
+    feed = dict(now.source).get("pattern_file")
     if feed and (folder / feed).exists() and has_other_feed(results, (folder / feed).read_bytes()):
         keys = sorted({*keys, "source.pattern_file"})
     return keys

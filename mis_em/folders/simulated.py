@@ -1,4 +1,4 @@
-"""Whether stored results are for the very boards, and the very study, that are at hand."""
+"""This module says whether stored results are for the very boards and study at hand."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from mis_em.results.describe import has_other_feed
 from mis_em.results.models import judging_model
 from mis_em.study.comparison import differing_keys, study_of, without_lists
 from mis_em.study.schema import Study
-from mis_em.study.section import validate
+from mis_em.study.section import naming, validate
 
-# They change neither the boards nor what is asked of them.
+# These keys change neither the boards nor what is asked of them.
 _IDLE_KEYS = "design.stored", "solver.", "fabrication.min_", "fabrication.strip_height_mm"
 
 
 def find_results(project: Project, built: Build, out: Path) -> tuple[xr.Dataset | None, list[str]]:
-    """Those beside the stored design or in `out`, and why any there are not for these boards."""
+    """Return the results beside the design or in `out`, and why any there do not count."""
     stored, found, doubts = project.stored_path, [], []
     folders = dict.fromkeys(each.resolve() for each in ([stored.parent, out] if stored else [out]))
     for folder in filter(has_results, folders):
@@ -36,10 +36,8 @@ def find_results(project: Project, built: Build, out: Path) -> tuple[xr.Dataset 
 
 def results_for(project: Project, built: Build, folder: Path) -> xr.Dataset:
     """Return a folder's results, and refuse them unless they are for these boards and study."""
-    try:
+    with naming("These boards may not have been simulated"):
         results = store.as_they_ran(open_results(folder))
-    except InputError as error:
-        raise InputError(f"These boards may not have been simulated: {error}") from None
     fault = "These boards were not simulated"
     if not built.design.made(results):
         raise InputError(f"{fault}: the results in {folder.name} are for others.")

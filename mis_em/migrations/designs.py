@@ -1,4 +1,4 @@
-"""A design file, from format versions 1 to 4."""
+"""This module migrates a design file from format versions 1 to 4."""
 
 from __future__ import annotations
 

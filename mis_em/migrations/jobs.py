@@ -1,4 +1,4 @@
-"""A finished Meep job in a submission's folder, from job versions 1 and 2."""
+"""This module opens a submission's finished Meep job, from job versions 1 and 2 too."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _spec(keys: dict[str, Any]) -> Spec:
 
 
 def _with_powers(near: NearField) -> NearField:
-    """These jobs measured no powers. The far fields give one, and what is left was absorbed."""
+    """Add the powers that these jobs did not measure. What is not radiated was absorbed."""
     spec, returned, absorbed = near.job.spec, [], []
     for index, ghz in enumerate(spec.frequencies_ghz):
         wavelengths = max(spec.aperture) * spec.grid_mm * wavenumber(ghz) / (2 * np.pi)

@@ -1,4 +1,4 @@
-"""A cell library, from format versions 1 to 3."""
+"""This module migrates a cell library from format versions 1 to 3."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def migrate_library(data: xr.Dataset) -> xr.Dataset:
 
 
 def _with_outlines(data: xr.Dataset) -> xr.Dataset:
-    """Version 3 has pictures alone. Its fingerprint tells whether they are the very copper."""
+    """Trace version 3's pictures, if its fingerprint shows them to be the very copper."""
     pictures, pixel_mm = data.copper.values, float(data.attrs["pixel_mm"])
     layout = f"{pixel_mm!r} {pictures.shape}".encode() + np.packbits(pictures).tobytes()
     period_mm = data.sizes["x"] * pixel_mm

@@ -1,4 +1,4 @@
-"""A run's results, from format versions 1 to 4."""
+"""This module migrates a run's results from format versions 1 to 4."""
 
 from __future__ import annotations
 
@@ -49,7 +49,10 @@ def results_files(folder: Path) -> list[Path]:
 
 
 def _materials(results: xr.Dataset) -> dict[str, str]:
-    """Version 1 had one laminate for both boards. Up to 2, copper was ideal and had no border."""
+    """Return the attributes on the boards' materials that versions 1 and 2 lack.
+
+    Version 1 had one laminate for both boards. Up to 2, copper was ideal and had no border.
+    """
     attrs = {"fabrication": json.dumps({"foil": asdict(Foil.ideal()), "border_mm": 0.0})}
     if "stack_ups" not in results.attrs:
         values = json.loads(results.attrs["nominal"])
@@ -61,7 +64,7 @@ def _materials(results: xr.Dataset) -> dict[str, str]:
 
 
 def _from_the_study(results: xr.Dataset) -> dict[str, Any]:
-    """Up to version 4, what the report needs was stored only within the study."""
+    """Return the attributes that versions up to 4 stored only within the study."""
     study = json.loads(results.attrs["study"])
     asked = {name: value for name, value in study["requirements"].items() if value is not None}
     attrs = {
@@ -90,7 +93,10 @@ def _planned_levels(results: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def _unbounded_errors(results: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Up to version 2, Meep's copper acted wider than drawn. Its error may be the whole field."""
+    """Return error bars as large as the field, for Meep's results up to version 2.
+
+    Their copper acted wider than it was drawn, by an amount that is not known.
+    """
     in_meep = results.model == "meep"
     peak = 10 ** ((results.gain_dbi + results.cross_polar_db.clip(min=0)) / 20)
     # It counts as truncation, as no later check of the grid or the boundary measures that.
@@ -133,9 +139,8 @@ def _misaimed(results: xr.Dataset, design: dict[str, Any]) -> list[int]:
         asked = _sine(design["tilt_deg"]) * np.exp(1j * np.radians(turns)).sum(axis=0)
     else:
         return list(results.offset.values.tolist())
-    stored = _sine(results.aim_theta_deg.values) * np.exp(
-        1j * np.radians(results.aim_phi_deg.values)
-    )
+    theta_deg, phi_deg = results.aim_theta_deg.values, results.aim_phi_deg.values
+    stored = _sine(theta_deg) * np.exp(1j * np.radians(phi_deg))
     widths = results.beamwidth_deg.min(set(results.beamwidth_deg.dims) - {"offset"}).fillna(90)
     apart_deg = np.degrees(np.abs(stored - asked))
     return list(np.flatnonzero(apart_deg > _SAME_AIM * widths.values).tolist())

@@ -1,4 +1,4 @@
-"""The record of a submitted study, from format versions 1 to 3."""
+"""This module migrates the record of a submitted study from format versions 1 to 3."""
 
 from __future__ import annotations
 

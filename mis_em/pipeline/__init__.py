@@ -1,1 +1,1 @@
-"""The steps from a `Project` to its results: cells, phases, copper, and then predictions."""
+"""This package takes a `Project` to its results: cells, phases, copper, and then predictions."""

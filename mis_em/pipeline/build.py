@@ -1,15 +1,15 @@
-"""A project becomes copper, for the nominal stack and for each point of the sweep."""
+"""This module turns a project into copper, for the nominal stack and each point of the sweep."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from geometry.arrays import Complex
 from geometry.cell_array import NO_CELL
+from mis_em.analysis.goals import AT_AN_AIM
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.mapping import nearest_states
 from mis_em.design.phases import Phases
@@ -17,14 +17,15 @@ from mis_em.errors import InputError
 from mis_em.findings import on_cells, on_keys
 from mis_em.findings.finding import Finding, refuse
 from mis_em.models.co_polar import polarisation_findings
-from mis_em.models.scene import Scene, Setting
+from mis_em.models.phase_ramp import phase_ramp
+from mis_em.models.scene import Scene
 from mis_em.models.surface import Surface
+from mis_em.models.users import scheduled, served_directions
 from mis_em.pipeline import cells
-from mis_em.pipeline.aims import aimed
 from mis_em.pipeline.methods import Optimisation, PhaseTables
-from mis_em.pipeline.phases import given_phases, optimum, to_phases
+from mis_em.pipeline.phases import given_phases, optimum
 from mis_em.pipeline.project import USUAL_RULE_MM, Project
-from mis_em.pipeline.surfaces import offered, to_surfaces
+from mis_em.pipeline.surfaces import to_surfaces
 from mis_em.pipeline.ties import best_of_ties
 from mis_em.progress import Reporter, silent
 from mis_em.results.design_file import Layout, StoredDesign
@@ -33,12 +34,12 @@ from solver_bridge.machine import Machine
 
 @dataclass(frozen=True, eq=False)
 class Build:
-    """A design's phases, and the scene whose copper realises them."""
+    """A build holds a design's phases, and the scene whose copper realises them."""
 
     phases: Phases
     scene: Scene
     designed_for: Mapping[str, Any]
-    """The record of the study that the phases were made for."""
+    """This is the record of the study that the phases were made for."""
     findings: tuple[Finding, ...] = ()
 
     @property
@@ -71,10 +72,10 @@ def build(project: Project, machine: Machine, report: Reporter = silent) -> Buil
         surfaces = to_surfaces(project, libraries(), phases.wanted)
     elif isinstance(method, Optimisation):
         solved = libraries()
-        states = _real_states(setting, solved) if method.keeps_to_states else None
-        first = optimum(project, method, states, report)
+        first = optimum(project, method, solved, report)
         solution, surfaces = best_of_ties(project, solved, first, report)
-        phases = to_phases(solution)
+        history = tuple(entry["worst_snr"] for entry in solution.history)
+        phases = Phases(solution.surfaces, tuple(solution.schedule.tolist()), history)
     else:
         phases = given_phases(method, setting)  # A faulty table must not wait for a library.
         surfaces = to_surfaces(project, libraries(), phases.wanted)
@@ -93,7 +94,7 @@ def build_sweep(
     """Build each point. With `measure_cells`, each laminate gets its own cell responses."""
     nominal, builds = build(project, machine, report), []
     for point in project.points:
-        setting, surfaces = project.at(point).setting, nominal.scene.surfaces
+        setting, surfaces = project.at(point), nominal.scene.surfaces
         same_frequency = setting.frequency_ghz == project.setting.frequency_ghz
         same_boards = setting.assembly.stack_ups == project.setting.assembly.stack_ups
         if project.redesign and not (same_frequency and same_boards):
@@ -127,13 +128,6 @@ def build_findings(project: Project, built: Build) -> list[Finding]:
     return list(dict.fromkeys(findings))
 
 
-def _real_states(setting: Setting, libraries: Sequence[CellLibrary]) -> tuple[Complex, ...]:
-    """Return the transmission of each surface's states. The first is lit as at its centre."""
-    ghz = setting.frequency_ghz
-    at_centre = offered(libraries[0], ghz, setting.rays((1, 1)), setting.lighting(ghz).is_mostly_y)
-    return at_centre.ravel(), *(each.states(ghz) for each in libraries[1:])
-
-
 def _against_the_rules(surface: Surface, project: Project) -> Iterator[Finding]:
     """Refuse copper that breaks a rule which the user gave, and warn if it breaks a usual one."""
     family, used = surface.family, set(np.unique(surface.states).tolist()) - {NO_CELL}
@@ -141,10 +135,10 @@ def _against_the_rules(surface: Surface, project: Project) -> Iterator[Finding]:
         rule_mm = project.rules_mm[feature]
         if width_mm >= rule_mm - family.period_mm / 1000:  # The shapes were simplified by less.
             continue
-        kind = on_keys.usual_rule_broken if rule_mm == USUAL_RULE_MM else on_keys.rule_broken
-        key = f"fabrication.min_{feature}_mm"
+        is_usual, key = rule_mm == USUAL_RULE_MM, f"fabrication.min_{feature}_mm"
+        kind = on_keys.usual_rule_broken if is_usual else on_keys.rule_broken
         found = [kind(key, family=family.name, width_mm=width_mm, rule_mm=rule_mm)]
-        yield from found if rule_mm == USUAL_RULE_MM else refuse(found, project.accepted_keys)
+        yield from found if is_usual else refuse(found, project.accepted_keys)
 
 
 def _check_tables(surface: Surface, layout: Layout, ghz: float, number: int) -> list[Finding]:
@@ -165,3 +159,22 @@ def _check_tables(surface: Surface, layout: Layout, ghz: float, number: int) -> 
         f"design.stored was made for another surfaces.ms{number}_cell: its phases would choose "
         f"other states from the tables of {surface.family.origin}. {on_keys.DESIGN_ANEW}"
     )
+
+
+def aimed(project: Project, scene: Scene) -> tuple[Scene, list[Finding]]:
+    """Aim each offset at the first user that it serves, or else along the ramp of its phases."""
+    if scene.aims:
+        return scene, []
+    if scene.aims_at_users:
+        planned = scheduled(scene)
+        served = ((offset, served_directions(planned, offset)) for offset in scene.offsets)
+        aims = (users[0] if users else phase_ramp(scene, i).direction for i, users in served)
+        return replace(scene, aims=tuple(aims)), []
+
+    ramps = [phase_ramp(scene, offset) for offset in scene.offsets]
+    scene = replace(scene, aims=tuple(ramp.direction for ramp in ramps))
+    if not (aimless := [i for i in scene.offsets if not ramps[i].is_recognisable]):
+        return scene, []
+    keys = (f"requirements.{name}" for name in project.requirements.limits if name in AT_AN_AIM)
+    faults = (on_keys.needs_an_aim(key, offsets=aimless) for key in keys)
+    return scene, [on_keys.no_aim(offsets=aimless), *refuse(faults, project.accepted_keys)]

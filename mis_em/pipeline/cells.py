@@ -1,4 +1,4 @@
-"""Each surface's family of cells: synthesised if it has to be, and then solved for its library."""
+"""This module synthesises each surface's cells if need be, and solves them for its library."""
 
 from __future__ import annotations
 
@@ -40,6 +40,7 @@ def with_families(setting: Setting, draw: Callable[[Recipe], CellFamily | None])
 
 
 def synthesised(setting: Setting, machine: Machine, report: Reporter) -> Setting:
+    """Give each surface that still has a blank its synthesised family."""
     return with_families(setting, lambda recipe: synthesise(recipe, machine, report))
 
 
@@ -59,7 +60,7 @@ def redrawn(setting: Setting, machine: Machine, report: Reporter) -> Setting:
 def find_libraries(
     setting: Setting, machine: Machine, report: Reporter, *, fresh: bool = False
 ) -> list[CellLibrary]:
-    """Return each surface's library. The first solves oblique incidence too, if it is lit so."""
+    """Return each surface's library. MS 1's has oblique incidence, if the source needs it."""
     band = setting.frequencies_ghz
 
     @cache
@@ -106,6 +107,7 @@ def confirm_drawn(
 def family_findings(
     family: CellFamily, library: CellLibrary, frequency_ghz: float
 ) -> list[Finding]:
+    """Return the findings on a family's library, each with the remedy that suits it."""
     remedy = family.advice
     if _is_a_fixed_drawing(family):
         remedy = 'With surfaces.drawings = "synthesised", they are drawn for this band and board.'

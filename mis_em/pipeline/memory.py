@@ -1,7 +1,7 @@
-"""The memory that a run takes in this process, foreseen from its project alone.
+"""This module foresees the memory that a run takes in this process, from its project alone.
 
-Meep's own jobs run in other processes, and `solver_bridge.cost` sizes those. The constants here
-are bytes, rounded up from what `benchmarks/memory.py` measures.
+Meep's own jobs run in other processes, and `solver_bridge.cost` sizes those. The constants here are
+bytes, rounded up from what `benchmarks/memory.py` measures.
 """
 
 from __future__ import annotations
@@ -23,21 +23,21 @@ from mis_em.models.surface import BlankSurface
 from mis_em.pipeline.project import Project
 from solver_bridge.machine import Machine
 
-_ALWAYS = 0.25e9  # the libraries that are still to be imported, and the report's pictures
-_ADDRESSES_ALONE = 0.15e9  # the threads' stacks and heaps, which are mostly never touched
-# A far-field sample: as a model gives it, as its figures are found, and as the results hold it.
+_ALWAYS = 0.25e9  # This covers the libraries still to be imported, and the report's pictures.
+_ADDRESSES_ALONE = 0.15e9  # The threads' stacks and heaps take this, and mostly never touch it.
+# A far-field sample takes this as a model gives it, as its figures are found, and as it is stored.
 _PREDICTED, _POLARISED, _STORED = 32, 32, 16
-# A direction: in the angular grid, in one pattern's splines and lobes, in a plot,
-# and in a stage of the budget.
+# A direction takes this in the angular grid, in a pattern's splines and lobes, in a plot, and in a
+# stage of the budget.
 _IN_THE_GRID, _IN_A_PATTERN, _IN_A_PLOT, _IN_A_STAGE = 24, 80, 135, 135
 _THIN_STAGES, _SOLVED_STAGES = 3, 3  # These steps of the budget come before a model's own.
-_A_SQUARE = {False: 100, True: 170}  # of the aperture, without and with the cells' 2×2 matrices
-_FINE_SQUARES = 16  # to each, if a board is round or turned
-_A_CELL, _A_LIT_CELL = 60, 400  # in its surface, and while a feed's rays are found
-_AN_OPTION = {False: 24, True: 110}  # a state that an element may take, if not or if it is aslant
+_A_SQUARE = {False: 100, True: 170}  # An aperture's sample takes more with the cells' 2×2 matrices.
+_FINE_SQUARES = 16  # A round or turned board has so many samples in place of each.
+_A_CELL, _A_LIT_CELL = 60, 400  # A cell takes this in its surface, and while its rays are found.
+_AN_OPTION = {False: 24, True: 110}  # A state of an element takes more at oblique incidence.
 _DRAWN_STATES = 24
-_A_TERM, _A_CHANNEL = 400, 140  # of the optimiser: an element at a pose, and for a user
-_A_MESHED_PIXEL = 310  # of a copper layer, while a job is made for Meep
+_A_TERM, _A_CHANNEL = 400, 140  # The optimiser takes this for an element at a pose, and for a user.
+_A_MESHED_PIXEL = 310  # A pixel of a copper layer takes this while a job is made for Meep.
 
 Command = Literal["run", "refine", "submit"]
 
@@ -45,12 +45,13 @@ Command = Literal["run", "refine", "submit"]
 class Need(NamedTuple):
     memory_bytes: float
     address_bytes: float
-    """What `ulimit -v` limits. Some of it is set aside and never touched."""
+    """`ulimit -v` limits this address space. Some of it is set aside and never touched."""
 
 
 def check_memory(
     project: Project, models: Sequence[Model], machine: Machine, command: Command = "run"
 ) -> None:
+    """Refuse models that would not fit in this process."""
     if reason := refusal(project, models, machine, command):
         raise TooLargeError(reason)
 
@@ -58,7 +59,7 @@ def check_memory(
 def refusal(
     project: Project, models: Sequence[Model], machine: Machine, command: Command = "run"
 ) -> str | None:
-    """Why these models would not fit, if so, and what would."""
+    """Say why these models would not fit and what would, or return None if they fit."""
     free, refining = Need(machine.memory_bytes, _free_addresses()), command == "refine"
 
     def fits(some: Sequence[Model], cores: int) -> bool:
@@ -84,7 +85,7 @@ def refusal(
 
 
 def need(project: Project, models: Sequence[Model], cores: int, *, refining: bool = False) -> Need:
-    """That of the run's largest step."""
+    """Return the memory and the address space of the run's largest step."""
     setting, directions = project.setting, project.setting.angular_grid.weights.size
     points = math.prod(map(len, project.axes.values()))
     at_a_point = len(models) * len(setting.offsets) * len(setting.frequencies_ghz) * directions
@@ -92,20 +93,18 @@ def need(project: Project, models: Sequence[Model], cores: int, *, refining: boo
     copper = _copper_bytes(setting) * (points if project.redesign else 1)
     has_solver = any(model.solver for model in models)
     sheets, set_aside = _of_sheets(project, cores, refining) if has_solver else (0, 0)
+    area = sum(each.aperture.envelope.area * each.family.layers for each in setting.surfaces)
+    budget = _IN_A_STAGE * _budget_stages(setting, models) * len(setting.offsets) * directions
 
     # A sweep holds its earlier points, with the nominal one's predictions, and then joins them.
     earlier = (copper + 2 * stored + _PREDICTED * at_a_point) * (points > 1)
     predicted = _IN_THE_GRID * directions + _PREDICTED * at_a_point + earlier
-    solving = max(_radiating_bytes(setting, models), sheets)
-    analysing = predicted + (copper + stored) * (points == 1) + solving
+    solving = predicted + max(_radiating_bytes(setting, models), sheets)
     steps = (
         _designing_bytes(project),
-        _meshing_bytes(setting) * (FULL_WAVE in models),
-        predicted + solving,
+        _A_MESHED_PIXEL * area / setting.numerics.grid_mm**2 if FULL_WAVE in models else 0,
+        solving + (budget + (copper + stored) * (points == 1) if budget else 0),
         predicted + _POLARISED * at_a_point + _IN_A_PATTERN * directions * len(models),
-        analysing + _IN_A_STAGE * stages * len(setting.offsets) * directions
-        if (stages := _budget_stages(setting, models))
-        else 0,
         copper + stored + max(stored, _IN_A_PLOT * directions),
     )
     total = _ALWAYS + _A_CELL * sum(map(_cell_count, setting.surfaces)) + max(steps)
@@ -113,7 +112,7 @@ def need(project: Project, models: Sequence[Model], cores: int, *, refining: boo
 
 
 def patterns(project: Project) -> int:
-    """Of each model."""
+    """Count the far fields that each model predicts."""
     swept = math.prod(len(values) for name, values in project.axes.items() if name != "frequency")
     return swept * len(project.setting.offsets) * len(project.setting.frequencies_ghz)
 
@@ -123,7 +122,7 @@ def far_field_samples(project: Project, models: int) -> int:
 
 
 def _free_addresses() -> float:
-    """Under `ulimit -v` and `ulimit -d`, which only Linux enforces."""
+    """Return the bytes left under `ulimit -v` and `ulimit -d`, which only Linux enforces."""
     process, free = psutil.Process(), math.inf
     if psutil.LINUX:
         used = process.memory_info()
@@ -139,15 +138,12 @@ def _cell_count(surface: BlankSurface) -> int:
 
 def _copper_bytes(setting: Setting) -> float:
     """Return the size of the results' picture of every layer, at a byte a pixel."""
-    return sum(
-        _cell_count(each)
-        * each.family.layers
-        * (each.family.period_mm / each.family.picture_mm) ** 2
-        for each in setting.surfaces
-    )
+    layers = ((_cell_count(each) * each.family.layers, each.family) for each in setting.surfaces)
+    return sum(count * (family.period_mm / family.picture_mm) ** 2 for count, family in layers)
 
 
 def _designing_bytes(project: Project) -> float:
+    """Return what it takes to optimise the phases, or to map them onto cells."""
     setting, (first, *later) = project.setting, project.setting.surfaces
     has_blanks, elements = any(s.needs_drawing for s in setting.surfaces), math.prod(first.size)
     states = _DRAWN_STATES if has_blanks else len(first.family.states)
@@ -174,30 +170,20 @@ def _radiating_bytes(setting: Setting, models: Sequence[Model]) -> float:
 
 
 def _budget_stages(setting: Setting, models: Sequence[Model]) -> int:
+    """Count the far fields that the mismatch budget holds for each offset."""
     if not has_budget(setting, [model.name for model in models]):
         return 0
     whole = (1 + _SOLVED_STAGES * bool(model.solver) for model in models if model.sees == "stack")
     return _THIN_STAGES + setting.is_round + sum(whole)
 
 
-def _meshing_bytes(setting: Setting) -> float:
-    area = sum(each.aperture.envelope.area * each.family.layers for each in setting.surfaces)
-    return float(_A_MESHED_PIXEL * area / setting.numerics.grid_mm**2)
-
-
 def _of_sheets(project: Project, cores: int, refining: bool) -> tuple[float, float]:
-    """The memory, and the addresses that are set aside beyond it."""
+    """Return the sheets model's memory, and the address space set aside beyond it."""
     offsets, band = len(project.setting.offsets), len(project.goals.band_ghz)
     each = sheets_cost.memory(project.setting)
     # The budget holds the boards with and without their borders. The other analyses use threads.
-    threads = min(
-        cores,
-        max(
-            project.scatter.trials,
-            len(project.setting.angular_grid.users_deg) * (offsets > 1),
-            offsets,
-        ),
-    )
+    steered = len(project.setting.angular_grid.users_deg) if offsets > 1 else 0
+    threads = min(cores, max(project.scatter.trials, steered, offsets))
     stacks = systems = max(2, threads)
     if refining:  # It keeps each condition's stack, and up to three cases' systems an offset.
         varied = len(project.scatter.varied)

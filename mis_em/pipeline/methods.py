@@ -1,4 +1,4 @@
-"""The ways in which a project's phases can be found."""
+"""This module lists the ways in which a project's phases can be found."""
 
 from __future__ import annotations
 
@@ -9,19 +9,19 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Optimisation:
-    """Solve the paper's max-min problem for the users. The fields are those of `optimize`."""
+    """This method solves the paper's max-min problem, with the arguments of `optimize`."""
 
     algorithm: str
     seed: int
     effort: float
     bits: int | None
     keeps_to_states: bool
-    """Whether each element must take the real transmission of one of its family's states."""
+    """If set, each element takes the real transmission of one of its cells."""
 
 
 @dataclass(frozen=True)
 class MoireProfile:
-    """Opposite parabolas, whose beam is at `steer_deg` when they are `at_shift_mm` apart."""
+    """These opposite parabolas steer to `steer_deg` when they are `at_shift_mm` apart."""
 
     steer_deg: float
     at_shift_mm: float
@@ -29,14 +29,14 @@ class MoireProfile:
 
 @dataclass(frozen=True)
 class RisleyProfile:
-    """Equal linear ramps, each of which would alone send the beam to `tilt_deg`."""
+    """These are equal linear ramps, each of which alone would steer to `tilt_deg`."""
 
     tilt_deg: float
 
 
 @dataclass(frozen=True)
 class PhaseTables:
-    """The user's own phases, in one file for each surface."""
+    """These files hold the user's own phases, one for each surface."""
 
     files: tuple[Path, ...]
     unit: Literal["deg", "rad", "cycles", "states", "complex"] | None

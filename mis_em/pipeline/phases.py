@@ -1,11 +1,14 @@
-"""The phases of every surface, by the project's method."""
+"""This module finds the phases of every surface, by the project's method."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from geometry.arrays import Complex
+from mis_em.cells.library import CellLibrary
 from mis_em.design.moire import moire_pair
+from mis_em.design.optimise import optimize
 from mis_em.design.phases import Phases
 from mis_em.design.positions import to_corners
 from mis_em.design.problem import Problem, Solution
@@ -16,6 +19,7 @@ from mis_em.models import array_factor
 from mis_em.models.scene import Setting
 from mis_em.pipeline.methods import MoireProfile, Optimisation, PhaseTables, RisleyProfile
 from mis_em.pipeline.project import Project
+from mis_em.pipeline.surfaces import offered
 from mis_em.progress import Reporter, working
 
 
@@ -30,21 +34,21 @@ def given_phases(method: MoireProfile | RisleyProfile | PhaseTables, setting: Se
     if isinstance(method, RisleyProfile):
         first, *others = (ramp(size, pitch_mm, k, method.tilt_deg) for size in sizes)
     else:
-        first, *others = moire_pair(
-            sizes[0], sizes[1], pitch_mm, k, method.steer_deg, method.at_shift_mm
-        )
-        others += [np.ones(size, complex) for size in sizes[2:]]
+        pair = moire_pair(sizes[0], sizes[1], pitch_mm, k, method.steer_deg, method.at_shift_mm)
+        first, *others = *pair, *(np.ones(size, complex) for size in sizes[2:])
         findings = [on_keys.moire_is_a_pair()] * (len(sizes) > 2)
     incident = array_factor.incident_wave(setting, setting.frequency_ghz, sizes[0], pitch_mm)
     return Phases((first * np.exp(-1j * np.angle(incident)), *others), findings=tuple(findings))
 
 
 def optimum(
-    project: Project, method: Optimisation, states: tuple[Complex, ...] | None, report: Reporter
+    project: Project, method: Optimisation, libraries: Sequence[CellLibrary], report: Reporter
 ) -> Solution:
-    """Optimise the phases. `states` holds each surface's real transmissions, to keep to."""
-    from mis_em.design.optimise import optimize
-
+    """Optimise the phases, or with `keeps_to_states` the choice among the libraries' states."""
+    setting, ghz, states = project.setting, project.setting.frequency_ghz, None
+    if method.keeps_to_states:  # The first surface is taken as illuminated at its centre.
+        first = offered(libraries[0], ghz, setting.rays((1, 1)), setting.lighting(ghz).is_mostly_y)
+        states = first.ravel(), *(each.states(ghz) for each in libraries[1:])
     with working("Optimising the phases", report):
         return optimize(
             problem(project),
@@ -54,11 +58,6 @@ def optimum(
             bits=method.bits,
             states=states,
         )
-
-
-def to_phases(solution: Solution) -> Phases:
-    history = tuple(entry["worst_snr"] for entry in solution.history)
-    return Phases(solution.surfaces, tuple(solution.schedule.tolist()), history)
 
 
 def problem(project: Project) -> Problem:

@@ -1,4 +1,4 @@
-"""Ask each model for its prediction at each point of the sweep, and gather the results."""
+"""This module chooses the models, asks each for its predictions, and gathers the results."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from geometry.stack_up import OF_A_DIELECTRIC
 from mis_em.analysis.bandwidth import bandwidths
 from mis_em.analysis.budget import has_budget, mismatch_budget
 from mis_em.analysis.spread import spread, with_checked_corners, worst_corners
 from mis_em.analysis.steering import steering_table
-from mis_em.findings.finding import Finding
+from mis_em.errors import InputError
+from mis_em.findings import on_runs
+from mis_em.findings.finding import Finding, texts
 from mis_em.models.model import Model
 from mis_em.models.prediction import Prediction, Predictor
-from mis_em.models.registry import judge_among, solver_among
+from mis_em.models.registry import MODELS, judge_among, solver_among
 from mis_em.models.scene import Scene
 from mis_em.pipeline.build import Build, build_findings
 from mis_em.pipeline.project import Project
@@ -30,12 +33,12 @@ from solver_bridge.threads import one_thread
 
 @dataclass(frozen=True)
 class Started:
-    """The models of a run, each ready to predict its scenes."""
+    """These are the models of a run, each ready to predict its scenes."""
 
     predictors: Mapping[str, Predictor]
-    """By the model's name, from the least faithful to the most."""
+    """They are listed by the model's name, from the least faithful to the most."""
     at_corners: Callable[[Sequence[Scene]], Predictor | None] = lambda _: None
-    """Start the judging model for the worst corners of the tolerances, if that can be done."""
+    """This starts the judging model for the tolerances' worst corners, if it can."""
 
 
 def start(
@@ -129,3 +132,33 @@ def _what_was_asked(project: Project, built: Build) -> dict[str, object]:
         design_file.IN_RESULTS: design_file.to_text(built.design, project.record),
         **({"refinement": "kept"} if built.phases.is_refined else {}),
     }
+
+
+def choose_models(
+    project: Project, asked: Sequence[str] | None
+) -> tuple[list[Model], list[Finding]]:
+    """Return the models to run, in order, and findings on those that were left out unasked."""
+    listed = MODELS if asked is None else asked.split(",") if isinstance(asked, str) else asked
+    names = {name.strip().lower() for name in listed} - {""}
+    if not names or not names <= set(MODELS):
+        raise InputError(f"models = {','.join(listed)!r}: choose from {', '.join(MODELS)}")
+    chosen, findings = [], []
+    for model in (model for name, model in MODELS.items() if name in names):
+        if reason := model.declines(project.setting):
+            findings.append(on_runs.model_cannot_run(model.name, reason=reason))
+        else:
+            chosen.append(model)
+    if findings and asked is not None:
+        raise InputError("\n".join(texts(findings)))
+    swept = project.axes.keys() & OF_A_DIELECTRIC
+    has_tables = any(each.family.tables for each in project.setting.surfaces)
+    if has_tables and swept and (reads_cells(chosen) or project.redesign):
+        raise InputError(f"sweep.{min(swept)}: Touchstone tables hold for one substrate")
+    if project.scatter.trials and not any(model.solver for model in chosen):
+        findings.append(on_runs.tolerances_passed_over())
+    return chosen, findings
+
+
+def reads_cells(models: Sequence[Model]) -> bool:
+    """Say whether one of these models needs the cells' responses on each laminate of a sweep."""
+    return any(model.sees == "cells" for model in models)

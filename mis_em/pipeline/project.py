@@ -1,4 +1,4 @@
-"""A study as plain values. It is all that the pipeline knows of what was asked."""
+"""This module holds a study as plain values, which are all that the pipeline knows of it."""
 
 from __future__ import annotations
 
@@ -19,47 +19,47 @@ from mis_em.results.design_file import StoredDesign
 from mis_em.results.requirements import Requirements
 
 USUAL_RULE_MM = 0.15
-"""The narrowest trace and space that a board house makes at its standard price."""
+"""This is the narrowest trace and space that a board house makes at its usual price."""
 
 
 @dataclass(frozen=True, eq=False)
 class Project:
-    """What is to be designed, predicted and judged."""
+    """A project says what is to be designed, predicted and judged."""
 
     name: str
     setting: Setting
     method: Method
     stored: StoredDesign | None
-    """A design whose phases and cells are taken as they are, in place of the `method`'s."""
+    """A stored design's phases and cells are taken as they are, in place of the method's."""
     stored_path: Path | None
-    """Where that design lies. It may be still to be written, as when a study is only planned."""
+    """The stored design lies here. It may be still to be written, if it is only planned."""
     positions: Real
-    """The poses that an optimiser designs for, laid out as in `Setting.pose_array`.
+    """An optimiser designs for these poses, which are laid out as `Setting.pose_array`.
 
-    A sweep of shifts never changes a sliding stack's. Those of any other are its offsets.
+    A sweep of shifts never changes those of a sliding stack. Any other stack's are its offsets.
     """
     requirements: Requirements
     axes: Mapping[str, list[float]]
-    """Each swept quantity's values in order, the nominal one among them.
+    """Each swept quantity has its values here in order, with the nominal one among them.
 
     Frequency counts only when it is redesigned for. Otherwise one stack serves the whole band.
     """
     redesign: bool
-    """Whether each laminate and frequency of the sweep gets copper of its own."""
+    """If set, each laminate and frequency of the sweep gets copper of its own."""
     sweeps_frequency: bool
-    """Whether frequencies were listed, beyond those that a required band brings."""
+    """This is set if the study lists frequencies, beyond a required band's."""
     scatter: Scatter
     rules_mm: Mapping[str, float]
-    """The narrowest "trace" and "space" that the board house makes."""
+    """These are the narrowest "trace" and "space" that the board house makes."""
     strip_height_mm: float | None
-    """How high a strip's boards are made along y. By default they are square."""
+    """A strip's boards are made this high along y. By default they are square."""
     path_gain_db: float
-    """The gain through one element, which the setting's links already hold."""
+    """This is the gain through one element, which the setting's links already hold."""
     findings: tuple[Finding, ...]
     accepted_keys: frozenset[str]
-    """The keys that still have the values which the stored design was saved with."""
+    """These keys still have the values that the stored design was saved with."""
     record: Mapping[str, Any]
-    """The study's keys, to be stored with whatever is made. The pipeline never reads them."""
+    """The study's keys are stored with whatever is made. The pipeline never reads them."""
 
     @property
     def goals(self) -> Goals:
@@ -69,30 +69,30 @@ class Project:
 
     @property
     def optimises(self) -> bool:
-        """Whether the phases are still to be found by an optimiser."""
+        """Say whether the phases are still to be found by an optimiser."""
         return isinstance(self.method, Optimisation) and not self.stored
 
     @property
     def keeps_to_states(self) -> bool:
-        """Whether the design uses the cells' real transmissions, and not ideal phases."""
+        """Say whether the design uses the cells' real transmissions, not ideal phases."""
         return isinstance(self.method, Optimisation) and self.method.keeps_to_states
 
     @property
     def points(self) -> list[dict[str, float]]:
-        """Every combination of the swept values."""
+        """Return every combination of the swept values."""
         combinations = itertools.product(*self.axes.values())
         return [dict(zip(self.axes, each, strict=True)) for each in combinations]
 
     @property
     def nominal_index(self) -> int:
-        """Which of the `points` has the study's own values."""
+        """Return the index of the one of `points` that has the study's own values."""
         nominal = self.setting.assembly.values | {"frequency": self.setting.frequency_ghz}
         return self.points.index({name: nominal[name] for name in self.axes})
 
-    def at(self, point: Mapping[str, float]) -> Project:
-        """Return the project at one point of its sweep."""
+    def at(self, point: Mapping[str, float]) -> Setting:
+        """Return the setting at one point of the sweep."""
         setting = self.setting.with_assembly(self.setting.assembly.varied(point))
         if ghz := point.get("frequency"):
             source = setting.source.designed_for(wavenumber(ghz))
-            setting = replace(setting, frequency_ghz=ghz, frequencies_ghz=(ghz,), source=source)
-        return replace(self, setting=setting)
+            return replace(setting, frequency_ghz=ghz, frequencies_ghz=(ghz,), source=source)
+        return setting

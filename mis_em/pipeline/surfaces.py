@@ -1,4 +1,4 @@
-"""The state of every cell: the stored one, or that which is nearest its designed phase."""
+"""This module gives every cell its state: the stored one, or that nearest its designed phase."""
 
 from __future__ import annotations
 
@@ -42,16 +42,15 @@ def to_surfaces(
             chosen = nearest_states(wanted * np.exp(1j * np.radians(common_deg)), available)
             states = np.kron(chosen, np.ones(blank.cells_per_element, int))
             states = _within_the_circle(states, project, i) if setting.is_round else states
-        surfaces.append(
-            blank.with_cells(
-                library=library,
-                wanted=wanted,
-                states=states,
-                common_phase_deg=common_deg,
-                lit_in_y=lit_in_y,
-                rays=None if i else setting.rays(states.shape),
-            )
+        surface = blank.with_cells(
+            library=library,
+            wanted=wanted,
+            states=states,
+            common_phase_deg=common_deg,
+            lit_in_y=lit_in_y,
+            rays=None if i else setting.rays(states.shape),
         )
+        surfaces.append(surface)
         lit_in_y, previous = lit_in_y ^ library.turns_polarisation(ghz), blank
     return surfaces
 

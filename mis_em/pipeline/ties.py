@@ -1,4 +1,4 @@
-"""Of the designs that tie in the paper's model, choose the one that does best on real boards."""
+"""Of the designs that tie in the paper's model, this module picks the best on real boards."""
 
 from __future__ import annotations
 
@@ -24,16 +24,17 @@ from mis_em.pipeline.project import Project
 from mis_em.pipeline.surfaces import has_free_phase, to_surfaces
 from mis_em.progress import Reporter, counting
 
+# These numbers were chosen by judgement.
 _TURNS_DEG = 0, 180, 90, 270, 45, 225, 135, 315  # Any first few are spread round the circle.
-_SECONDS = 40.0  # It goes by the model's estimate and not by a clock, so that the choice repeats.
+_SECONDS = 40.0  # The budget goes by the model's estimate and not a clock, so the choice repeats.
 _SOLVES_A_TRIAL = 2  # Most trials end at their first or second position.
-_BETTER_DB = 0.02  # Within this, the earlier one stays, so that rounding decides nothing.
+_BETTER_DB = 0.02  # Within this, the earlier design stays, so that rounding decides nothing.
 
 
 class Candidate(NamedTuple):
     solution: Solution
     detuning_deg: tuple[float, ...]
-    """How far each surface's common phase lies from the one that its cells fit best."""
+    """Each surface's common phase lies this far from the one that its cells fit best."""
 
 
 def trials(project: Project) -> int:
@@ -55,7 +56,11 @@ def seconds(project: Project) -> float:
 def best_of_ties(
     project: Project, libraries: Sequence[CellLibrary], found: Solution, report: Reporter
 ) -> tuple[Solution, list[Surface]]:
-    """Try its mirror images at each of the first surface's common phases, and then the rest."""
+    """Return the best of the optima that equal `found`, and its surfaces.
+
+    The first search tries its mirror images at each of MS 1's common phases. The second varies the
+    best of those further.
+    """
     setting, tuned = project.setting, (0.0,) * len(libraries)
     ghz, size = setting.frequency_ghz, setting.surfaces[0].size
     incident = array_factor.incident_wave(setting, ghz, size, setting.pitch_mm)
@@ -93,7 +98,7 @@ def _keeps_to_bits(project: Project, solution: Solution) -> bool:
 
 
 class _Judge:
-    """It keeps the candidate whose worst user is best off, at the design frequency."""
+    """A judge keeps the candidate whose worst user is best off, at the design frequency."""
 
     def __init__(
         self, project: Project, libraries: Sequence[CellLibrary], first: Candidate
@@ -125,7 +130,7 @@ class _Judge:
 
     @cached_property
     def _scene(self) -> Scene:
-        """The scene at the positions that are designed for, whatever the sweep lists."""
+        """Return the scene at the positions that are designed for, whatever the sweep lists."""
         posed = self._project.setting.with_poses(self._project.positions)
         return replace(posed, aims=(), schedule=()).with_cells_of(self.surfaces(self.best))
 

@@ -1,4 +1,4 @@
-"""These commands exchange far fields with chambers and other solvers."""
+"""These commands exchange boards with a board house, and far fields with other tools."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import mis_em
 from mis_em.cli import options
+from mis_em.cli.answering import finish, with_progress
 from mis_em.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,14 +96,12 @@ def compare(
         return
     _print_reading(both)
     headers = ["model", "level dB", "pointing °", "correlation", "of magnitudes"]
-    table = Table(
-        f"The file less each model at {title(point).lower()}, in {len(both.u)} directions", headers
-    )
+    heading = f"The file less each model at {title(point).lower()}, in {len(both.u)} directions"
+    table = Table(heading, headers)
     table.caption = "A level needs an absolute scale, and a correlation needs phase."
     for model, figures in both.figures.items():
-        table.add_row(
-            model, *("n/a" if v is None else f"{round(v, 2) + 0:.2f}" for v in figures.values())
-        )
+        cells = ("n/a" if v is None else f"{round(v, 2) + 0:.2f}" for v in figures.values())
+        table.add_row(model, *cells)
     print_table(table)
     for note in both.notes:
         print(f"Warning: {note}")
@@ -144,3 +143,41 @@ def _print_reading(both: Overlay) -> None:
     for role, name in both.columns.items():
         print(f"  {role:{width}}  {name[:200]!r}")  # Quoting keeps control characters out.
     print()
+
+
+def export(
+    study: options.StudyFile,
+    out: options.Out,
+    cache: options.Cache = None,
+    separate: Annotated[
+        bool, Option("--separate", help="Make each surface of two-layer boards and spacers.")
+    ] = False,
+) -> None:
+    """Write a zip to order for each board, and the assembly sheet."""
+
+    from mis_em.exchange.boards.files import ASSEMBLY, exported_files
+    from mis_em.report.terminal import print_lines
+
+    machine = options.machine(cache=cache)
+    notes = with_progress(mis_em.export, study, out, separate=separate, machine=machine)
+    zips = sorted(path.name for path in exported_files(out) if path.suffix == ".zip")
+    wrote = f"Wrote {', '.join(zips)} in {out}. {out / ASSEMBLY} says how they go together."
+    print_lines([wrote, *(f"Warning: {note}" for note in notes)])
+
+
+@options.on_a_machine
+def check_boards(
+    machine: mis_em.Machine,
+    boards: Annotated[Path, Argument(metavar="DIR", help="Holds the Gerbers, loose or zipped.")],
+    out: Annotated[Path | None, Option(help="For the output. Default: DIR/check.")] = None,
+    design: Annotated[
+        Path | None, Option(help="The folder of their run. Default: the one that export left.")
+    ] = None,
+    check: options.Check = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Read exported Gerbers back, list what was edited, and judge that copper in Meep."""
+
+    out = out or boards / "check"
+    results = with_progress(mis_em.check_boards, boards, out, design=design, machine=machine)
+    finish(results, out, check=check, verbose=verbose)
