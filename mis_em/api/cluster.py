@@ -15,16 +15,7 @@ from mis_em.errors import InputError, MeepNotFoundError, SolverError
 from mis_em.findings import on_runs
 from mis_em.folders.replacing import replacing_run
 from mis_em.folders.run import feed_copies, save_feed, with_saved_feed, write_run
-from mis_em.folders.submission import (
-    DESIGN,
-    FEED,
-    MANIFEST,
-    Submission,
-    Task,
-    corner_key,
-    read_tasks,
-    scene_key,
-)
+from mis_em.folders.submission import DESIGN, FEED, MANIFEST, Submission, Task, jobs_for, read_tasks
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.migrations.submissions import simulated_keys
 from mis_em.models import full_wave
@@ -44,7 +35,7 @@ from mis_em.study.resolve import resolve
 from mis_em.study.schema import Study
 from mis_em.study.section import validate
 from mis_em.text import make_folder, write_text
-from solver_bridge.cache import JobFolder, copy_result, keep_result, share_twins
+from solver_bridge.cache import keep_result
 from solver_bridge.discovery import Meep
 from solver_bridge.machine import Machine
 from solver_bridge.slurm import client
@@ -100,17 +91,9 @@ def submit(
         unsure = known and not (meep.version and earlier.meep_version)
         version = earlier.meep_version if unsure else meep.version
 
-        origins, jobs = {}, dict[Path, JobFolder]()
         nominal = builds[project.nominal_index]
-        scenes = {scene_key(built.scene): built.scene for built in builds}
-        scenes |= {corner_key(each): each for each in _collected_corners(project, nominal, out)}
-        for key, scene in scenes.items():
-            folders = full_wave.job_folders(scene, out, version)
-            for folder in folders if version else ():
-                copy_result(machine.cache / "jobs" / folder.path.name, folder.path)
-            shared = share_twins(folders)
-            origins[key] = [(path.name, sign) for path, sign in shared]
-            jobs |= {f.path: f for f, o in zip(folders, shared, strict=True) if o.folder == f.path}
+        scenes, corners = [b.scene for b in builds], _collected_corners(project, nominal, out)
+        origins, jobs = jobs_for(scenes, corners, out, version, machine.cache)
         under_way = {path for path, task in known.items() if task.state != "missing"}
         missing = [j for j in jobs.values() if j.path not in under_way and not j.is_finished()]
 
@@ -236,11 +219,10 @@ def collect(
     if submission.design not in (None, project.stored.id):
         raise InputError(f"{out / DESIGN} is not the design that was submitted: submit it again")
     chosen, findings = choose_models(project, None)
-    builds, origins = build_sweep(project, machine, report, measure_cells=reads_cells(chosen)), {}
-    for built in builds:
-        if not (found := submission.find_origins(out, built.scene)):
-            raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
-        origins[built.scene] = found
+    builds = build_sweep(project, machine, report, measure_cells=reads_cells(chosen))
+    origins = {built.scene: submission.find_origins(out, built.scene) for built in builds}
+    if not all(origins.values()):
+        raise SolverError(f"{out} holds other jobs than its study now needs: submit it again")
     folders = {origin.folder for found in origins.values() for origin in found}
     if len(versions := {keep_result(folder, machine.cache) for folder in folders}) > 1:
         findings.append(on_runs.several_meeps(versions=sorted(versions)))
@@ -248,7 +230,7 @@ def collect(
     predictors = {**fast.predictors, FULL_WAVE.name: full_wave.reader(origins, machine, report)}
 
     def at_corners(corners: Sequence[Scene]) -> Predictor | None:
-        found = {each: submission.listed_origins(out, corner_key(each)) for each in corners}
+        found = {each: submission.corner_origins(out, each) for each in corners}
         if all(found.values()):
             return full_wave.reader(found, machine, report)
         findings.append(on_runs.corners_unchecked())
@@ -284,8 +266,7 @@ def _has_submitted_design(project: Project, earlier: Submission, out: Path) -> b
     design = load_design(out / DESIGN)
     cells = [surface.family.fingerprint for surface in project.setting.surfaces]
     same_cells = [layout.fingerprint for layout in design.layouts] == cells
-    source, copies = project.setting.source, feed_copies(out / FEED)
-    same_feed = not isinstance(source, FileFeed) or any(
-        (out / name).read_bytes() == source.file.contents for name in copies
-    )
+    source = project.setting.source
+    copies = [(out / name).read_bytes() for name in feed_copies(out / FEED)]
+    same_feed = not isinstance(source, FileFeed) or source.file.contents in copies
     return before == now and same_cells and same_feed and earlier.design in (None, design.id)

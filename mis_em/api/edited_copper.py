@@ -64,15 +64,42 @@ def as_simulated(scene: Scene, order: Order, found: ReadBack) -> tuple[Edited, l
     pairs = list(zip(order.panels, found.surfaces, strict=True))
     layers = [[_centred(each, panel) for each in _copper(panel, own)] for panel, own in pairs]
     cuts = [[_centred(each, panel) for each in _cuts(panel, own)] for panel, own in pairs]
-    foils, findings = [own.foil for _, own in pairs], list(_on_the_cuts(order, found))
+    foils, findings = [own.foil for _, own in pairs], list(_on_the_cuts(pairs, scene))
     if not scene.surroundings.is_strip:
         return Edited.of(scene, layers, foils, cuts), findings
     boards = scene.with_each(aperture=(each.aperture for each in order.scene.surfaces))
     row, cut_row = (edited.one_row(scene, boards, each, found.same_mm) for each in (layers, cuts))
     if row and cut_row:
-        findings += _on_the_ends(order, found, size_mm(scene.surfaces[0].aperture)[1])
+        findings += _on_the_ends(pairs, size_mm(scene.surfaces[0].aperture)[1], found.same_mm)
         return Edited.of(scene, row, foils, cut_row), findings
     return Edited.of(in_3d(boards), layers, foils, cuts), [*findings, on_boards.ran_in_3d()]
+
+
+def _on_the_cuts(pairs: list[tuple[Panel, ReturnedSurface]], scene: Scene) -> Iterator[Finding]:
+    """Yield findings on cuts that the mesh leaves out: in a filled gap, or in MS 1's cover."""
+    for i, (panel, surface) in enumerate(pairs):
+        cuts, gap = _cuts(panel, surface), scene.surfaces[i].gap
+        if any(cuts) and gap.thickness_mm and not gap.is_air:
+            yield on_boards.cut_not_simulated(f"MS {i + 1}", layer="filled gap")
+        if i == 0 and surface.stack_up.front and (cuts.removed & panel.aperture).area:
+            yield on_boards.cut_not_simulated("MS 1", layer="cover")
+
+
+def _on_the_ends(
+    pairs: list[tuple[Panel, ReturnedSurface]], row_mm: float, same_mm: float
+) -> Iterator[Finding]:
+    """Yield findings on edits at a board's ends along y, which a strip cannot hold."""
+    for number, (panel, surface) in enumerate(pairs, start=1):
+        changes = [each.changed for each in surface.differences]
+        if panel.framed:
+            changes[-1] &= panel.aperture
+        # An etch blurs where the other changes end.
+        blur_mm = max(same_mm, *(2 * abs(each.growth_mm) for each in surface.differences))
+        shapes = map(solid, (*changes, *_cuts(panel, surface)))
+        patches = [p for each in shapes for p in at_the_ends(each, panel.aperture, row_mm, blur_mm)]
+        if patches:
+            area_mm2 = sum(patch.area_mm2 for patch in patches)
+            yield on_boards.edited_at_the_ends(f"MS {number}", area_mm2=area_mm2)
 
 
 def _most_alike(
@@ -105,34 +132,3 @@ def _cuts(panel: Panel, surface: ReturnedSurface) -> Cuts:
 def _centred(shape: Shape, panel: Panel) -> Shape:
     x, y = panel.outline.envelope.centroid.coords[0]
     return translate(solid(shape), -x, -y)
-
-
-def _on_the_cuts(order: Order, found: ReadBack) -> Iterator[Finding]:
-    """Yield findings on cuts that the mesh leaves out: in a filled gap, or MS 1's cover."""
-    gaps = (each.gap for each in order.scene.surfaces)
-    every = zip(order.panels, found.surfaces, gaps, strict=True)
-    for number, (panel, surface, gap) in enumerate(every, start=1):
-        cuts = _cuts(panel, surface)
-        if any(cuts) and gap.thickness_mm and not gap.is_air:
-            yield on_boards.cut_not_simulated(f"MS {number}", layer="filled gap")
-        if number == 1 and surface.stack_up.front and (cuts.removed & panel.aperture).area:
-            yield on_boards.cut_not_simulated(f"MS {number}", layer="cover")
-
-
-def _on_the_ends(order: Order, found: ReadBack, row_mm: float) -> Iterator[Finding]:
-    """Yield findings on edits at a board's ends along y, which a strip cannot hold."""
-    every = zip(order.panels, found.surfaces, strict=True)
-    for number, (panel, surface) in enumerate(every, start=1):
-        changes = [each.changed for each in surface.differences]
-        if panel.framed:
-            changes[-1] &= panel.aperture
-        # An etch blurs where the other changes end.
-        same_mm = max(found.same_mm, *(2 * abs(each.growth_mm) for each in surface.differences))
-        patches = [
-            patch
-            for changed in (*changes, *_cuts(panel, surface))
-            for patch in at_the_ends(solid(changed), panel.aperture, row_mm, same_mm)
-        ]
-        if patches:
-            area_mm2 = sum(patch.area_mm2 for patch in patches)
-            yield on_boards.edited_at_the_ends(f"MS {number}", area_mm2=area_mm2)

@@ -165,9 +165,8 @@ def refine(
     stages = {"before": (project, first), "after": _rebuilt(moved, first, best, machine, report)}
 
     started = start(models, [built for _, built in stages.values()], machine, report)
-    before, after = (
-        predict(own, [built], started, [], machine.cores, report) for own, built in stages.values()
-    )
+    runs = (predict(p, [built], started, [], machine.cores, report) for p, built in stages.values())
+    before, after = runs
     offsets = after.get("planned_offset", after.offset).values.tolist()
     levels = (goal_levels(judged_band(run))[0].tolist() for run in (before, after))
     found = Refinement(before, after, offsets, *levels)
@@ -214,9 +213,6 @@ def _rebuilt(
     if [each.family for each in best.surfaces] != [each.family for each in first.scene.surfaces]:
         scene = scene.with_each(library=find_libraries(scene, machine, report))
     method = first.designed_for["design"] | {"users": project.record["design"]["users"]}
-    return project, replace(
-        first,
-        scene=aimed(project, scene)[0],
-        phases=replace(first.phases, is_refined=True),
-        designed_for={**project.record, "design": method},
-    )
+    designed_for = {**project.record, "design": method}
+    phases = replace(first.phases, is_refined=True)
+    return project, Build(phases, aimed(project, scene)[0], designed_for, first.findings)

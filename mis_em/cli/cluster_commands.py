@@ -38,7 +38,6 @@ def submit(
     meep_python: Annotated[str | None, Option(help="The compute nodes' Python with Meep.")] = None,
 ) -> None:
     """Send a study's missing offsets to Slurm, as a job array."""
-
     from mis_em.folders.submission import MANIFEST
     from mis_em.ownership import written
     from solver_bridge.slurm.script import scripts_in
@@ -74,6 +73,5 @@ def collect(
     verbose: options.Verbose = False,
 ) -> None:
     """Turn a submitted study's finished jobs into results and a report."""
-
     results = with_progress(mis_em.collect, folder, options.machine(cache=cache))
     finish(results, folder, check=check, verbose=verbose)

@@ -113,7 +113,6 @@ def cells(
     fresh: Annotated[bool, Option("--fresh", help="Pass over the shipped libraries.")] = False,
 ) -> None:
     """Draw and solve a study's cell families, cache them, and list and plot their states."""
-
     from mis_em.cli.display import showing_progress
     from mis_em.exchange.cells import replacing_families, write_family
     from mis_em.findings import on_cells

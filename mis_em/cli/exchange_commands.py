@@ -154,7 +154,6 @@ def export(
     ] = False,
 ) -> None:
     """Write a zip to order for each board, and the assembly sheet."""
-
     from mis_em.exchange.boards.files import ASSEMBLY, exported_files
     from mis_em.report.terminal import print_lines
 
@@ -177,7 +176,6 @@ def check_boards(
     verbose: options.Verbose = False,
 ) -> None:
     """Read exported Gerbers back, list what was edited, and judge that copper in Meep."""
-
     out = out or boards / "check"
     results = with_progress(mis_em.check_boards, boards, out, design=design, machine=machine)
     finish(results, out, check=check, verbose=verbose)

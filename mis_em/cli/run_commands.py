@@ -31,7 +31,6 @@ def run(
     verbose: options.Verbose = False,
 ) -> None:
     """Design a study, simulate every offset, and give the verdict."""
-
     loaded = mis_em.load_study(study)
     if check and not loaded.requirements.limits:
         raise InputError(f"--check needs [requirements] in {study}")
@@ -95,7 +94,6 @@ def doctor(
     ] = False,
 ) -> None:
     """Say which Meep was found, or how to get one."""
-
     from solver_bridge.install import find_or_install
 
     machine = options.machine()
@@ -135,7 +133,6 @@ def report(
     folder: options.RunFolder, check: options.Check = False, verbose: options.Verbose = False
 ) -> None:
     """Give a run's answer again, and remake its report, without simulating."""
-
     from mis_em.text import UnwritableError
 
     results = mis_em.open_results(folder)
@@ -159,7 +156,6 @@ def converge(
     verbose: options.Verbose = False,
 ) -> None:
     """Rerun offsets on a finer grid and with more padding, and store the errors."""
-
     from mis_em.report.tables.every import tables
     from mis_em.report.terminal import print_table
 
@@ -183,7 +179,6 @@ def crosscheck(
     openems_python: Annotated[str, Option(help="A Python that has openEMS.")] = "/usr/bin/python3",
 ) -> None:
     """Simulate one offset of a small 3D stack in openEMS too, and compare."""
-
     found = with_progress(mis_em.crosscheck, study, offset, python=openems_python, machine=machine)
     print(
         "openEMS less Meep, at Meep's beam: {level_difference_db:+.2f} dB\n"
@@ -207,7 +202,6 @@ def refine(
 
     If it is stopped, the same command goes on from where it was.
     """
-
     from mis_em.report.tables.table import text
     from mis_em.report.tables.verdicts import refinement_table
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 from dataclasses import asdict
@@ -29,18 +30,17 @@ class Checkpoint:
         self.path = folder / f"refining-{digest}.json"
 
     def load(self) -> State | None:
+        """Return the state that was saved, or None if the search has to start afresh."""
         if not self.path.exists():
             return None
-        try:
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
             stored = json.loads(self.path.read_bytes())
-            if (stored["format"], stored["format_version"]) != (_FORMAT, _FORMAT_VERSION):
-                raise ValueError("another format")
-            state = TypeAdapter(State).validate_python(stored["state"])
-        except (OSError, ValueError, LookupError, TypeError):
-            warn(f"{self.path} is damaged or from another mis-em, so the search starts again.")
-            return None
-        warn(f"Going on from round {state.rounds}. Remove {self.path} to start again.")
-        return state
+            if (stored["format"], stored["format_version"]) == (_FORMAT, _FORMAT_VERSION):
+                state = TypeAdapter(State).validate_python(stored["state"])
+                warn(f"Going on from round {state.rounds}. Remove {self.path} to start again.")
+                return state
+        warn(f"{self.path} is damaged or from another mis-em, so the search starts again.")
+        return None
 
     def save(self, state: State) -> None:
         stored = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "state": asdict(state)}

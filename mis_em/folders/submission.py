@@ -12,9 +12,18 @@ from typing import Any
 
 from mis_em.errors import InputError, SolverError
 from mis_em.migrations.submissions import migrate_submission, recognised_origins
+from mis_em.models import full_wave
 from mis_em.models.scene import Scene
 from mis_em.text import write_text
-from solver_bridge.cache import JobFolder, Origin, is_finished, is_running, read_progress
+from solver_bridge.cache import (
+    JobFolder,
+    Origin,
+    copy_result,
+    is_finished,
+    is_running,
+    read_progress,
+    share_twins,
+)
 from solver_bridge.slurm import client, reasons
 from solver_bridge.slurm.cluster import Cluster
 from solver_bridge.slurm.script import Script
@@ -32,7 +41,7 @@ class Submission:
     """The version is empty if Meep could not be probed."""
     tasks: list[dict[str, Any]]
     origins: dict[str, list[tuple[str, int]]] | None = None
-    """Each `scene_key` or `corner_key` has its jobs' folders and half-turn signs here."""
+    """Each scene has its jobs' folders and half-turn signs here. Version 1 has None."""
     format_version: int = _FORMAT_VERSION
     design: str | None = None
     arrays: dict[str, list[str]] = field(default_factory=dict)
@@ -76,24 +85,47 @@ class Submission:
     def find_origins(self, out: Path, scene: Scene) -> list[Origin]:
         """Return where each of the scene's results lies, or nothing if no job is for it."""
         if self.origins is not None:
-            return self.listed_origins(out, scene_key(scene))
+            return self._listed_origins(out, _scene_key(scene))
         folders = [out / "jobs" / task["folder"] for task in self.tasks]
         return recognised_origins(folders, scene.stacks(), scene.frequency_groups)
 
-    def listed_origins(self, out: Path, key: str) -> list[Origin]:
+    def corner_origins(self, out: Path, corner: Scene) -> list[Origin]:
+        """Return where the results of a corner of the tolerances lie, if it was submitted."""
+        return self._listed_origins(out, _corner_key(corner))
+
+    def _listed_origins(self, out: Path, key: str) -> list[Origin]:
         listed = (self.origins or {}).get(key, [])
         return [Origin(out / "jobs" / folder, sign) for folder, sign in listed]
 
 
-def scene_key(scene: Scene) -> str:
+def jobs_for(
+    scenes: Sequence[Scene], corners: Sequence[Scene], out: Path, meep_version: str, cache: Path
+) -> tuple[dict[str, list[tuple[str, int]]], dict[Path, JobFolder]]:
+    """Return a submission's `origins`, and the jobs that give them, by their folders.
+
+    A job that is another's half turn is left out. Results that the cache holds are copied in.
+    """
+    origins, jobs = {}, dict[Path, JobFolder]()
+    keyed = {_scene_key(each): each for each in scenes} | {_corner_key(c): c for c in corners}
+    for key, scene in keyed.items():
+        folders = full_wave.job_folders(scene, out, meep_version)
+        for folder in folders if meep_version else ():
+            copy_result(cache / "jobs" / folder.path.name, folder.path)
+        shared = share_twins(folders)
+        origins[key] = [(path.name, sign) for path, sign in shared]
+        jobs |= {f.path: f for f, o in zip(folders, shared, strict=True) if o.folder == f.path}
+    return origins, jobs
+
+
+def _scene_key(scene: Scene) -> str:
     """Name one point of a sweep. Its cells count, since another machine may redesign them."""
     states = [surface.states.tolist() for surface in scene.surfaces]
     return _key(scene.assembly.values, scene.frequencies_ghz, states)
 
 
-def corner_key(scene: Scene) -> str:
+def _corner_key(scene: Scene) -> str:
     """Name one stack within the tolerances."""
-    return _key(scene_key(scene), scene.assembly.quantities)
+    return _key(_scene_key(scene), scene.assembly.quantities)
 
 
 def _key(*parts: object) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
+import xarray as xr
+
 from mis_em.cells.built_in import FIXED
 from mis_em.cells.characterise import Cells, find_library, with_angles, with_table
 from mis_em.cells.family import CellFamily
@@ -92,9 +94,11 @@ def confirm_drawn(
 ) -> list[CellLibrary]:
     """Add Meep's check to the libraries of synthesised families, if there is a Meep."""
     checked, ghz = list(libraries), setting.frequency_ghz
-    simulate = cache(
-        lambda cells: in_meep(cells, ghz, find_meep(machine.meep_python), machine, report)
-    )
+
+    @cache
+    def simulate(cells: Cells) -> xr.Dataset:
+        return in_meep(cells, ghz, find_meep(machine.meep_python), machine, report)
+
     with contextlib.suppress(MeepNotFoundError):
         for i, cells in enumerate(setting.cells):
             if setting.surfaces[i].recipe:

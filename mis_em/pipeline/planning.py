@@ -137,13 +137,11 @@ def _fast_seconds(project: Project, cores: int) -> float:
 
 
 def _cells_to_measure(project: Project, cache: Path) -> int:
+    """Count the states that no stored library has, on any of the sweep's boards."""
+    band = project.setting.frequencies_ghz
     every = {each for point in project.points for each in project.at(point).cells}
-    return sum(
-        len(cells.family.states)
-        for cells in every
-        if not (cells.family.tables or cells.family.states == (BLANK,))
-        if not (stored_library(cells, project.setting.frequencies_ghz, cache))
-    )
+    drawn = (each for each in every if not each.family.tables and each.family.states != (BLANK,))
+    return sum(len(each.family.states) for each in drawn if not stored_library(each, band, cache))
 
 
 def _without_twins(project: Project) -> Project:

@@ -78,6 +78,7 @@ def offered(library: CellLibrary, ghz: float, rays: Rays | None, lit_in_y: bool)
 
 
 def _within_the_circle(states: States, project: Project, index: int) -> States:
+    """Leave out the cells whose copper would come too near the rim of a round board."""
     family = project.setting.surfaces[index].family
     if not (kept := within_circle(family, len(states), project.rules_mm["space"])).any():
         raise InputError(f"surfaces.ms{index + 1} is too small a circle to hold a whole cell")

@@ -100,9 +100,7 @@ def _keeps_to_bits(project: Project, solution: Solution) -> bool:
 class _Judge:
     """A judge keeps the candidate whose worst user is best off, at the design frequency."""
 
-    def __init__(
-        self, project: Project, libraries: Sequence[CellLibrary], first: Candidate
-    ) -> None:
+    def __init__(self, project: Project, libraries: Sequence[CellLibrary], first: Candidate):
         self._project, self._libraries = project, libraries
         self.best, self._best_db = first, -np.inf
         self._last_db = np.zeros(len(project.setting.links.iota))

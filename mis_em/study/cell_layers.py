@@ -55,13 +55,13 @@ class Shapes(Section):
     )
 
     def evaluated(self, values: Values) -> tuple[list[Rectangle], list[Outline]]:
-        return list(self._boxes(values)), [*self._polygons(values), *self._rings(values)]
-
-    def _boxes(self, values: Values) -> Iterator[Rectangle]:
+        """Return the rectangles and the other outlines, in mm, for these parameters."""
+        boxes = []
         for terms in self.rectangles:
             x0, y0, x1, y1 = _lengths(terms, values)
             if not (_expressions(terms) and (x0 == x1 or y0 == y1)):
-                yield x0, y0, x1, y1
+                boxes.append((x0, y0, x1, y1))
+        return boxes, [*self._polygons(values), *self._rings(values)]
 
     def _polygons(self, values: Values) -> Iterator[Outline]:
         for each in self.polygons:
@@ -120,12 +120,11 @@ class Layer(Shapes):
         return canvas.finished(shape, inverted=inverted)
 
 
-def _lengths(terms: Sequence[float | str], values: Values) -> list[float]:
-    lengths = [evaluate(term, values) for term in terms]
-    for term, length in zip(terms, lengths, strict=True):
-        if abs(length) > LONGEST_MM:
+def _lengths(terms: Sequence[float | str], values: Values) -> Iterator[float]:
+    for term in terms:
+        if abs(length := evaluate(term, values)) > LONGEST_MM:
             raise InputError(f"{term!r} is {length:g}, and the limit is {LONGEST_MM} mm")
-    return lengths
+        yield length
 
 
 def _is_on(switch: bool | str, values: Values) -> bool:

@@ -7,8 +7,6 @@ import re
 from collections.abc import Iterator
 from itertools import product
 
-import numpy as np
-
 from geometry.materials import MATERIALS, find_material
 from geometry.stack_up import OF_A_DIELECTRIC
 from mis_em.errors import InputError
@@ -49,13 +47,14 @@ _MOST_DEVIATION = 0.15
 def in_wrong_units(study: Study) -> Iterator[Finding]:
     """Yield a finding on each length or share that can only be in another unit than its key's."""
     ghz, given = study.frequency_ghz, _given_numbers(study)
-    bounds = {key: np.multiply(each, LIGHT_MM_GHZ / ghz) for key, each in _WAVELENGTHS.items()}
+    wavelength_mm = LIGHT_MM_GHZ / ghz
+    bounds = {key: (a * wavelength_mm, b * wavelength_mm) for key, (a, b) in _WAVELENGTHS.items()}
     for name in study.surfaces.sizes:
         bounds[f"substrate.{name}.thickness_mm"] = bounds["substrate.thickness_mm"]
-    bounds |= {f"fabrication.min_{each}_mm": np.array(_RULES_MM) for each in ("trace", "space")}
+    bounds |= {f"fabrication.min_{feature}_mm": _RULES_MM for feature in ("trace", "space")}
     for key, (least, most) in bounds.items():
         if (length_mm := given.get(key)) and not least <= length_mm <= most:
-            advice, is_short = in_other_units(key, length_mm, least, most), bool(length_mm < least)
+            advice, is_short = in_other_units(key, length_mm, least, most), length_mm < least
             yield on_keys.not_in_millimetres(
                 key, value=length_mm, is_short=is_short, frequency_ghz=ghz, advice=advice
             )
@@ -124,7 +123,7 @@ def idle_keys(study: Study) -> Iterator[Finding]:
         (study.mode == "3d", "fabrication", ["strip_height_mm"], "in 3D"),
         (design.method == "algorithm-1", "design", ["effort"], "on algorithm-1"),
         (not design.users, "link", dict(study.link), "without design.users"),
-        *((u.direct_db is None, p, of_a_link, "without direct_db") for p, u in users.items()),
+        *((users[path].direct_db is None, path, of_a_link, "without direct_db") for path in users),
         (count == 1, "surfaces", ["ms2_cell", "gap_fill"], "on one surface"),
         (count == 1, "substrate", ["ms2"], "on one surface"),
         (count == 1, "design", ["ms2_file"], "on one surface"),
@@ -132,8 +131,9 @@ def idle_keys(study: Study) -> Iterator[Finding]:
         (count == 2 and not has_gap, "surfaces", ["gap_fill"], "with no gap"),
         (not can_redesign, "sweep", ["redesign"], "unless the frequency or the laminate is swept"),
     )
+    tables = dict(study) | users
     for applies, path, names, when in rows:
-        for name in (dict(study) | users)[path].off_default(names) if applies else ():
+        for name in tables[path].off_default(names) if applies else ():
             yield on_keys.idle_key(f"{path}.{name}", when=when)
 
 

@@ -47,13 +47,14 @@ def choose_cells(study: Study, stored: StoredDesign | None, path: Path | None) -
     study = study.with_chosen(surfaces={"ms1_cell": _usual_ms1_cell(study, stored)})
     names = _family_names(study)
     asked = study.surfaces.with_chosen(drawings="auto").drawings
-    has_fixed = not FIXED.keys().isdisjoint(names.values())
+    has_fixed = any(name in FIXED for name in names.values())
     if stored:
         known, findings = stored_families(names, stored, path)
         synthesised = any(each.is_synthesised and each.origin in FIXED for each in known.values())
     else:
         known = {s: read_family(Path(name)) for s, name in names.items() if name not in LAYERS}
         findings, synthesised = [], asked == "synthesised"
+    # A study that the defaults suit keeps the lengths of 12.2 GHz. Any other's are scaled.
     unscaled = not synthesised and _suits_defaults(study, known, asked == "fixed" and has_fixed)
     if not stored:
         synthesised = not (asked == "fixed" or unscaled)

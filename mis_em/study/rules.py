@@ -86,27 +86,24 @@ def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
 def _check_strip(study: Study) -> None:
     """Refuse anything that leaves the xz plane, or that is not the same all along y."""
     sweep, source = study.sweep, dict(study.source)
-
-    faults: dict[str, object] = {
-        f"surfaces.{key} = {list(size)} must have one row:": size[0] != 1
-        for key, size in study.surfaces.sizes.items()
-    }
+    faults: dict[str, object] = {}
+    for key, size in study.surfaces.sizes.items():
+        faults[f"surfaces.{key} = {list(size)} must have one row:"] = size[0] != 1
     faults |= {
         'surfaces.shape must be "rectangle":': study.surfaces.shape == "circle",
         "sweep.turns_deg turns the surfaces, and": sweep.turns_deg is not None,
         "a Risley design turns the surfaces, and": study.turns,
         "sweep.shifts_mm must have y = 0:": any(any(each[1::2]) for each in sweep.shifts_mm or ()),
-        "sweep.aims_deg must have phi = 0:": any(
-            theta and phi % 180 for theta, phi in sweep.aims_deg
-        ),
+        "sweep.aims_deg must have phi = 0:": any(th and phi % 180 for th, phi in sweep.aims_deg),
         "sweep.misalignment_y_mm must be empty:": any(sweep.misalignment_y_mm),
-        **{f'design.{n} must not be "y":': v == "y" for n, v in study.design if n.endswith("move")},
         "source.offset_mm must have y = 0:": source.get("offset_mm", (0, 0))[1],
     }
+    for name, value in study.design:
+        faults[f'design.{name} must not be "y":'] = name.endswith("move") and value == "y"
     for theta, phi in ("theta_deg", "phi_deg"), ("tilt_deg", "tilt_phi_deg"):
         faults[f"source.{phi} must be 0 or 180:"] = source.get(theta) and source[phi] % 180
-    for fault in filter(faults.get, faults):
-        raise InputError(f"{fault} {_STRIP_ADVICE}")
+    if found := [fault for fault, applies in faults.items() if applies]:
+        raise InputError(f"{found[0]} {_STRIP_ADVICE}")
 
 
 def _check_design(study: Study) -> None:

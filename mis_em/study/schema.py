@@ -76,10 +76,10 @@ class Surfaces(Section):
     gap_mm: Gap = key(1.0, "between the boards' faces; may be 0")
     gap_fill: Filling | None = key(None, "what fills it, such as Rohacell 31 HF; by default air")
     ms3_gap_mm: Gap | None = key(None, "the gap before MS 3, if it is another")
-    ms3_gap_fill: Filling | None = key(None, "and its filling")
+    ms3_gap_fill: Filling | None = key(None, "what fills the gap before MS 3")
     ms1_cell: str = key("rotator", "rotator, preserver, isotropic, or your own cell file's path")
-    ms2_cell: str = key("auto", "the same, or auto: the rotator only if MS 2 covers all of MS 1")
-    ms3_cell: str | None = key(None, "the same for MS 3; by default auto")
+    ms2_cell: str = key("auto", "as ms1_cell, or auto: the rotator only if MS 2 covers all of MS 1")
+    ms3_cell: str | None = key(None, "MS 3's family or cell file; by default auto")
     drawings: Literal["auto", "fixed", "synthesised"] = key(
         "auto", "fixed for 12.2 GHz, or synthesised for this board; auto chooses"
     )
@@ -124,7 +124,7 @@ class AnyDesign(Section):
 
 @and_so_on
 class Optimised(AnyDesign):
-    method: Literal["max-min", "algorithm-1"] = key("max-min", "ours, or the paper's algorithm-1")
+    method: Literal["max-min", "algorithm-1"] = key("max-min", "or the paper's algorithm-1")
     users: Users = key(6, _USERS)
     seed: int = number(0, "the same seed gives the same design", ge=0, lt=2**63)
     effort: float = number(1.0, "scales the work of max-min", gt=0, le=100)
@@ -133,9 +133,9 @@ class Optimised(AnyDesign):
     move: Move = key("xy", "the axes that MS 2 moves along: xy, x, y or none")
     step: Side = key(1, "elements that MS 2 moves at a time")
     overhang: Overhang = key(0, "elements that MS 2 may stick out by")
-    ms3_move: Move | None = key(None, "for MS 3, if it differs")
-    ms3_step: Side | None = key(None, "for MS 3, if it differs")
-    ms3_overhang: Overhang | None = key(None, "for MS 3, if it differs")
+    ms3_move: Move | None = key(None, "MS 3's axes, if they differ")
+    ms3_step: Side | None = key(None, "MS 3's step, if it differs")
+    ms3_overhang: Overhang | None = key(None, "MS 3's overhang, if it differs")
 
 
 class Moire(AnyDesign):
@@ -156,8 +156,8 @@ class FromFiles(AnyDesign):
     method: Literal["file"] = key(..., "your own phase tables")
     users: Users = key(0, _USERS)
     ms1_file: Path = key(..., "CSV, TSV, .xlsx, .npy or .mat, with a row for each row of elements")
-    ms2_file: Path | None = key(None, "the same for MS 2, if there is one")
-    ms3_file: Path | None = key(None, "and for MS 3")
+    ms2_file: Path | None = key(None, "MS 2's table, if there is an MS 2")
+    ms3_file: Path | None = key(None, "MS 3's table")
     unit: Literal["deg", "rad", "cycles", "states", "complex"] | None = key(
         None, "deg, rad, cycles, states or complex; by default the title's, or else degrees"
     )
@@ -240,7 +240,7 @@ class Requirements(Section):
     max_pointing_error_deg: Angle | None = key(None, "from the aim", ge=0)
     max_side_lobe_db: Decibels | None = key(None, "relative to the beam, such as -10", le=0)
     max_cross_polar_db: Decibels | None = key(None, "relative to the beam, such as -15", le=0)
-    max_gain_variation_db: Decibels | None = key(None, "between those gains", ge=0)
+    max_gain_variation_db: Decibels | None = key(None, "between the gains at the aims", ge=0)
     min_yield_percent: float | None = number(
         None, "of the stacks within [tolerances] that meet all the others", gt=0, lt=100
     )
@@ -388,10 +388,9 @@ class Study(Section):
         """
         keys, chosen = _plain(keys), {}
         tables = {name: old for name, old in self if name in keys and isinstance(old, Section)}
+        same_kind = None, self.source.kind  # Another kind of source keeps none of this one's keys.
         for name, old in tables.items():
-            # Another kind of source shares no keys with this one.
-            kinds = (None, self.source.kind)
-            if isinstance(keys[name], dict) and keys[name].get("kind") in kinds:
+            if isinstance(keys[name], dict) and keys[name].get("kind") in same_kind:
                 keys[name] = old.with_keys(keys[name])
         study = validate(Study, dict(self) | keys)
         for name, old in tables.items():

@@ -99,8 +99,8 @@ class Substrate(_Named):
     cover: Layer | None = key(None, "on both faces, such as solder mask")
     layers: Layers | None = key(None, "or every layer, in the order that the wave meets them")
     ms1: BoardSubstrate | None = key(None, "any of the keys above, for MS 1 alone")
-    ms2: BoardSubstrate | None = key(None, "the same for MS 2")
-    ms3: BoardSubstrate | None = key(None, "and for MS 3")
+    ms2: BoardSubstrate | None = key(None, "any of the keys above, for MS 2 alone")
+    ms3: BoardSubstrate | None = key(None, "any of the keys above, for MS 3 alone")
 
 
 def to_stack_up(shared: Substrate, surface: str, copper_layers: int) -> StackUp:

@@ -30,7 +30,7 @@ def listed_users(study: Study) -> list[User]:
 
 def _in_xz(user: User) -> float:
     """Return the angle with the same direction cosine along x, which is all that a row sees."""
-    u_x = np.sin(np.radians(user.theta_deg)) * np.cos(np.radians(user.phi_deg))
+    u_x, _ = to_direction(user.theta_deg, user.phi_deg)
     return float(np.degrees(np.arcsin(u_x)))
 
 
