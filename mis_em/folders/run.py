@@ -33,6 +33,7 @@ FEED = "as-built-feed"
 
 def write_run(results: xr.Dataset, built: Build, into: Path, report: Reporter) -> None:
     """Write the results, their report, the design and its study in an empty folder."""
+    into.mkdir(exist_ok=True)
     save_as_built(json.loads(results.attrs["study"]), built, into)
     write_results(results, into, report)
 

@@ -12,18 +12,12 @@ from mis_em.models.assembly import OF_A_PLACE
 from mis_em.study.bands import common_period_mm
 from mis_em.study.numbered import NAMES, own, surface_of
 from mis_em.study.schema import MOST_SWEEP_POINTS, FromFiles, Moire, Optimised, Risley, Study
+from mis_em.study.source import STRIP_ADVICE
 from solver_bridge.mesh.pixels import is_multiple
 
 _WIDEST_BAND = 0.3  # No frequency may lie further than this share from the design's.
 _LARGEST_SIDE_MM = 6144
 _NARROWEST_GAP_MM = 0.005  # This is about the roughness of copper.
-_STRIP_ADVICE = 'a strip is periodic along y. Otherwise set solver.mode = "3d".'
-_EXCLUSIVE = (
-    ("design", ("bits", "cell_states")),
-    ("source", ("q", "gain_dbi", "pattern_file")),
-    ("source", ("aim_at_centre", "tilt_deg")),
-)
-_SOURCE_NEEDS = {"pattern_options": "pattern_file", "tilt_phi_deg": "tilt_deg"}
 
 
 def check_surfaces(study: Study) -> None:
@@ -56,12 +50,6 @@ def check_keys(study: Study, families: Sequence[CellFamily]) -> None:
     _check_cells(study, families)
     if study.mode == "strip":
         _check_strip(study)
-    for table, names in _EXCLUSIVE:
-        if len(given := [f"{table}.{n}" for n in getattr(study, table).off_default(names)]) > 1:
-            raise InputError(f"{given[0]} and {given[1]} exclude each other: give one")
-    for name, needed in _SOURCE_NEEDS.items():
-        if study.source.off_default([name, needed]) == [name]:
-            raise InputError(f"source.{name} needs source.{needed}")
     _check_design(study)
     _check_frequencies(study, max(family.period_mm for family in families))
     if study.requirements.min_snr_db is not None and not study.design.users:
@@ -85,8 +73,7 @@ def _check_cells(study: Study, families: Sequence[CellFamily]) -> None:
 
 def _check_strip(study: Study) -> None:
     """Refuse anything that leaves the xz plane, or that is not the same all along y."""
-    sweep, source = study.sweep, dict(study.source)
-    faults: dict[str, object] = {}
+    sweep, faults = study.sweep, {}
     for key, size in study.surfaces.sizes.items():
         faults[f"surfaces.{key} = {list(size)} must have one row:"] = size[0] != 1
     faults |= {
@@ -96,14 +83,12 @@ def _check_strip(study: Study) -> None:
         "sweep.shifts_mm must have y = 0:": any(any(each[1::2]) for each in sweep.shifts_mm or ()),
         "sweep.aims_deg must have phi = 0:": any(th and phi % 180 for th, phi in sweep.aims_deg),
         "sweep.misalignment_y_mm must be empty:": any(sweep.misalignment_y_mm),
-        "source.offset_mm must have y = 0:": source.get("offset_mm", (0, 0))[1],
     }
     for name, value in study.design:
         faults[f'design.{name} must not be "y":'] = name.endswith("move") and value == "y"
-    for theta, phi in ("theta_deg", "phi_deg"), ("tilt_deg", "tilt_phi_deg"):
-        faults[f"source.{phi} must be 0 or 180:"] = source.get(theta) and source[phi] % 180
+
     if found := [fault for fault, applies in faults.items() if applies]:
-        raise InputError(f"{found[0]} {_STRIP_ADVICE}")
+        raise InputError(f"{found[0]} {STRIP_ADVICE}")
 
 
 def _check_design(study: Study) -> None:
@@ -129,6 +114,8 @@ def _check_design(study: Study) -> None:
     if not design.users:
         raise InputError(f"design.users is empty, and {design.method} needs at least one")
 
+    if design.bits and design.cell_states:
+        raise InputError("design.bits and design.cell_states exclude each other: give one")
     if design.method == "algorithm-1" and (design.bits or design.cell_states):
         raise InputError('design.bits and design.cell_states need method = "max-min"')
     for name, size in later:

@@ -30,6 +30,7 @@ from mis_em.study.section import Section, key, number
 
 Position = Annotated[float, Field(strict=True, ge=-5000, le=5000)]
 Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
+STRIP_ADVICE = 'a strip is periodic along y. Otherwise set solver.mode = "3d".'
 _STEEPEST_DEG = 80
 _FAR_OFF_MM = 100_000
 _MOST_WIDTHS = 15  # The best distance for the narrowest feed, of 35 dBi, is about 10 widths.
@@ -90,6 +91,7 @@ AnySource = PlaneWaveSource | FeedSource
 
 def to_source(keys: AnySource, k: float, aperture: Shape, surroundings: Surroundings) -> Source:
     """Return the source at wavenumber `k` in rad/mm, for an MS 1 whose cells fill `aperture`."""
+    _check(keys, surroundings)
     if isinstance(keys, PlaneWaveSource):
         area = size_mm(aperture)[0] if surroundings.is_strip else aperture.area
         return PlaneWave(k, _cosines(keys.theta_deg, keys.phi_deg), area, jones=_jones(keys) or X)
@@ -109,6 +111,7 @@ def best_distance_mm(
     keys: FeedSource, k: float, aperture: Shape, surroundings: Surroundings
 ) -> float:
     """Return where a feed's spill-over and taper lose least together, outside its near field."""
+    _check(keys, surroundings)
     with _naming_the_file():
         feed = _to_feed(keys.with_values(distance_mm=_FAR_OFF_MM), k, surroundings)
         nearest_mm = feed.nearest_mm
@@ -133,6 +136,21 @@ def polarisation_of(keys: AnySource, k: float) -> Jones:
         with contextlib.suppress(InputError):  # `to_source` reports it.
             return _read(keys.pattern_file, keys, k).jones
     return _jones(keys) or X
+
+
+def _check(keys: AnySource, surroundings: Surroundings) -> None:
+    """Refuse keys that contradict each other, or that take a strip's source out of its plane."""
+    for names in ("q", "gain_dbi", "pattern_file"), ("aim_at_centre", "tilt_deg"):
+        if len(both := keys.off_default(names)) > 1:
+            raise InputError(f"source.{both[0]} and source.{both[1]} exclude each other: give one")
+    for name, needed in ("pattern_options", "pattern_file"), ("tilt_phi_deg", "tilt_deg"):
+        if keys.off_default([name, needed]) == [name]:
+            raise InputError(f"source.{name} needs source.{needed}")
+    if surroundings.is_strip and isinstance(keys, FeedSource) and keys.offset_mm[1]:
+        raise InputError(f"source.offset_mm must have y = 0: {STRIP_ADVICE}")
+    for theta, phi in ("theta_deg", "phi_deg"), ("tilt_deg", "tilt_phi_deg"):
+        if surroundings.is_strip and keys.off_default([theta]) and getattr(keys, phi) % 180:
+            raise InputError(f"source.{phi} must be 0 or 180: {STRIP_ADVICE}")
 
 
 def _jones(keys: AnySource) -> Jones | None:
