@@ -1,4 +1,4 @@
-"""The mismatch budget: switch on one effect at a time, from the paper's model to the last one."""
+"""Find the mismatch budget, by switching on one effect at a time from the paper's model."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import xarray as xr
 
-from mis_em.fields.angular_grid import to_ludwig
-from mis_em.fields.pattern import Pattern, to_angles, to_direction
-from mis_em.fields.polarisation import part
+from mis_em.fields.pattern import to_angles, to_direction
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.prediction import Prediction
 from mis_em.models.registry import MODELS, solver_among
 from mis_em.models.scene import Scene, Setting
+from mis_em.models.users import user_factors
 from mis_em.progress import Reporter
 from solver_bridge.machine import Machine
 
@@ -45,22 +44,20 @@ def mismatch_budget(
             stages[term], converged = step.fields[:, 0], converged & step.converged
         whole = predictions.get(name) or model.start([scene], Machine(), report)(scene)
         stages[model.effect] = whole.fields[:, scene.frequencies_ghz.index(ghz)]
-    e_theta, e_phi = np.moveaxis(np.array(list(stages.values())), 2, 0)
-    on_grid, at_users = grid.split(part(to_ludwig(e_theta, e_phi, grid.angles[1]), scene.co_polar))
     budget = xr.Dataset({"budget_converged": ("offset", converged[:, 0])}, {"term": list(stages)})
 
     aims_deg = [to_angles(aim, grid.is_strip) for aim in scene.aims]
-    at_aims = np.empty(on_grid.shape[:2], complex)
-    for stage, offset in np.ndindex(at_aims.shape):
-        pattern = Pattern(grid, on_grid[stage, offset], on_grid[stage, offset])
-        at_aims[stage, offset] = pattern.co_polar_at(*to_direction(*aims_deg[offset])).item()
+    at_aims = np.empty((len(stages), len(aims_deg)), complex)
+    for row, fields in zip(at_aims, stages.values(), strict=True):
+        for offset, aim in enumerate(aims_deg):
+            row[offset] = scene.pattern(fields[offset]).co_polar_at(*to_direction(*aim)).item()
     # The paper's model is the first stage without the element's own pattern.
     element = np.diag(array_factor.element_patterns(scene, ghz, *np.radians(aims_deg).T))
     levels = decibels(np.abs([at_aims[0] / element, *at_aims]) ** 2)
     budget["beam_budget_db"] = ("offset", "term"), np.diff(levels, axis=0).T
     if grid.users_deg:
-        unit = array_factor.paper_unit(scene, ghz, np.radians(grid.users_deg)[:, 0])
-        factors = np.array([array_factor.paper_factors(scene, ghz), *(at_users / unit)])
+        later = (user_factors(scene, ghz, fields) for fields in stages.values())
+        factors = np.array([array_factor.paper_factors(scene, ghz), *later])
         steps = np.diff(decibels(scene.links.snr(factors)), axis=0)
         budget["budget_db"] = ("offset", "user", "term"), np.moveaxis(steps, 0, 2)
     return budget

@@ -1,4 +1,4 @@
-"""Our own error, from the same copper on a finer grid and with more room around it."""
+"""Measure the numerical error, by running the same copper on a finer grid or in a larger domain."""
 
 from __future__ import annotations
 
@@ -9,25 +9,24 @@ import numpy as np
 import xarray as xr
 
 from mis_em.fields.compare import pointing_error_deg
-from mis_em.fields.pattern import to_direction
 from mis_em.fields.units import decibels
+from mis_em.results.offsets import direction_cosines
 from mis_em.results.store import nominal, to_pattern
 from solver_bridge.job import Numerics
 
 CHECKS = ("grid", "boundary")
-_ROOM = 3  # times the padding and the PML
+_ROOM = 3
+"""The boundary's check multiplies the padding and the PML by this, chosen by judgement."""
 _NEVER_DB = -120.0
+"""No run meets this tolerance, so it runs for all the time that it is given."""
 
 
 def stricter(numerics: Numerics, check: str, finer: int, travel_mm: float) -> dict[str, float]:
-    """What a check changes. It runs for as long as the first run, so that both cut off alike."""
+    """Return the settings that a check changes. It runs as long as the first, to truncate alike."""
     same_time = {"tolerance_db": _NEVER_DB, "max_travel_mm": round(travel_mm - 0.5)}
     if check == "grid":
         return same_time | {"grid_mm": numerics.grid_mm / finer}
-    return same_time | {
-        "padding_mm": _ROOM * numerics.padding_mm,
-        "pml_mm": _ROOM * numerics.pml_mm,
-    }
+    return same_time | {key: _ROOM * getattr(numerics, key) for key in ("padding_mm", "pml_mm")}
 
 
 def with_errors(
@@ -42,9 +41,7 @@ def with_errors(
     changes, fields = _changes(one, rerun)
     for name, change in changes.items():
         if name not in results:
-            blank = xr.DataArray(
-                np.full(np.shape(change), np.nan), dims=["user"][: np.ndim(change)]
-            )
+            blank = xr.DataArray(np.nan * change, dims=["user"] * np.ndim(change))
             results[name] = blank.expand_dims(check=CHECKS, offset=first.offset.values).copy()
         unscaled = name == "check_truncation_error_db"
         results[name].loc[{"check": check, "offset": offset}] = change * (1 if unscaled else scale)
@@ -52,14 +49,13 @@ def with_errors(
     where |= {"model": model, "offset": offset, "cause": check}
     for name in fields.keys() & results.keys():
         if check == "grid" or "cause" in results[name].dims:
-            results[name].loc[{n: where[n] for n in results[name].dims if n in where}] = (
-                scale * fields[name]
-            )
+            place = {dim: where[dim] for dim in results[name].dims if dim in where}
+            results[name].loc[place] = scale * fields[name]
     return results
 
 
 def _changes(one: xr.Dataset, rerun: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Of the figures, and of the field itself once its common phase is taken out."""
+    """Return how the rerun changes the figures, and the field apart from its common phase."""
     ours, better = to_pattern(one), to_pattern(rerun)
     turn = np.exp(-1j * np.angle(np.vdot(ours.co, better.co * ours.angular_grid.weights)))
     change = np.hypot(np.abs(better.co * turn - ours.co), np.abs(better.cross * turn - ours.cross))
@@ -69,7 +65,7 @@ def _changes(one: xr.Dataset, rerun: xr.Dataset) -> tuple[dict[str, Any], dict[s
         "check_field": change.max() / np.abs([ours.co, ours.cross]).max(),
         "check_truncation_error_db": rerun.truncation_error_db.item(),
     }
-    aim = to_direction(rerun.aim_theta_deg.item(), rerun.aim_phi_deg.item())
+    aim = direction_cosines(rerun, "aim")
     fields = {
         "field_error": change.max(),
         "aim_error": np.abs(better.co_polar_at(*aim) * turn - ours.co_polar_at(*aim)).item(),

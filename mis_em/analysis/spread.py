@@ -1,12 +1,13 @@
-"""The figures of stacks within the tolerances: their spread from a quick model.
+"""Find the figures of stacks within the tolerances.
 
-Their centre comes from the model that gives the verdict, if one ran.
+A quick model gives their spread. The model that gives the verdict, if one ran, gives their centre.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -25,55 +26,35 @@ from mis_em.results.assemble import assemble
 
 CORNERS_IN_MEEP = 2
 Anchor = tuple[Prediction, Prediction]
-"""The exact stack's far fields in the quick model, and in the one that gives the verdict."""
+"""These are the exact stack's far fields in the quick model, and in the judging one."""
 
 
-class Anchored:
-    """A quick model, plus what it misses of the judging model's far field for the exact stack."""
+def figures_with(
+    errors: Errors, scene: Scene, goals: Goals, quick: Model, anchor: Anchor | None = None
+) -> tuple[list[float], bool]:
+    """Return each requirement's worst case for a stack with errors, and whether it converged."""
+    assert quick.solver
+    # No solution starts from the exact stack's: it would lag, and narrow the spread.
+    built, by_frequency, settled = scene.off_by(errors), [], []
+    for ghz in goals.band_ghz:
+        solver, index, fields = quick.solver(built, ghz), scene.frequencies_ghz.index(ghz), {}
+        for offset in goals.offsets(scene):
+            field, converged = solver.radiate(offset)
+            if anchor:
+                field = _anchored(field, *(each.fields[offset, index] for each in anchor))
+            fields[offset] = field
+            settled.append(converged)
+        by_frequency.append(goals.figures(scene, ghz, fields))
+    return [worst(n, (each[n] for each in by_frequency)) for n in goals.requirements], all(settled)
 
-    def __init__(
-        self,
-        scene: Scene,
-        goals: Goals,
-        quick: Model,
-        anchor: Anchor | None,
-        cores: int,
-        report: Reporter,
-    ) -> None:
-        assert quick.solver
-        self._solver = quick.solver
-        self._scene, self._goals, self._anchor = scene, goals, anchor
-        self._cores, self._report = cores, report
 
-    def figures(self, stacks: Sequence[Errors], stage: str) -> tuple[Real, list[bool]]:
-        """[stack, requirement], at its worst over the band, and whether each stack converged."""
-        found = in_parallel(self._figures, stacks, self._cores, stage, self._report)
-        return np.array([figures for figures, _ in found]), [converged for _, converged in found]
+def _anchored(field: Complex, exact: Complex, judged: Complex) -> Complex:
+    """Add to a quick model's far field what that model misses for the exact stack.
 
-    def _figures(self, errors: Errors) -> tuple[list[float], bool]:
-        # No solution starts from the exact stack's: it would lag, and narrow the spread.
-        built, goals, by_frequency, settled = self._scene.off_by(errors), self._goals, [], []
-        for ghz in goals.band_ghz:
-            solver, fields = self._solver(built, ghz), {}
-            for offset in goals.offsets(self._scene):
-                field, converged = solver.radiate(offset)
-                fields[offset] = self._anchored(field, ghz, offset)
-                settled.append(converged)
-            by_frequency.append(goals.figures(self._scene, ghz, fields))
-        figures = [worst(n, (each[n] for each in by_frequency)) for n in goals.requirements]
-        return figures, all(settled)
-
-    def _anchored(self, field: Complex, ghz: float, offset: int) -> Complex:
-        """In fields and not in dB, so that a null which moves away takes no error with it."""
-        if self._anchor is None:
-            return field
-        exact, judged = (
-            each.fields[offset, self._scene.frequencies_ghz.index(ghz)] for each in self._anchor
-        )
-        to_judged, to_ours = (
-            np.exp(1j * np.angle(np.vdot(exact, each))) for each in (judged, field)
-        )
-        return np.asarray(to_judged * field + to_ours * (judged - to_judged * exact))
+    It adds fields and not dB, so that a null which moves away takes no error with it.
+    """
+    to_judged, to_ours = (np.exp(1j * np.angle(np.vdot(exact, each))) for each in (judged, field))
+    return np.asarray(to_judged * field + to_ours * (judged - to_judged * exact))
 
 
 def spread(
@@ -85,16 +66,20 @@ def spread(
     cores: int,
     report: Reporter,
 ) -> xr.Dataset:
-    """Random stacks, each quantity's extremes, and the corners of the costliest, worst first."""
-    model, drawn = Anchored(scheduled(scene), goals, quick, anchor, cores, report), scatter.drawn()
-    nominal = scene.assembly.quantities
+    """Solve random stacks, each quantity's extremes, and the costliest corners, worst first."""
+    solve = partial(figures_with, scene=scheduled(scene), goals=goals, quick=quick, anchor=anchor)
+    drawn, nominal = scatter.drawn(), scene.assembly.quantities
     quantities = list(dict.fromkeys([*scene.assembly.values, *scatter.varied]))
+
+    def solved(stacks: Sequence[Errors], stage: str) -> tuple[Real, list[bool]]:
+        figures, converged = zip(*in_parallel(solve, stacks, cores, stage, report), strict=True)
+        return np.array(figures), list(converged)
 
     def assemblies(stacks: Sequence[Errors]) -> list[list[float]]:
         return [[nominal[name] + each.get(name, 0) for name in quantities] for each in stacks]
 
-    trials, converged = model.figures(drawn, "Drawing tolerances")
-    alone, _ = model.figures([{}, *scatter.extremes()], "Ranking tolerances")
+    trials, converged = solved(drawn, "Drawing tolerances")
+    alone, _ = solved([{}, *scatter.extremes()], "Ranking tolerances")
     extremes = np.full((len(quantities), len(EXTREMES), trials.shape[1]), np.nan)
     extremes[np.isin(quantities, scatter.varied)] = alone[1:].reshape(-1, *extremes.shape[1:])
     found = xr.Dataset(
@@ -110,7 +95,7 @@ def spread(
     )
     name = limiting(found, goals.limits)
     corners = scatter.corners(list(costs(found, name)))
-    figures, _ = model.figures(corners, "Trying corners")
+    figures, _ = solved(corners, "Trying corners")
     order = np.argsort(sense(name) * figures[:, goals.requirements.index(name)], kind="stable")
     return found.assign(
         corner_assembly=(("corner", "quantity"), assemblies([corners[i] for i in order])),
@@ -119,7 +104,7 @@ def spread(
 
 
 def worst_corners(scene: Scene, goals: Goals, found: xr.Dataset) -> list[Scene]:
-    """Those of a `spread` that Meep checks."""
+    """Return the scenes of a `spread`'s worst corners, for the judging model to check."""
     nominal, names = scene.assembly.quantities, found.quantity.values.tolist()
     judged = replace(scene, frequencies_ghz=goals.band_ghz)
     return [

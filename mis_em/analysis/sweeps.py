@@ -1,4 +1,4 @@
-"""Which values of each swept quantity meet the requirements."""
+"""Find which values of each swept quantity meet the requirements."""
 
 from __future__ import annotations
 
@@ -19,17 +19,18 @@ from mis_em.results.store import nominal
 
 @dataclass(frozen=True)
 class Swept:
-    """Along one quantity, with the others at the study's own values. The yield is left out."""
+    """One quantity varies, with the others at the study's own values. The yield is left out."""
 
     quantity: str
     model: str
     values: list[float]
     worst_db: list[list[float]]
-    """The worst SNR, or else gain at an aim, with the least and the most that it may be."""
+    """Each value has this interval of the worst SNR, or with no users of the worst gain."""
     outcomes: list[str]
-    """Empty with no requirements, or no model to judge them."""
+    """Each value has this outcome, if there are requirements and a model to judge them."""
 
     def ranges(self, outcome: str) -> list[tuple[float, float]]:
+        """Return the first and the last value of each run of values with this outcome."""
         pairs = itertools.groupby(zip(self.outcomes, self.values, strict=False), lambda p: p[0])
         runs = ([value for _, value in run] for found, run in pairs if found == outcome)
         return [(run[0], run[-1]) for run in runs]
@@ -41,14 +42,14 @@ def swept_quantities(results: xr.Dataset) -> list[str]:
 
 
 def sweeps(results: xr.Dataset) -> list[Swept]:
-    """A band's own frequencies are no sweep."""
+    """Return every sweep in the most faithful model. A band's own frequencies are no sweep."""
     has_list = results.attrs["sweeps_frequency"]
     names = (name for name in swept_quantities(results) if has_list or name != "frequency")
     return [along(results, name, results.attrs["reference_model"]) for name in names]
 
 
 def along(results: xr.Dataset, quantity: str, model: str, *, judged: bool = True) -> Swept:
-    """Over the band, unless it is the frequency that is swept."""
+    """Return one sweep, at its worst over the band unless it is the frequency that is swept."""
     values = results[quantity].values.tolist()
     limits = Requirements.of(results).limits
     worst_db, outcomes, judged = [], [], judged and not blocking(findings_of(results))

@@ -1,4 +1,4 @@
-"""How far a real stack may be from its drawing: at random, one error at a time, and at worst."""
+"""Draw a real stack's errors: at random, one at a time, and at the corners of the tolerances."""
 
 from __future__ import annotations
 
@@ -9,18 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-CUT_OFF = 3.0  # standard deviations
+CUT_OFF = 3.0
+"""No error exceeds so many standard deviations."""
 EXTREMES = -CUT_OFF, CUT_OFF
 Errors = dict[str, float]
-"""By quantity of an assembly."""
+"""Errors are given by the names of an assembly's quantities."""
 
-IN_A_CORNER = 3  # quantities
-_FIRST_STREAM = 6  # Later quantities have a stream of their own, so a seed keeps its stacks.
+IN_A_CORNER = 3
+"""A corner sets so many quantities to their extremes."""
+_FIRST_STREAM = 6
+"""Later quantities have a random stream of their own, so that a seed keeps its stacks."""
 
 
 @dataclass(frozen=True)
 class Scatter:
-    """The standard deviation of each of an assembly's quantities, and how to draw from them."""
+    """This holds each quantity's standard deviation, and says how many stacks to draw."""
 
     deviations: Mapping[str, float]
     trials: int
@@ -31,7 +34,7 @@ class Scatter:
         return [name for name, deviation in self.deviations.items() if deviation]
 
     def drawn(self) -> list[Errors]:
-        """From independent normal distributions, cut off."""
+        """Return random errors, from independent truncated normal distributions."""
         tail, later = ndtr(-CUT_OFF), len(self.deviations) - _FIRST_STREAM
         streams = (self.seed, _FIRST_STREAM), ([self.seed, 1], later)
         shares = [
@@ -42,11 +45,11 @@ class Scatter:
         return [dict(zip(self.deviations, row, strict=True)) for row in errors.tolist()]
 
     def extremes(self) -> list[Errors]:
-        """Each `varied` quantity alone, at each of its `EXTREMES`."""
+        """Return each `varied` quantity alone, at each of its `EXTREMES`."""
         return [{name: way * self.deviations[name]} for name in self.varied for way in EXTREMES]
 
     def corners(self, ranked: Sequence[str]) -> list[Errors]:
-        """Every combination of the extremes of the first few of these quantities."""
+        """Return every combination of the extremes of the first few of these quantities."""
         names = ranked[:IN_A_CORNER]
         return [
             {name: way * self.deviations[name] for name, way in zip(names, ways, strict=True)}

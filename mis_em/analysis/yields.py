@@ -1,4 +1,4 @@
-"""The share of real stacks that meet the requirements, how sure that is, and what costs it."""
+"""Find the share of real stacks that meet the requirements, its interval, and what lowers it."""
 
 from __future__ import annotations
 
@@ -18,18 +18,18 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Yield:
-    """`passed` of `trials` random stacks meet every requirement."""
+    """Of so many random `trials`, so many `passed` every requirement."""
 
     passed: int
     trials: int
     confidence_percent: tuple[float, float]
-    """The 95% interval that so many trials leave."""
+    """This is the yield's 95% confidence interval."""
     range_percent: tuple[float, float] | None
-    """That, widened by Meep's error and by what sheets missed in the corners. None without Meep."""
+    """This interval also allows for Meep's error and for its corners, if Meep ran."""
     limiting: str
-    """The requirement that is likeliest to be missed."""
+    """This requirement is the likeliest to be missed."""
     costs: Mapping[str, float]
-    """What each quantity alone takes from it at its worse extreme, the costliest first."""
+    """Each quantity's worse extreme costs the limiting figure so much, the costliest first."""
 
     @property
     def percent(self) -> float:
@@ -39,7 +39,7 @@ class Yield:
 def production_yield(
     spread: xr.Dataset, limits: Mapping[str, float], bars: Mapping[str, Sequence[float]]
 ) -> Yield | None:
-    """`bars` holds each of Meep's figures for the exact stack, with its least and its most."""
+    """Return the yield, given Meep's intervals `bars` for the exact stack's figures."""
     if not limits or "trial_figure" not in spread or limits.keys() - {*spread.requirement.values}:
         return None
     trials, name = spread.sizes["trial"], limiting(spread, limits)
@@ -55,7 +55,7 @@ def production_yield(
 
 
 def limiting(spread: xr.Dataset, limits: Mapping[str, float]) -> str:
-    """The one that most stacks miss, or else that has the fewest deviations to spare."""
+    """Return the requirement that most stacks miss, or else the one with the least margin in σ."""
 
     def risk(name: str) -> tuple[float, float]:
         margins = _margins(spread, name, limits)
@@ -65,6 +65,7 @@ def limiting(spread: xr.Dataset, limits: Mapping[str, float]) -> str:
 
 
 def costs(spread: xr.Dataset, requirement: str) -> dict[str, float]:
+    """Return what each quantity's worse extreme costs a figure, the costliest first."""
     changes = (spread.exact_figure - spread.extreme_figure).sel(requirement=requirement)
     losses = (sense(requirement) * changes).dropna("quantity").max("extreme")
     ranked = losses.sortby(-losses)
@@ -80,7 +81,10 @@ def _passing(margins: Real) -> int:
 
 
 def _missed(spread: xr.Dataset, name: str) -> Real:
-    """By trial: the loss that sheets would miss, if it missed the share that it did in a corner."""
+    """Return the loss that the quick model may miss in each trial.
+
+    It is taken to miss the same share as it did in the worse of the corners that were checked.
+    """
     one = spread.sel(requirement=name)
     losses: Real = sense(name) * (one.exact_figure - one.trial_figure).values
     if "corner_meep_figure" not in one:
@@ -91,7 +95,7 @@ def _missed(spread: xr.Dataset, name: str) -> Real:
 
 
 def _confidence(passed: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson, Biometrika 26, 1934."""
+    """Return Clopper and Pearson's interval (Biometrika 26, 1934), in percent."""
     tail, failed = (1 - CONFIDENCE) / 2, trials - passed
     low = betaincinv(passed, failed + 1, tail) if passed else 0
     high = betaincinv(passed + 1, failed, 1 - tail) if failed else 1

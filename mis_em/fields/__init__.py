@@ -1,1 +1,1 @@
-"""Waves with no boards in them: sources, directions, patterns and units."""
+"""These modules hold waves with no boards in them: sources, directions, patterns and units."""

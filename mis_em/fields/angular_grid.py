@@ -1,4 +1,4 @@
-"""The directions in which every model is asked for its far field."""
+"""Lay out the directions in which every model is asked for its far field."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _STEPS_DEG = (5, 3, 2, 1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01)
 
 @dataclass(frozen=True, eq=False)
 class AngularGrid:
-    """A grid over the forward half space, and then the users' own directions.
+    """The directions are a grid over the forward half space, and then the users' own.
 
     A strip's grid is the xz plane: one phi, and a signed theta.
     """
@@ -31,7 +31,7 @@ class AngularGrid:
         users_deg: tuple[tuple[float, float], ...],
         surroundings: Surroundings,
     ) -> AngularGrid:
-        """Fine enough to interpolate and integrate the beam of a surface this many waves wide."""
+        """Return a grid that resolves the beam of a surface so many `wavelengths` wide."""
         beamwidth = np.degrees(1 / wavelengths)
 
         def divisions(span: int, wanted: float) -> int:
@@ -50,12 +50,12 @@ class AngularGrid:
 
     @property
     def full_circle(self) -> float:
-        """The angle over which a gain of 1 spreads the power: 2 pi in 2D, 4 pi in 3D."""
+        """Return the angle over which a gain of 1 spreads the power: 2π, or 4π in 3D."""
         return (2 if self.is_strip else 4) * np.pi
 
     @cached_property
     def angles(self) -> tuple[Real, Real]:
-        """Theta and phi of every direction in radians: the grid row by row, then the users."""
+        """Return every direction's theta and phi in radians: the grid's rows, then the users."""
         grid = np.stack(np.meshgrid(self.theta_deg, self.phi_deg, indexing="ij"), axis=-1)
         both = np.concatenate([grid.reshape(-1, 2), np.reshape(self.users_deg, (-1, 2))])
         theta, phi = np.radians(both).T
@@ -63,7 +63,7 @@ class AngularGrid:
 
     @cached_property
     def weights(self) -> Real:
-        """[theta, phi]: summing gain times these gives the share of power radiated."""
+        """Return the weights [theta, phi] that sum gain to the share of power radiated."""
         theta = np.radians(self.theta_deg)
         half_step = (theta[1] - theta[0]) / 2
         low, high = (np.clip(theta + side, theta[0], theta[-1]) for side in (-half_step, half_step))
@@ -72,18 +72,18 @@ class AngularGrid:
         return np.outer(band, np.full(count, 1 / count / self.full_circle))
 
     def split(self, values: Complex) -> tuple[Complex, Complex]:
-        """From [..., direction] to the grid's [..., theta, phi] and the users' [..., user]."""
+        """Split [..., direction] into the grid's [..., theta, phi] and the users' [..., user]."""
         size = self.weights.size
         grid = values[..., :size].reshape(*values.shape[:-1], *self.weights.shape)
         return grid, values[..., size:]
 
     def power(self, fields: Complex) -> float:
-        """The share of power in `fields[2, direction]`."""
+        """Return the share of the source's power that `fields[2, direction]` carry."""
         return float((np.abs(self.split(fields)[0]) ** 2 * self.weights).sum())
 
 
 def to_ludwig(e_theta: Complex, e_phi: Complex, phi: Real) -> Complex:
-    """The x and y polarisations of Ludwig's third definition (IEEE TAP 21, 1973), stacked."""
+    """Return the stacked x and y parts of Ludwig's third definition (IEEE TAP 21, 1973)."""
     cos, sin = np.cos(phi), np.sin(phi)
     return np.array([e_theta * cos - e_phi * sin, e_theta * sin + e_phi * cos])
 

@@ -1,4 +1,4 @@
-"""The array factor of a grid of sources, in memory that grows as the grid and the directions."""
+"""Sum the array factor of a grid of sources, in memory that grows only linearly."""
 
 from __future__ import annotations
 
@@ -10,16 +10,19 @@ from scipy import ndimage
 from geometry.arrays import Complex, Real
 
 _TERMS_AT_A_TIME = 2**21
-_LITTLE_WORK = 1e8  # products. So few are always summed exactly.
-_A_PHASE, _A_SPLINE = 60, 2000  # products that take as long as a sine and a cosine, and a spline
-_ORDER, _OVERSAMPLING = 5, 4  # of the spline: what it aliases is (2 × 4 - 1)^-6, or 1e-5
+_LITTLE_WORK = 1e8
+"""A sum of so few products is always taken exactly."""
+_A_PHASE, _A_SPLINE = 60, 2000
+"""A phase factor and a spline's value take as long as so many products, as an estimate."""
+_ORDER, _OVERSAMPLING = 5, 4
+"""A spline of this order and oversampling aliases (2 × 4 - 1)^-6 of the field, or 1e-5."""
 
 ArraySum = Callable[[Real, Real], Complex]
-"""From kx and ky in radians a mm, each [direction], to [plane, direction]."""
+"""It takes kx and ky in radians a mm, each [direction], and returns [plane, direction]."""
 
 
 def array_sum(values: Complex, x: Real, y: Real, k: float, directions: int) -> ArraySum:
-    """The sum of `values[plane, x, y]` exp(j (kx x + ky y)), for about so many directions.
+    """Prepare the sum of `values[plane, x, y]` exp(j (kx x + ky y)), for so many directions.
 
     No wavenumber may exceed `k`. The sum has the precision of the `values`.
     """
@@ -40,13 +43,13 @@ def array_sum(values: Complex, x: Real, y: Real, k: float, directions: int) -> A
 
 
 def blocks(count: int, terms_each: int) -> Iterator[slice]:
-    """Of so many items, in parts whose terms take a few tens of MB."""
+    """Split so many items into slices whose terms take a few tens of MB."""
     step = max(1, _TERMS_AT_A_TIME // terms_each)
     return (slice(first, first + step) for first in range(0, count, step))
 
 
 def _interpolated(values: Complex, x: Real, y: Real, k: float) -> ArraySum:
-    """A non-uniform FFT (Beylkin, Applied and Computational Harmonic Analysis 2, 1995).
+    """Prepare a non-uniform FFT (Beylkin, Applied and Computational Harmonic Analysis 2, 1995).
 
     The sum is taken on an even grid of wavenumbers, and a B-spline interpolates that. Each source
     is first divided by the spline's own transform, which the interpolation multiplies it by.
@@ -73,16 +76,19 @@ def _interpolated(values: Complex, x: Real, y: Real, k: float) -> ArraySum:
 
 
 def _step(places: Real, k: float) -> float:
-    """Between the wavenumbers of the grid."""
+    """Return the step between the wavenumbers of the grid."""
     return np.pi / _OVERSAMPLING / max(float(np.abs(places).max()), 1 / k)
 
 
 def _half_count(places: Real, k: float) -> int:
-    """Of the grid's wavenumbers on each side of zero, with room for the spline."""
+    """Count the grid's wavenumbers on each side of zero, with room for the spline."""
     return int(k / _step(places, k)) + _ORDER
 
 
 def phases(wavenumbers: Real, places: Real, like: Complex) -> Complex:
-    """[wavenumber, place], as precise as `like`. Real sines in single precision are the fastest."""
+    """Return exp(j k x) as [wavenumber, place], as precise as `like`.
+
+    Real sines in single precision are faster than a complex exponential.
+    """
     angles = np.outer(wavenumbers.astype(like.real.dtype), places.astype(like.real.dtype))
     return np.asarray(np.cos(angles) + 1j * np.sin(angles))

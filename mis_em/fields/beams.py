@@ -1,10 +1,10 @@
-"""A feed's far field, in its own axes. Its squared size is gain."""
+"""Give a feed's far field in its own axes, scaled so that its squared magnitude is gain."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
@@ -15,24 +15,25 @@ from mis_em.fields.polarisation import Jones, part
 from mis_em.fields.units import unit_vectors
 
 SPHERE = AngularGrid(np.linspace(0.0, 180, 361), np.arange(0.0, 360, 2.5))
-_MAIN_BEAM = 0.1  # of the peak's power
+_MAIN_BEAM = 0.1
+"""The main beam lies above this share of the peak's power."""
 _CUT_SAMPLES = 7200
 
 
 class Beam(ABC):
     efficiency: float = 1.0
-    """The share of the feed's power that it is known to radiate."""
+    """The feed is known to radiate this share of its power."""
     centre_mm: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Its phase centre, which `field` is referred to."""
+    """The `field` is referred to this phase centre."""
 
     @abstractmethod
     def field(self, ray: Real) -> Complex:
-        """[2, ...]: Ludwig's x and y parts along the unit `ray[xyz, ...]`."""
+        """Return Ludwig's x and y parts [2, ...] along the unit vectors `ray[xyz, ...]`."""
 
     @property
     @abstractmethod
     def share(self) -> float:
-        """Of the feed's power, that which `field` carries."""
+        """Return the share of the feed's power that `field` carries."""
 
     @property
     @abstractmethod
@@ -40,12 +41,12 @@ class Beam(ABC):
 
     @property
     def is_symmetric(self) -> bool:
-        """Under a half turn about its axis."""
+        """Say whether a half turn about its axis leaves the beam unchanged."""
         return True
 
     @cached_property
     def to_strip(self) -> float:
-        """Two-dimensional gain over gain, if the xz cut is to carry the same share of power."""
+        """Return the 2D gain over the gain, if the xz cut is to carry the same share of power."""
         theta = 2 * np.pi * (np.arange(_CUT_SAMPLES) + 0.5) / _CUT_SAMPLES
         cut = self.field(unit_vectors(theta, np.zeros_like(theta))[0])
         return self.share / max(float((np.abs(cut) ** 2).sum(axis=0).mean()), 1e-30)
@@ -53,7 +54,7 @@ class Beam(ABC):
 
 @dataclass(frozen=True)
 class CosineBeam(Beam):
-    """Its field goes as cos^q of the angle from its axis, with nothing behind and no cross-pol."""
+    """This field goes as cos^q of the angle from the axis, with no back lobe or cross-pol."""
 
     q: float
     jones: Jones
@@ -77,19 +78,19 @@ class CosineBeam(Beam):
 
 @dataclass(frozen=True, eq=False)
 class TabledBeam(Beam):
-    """`table[2, theta, phi]` holds Ludwig's parts on the `SPHERE`."""
+    """This beam's `table[2, theta, phi]` holds Ludwig's parts on the `SPHERE`."""
 
     table: Complex
     reach_deg: float = 180.0
-    """From its axis, as far as it is known in every plane."""
+    """The pattern is known in every plane out to this angle from its axis."""
     efficiency: float = 1.0
     centre_mm: tuple[float, float, float] = (0.0, 0.0, 0.0)
     notes: tuple[str, ...] = ()
-    """What was assumed."""
+    """These sentences say what was assumed."""
 
     @cached_property
     def gain(self) -> Real:
-        """[theta, phi]"""
+        """Return the linear gain, as [theta, phi]."""
         return np.asarray((np.abs(self.table) ** 2).sum(axis=0))
 
     @property
@@ -110,18 +111,16 @@ class TabledBeam(Beam):
         u, v, w = ray
         row = np.degrees(np.arctan2(np.hypot(u, v), w)) / SPHERE.theta_deg[1]
         column = np.degrees(np.arctan2(v, u)) / SPHERE.phi_deg[1]
-        where = np.array([row, column])
-        return np.array(
-            [ndimage.map_coordinates(each, where, order=1, mode="grid-wrap") for each in self.table]
-        )
+        interpolate = partial(ndimage.map_coordinates, order=1, mode="grid-wrap")
+        return np.array([interpolate(each, [row, column]) for each in self.table])
 
     def phase_centre_mm(self, k: float, jones: Jones) -> Real:
-        """From the point that `table` is referred to: what best flattens the main beam's cuts."""
+        """Return the point, from the table's origin, that best flattens the beam's phase."""
         rays = unit_vectors(*SPHERE.angles)[0].reshape(3, *self.gain.shape)
         co, inside = part(self.table, jones), self.gain > _MAIN_BEAM * self.gain.max()
         steps = (co[1:] * co[:-1].conj()) * (inside[1:] & inside[:-1] & (rays[2, 1:] > 0))
         weights, used = np.sqrt(np.abs(steps) * SPHERE.weights[1:]), steps != 0
         paths = (k * np.diff(rays, axis=1) * weights)[:, used].T
         fit = np.linalg.lstsq(paths, (np.angle(steps) * weights)[used], rcond=None)[0]
-        # Rounded, so that a symmetric feed stays so, and keeps Meep's mirrors.
+        # Rounding keeps a symmetric feed symmetric, so that Meep can use its mirror planes.
         return np.asarray(np.round(k * fit, 3) / k + 0.0)

@@ -1,4 +1,4 @@
-"""How far a model's pattern is from a more faithful one. Levels are absolute."""
+"""Measure how far a model's pattern is from a more faithful one. Levels are absolute."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from geometry.arrays import Complex, Real
 from mis_em.fields.pattern import Direction, Pattern
 
 RIVAL_LOBE_DB = 3.0
+"""A lobe within so many dB of the peak counts as a beam too."""
 
 
 def compare(model: Pattern, reference: Pattern) -> dict[str, float]:
@@ -17,13 +18,13 @@ def compare(model: Pattern, reference: Pattern) -> dict[str, float]:
 
 
 def correlation(a: Complex, b: Complex, weights: Real) -> float:
-    """|<a, b>|² / (<a, a> <b, b>) of two fields, with the angle that each sample stands for."""
+    """Return |<a, b>|² / (<a, a> <b, b>), weighting each sample by its solid angle."""
     ab, aa, bb = (np.vdot(x, y * weights) for x, y in ((a, b), (a, a), (b, b)))
     return float(abs(ab) ** 2 / (aa * bb).real) if aa * bb else np.nan
 
 
 def pointing_error_deg(model: Pattern, reference: Pattern) -> float:
-    """From the model's beam to the nearest lobe within 3 dB of the reference's peak.
+    """Return the angle from the model's beam to the reference's nearest beam.
 
     An offset that serves two users has two beams, and which is higher is no pointing error.
     """
@@ -31,7 +32,7 @@ def pointing_error_deg(model: Pattern, reference: Pattern) -> float:
 
 
 def beam_near(pattern: Pattern, direction: Direction) -> Direction:
-    """The nearest lobe that rivals the peak."""
+    """Return the nearest lobe that rivals the peak."""
     rivals = (top for db, top in pattern.lobes if db >= pattern.lobes[0][0] - RIVAL_LOBE_DB)
     return min(rivals, key=lambda top: angle_deg(direction, top))
 

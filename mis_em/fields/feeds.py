@@ -1,4 +1,4 @@
-"""Antennas behind MS 1. None of them scatters, and in a strip each is a line along y."""
+"""Model the antennas behind MS 1. None scatters, and in a strip each is a line along y."""
 
 from __future__ import annotations
 
@@ -19,16 +19,16 @@ from mis_em.findings.finding import Finding
 
 @dataclass(frozen=True)
 class Feed(Source):
-    """Its own z axis points along the direction cosines `axis`. Its power is all that it is fed."""
+    """A feed points along the direction cosines `axis`. Its power is all that it is fed."""
 
     position_mm: tuple[float, float, float]
     axis: tuple[float, float]
     is_line: bool
-    """Whether it is a line source along y, as behind a strip."""
+    """Behind a strip, the feed is a line source along y."""
     aims_at_centre: bool = field(default=False, kw_only=True)
-    """Whether it turns to MS 1's centre as it moves."""
+    """If this is true, the feed turns to MS 1's centre as it moves."""
     length_mm: float = field(default=1.0, kw_only=True)
-    """How much of a strip's feed its power counts."""
+    """A line source's power is counted over this length."""
 
     def moved(self, x_mm: float, y_mm: float) -> Feed:
         x, y, z = np.add(self.position_mm, (x_mm, y_mm, 0)).tolist()
@@ -37,24 +37,24 @@ class Feed(Source):
 
     @abstractmethod
     def _radiated(self, points: Real) -> Complex:
-        """[E or H, xyz, ...] at `points[xyz, ...]` from its phase centre, all in its own axes."""
+        """Return [E or H, xyz, ...] at `points[xyz, ...]` from its phase centre, in its axes."""
 
     @property
     def efficiency(self) -> float:
-        """The share of its power that it radiates."""
+        """Return the share of its power that the feed radiates."""
         return 1.0
 
     @property
     def nearest_mm(self) -> float:
-        """From its phase centre: how near MS 1 may stand for its model to hold."""
+        """Return how near its phase centre MS 1 may stand, for the feed's model to hold."""
         return np.pi / self.k
 
     def check(self, size_mm: tuple[float, float]) -> None:
-        """Refuse an MS 1 of this width and height, if it cannot stand for a feed behind that."""
+        """Refuse an MS 1 of this width and height, if the feed's model does not cover it."""
 
     @property
     def centre_mm(self) -> Real:
-        """Its phase centre."""
+        """Return the feed's phase centre."""
         return np.array(self.position_mm)
 
     @property
@@ -67,7 +67,7 @@ class Feed(Source):
 
     @property
     def own_axes(self) -> Real:
-        """[its x, y or z, our xyz]"""
+        """Return the feed's unit vectors, as [its x, y or z, our xyz]."""
         u, v = self.axis
         ahead = np.array([u, v, np.sqrt(1 - u**2 - v**2)])
         return np.vstack([ludwig_vectors(ahead), ahead])
@@ -82,13 +82,13 @@ class Feed(Source):
         return cosines
 
     def widest_angle_deg(self, size_mm: tuple[float, float]) -> float:
-        """From its axis to the farthest corner of an MS 1 of this width and height."""
+        """Return the angle from its axis to the farthest corner of an MS 1 of this size."""
         corners = self._paths_mm(*np.multiply.outer(size_mm, [-0.5, 0.5]))
         cosines = np.tensordot(self.own_axes[2], corners, 1) / np.linalg.norm(corners, axis=0)
         return float(np.degrees(np.arccos(cosines.min())))
 
     def _paths_mm(self, x: Real, y: Real) -> Real:
-        """[xyz, x, y]: from its phase centre to points of z = 0."""
+        """Return the vectors [xyz, x, y] from its phase centre to points of z = 0."""
         x0, y0, z0 = self.centre_mm
         across, along = mesh(x - x0, (y - y0) * (not self.is_line))
         return np.array([across, along, np.full(across.shape, -z0)])
@@ -101,7 +101,7 @@ def towards_centre(position_mm: tuple[float, float, float]) -> tuple[float, floa
 
 @dataclass(frozen=True)
 class PatchFeed(Feed):
-    """A square patch, whose two modes are fed in the ratio of its polarisation's parts.
+    """This square patch has two modes, which are fed in the ratio of its polarisation's parts.
 
     The mode along x is two slots: magnetic dipoles along y, `slots_mm` apart along x. Its field
     pattern is cos(k L u / 2) sqrt(1 - v²), into the forward half space only. The model and the
@@ -111,7 +111,7 @@ class PatchFeed(Feed):
     slots_mm: float = 0.0
 
     def designed_for(self, k: float) -> PatchFeed:
-        """A third of a wavelength is about the length of a half-wave patch on PTFE."""
+        """Size the patch to a third of a wavelength, like a half-wave patch on PTFE."""
         return replace(self, k=k, slots_mm=2 * np.pi / k / 3)
 
     @property
@@ -133,6 +133,7 @@ class PatchFeed(Feed):
         return np.asarray(sum(fields) * (points[2] > 0))
 
     def _dipole(self, points: Real, moment: Real) -> Complex:
+        """Return E and H of a magnetic dipole, with its near-field terms."""
         k, r = self.k, np.linalg.norm(points, axis=0)
         wave, near = -1j * k * np.exp(-1j * k * r) / (4 * np.pi * r), 1 / (1j * k * r)
         radial = (1 + 3 * near + 3 * near**2) * (moment * points).sum(axis=0) / r**2
@@ -141,7 +142,7 @@ class PatchFeed(Feed):
         return fields
 
     def _line(self, points: Real, moment: Real) -> Complex:
-        """Such dipoles, summed along y."""
+        """Return E and H of a line of magnetic dipoles along y."""
         from scipy.special import hankel2
 
         r = np.hypot(points[0], points[2])
@@ -154,7 +155,10 @@ class PatchFeed(Feed):
 
 @dataclass(frozen=True)
 class FarFieldFeed(Feed):
-    """A spherical wave with a far-field pattern. In a strip, a cylindrical one with its xz cut."""
+    """This feed radiates its far-field pattern as a spherical wave.
+
+    In a strip, it radiates its xz cut as a cylindrical wave.
+    """
 
     @property
     @abstractmethod
@@ -178,7 +182,7 @@ class FarFieldFeed(Feed):
 
     @property
     def nearest_mm(self) -> float:
-        """2 D² / wavelength, for the smallest aperture that has its directivity."""
+        """Return 2 D² / λ, for the smallest aperture that has the feed's directivity."""
         return 2 * np.pi / self.k * max(1, 2 * self.beam.directivity / np.pi**2)
 
     def findings(self, frequencies_ghz: Sequence[float]) -> list[Finding]:

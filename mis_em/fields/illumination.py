@@ -1,4 +1,4 @@
-"""How well a feed lights MS 1, whose cells fill the `aperture`."""
+"""Measure how well a feed lights MS 1, whose cells fill the `aperture`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _NODES = 96
 
 @functools.lru_cache(256)
 def efficiencies(feed: Feed, aperture: Shape) -> tuple[float, float]:
-    """Spill-over and taper efficiency (Balanis, Antenna Theory, ch. 15).
+    """Return the spill-over and the taper efficiency (Balanis, Antenna Theory, ch. 15).
 
     The first is the share of the radiated power that falls on MS 1. The second is the gain of
     that power in one phase, over its gain if it were spread evenly too.
@@ -33,7 +33,7 @@ def efficiencies(feed: Feed, aperture: Shape) -> tuple[float, float]:
 
 
 def edge_tapers_db(feed: Feed, aperture: Shape) -> dict[str, float]:
-    """The field at the middle of each edge over that at the centre, the longer path included."""
+    """Return the field at the middle of each edge over that at the centre, with space loss."""
     x, y = np.multiply.outer(size_mm(aperture), [-0.5, 0, 0.5])
     cosines = np.sqrt(1 - (feed.directions(x, y) ** 2).sum(axis=0))
     levels = decibels(feed.flux(x, y) / cosines)
@@ -42,7 +42,7 @@ def edge_tapers_db(feed: Feed, aperture: Shape) -> dict[str, float]:
 
 
 def _nodes(side_mm: Real, foot_mm: float, distance_mm: float) -> tuple[Real, Real]:
-    """Gauss's points and weights along each side, closer together in front of a near feed."""
+    """Return Gauss's points and weights along each side, crowded in front of a near feed."""
     ends = np.multiply.outer([-0.5, 0.5], side_mm)[..., None]
     low, high = np.arcsinh((ends - foot_mm) / distance_mm)
     points, weights = roots_legendre(_NODES)

@@ -1,4 +1,4 @@
-"""The wave that arrives at MS 1. Meep and the fast models all take it from here.
+"""Define the wave that arrives at MS 1. Meep and the fast models all take it from here.
 
 Powers are in units where a wave carries |E|² per area; a strip's are per unit length along y.
 """
@@ -21,36 +21,36 @@ from mis_em.findings.finding import Finding
 class Source(ABC):
     k: float
     jones: Jones = field(default=X, kw_only=True)
-    """Its polarisation."""
+    """The source has this polarisation."""
 
     @property
     @abstractmethod
     def power(self) -> float:
-        """What every gain and share is relative to."""
+        """Return the power that every gain and share is relative to."""
 
     @property
     @abstractmethod
     def tilt(self) -> tuple[float, float]:
-        """The direction cosines that all its rays share. A feed's share none, and count as 0."""
+        """Return the direction cosines that all its rays share, or zeros for a feed."""
 
     @property
     @abstractmethod
     def is_centred(self) -> bool:
-        """Whether a half turn about z maps it onto itself, but for its sign."""
+        """Say whether a half turn about z maps the source onto itself, but for its sign."""
 
     @abstractmethod
     def fields(self, x: Real, y: Real) -> Complex:
-        """Ex, Ey, Hx and Hy at z = 0, as [4, x, y], on a grid or at its `mesh`."""
+        """Return Ex, Ey, Hx and Hy at z = 0 as [4, x, y], on a grid or at its `mesh`."""
 
     @abstractmethod
     def directions(self, x: Real, y: Real) -> Real:
-        """[2, x, y]: the direction cosines of the ray that reaches each point of z = 0."""
+        """Return the direction cosines [2, x, y] of the ray to each point of z = 0."""
 
     def magnetic_field(self, x: Real, y: Real) -> Complex:
         return self.fields(x, y)[2:]
 
     def flux(self, x: Real, y: Real) -> Real:
-        """[x, y]: the power that crosses z = 0 forwards, per area."""
+        """Return the power per area that crosses z = 0 forwards, as [x, y]."""
         e_x, e_y, h_x, h_y = self.fields(x, y)
         flux: Real = np.maximum((e_x * h_y.conj() - e_y * h_x.conj()).real, 0)
         return flux
@@ -59,24 +59,19 @@ class Source(ABC):
         return replace(self, k=k)
 
     def findings(self, frequencies_ghz: Sequence[float]) -> list[Finding]:
-        """What the user should know about it, in a study of these frequencies."""
+        """Return what the user should know of the source, in a study of these frequencies."""
         return []
 
     @property
-    def polarisation(self) -> Complex:
-        """The unit vector of E along x and y, on the source's own axis."""
-        return np.array(self.jones, complex)
-
-    @property
     def is_mostly_y(self) -> bool:
-        """If so, MS 1's cells are mirrored in the line x = y to accept it."""
-        x, y = np.abs(self.polarisation)
+        """Say whether MS 1's cells must be mirrored in the line x = y to accept the wave."""
+        x, y = np.abs(self.jones)
         return bool(y > x + 1e-9)
 
 
 @dataclass(frozen=True)
 class PlaneWave(Source):
-    """It travels along the direction cosines `towards`. Its power is what falls on MS 1."""
+    """This wave travels along the cosines `towards`. Its power is what falls on MS 1."""
 
     towards: tuple[float, float]
     area: float
@@ -101,7 +96,7 @@ class PlaneWave(Source):
             sine = across @ ray
             parts = np.concatenate([w * along, across - sine * ray]) / np.sqrt(1 - sine**2)
         else:
-            e = self.polarisation @ ludwig_vectors(np.append(ray, w))
+            e = np.array(self.jones, complex) @ ludwig_vectors(np.append(ray, w))
             parts = np.concatenate([e[:2], np.cross([u, v, w], e)[:2]])
         x, y = mesh(x, y)
         fields: Complex = parts[:, None, None] * np.exp(-1j * self.k * (u * x + v * y))
@@ -113,7 +108,7 @@ class PlaneWave(Source):
 
 @dataclass(frozen=True)
 class Turned(Source):
-    """A `source` in the axes of a board that is turned by `angle_deg`."""
+    """This is a `source` as seen in the axes of a board that is turned by `angle_deg`."""
 
     source: Source
     angle_deg: float
@@ -150,19 +145,19 @@ class Turned(Source):
 
 
 def mesh(x: Real, y: Real) -> Real:
-    """[x or y, x, y]: a grid's points, from its lines or from those points themselves."""
+    """Return a grid's points as [x or y, x, y], from its lines or from those points themselves."""
     return np.array(np.meshgrid(x, y, indexing="ij") if np.ndim(x) == 1 else (x, y))
 
 
 def ludwig_vectors(ray: Real) -> Real:
-    """[2, xyz, ...]: where x and y go when z is turned straight onto the unit `ray[xyz, ...]`."""
+    """Return where x and y go, [2, xyz, ...], when z turns straight onto `ray[xyz, ...]`."""
     u, v, w = ray
     bend = 1 / (1 + w)
     return np.array([[1 - u * u * bend, -u * v * bend, -u], [-u * v * bend, 1 - v * v * bend, -v]])
 
 
 def amplitudes(source: Source, x: Real, y: Real, area: float) -> Complex:
-    """[y, x]: the root of the power that crosses z = 0 there, with the co-polar field's phase.
+    """Return the root of the power density at z = 0 with the co-polar field's phase, as [y, x].
 
     It is 1 in size where the source's whole power is spread evenly over `area`. At the elements'
     centres it is the paper's a_MIS (eq. 3a), for any source.
@@ -173,7 +168,7 @@ def amplitudes(source: Source, x: Real, y: Real, area: float) -> Complex:
 
 
 def local_polarisation(source: Source, x: Real, y: Real) -> Complex:
-    """[y, x, 2]: the unit Jones vector that each of the `amplitudes` has."""
+    """Return the unit Jones vector that each of the `amplitudes` has, as [y, x, 2]."""
     seen = _as_cells_see_it(source, x, y)
     turn = np.exp(-1j * np.angle(part(seen, source.jones)))
     unit: Complex = seen * turn / np.maximum(np.linalg.norm(seen, axis=0), 1e-300)
@@ -181,7 +176,7 @@ def local_polarisation(source: Source, x: Real, y: Real) -> Complex:
 
 
 def _as_cells_see_it(source: Source, x: Real, y: Real) -> Complex:
-    """[2, x, y], of any size.
+    """Return the field's two polarisations as the cells take them, as [2, x, y] at any scale.
 
     A source along x or y is for gratings, which part its tangential E. Any other is for cells that
     pass TE and TM alike, and so keep Ludwig's parts: those of E + H × z.

@@ -1,4 +1,4 @@
-"""A pattern's samples, spread over the whole sphere."""
+"""Interpolate a measured or simulated pattern's samples over the whole sphere."""
 
 from __future__ import annotations
 
@@ -14,22 +14,24 @@ from mis_em.fields.angular_grid import from_ludwig, to_ludwig
 from mis_em.fields.beams import SPHERE
 
 _LONGEST_STEP_DEG = 30
+"""A cut with longer steps in theta is refused. The limit was chosen by judgement."""
 _WIDEST_GAP_DEG = 91
+"""Cuts may lie so far apart in phi, which admits an E- and an H-plane alone."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Ludwig's parts as `table[2, theta, phi]` on the `SPHERE`, and zero where none are given."""
+    """The `table[2, theta, phi]` holds Ludwig's parts on the `SPHERE`, and zero where unknown."""
 
     table: Complex
     reach_deg: float
-    """From the axis, within which the samples cover every plane."""
+    """The samples cover every plane out to this angle from the axis."""
     assumed: str = ""
-    """How planes that the samples lack were filled."""
+    """This says how the planes that the samples lack were filled."""
 
 
 def spread(theta_deg: Real, phi_deg: Real, fields: Complex) -> Spread:
-    """From Ludwig's parts `fields[2, sample]`. Theta may be signed."""
+    """Interpolate Ludwig's parts `fields[2, sample]` onto the `SPHERE`. Theta may be signed."""
     theta = np.round((theta_deg + 180) % 360 - 180, 6)
     phi = np.where(theta < 0, phi_deg + 180, phi_deg)
     phi = (phi % 360).round(4) % 360
@@ -85,7 +87,7 @@ def _gaps_deg(halves: dict[float, Complex]) -> Real:
 
 
 def _along_phi(halves: dict[float, Complex]) -> Complex:
-    """E_theta and E_phi go as cos and sin of phi between two cuts.
+    """Interpolate between cuts, with E_θ and E_φ going as the cosine and the sine of phi.
 
     That is exact for a horn or a dipole of one mode, from its E- and H-planes alone.
     """
@@ -102,7 +104,7 @@ def _along_phi(halves: dict[float, Complex]) -> Complex:
 
 
 def _from_points(theta: Real, phi: Real, fields: Complex) -> Spread:
-    """Such as a grid in azimuth and elevation, on a map that keeps the angle from the axis."""
+    """Interpolate samples that lie on no cuts, on an azimuthal equidistant map."""
     points, first = np.unique(np.round(theta * np.exp(1j * np.radians(phi)), 6), return_index=True)
     flat = np.column_stack([points.real, points.imag])
     try:

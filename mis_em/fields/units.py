@@ -1,4 +1,4 @@
-"""Millimetres, GHz and decibels. The solver's worker shares the first two with us."""
+"""Convert among millimetres, GHz and decibels. The solver's worker shares the first two."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ FREE_SPACE_OHMS = 376.730313
 
 
 def decibels(power: Real | float) -> Real:
-    """10 log10, with zero at -300 dB."""
+    """Return 10 log10 of a power, with zero at -300 dB."""
     return 10 * np.log10(np.maximum(power, 1e-30))
 
 
 def rounded_down(limit: float) -> str:
-    """To two figures, for a message: a value that is advised must be one that is taken."""
+    """Format a limit to two figures, rounded down so that the advised value is accepted."""
     step = 10 ** (np.floor(np.log10(limit)) - 1) if limit > 0 else 1
     return f"{np.floor(limit / step + 1e-9) * step:g}"

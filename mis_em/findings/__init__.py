@@ -1,1 +1,1 @@
-"""All that mis-em can warn of, as values. Each module lists the kinds on one subject."""
+"""These modules declare all that mis-em can warn of. Each lists the kinds on one subject."""

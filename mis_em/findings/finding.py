@@ -1,4 +1,4 @@
-"""A finding, and how a kind of finding is declared."""
+"""Define a finding, and how a kind of finding is declared."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ BLOCKING: Gravity = "blocking"
 WARNING: Gravity = "warning"
 """The verdict stands, but something is poor, or has not the effect that it seems to have."""
 NOTE: Gravity = "note"
-"""How an input was read, or what a model leaves out."""
+"""A note says how an input was read, or what a model leaves out."""
 
 Facts = ParamSpec("Facts")
 
@@ -27,15 +27,15 @@ class Finding:
     kind: str
     gravity: Gravity
     subject: str
-    """The key, file, surface or model that it is about, if there is one."""
+    """The finding is about this key, file, surface or model, if about any."""
     numbers: Mapping[str, Any] = field(hash=False)
-    """Its figures by name, as JSON holds them."""
+    """These are the finding's figures by name, as JSON holds them."""
     text: str
 
 
 @dataclass(frozen=True)
 class Kind(Generic[Facts]):
-    """Call it with a subject, and with numbers by name, to get a finding."""
+    """Call a kind with a subject, and with numbers by name, to get a finding."""
 
     gravity: Gravity
     wording: Callable[Facts, str]
@@ -76,7 +76,7 @@ def blocking(findings: Iterable[Finding]) -> list[Finding]:
 
 
 def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
-    """Each one once."""
+    """Sort findings by their gravity, and drop repeats."""
     order = BLOCKING, WARNING, NOTE
     return sorted(dict.fromkeys(findings), key=lambda finding: order.index(finding.gravity))
 

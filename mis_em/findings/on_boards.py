@@ -1,4 +1,4 @@
-"""Findings on boards that are read back. A subject is a file's path, or a board's title."""
+"""Declare the findings on boards that are read back. A subject is a file or a board's title."""
 
 from __future__ import annotations
 
@@ -156,7 +156,7 @@ def too_fine_for_the_grid(*, share: float, grid_mm: float) -> str:
 def other_dielectrics(
     board: str, /, *, ordered: Sequence[Mapping[str, Any]], designed: Sequence[Mapping[str, Any]]
 ) -> str:
-    """Each lists the fields of a `Dielectric`, from the top down."""
+    """Word the difference of two lists of a `Dielectric`'s fields, from the top down."""
     now, before = (
         "; ".join(dict.fromkeys(str(Dielectric(**layer)) for layer in own if layer not in other))
         for own, other in ((ordered, designed), (designed, ordered))

@@ -1,4 +1,4 @@
-"""Findings on a family of cells."""
+"""Declare the findings on a family of cells."""
 
 from __future__ import annotations
 
@@ -99,7 +99,7 @@ def wrong_polarisation(
     loss_db: float | None,
     is_stored_for_another: bool,
 ) -> str:
-    """With no `loss_db`, nothing passes."""
+    """A `loss_db` of None means that no power passes."""
     loss = "all of it" if loss_db is None else f"{loss_db:.1f} dB"
     anew = ", or remove design.stored to design anew" * is_stored_for_another
     return (
@@ -113,7 +113,7 @@ def wrong_polarisation(
 def lost_by_turning(
     *, turns_deg: Sequence[float], loss_db: float | None, surfaces: Sequence[int]
 ) -> str:
-    """With no `loss_db`, nothing passes."""
+    """A `loss_db` of None means that no power passes."""
     turns = ", ".join(f"{angle:g}" for angle in turns_deg)
     loss = "the whole beam" if loss_db is None else f"{loss_db:.1f} dB"
     keys = " and ".join(f"surfaces.ms{number}_cell" for number in surfaces)

@@ -1,4 +1,4 @@
-"""Findings on a feed, and on its pattern file."""
+"""Declare the findings on a feed, and on its pattern file."""
 
 from __future__ import annotations
 

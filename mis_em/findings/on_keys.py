@@ -1,4 +1,4 @@
-"""Findings on a study's keys, and on the files that it names."""
+"""Declare the findings on a study's keys, and on the files that it names."""
 
 from __future__ import annotations
 
@@ -123,7 +123,7 @@ def needs_an_aim(subject: str, /, *, offsets: Sequence[int]) -> str:
 
 @kind(WARNING)
 def made_for_another(design: str, /, *, keys: Mapping[str, Any]) -> str:
-    """`keys` holds the values that it was made for."""
+    """`keys` holds the values that the design was made for."""
     what = "lens" if any(key.startswith("source.") for key in keys) else "design"
     values = "; ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
     return (

@@ -1,4 +1,4 @@
-"""Findings on the models that ran, and on whether stored results still hold."""
+"""Declare the findings on the models that ran, and on whether stored results still hold."""
 
 from __future__ import annotations
 
@@ -118,4 +118,4 @@ def aimed_by_an_earlier_release(*, offsets: Sequence[int]) -> str:
 
 
 OF_A_FOLDER = stale, unreadable
-"""They hold for results where they lie, and are never stored with them."""
+"""These kinds hold for results where they lie, and are never stored with them."""

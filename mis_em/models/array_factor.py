@@ -1,4 +1,4 @@
-"""The terms of the paper's array factor, on MS 1's squares and in its own axes."""
+"""Compute the terms of the paper's array factor, on MS 1's squares and in its own axes."""
 
 from __future__ import annotations
 
@@ -17,19 +17,20 @@ from mis_em.fields.sources import Source, Turned, amplitudes
 from mis_em.fields.units import LIGHT_MM_GHZ, wavenumber
 from mis_em.models.scene import Scene, Setting
 
-_FINE = 4  # squares along an element, where one lattice is resampled on another
+_FINE = 4
+"""Where one lattice is resampled on another, an element has so many squares a side."""
 
 
 def incident_wave(
     setting: Setting, frequency_ghz: float, size: Size, side_mm: float, offset: int | None = None
 ) -> Complex:
-    """The paper's a_MIS (eq. 3a), on `size` squares of `side_mm` that tile MS 1."""
+    """Return the paper's a_MIS (its eq. 3a), on `size` squares of `side_mm` that tile MS 1."""
     y, x = (centres(count, side_mm) for count in size)
     return amplitudes(setting.lighting(frequency_ghz, offset), x, y, setting.aperture_area)
 
 
 def channels(setting: Setting) -> Complex:
-    """The paper's c_k, as [user, element]: each steering vector times the incident wave.
+    """Return the paper's c_k as [user, element]: each steering vector times the incident wave.
 
     Unless all offsets are lit alike, it is [offset, user, element].
     """
@@ -47,7 +48,10 @@ def channels(setting: Setting) -> Complex:
 
 
 def shares(setting: Setting) -> tuple[sparse.csr_array, ...]:
-    """Of MS 1's elements under each later surface's. Empty if all are square to each other."""
+    """Return the share of each of MS 1's elements that each later surface's elements cover.
+
+    There are none for rectangular boards that do not turn.
+    """
     if not (setting.turns or setting.is_round):
         return ()
     first, *later = (each.size for each in setting.surfaces)
@@ -59,7 +63,7 @@ def shares(setting: Setting) -> tuple[sparse.csr_array, ...]:
 
 
 def paper_factors(scene: Scene, frequency_ghz: float) -> Complex:
-    """The paper's array factor, [offset, user], with each surface exactly where it should be."""
+    """Return the paper's array factor [offset, user], with no misalignment."""
     scene, phasors = scene.aligned(), designed(scene)
     size, users = scene.surfaces[0].size, scene.angular_grid.users_deg
     (theta, phi), pitch_mm = np.radians(np.reshape(users, (-1, 2))).T, scene.pitch_mm
@@ -70,10 +74,8 @@ def paper_factors(scene: Scene, frequency_ghz: float) -> Complex:
         if not offset or not scene.is_lit_alike:
             lit = incident_wave(scene, frequency_ghz, size, pitch_mm, offset) * area
             own = phi - np.radians(poses[0].angle_deg)
-            along_x, along_y = (
-                phases(k * np.sin(theta) * way(own), places, factors)
-                for way, places in ((np.cos, x), (np.sin, y))
-            )
+            along_x = phases(k * np.sin(theta) * np.cos(own), x, factors)
+            along_y = phases(k * np.sin(theta) * np.sin(own), y, factors)
         if scene.turns or scene.is_round:
             product = phasors[0].ravel()
             for matrix, each in zip(shares(scene.only([offset])), phasors[1:], strict=True):
@@ -85,7 +87,7 @@ def paper_factors(scene: Scene, frequency_ghz: float) -> Complex:
 
 
 def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: float = 0) -> Complex:
-    """The far field of one isotropic element, which counts as 1 in the paper's array factor.
+    """Return the far field of one isotropic element, which is 1 in the paper's array factor.
 
     It is that of a small aperture (Balanis, Antenna Theory, ch. 12), by default one pitch wide.
     """
@@ -101,38 +103,35 @@ def paper_unit(setting: Setting, frequency_ghz: float, theta: Real, side_mm: flo
 
 
 def element_patterns(setting: Setting, frequency_ghz: float, theta: Real, phi: Real) -> Real:
-    """[offset, direction]: that of one of MS 1's elements, as it is turned."""
+    """Return the field pattern of one of MS 1's elements as it turns, as [offset, direction]."""
     turns, which = np.unique([poses[0].angle_deg for poses in setting.poses], return_inverse=True)
-    source, side_mm = setting.source_at(frequency_ghz), setting.pitch_mm
-    patterns = [
-        element_pattern(Turned.of(source, angle), theta, phi - np.radians(angle), side_mm)
-        for angle in turns.tolist()
-    ]
+    source, patterns = setting.source_at(frequency_ghz), []
+    for angle_deg in turns.tolist():
+        seen, own_phi = Turned.of(source, angle_deg), phi - np.radians(angle_deg)
+        patterns.append(element_pattern(seen, theta, own_phi, setting.pitch_mm))
     return np.array(patterns)[which]
 
 
 def element_pattern(source: Source, theta: Real, phi: Real, side_mm: float) -> Real:
-    """An evenly lit square as a Huygens source: 1 at broadside under normal incidence."""
-    u, v = (
-        np.sin(theta) * np.cos(phi) - source.tilt[0],
-        np.sin(theta) * np.sin(phi) - source.tilt[1],
-    )
+    """Return the field of an evenly lit square Huygens source, which is 1 at broadside."""
+    u = np.sin(theta) * np.cos(phi) - source.tilt[0]
+    v = np.sin(theta) * np.sin(phi) - source.tilt[1]
     cycles = source.k * side_mm / (2 * np.pi)
     pattern: Real = (1 + np.cos(theta)) / 2 * np.sinc(cycles * u) * np.sinc(cycles * v)
     return pattern
 
 
 def designed(scene: Scene) -> list[Complex]:
-    """Each surface's designed phasors, [row, column, 1, 1]."""
+    """Return each surface's designed phasors, as [row, column, 1, 1]."""
     return [np.exp(1j * np.angle(each.wanted))[..., None, None] for each in scene.surfaces]
 
 
 def cascade(
     setting: Setting, matrices: Sequence[Complex], poses: Sequence[Pose], side_mm: float
 ) -> Complex:
-    """Eq. 5: each surface's `[row, column, output, input]` in turn, on MS 1's squares.
+    """Multiply the surfaces' matrices [row, column, output, input], as in the paper's eq. 5.
 
-    Unless all lattices are square to each other, it is on finer ones.
+    The product is on MS 1's squares, or on finer ones if a board is round or lies aslant.
     """
     product, later = matrices[0], list(zip(matrices[1:], _seen(poses, side_mm), strict=True))
     size, is_round = (len(product), product.shape[1]), setting.is_round
@@ -155,6 +154,6 @@ def cascade(
 
 
 def _seen(poses: Sequence[Pose], side_mm: float) -> list[Pose]:
-    """Those after MS 1's, in its axes and in squares."""
+    """Return the later surfaces' poses in MS 1's axes, with their shifts in squares."""
     seen = (pose.seen_from(poses[0]) for pose in poses[1:])
     return [Pose(x / side_mm, y / side_mm, angle_deg) for x, y, angle_deg in seen]

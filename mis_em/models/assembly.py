@@ -1,10 +1,11 @@
-"""What can differ between two stacks of the same copper, under the names that results store."""
+"""Hold what can differ between two stacks of the same copper, under its stored names."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from geometry.foil import Foil
@@ -12,9 +13,9 @@ from geometry.stack_up import OF_A_DIELECTRIC, Dielectric, StackUp, thickness_mm
 
 MOST_SURFACES = 9
 OF_ONE_BOARD = "thickness_mm", "permittivity"
-"""The quantities of a laminate in which each board can have an error of its own."""
+"""Each board can have an error of its own in these quantities of its laminate."""
 OF_A_PLACE = "gap_mm", "misalignment_x_mm", "misalignment_y_mm"
-"""The quantities that place a surface against the first. `place_prefix` says whose they are."""
+"""These quantities place a surface against the first. `place_prefix` says whose they are."""
 Shift = tuple[float, float]
 
 
@@ -28,13 +29,13 @@ def place_prefix(number: int) -> str:
 
 @dataclass(frozen=True)
 class Assembly:
-    """The materials, the gaps and the alignment of a stack."""
+    """An assembly holds the materials, the gaps and the alignment of a stack."""
 
     stack_ups: tuple[StackUp, ...]
     gaps: tuple[Dielectric, ...]
-    """The layer between each surface and the next."""
+    """These layers lie between each surface and the next."""
     misalignments_mm: tuple[Shift, ...]
-    """How far each surface stands from where it should, along x and y."""
+    """Each surface stands so far from where it should, along x and y."""
     feed_misalignment_mm: Shift
     foil: Foil
     border_mm: float
@@ -52,18 +53,18 @@ class Assembly:
 
     @property
     def substrate(self) -> Dielectric:
-        """The first board's laminate, whose values a sweep names."""
+        """Return the first board's laminate, whose values a sweep names."""
         return self.stack_ups[0].substrate
 
     @property
     def laminates(self) -> list[Dielectric]:
-        """The laminates of every board, without films, covers and spacers."""
+        """Return the laminates of every board, without films, covers and spacers."""
         layers = (layer for each in self.stack_ups for layer in each.dielectrics)
         return [layer for layer in layers if layer.role == self.substrate.role]
 
     @property
     def entries_mm(self) -> list[float]:
-        """The z of each board's first face."""
+        """Return the z of each board's first face."""
         heights = [-thickness_mm(self.stack_ups[0].front)]
         for stack_up, gap in zip(self.stack_ups, self.gaps, strict=False):
             heights.append(heights[-1] + stack_up.thickness_mm + gap.thickness_mm)
@@ -71,7 +72,7 @@ class Assembly:
 
     @property
     def middle_mm(self) -> float:
-        """The z midway between the first board's last face and the last board's first face.
+        """Return the z midway between the first board's last face and the last board's first.
 
         They may be one board. A board of air after the second does not count.
         """
@@ -81,7 +82,7 @@ class Assembly:
 
     @property
     def closest_copper_mm(self) -> tuple[float, float]:
-        """The least distance between two copper layers of one board, and across a gap."""
+        """Return the least distance between copper layers of one board, and across a gap."""
         boards = self.stack_ups
         within = (group for each in boards for group in each.groups[1:-1])
         pairs = zip(boards, self.gaps, boards[1:], strict=False)
@@ -90,7 +91,7 @@ class Assembly:
 
     @property
     def values(self) -> dict[str, float]:
-        """The quantities that a sweep can vary, by name."""
+        """Return the quantities that a sweep can vary, by name."""
         x, y = (*self.misalignments_mm, self.feed_misalignment_mm)[1]
         return {
             **({"gap_mm": self.gaps[0].thickness_mm} if self.gaps else {}),
@@ -101,7 +102,7 @@ class Assembly:
 
     @property
     def quantities(self) -> dict[str, float]:
-        """The quantities that a tolerance can vary, by name. The `values` come first."""
+        """Return the quantities that a tolerance can vary, by name, with the `values` first."""
         found = self.values | {"etch_mm": self.foil.etch_mm}
         for number, stack_up in enumerate(self.stack_ups, start=1):
             found |= {f"ms{number}_{n}": getattr(stack_up.substrate, n) for n in OF_ONE_BOARD}
@@ -114,14 +115,13 @@ class Assembly:
     def off_by(self, errors: Mapping[str, float]) -> Assembly:
         """Return a copy with errors in some `quantities`. A board's own add to the shared ones."""
 
-        def of_a_laminate(number: int, name: str, value: float) -> float:
+        def change(number: int, name: str, value: float) -> float:
+            if name in OF_A_PLACE:
+                return value + errors.get(place_prefix(number) + name, 0)
             return value + errors.get(name, 0) + errors.get(f"ms{number}_{name}", 0)
 
-        def of_a_place(number: int, name: str, value: float) -> float:
-            return value + errors.get(place_prefix(number) + name, 0)
-
         foil = replace(self.foil, etch_mm=self.foil.etch_mm + errors.get("etch_mm", 0))
-        return replace(self._changed(of_a_laminate, of_a_place), foil=foil)
+        return replace(self._changed(change), foil=foil)
 
     def varied(self, point: Mapping[str, float]) -> Assembly:
         """Return a copy with other `values`.
@@ -130,44 +130,31 @@ class Assembly:
         """
         before = self.values
 
-        def of_a_laminate(_: int, name: str, value: float) -> float:
-            return point.get(name, value) if value == before[name] else value
-
-        def of_a_place(number: int, name: str, value: float) -> float:
-            is_swept = value == before[name] if name == "gap_mm" else not place_prefix(number)
+        def change(number: int, name: str, value: float) -> float:
+            is_swept = number == 2 if name.startswith("misalignment") else value == before[name]
             return point.get(name, value) if is_swept else value
 
-        return self._changed(of_a_laminate, of_a_place)
+        return self._changed(change)
 
-    def _changed(
-        self,
-        of_a_laminate: Callable[[int, str, float], float],
-        of_a_place: Callable[[int, str, float], float],
-    ) -> Assembly:
-        """Pass each value through one of these functions, after its part's number and its name."""
+    def _changed(self, change: Callable[[int, str, float], float]) -> Assembly:
+        """Pass each quantity through `change`, after its part's number and its name."""
 
-        def board(number: int, stack_up: StackUp) -> StackUp:
-            def layer(old: Dielectric) -> Dielectric:
-                new: dict[str, Any] = {
-                    name: of_a_laminate(number, name, getattr(old, name))
-                    for name in OF_A_DIELECTRIC
-                }
-                return replace(old, **new) if old.role == self.substrate.role else old
-
-            return stack_up.map(layer)
+        def laminate(number: int, old: Dielectric) -> Dielectric:
+            new: dict[str, Any] = {n: change(number, n, getattr(old, n)) for n in OF_A_DIELECTRIC}
+            return replace(old, **new) if old.role == self.substrate.role else old
 
         def gap(number: int, old: Dielectric) -> Dielectric:
-            return replace(old, thickness_mm=of_a_place(number, "gap_mm", old.thickness_mm))
+            return replace(old, thickness_mm=change(number, "gap_mm", old.thickness_mm))
 
         def shift(number: int, old: Shift) -> Shift:
-            x, y = (of_a_place(number, *each) for each in zip(OF_A_PLACE[1:], old, strict=True))
-            return x, y
+            x, y = old
+            return change(number, "misalignment_x_mm", x), change(number, "misalignment_y_mm", y)
 
-        first, *later = self.misalignments_mm
-        feed = self.feed_misalignment_mm
+        (first, *later), feed = self.misalignments_mm, self.feed_misalignment_mm
+        boards = enumerate(self.stack_ups, start=1)
         return replace(
             self,
-            stack_ups=tuple(board(*each) for each in enumerate(self.stack_ups, start=1)),
+            stack_ups=tuple(board.map(partial(laminate, number)) for number, board in boards),
             gaps=tuple(gap(*each) for each in enumerate(self.gaps, start=2)),
             misalignments_mm=(first, *(shift(*each) for each in enumerate(later, start=2))),
             feed_misalignment_mm=feed if later else shift(2, feed),

@@ -72,9 +72,8 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary]) -> list[CellError]:
             for library, each, is_turned in zip(libraries, cells, are_turned, strict=False)
         ]
         pairs = zip(libraries, found, strict=True)
-        return far_fields(found), sum(
-            _rms(a.transmission(ghz) - b.transmission(ghz)) for a, b in pairs
-        )
+        miss = sum(_rms(a.transmission(ghz) - b.transmission(ghz)) for a, b in pairs)
+        return far_fields(found), miss
 
     delay_mm = sum(_delay_mm(library, ghz) for library in libraries)
     errors = []
@@ -83,9 +82,8 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary]) -> list[CellError]:
         every, miss = on_grid(tuple(bool(pose.angle_deg % 90) for pose in poses))
         ours = every[offset]
         phase = np.angle(np.vdot(best, ours))
-        field = np.abs(ours - best * np.exp(1j * phase)).max() / max(
-            np.abs(best).max(), _LEAST_FIELD
-        )
+        peak = max(np.abs(best).max(), _LEAST_FIELD)
+        field = np.abs(ours - best * np.exp(1j * phase)).max() / peak
         pair = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
         common = max(abs(phase), miss / 2, pair.imag)
         rate = max(miss, abs(pair)) / delay_mm
@@ -100,9 +98,7 @@ def _turned(cells: Cells, frequency_ghz: float) -> Complex:
 
     def solve(state: int) -> Complex:
         try:
-            return np.asarray(
-                scattering(cells.turned_stack(state), pixels, [frequency_ghz])[0, 2:, :2]
-            )
+            return scattering(cells.turned_stack(state), pixels, [frequency_ghz])[0, 2:, :2]
         except SolverError:
             return np.zeros((2, 2), complex)
 
@@ -134,21 +130,14 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
     low, own = (poses[i].place(scene.surfaces[i].aperture).bounds[:2] for i in (0, first + 1))
     is_aslant = poses[0].angle_deg % 90 or poses[first + 1].angle_deg % 90
     corners = np.subtract(own, low) * (not is_aslant)
-    if (
-        all(is_multiple(each, grid_mm) for each in corners)
-        and assembly.closest_copper_mm[1] >= grid_mm
-    ):
+    is_on_the_grid = all(is_multiple(each, grid_mm) for each in corners)
+    if is_on_the_grid and assembly.closest_copper_mm[1] >= grid_mm:
         return 0j
     x, y = ((corners + period_mm / 2) % period_mm - period_mm / 2).round(6).tolist()
-    shapes = (
-        [
-            _repeated(each.drawn, state, period_mm)
-            for state in np.quantile(
-                each.states[each.states != NO_CELL], _QUANTILES, method="lower"
-            )
-        ]
-        for each in scene.surfaces[both]
-    )
+    shapes = []
+    for each in scene.surfaces[both]:
+        states = np.quantile(each.states[each.states != NO_CELL], _QUANTILES, method="lower")
+        shapes.append([_repeated(each.drawn, state, period_mm) for state in states])
     keys = assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
     unturned = [replace(each, drawn_for_deg=0.0) for each in scene.surfaces[:first]]
     jones = co_polar(scene.source.jones, unturned, scene.frequency_ghz)
@@ -160,10 +149,8 @@ def _repeated(family: CellFamily, state: int, period_mm: float) -> tuple[Shape, 
     """Tile a state's layers over a period that both boards' cells share."""
     if (count := round(period_mm / family.period_mm)) == 1:
         return family.shapes[state]
-    tiles = (
-        Copper.tiled([s], np.zeros((count, count), int), family.period_mm)
-        for s in family.shapes[state]
-    )
+    alike = np.zeros((count, count), int)
+    tiles = (Copper.tiled([shape], alike, family.period_mm) for shape in family.shapes[state])
     return tuple(translate(each.shape, period_mm / 2, period_mm / 2) for each in tiles)
 
 
@@ -186,10 +173,8 @@ def _pair(
     gaps = *assembly.gaps, Dielectric(0.0)
     stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), UNIT_CELL)
     try:
-        best, ours = (
-            scattering(stack, n, [frequency_ghz])[0, 2:, :2] @ jones
-            for n in (finer(pixels), pixels)
-        )
+        best = scattering(stack, finer(pixels), [frequency_ghz])[0, 2:, :2] @ jones
+        ours = scattering(stack, pixels, [frequency_ghz])[0, 2:, :2] @ jones
     except SolverError:
         return 1 + 1j
     return complex(np.vdot(best, ours - best) / (np.linalg.norm(best) + _LEAST_FIELD))

@@ -1,4 +1,4 @@
-"""What the surfaces' families make of the source's polarisation."""
+"""Follow the source's polarisation through the surfaces' cells, and warn of what they lose."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from mis_em.findings import on_cells
 from mis_em.findings.finding import Finding
 from mis_em.models.surface import Surface
 
-_LEAST_PASSED = 0.5  # of the designed field, for the other polarisation to count as steered too
-_NOTICEABLE, _LOST_BY_TURNING = 0.01, 0.03  # of the power
+# These thresholds were chosen by judgement.
+_LEAST_PASSED = 0.5
+"""The other polarisation counts as steered too if this share of its field follows the design."""
+_NOTICEABLE, _LOST_BY_TURNING = 0.01, 0.03
+"""The loss of such a share of the power to a mismatch, or to a turn, earns a warning."""
 
 
 def co_polar(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> Jones:
@@ -38,39 +41,31 @@ def polarisation_findings(
     jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
 ) -> list[Finding]:
     """Return what the cells lose of this polarisation, as they stand and as they turn."""
-    return [
-        *_mismatch_findings(jones, surfaces, frequency_ghz),
-        *_turning_findings(jones, surfaces, frequency_ghz),
-    ]
+    findings = (check(jones, surfaces, frequency_ghz) for check in (_mismatch, _turn_loss))
+    return [finding for finding in findings if finding]
 
 
-def _mismatch_findings(
-    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
-) -> list[Finding]:
+def _mismatch(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> Finding | None:
     """Report the first surface that does not take all of the wave that reaches it."""
     for i, surface in enumerate(surfaces):
         angle_deg = surface.drawn_for_deg
         own = turn(jones, -angle_deg)
         share = np.linalg.norm(_intended(surface, frequency_ghz) @ own) ** 2
         if share < 1 - _NOTICEABLE:
-            return [
-                on_cells.wrong_polarisation(
-                    surface.family.name,
-                    surface=i + 1,
-                    works_for="xy"[surface.lit_in_y],
-                    wave=in_words(own),
-                    is_turned=bool(angle_deg),
-                    loss_db=-float(decibels(float(share))) if share else None,
-                    is_stored_for_another=bool(share < 0.5 - _NOTICEABLE),
-                )
-            ]
+            return on_cells.wrong_polarisation(
+                surface.family.name,
+                surface=i + 1,
+                works_for="xy"[surface.lit_in_y],
+                wave=in_words(own),
+                is_turned=bool(angle_deg),
+                loss_db=-float(decibels(float(share))) if share else None,
+                is_stored_for_another=bool(share < 0.5 - _NOTICEABLE),
+            )
         jones = co_polar(jones, [surface], frequency_ghz)
-    return []
+    return None
 
 
-def _turning_findings(
-    jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float
-) -> list[Finding]:
+def _turn_loss(jones: Jones, surfaces: Sequence[Surface], frequency_ghz: float) -> Finding | None:
     """Report what the cells lose at the worst of the offsets' angles."""
     angles = ([pose.angle_deg for pose in each.poses] for each in surfaces)
     turns_deg = list(dict.fromkeys(zip(*angles, strict=True)))
@@ -85,22 +80,18 @@ def _turning_findings(
 
     shares = [passed(each, means) for each in turns_deg]
     if (share := min(shares) / max(*shares, 1e-30)) > 1 - _LOST_BY_TURNING or not max(shares):
-        return []
-    quarter = rotation(90)
-    unlike = [
-        i for i, m in enumerate(means) if not np.allclose(quarter @ m, m @ quarter, atol=0.02)
-    ]
-    return [
-        on_cells.lost_by_turning(
-            turns_deg=turns_deg[int(np.argmin(shares))],
-            loss_db=-float(decibels(share)) if share > 1e-3 else None,
-            surfaces=[i + 1 for i in unlike or range(len(surfaces))],
-        )
-    ]
+        return None
+    turned = rotation(90)
+    unlike = [i for i, m in enumerate(means) if not np.allclose(turned @ m, m @ turned, atol=0.02)]
+    return on_cells.lost_by_turning(
+        turns_deg=turns_deg[int(np.argmin(shares))],
+        loss_db=-float(decibels(share)) if share > 1e-3 else None,
+        surfaces=[i + 1 for i in unlike or range(len(surfaces))],
+    )
 
 
 def _mean(surface: Surface, frequency_ghz: float) -> Complex:
-    """[output, input]: its states' Jones matrices, each less its phase for x, over its size."""
+    """Return the states' mean Jones matrix [output, input], over their transmission for x."""
     states = surface.library.states(frequency_ghz)
     jones = np.tensordot(states.conj(), surface.library.transmission(frequency_ghz), 1)
     matrix: Complex = jones / (np.linalg.norm(states) ** 2 + 1e-30)
@@ -108,7 +99,7 @@ def _mean(surface: Surface, frequency_ghz: float) -> Complex:
 
 
 def _intended(surface: Surface, frequency_ghz: float) -> Complex:
-    """[output, input]: the Jones matrix that all its states share, but for their designed phase.
+    """Return the Jones matrix [output, input] that all states share, but for their phases.
 
     A family is designed for x. It takes y too only if y follows the same phases.
     """

@@ -1,4 +1,4 @@
-"""Meep on other copper and laminate than a scene's, as they come back from a board house."""
+"""Give Meep other copper and laminate than a scene's, as they come back from a board house."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from mis_em.models.scene import Scene
 from solver_bridge.mesh.resolution import NARROWEST_FEATURE
 
 Layers = Sequence[Sequence[Shape]]
-"""[surface][layer] in the order that the wave meets them, each about its board's centre."""
+"""Copper is listed as [surface][layer] in the wave's order, about each board's centre."""
 
 
 class Cuts(NamedTuple):
-    """How a board's laminate differs from its design's, about its centre."""
+    """A board's laminate differs from its design's by these shapes, about its centre."""
 
     added: Shape = shapely.Polygon()
     removed: Shape = shapely.Polygon()
@@ -41,11 +41,11 @@ class _CutStack(Stack):
 
 @dataclass(frozen=True, eq=False)
 class Edited(Scene):
-    """Its surfaces still give its aims, its polarisation and the grid's error."""
+    """This scene has edited boards. Its surfaces still give its aims and the grid's error."""
 
     layers: Layers
     foils: Sequence[Foil]
-    """Of each board's layers. The assembly's has the etch that makes the cells most like them."""
+    """Each board has its own foil. The assembly's has the etch that fits them best."""
     cuts: Sequence[Cuts]
 
     @classmethod
@@ -67,7 +67,7 @@ class Edited(Scene):
 
     @property
     def unheld_share(self) -> float:
-        """Of the cells: those where an edit has left a trace or space that the grid cannot hold."""
+        """Return the share of cells in which an edit left a detail too fine for the grid."""
         half_mm, share = NARROWEST_FEATURE * self.numerics.grid_mm / 2 - SAME_MM, 0.0
 
         def too_fine(board: Board) -> Iterator[Shape]:
@@ -78,9 +78,8 @@ class Edited(Scene):
                 opened, closed = (_grown(_grown(acting, d), -d) for d in (-half_mm, half_mm))
                 yield solid(_grown(solid(closed - opened), -SAME_MM) & inside)
 
-        for ours, drawn, surface in zip(
-            self.boards(), super().boards(), self.surfaces, strict=True
-        ):
+        boards = zip(self.boards(), super().boards(), self.surfaces, strict=True)
+        for ours, drawn, surface in boards:
             pairs = zip(too_fine(ours), too_fine(drawn), strict=True)
             new = [p for a, b in pairs for p in polygons(a - b.buffer(2 * half_mm, 2))]
             around = _grown(shapely.MultiPolygon(new), surface.family.period_mm / 2)
@@ -93,7 +92,7 @@ def _grown(shape: Shape, by_mm: float) -> Shape:
 
 
 def one_row(strip: Scene, boards: Scene, layers: Layers, same_mm: float) -> Layers | None:
-    """The middle one of a strip's repeated `boards`, if their rows are still alike."""
+    """Return the middle row of a strip's repeated `boards`, if their rows are still alike."""
     row_mm, height_mm = (size_mm(each.surfaces[0].aperture)[1] for each in (strip, boards))
     every = zip(layers, (each.aperture for each in boards.surfaces), strict=True)
     if not all(rows_repeat(each, within, row_mm, same_mm) for own, within in every for each in own):
@@ -101,19 +100,17 @@ def one_row(strip: Scene, boards: Scene, layers: Layers, same_mm: float) -> Laye
     rows, reach = round(height_mm / row_mm), 2 * size_mm(strip.surfaces[0].aperture)[0] + 1e4
 
     def row(copper: Shape) -> Shape:
-        """From a band whose edges are clear of the boards' ends, even if they have two rows."""
-        halves = (
-            translate(copper, 0, y) & shapely.box(-reach, low, reach, low + row_mm / 2)
-            for low, way in ((-row_mm / 2, -1), (0, 1))
-            for y in [way * row_mm / 2 * (1 - rows % 2)]
-        )
-        return merge(map(solid, halves))
+        """Join a row from two halves that are clear of the boards' ends, even with two rows."""
+        move_mm = 0 if rows % 2 else row_mm / 2
+        lower = translate(copper, 0, -move_mm) & shapely.box(-reach, -row_mm / 2, reach, 0)
+        upper = translate(copper, 0, move_mm) & shapely.box(-reach, 0, reach, row_mm / 2)
+        return merge(map(solid, (lower, upper)))
 
     return [list(map(row, board)) for board in layers]
 
 
 def with_doubt(found: Prediction, share: float) -> Prediction:
-    """With the error of this `share` of its cells, if they sent out the opposite field."""
+    """Add the error that this `share` of the cells would make by radiating the opposite field."""
     if found.errors is None:
         return found
     errors, peak = found.errors.copy(), np.linalg.norm(found.fields, axis=2).max(axis=-1)

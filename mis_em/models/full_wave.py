@@ -1,7 +1,8 @@
-"""The full-wave model: the whole stack in Meep, at each offset."""
+"""Run the full-wave model, which is the whole stack in Meep at each offset."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -48,16 +49,13 @@ def simulate(scenes: Sequence[Scene], machine: Machine, report: Reporter) -> Pre
 def reader(
     origins: Mapping[Scene, Sequence[Origin]], machine: Machine, report: Reporter
 ) -> Predictor:
+    """Return the predictor that reads each scene's finished jobs, and estimates their errors."""
+
     def predict(scene: Scene) -> Prediction:
-        libraries = [surface.library for surface in scene.surfaces]
+        ghz, libraries = scene.frequency_ghz, [surface.library for surface in scene.surfaces]
         for i, cells in enumerate(scene.cells):
-            if (
-                cells.family.tables
-            ):  # Meep simulates the copper, whatever tables the user has of it.
-                drawn, ghz = (
-                    replace(cells, family=replace(cells.family, tables=())),
-                    scene.frequency_ghz,
-                )
+            if cells.family.tables:  # Meep simulates the copper, whatever the user's tables say.
+                drawn = replace(cells, family=replace(cells.family, tables=()))
                 libraries[i] = find_library(drawn, ghz, [ghz], machine, report)
         with working("Reading Meep's fields, and their error", report):
             return _read_results(scene, origins[scene], cell_errors(scene, libraries))
@@ -66,24 +64,22 @@ def reader(
 
 
 def job_outlines(setting: Setting) -> list[Spec]:
-    groups = setting.frequency_groups
-    return [
-        outline(stack, group, setting.numerics) for stack in setting.stacks() for group in groups
-    ]
+    """Return each job's settings without meshing it, which is enough to cost it."""
+    jobs = itertools.product(setting.stacks(), setting.frequency_groups)
+    return [outline(stack, group, setting.numerics) for stack, group in jobs]
 
 
 def job_folders(scene: Scene, cache: Path, meep_version: str | None) -> list[JobFolder]:
-    """One for each offset and group of frequencies, in that order."""
+    """Mesh one job for each offset and group of frequencies, in that order."""
     folders = []
     for offset, (stack, (u, v)) in enumerate(zip(scene.stacks(), scene.aims, strict=True)):
-        # With their mirror images, so that an offset and its half-turned twin watch alike.
+        # The mirror images are watched too, so that an offset and its half-turned twin agree.
         users = [(way * x, way * y) for x, y in scene.watched or () for way in (1, -1)]
         watched = [] if scene.watched is None else [(u, v), *users]
         for group in scene.frequency_groups:
             incident = scene.source_at(group[0], offset).magnetic_field
             job = build_job(stack, incident, group, scene.frequency_ghz, scene.numerics, watched)
-            label = _label(scene, offset)
-            folders.append(JobFolder.of(job, cache, meep_version, label))
+            folders.append(JobFolder.of(job, cache, meep_version, _label(scene, offset)))
     return folders
 
 

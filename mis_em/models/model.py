@@ -1,4 +1,4 @@
-"""What a model offers. Analyses and reports go by that, and never by a model's name."""
+"""Declare what a model offers. Analyses and reports go by that, and never by a model's name."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from mis_em.progress import Reporter
 from solver_bridge.machine import Machine
 
 Fidelity = Literal["phases", "cells", "stack"]
-"""What a model sees: the designed phases, each real cell alone, or the whole stack's copper."""
+"""A model sees the designed phases, each real cell alone, or the whole stack's copper."""
 
 
 class Solver(Protocol):
-    """One scene at one frequency, prepared so that each offset is quick to solve."""
+    """A solver holds one scene at one frequency, so that each offset is quick to solve."""
 
     def radiate(self, offset: int) -> tuple[Complex, bool]:
         """Return the far field as [2, direction], and whether its solution converged."""
@@ -26,21 +26,21 @@ class Solver(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A way to predict a scene's far field. To add one, list it in `registry.MODELS`."""
+    """A model predicts a scene's far field. To add one, list it in `registry.MODELS`."""
 
     name: str
-    """The name that `--models` and the results use."""
+    """`--models` and the results use this name."""
     start: Callable[[Sequence[Scene], Machine, Reporter], Predictor]
     """Do the work that is best done for all these scenes together, and return their predictor."""
     sees: Fidelity
     line: Mapping[str, Any]
-    """The keywords with which matplotlib draws its curves."""
+    """Matplotlib draws the model's curves with these keywords."""
     title: str = ""
-    """What sentences call it, if it is a program with a name of its own."""
+    """Sentences call it this, if it is a program with a name of its own."""
     has_error_bars: bool = False
-    """Whether its predictions carry their `errors`. Only such a model gives a verdict."""
+    """Only a model whose predictions carry their `errors` gives a verdict."""
     effect: str = "remainder"
-    """The term of the mismatch budget that its prediction adds to those before it."""
+    """Its prediction adds this term of the mismatch budget to those before it."""
     switches: Callable[[Scene, Reporter], Mapping[str, Prediction]] = lambda *_: {}
     """Predict the design frequency with its other effects switched on one by one, by term."""
     solver: Callable[[Scene, float], Solver] | None = None

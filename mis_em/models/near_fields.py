@@ -1,4 +1,4 @@
-"""What a Meep job shows besides its far field, on axes that all offsets share."""
+"""Read what a Meep job shows besides its far field, on axes that all offsets share."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from mis_em.fields.polarisation import part
 from mis_em.models.scene import Scene
 from solver_bridge.near_field import Cut, NearField
 
-_ON_THE_FACE, _ALONG_THE_CUT = 96, 192  # samples
+_ON_THE_FACE, _ALONG_THE_CUT = 96, 192
+"""The top face and the cut are stored with at most so many samples along x."""
 
 
 def near_fields(scene: Scene, near: NearField, index: int) -> xr.Dataset:
-    """Against an evenly lit MS 1. The stop rule's history comes with them."""
+    """Return the near fields relative to an evenly lit MS 1, and the stop rule's history."""
     history = {"history_error_db": ("history_travel_mm", near.watched_errors_db[:, index])}
     found = xr.Dataset(history, {"history_travel_mm": near.times_mm.round(3)})
     even = scene.aperture_area / scene.source.power
@@ -29,6 +30,7 @@ def near_fields(scene: Scene, near: NearField, index: int) -> xr.Dataset:
 
 
 def _beyond_the_boards(scene: Scene, near: NearField, index: int) -> xr.DataArray:
+    """Return the co-polar field on the top face, with NaN beyond this job's domain."""
     face, axes, nearest = near.top_face(index), {}, []
     for axis, name in enumerate(("near_x", "near_y")):
         points, reach = face.points[axis], _reach_mm(scene)[axis]
@@ -41,13 +43,12 @@ def _beyond_the_boards(scene: Scene, near: NearField, index: int) -> xr.DataArra
 
 
 def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
-    """Each sample is the mean over its own width, so sums along x still give the power."""
+    """Resample the cut by means over each width, so that sums along x keep the power."""
     reach = _reach_mm(scene)[0] + scene.border_mm + 2 * scene.numerics.padding_mm
     count = min(_ALONG_THE_CUT, round(2 * reach / scene.numerics.grid_mm))
     edges = np.linspace(-reach, reach, count + 1)
-    shares = (
-        np.diff(np.clip(edges[:, None], cut.x_mm[:-1], cut.x_mm[1:]), axis=0) * count / 2 / reach
-    )
+    overlaps_mm = np.diff(np.clip(edges[:, None], cut.x_mm[:-1], cut.x_mm[1:]), axis=0)
+    shares = overlaps_mm * count / 2 / reach
     values = np.where(shares.any(axis=1)[:, None], shares @ cut.values, np.nan)
     names, middles = ("cut_level", "cut_flow_x", "cut_flow_z"), (cut.z_mm[1:] + cut.z_mm[:-1]) / 2
     return xr.Dataset(
@@ -58,7 +59,7 @@ def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
 
 @lru_cache(1)
 def _reach_mm(scene: Scene) -> Real:
-    """Of all cells at all offsets, along x and y."""
+    """Return how far any cell lies from the origin at any offset, along x and y."""
     apertures = [each.aperture for each in scene.surfaces]
     placed = (each for poses in scene.real_poses for each in map(Pose.place, poses, apertures))
     return np.asarray(np.abs([each.bounds for each in placed]).reshape(-1, 2).max(axis=0))

@@ -1,4 +1,4 @@
-"""The direction that the designed phases ask for: the slope of the ramp that they add up to."""
+"""Find the direction that the designed phases ask for, from the slope of their summed ramp."""
 
 from __future__ import annotations
 
@@ -13,15 +13,18 @@ from mis_em.fields.pattern import Direction
 from mis_em.models.array_factor import cascade, designed, incident_wave
 from mis_em.models.scene import Scene
 
-_CLEAN = 0.9  # A ramp in steps of 90° has this coherence.
-_RECOGNISABLE = 0.6  # One in steps of 180° has 0.64.
-_ZOOMS = 12  # Each narrows the search fourfold.
+_CLEAN = 0.9
+"""A ramp in steps of 90° has this coherence."""
+_RECOGNISABLE = 0.6
+"""A ramp in steps of 180° has a coherence of 0.64, and must still count."""
+_ZOOMS = 12
+"""The search for the direction narrows fourfold so many times."""
 
 
 class Ramp(NamedTuple):
     direction: Direction
     coherence: float
-    """The field in that direction, over that of the same elements all in phase."""
+    """This is the field in that direction, over that of the same elements all in phase."""
 
     @property
     def is_recognisable(self) -> bool:
@@ -29,7 +32,7 @@ class Ramp(NamedTuple):
 
 
 def phase_ramp(scene: Scene, offset: int) -> Ramp:
-    """Over all of MS 1 if that is a clean ramp, and otherwise where a later surface covers it.
+    """Fit a ramp over all of MS 1, or if that is not clean, over what later surfaces cover.
 
     Uncovered elements may outshine a moiré pair's overlap, but they are not what it is for.
     """
@@ -52,9 +55,9 @@ def phase_ramp(scene: Scene, offset: int) -> Ramp:
 
 
 def _best_fit(field: Complex, step: float) -> Ramp:
-    """`step` is the phase along one element of a wave that grazes it.
+    """Fit the least steep of the ramps that match a field [row, column] best.
 
-    Of ramps that differ by whole turns from element to element, this is the least steep.
+    `step` is the wavenumber times the pitch, in radians.
     """
     y, x = (centres(count, step) for count in field.shape)
     reach = min(1, np.pi / step)
@@ -64,8 +67,6 @@ def _best_fit(field: Complex, step: float) -> Ramp:
         sizes[np.hypot(u, v[:, None]) > 1] = 0
         row, column = np.unravel_index(sizes.round(12).argmax(), sizes.shape)
         best = float(u[column]), float(v[row])
-        u, v = (
-            at + (was[1] - was[0]) * np.linspace(-1, 1, 9)
-            for at, was in zip(best, (u, v), strict=True)
-        )
+        around = np.linspace(-1, 1, 9)
+        u, v = best[0] + (u[1] - u[0]) * around, best[1] + (v[1] - v[0]) * around
     return Ramp(best, float(sizes.max() / (np.abs(field).sum() + 1e-30)))

@@ -1,4 +1,4 @@
-"""Every model, and which of several is the one for each job."""
+"""List every model, and choose among several the one for each job."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ FULL_WAVE = Model(
     has_error_bars=True,
 )
 MODELS = {model.name: model for model in (IDEAL, CELLS, SHEETS, FULL_WAVE)}
-"""The models by name, from the least faithful to the most. A new one is added here alone."""
+"""The models run from the least faithful to the most. A new one is added here alone."""
 
 
 def most_faithful(names: Iterable[str], offers: Callable[[Model], object]) -> Model | None:

@@ -1,4 +1,4 @@
-"""All that a model needs: the surfaces at each offset, the source, the users and the numerics."""
+"""Hold all that a model needs: the surfaces at each offset, the source, users and numerics."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geometry.arrays import Real
+from geometry.arrays import Complex, Real
 from geometry.border import Holes
 from geometry.cell_array import NO_CELL, States, period_ratio
 from geometry.copper import is_round, rectangle, size_mm
@@ -21,10 +21,10 @@ from mis_em.cells.characterise import Cells
 from mis_em.cells.rays import Rays
 from mis_em.design.positions import centres
 from mis_em.design.problem import Links
-from mis_em.fields.angular_grid import AngularGrid
+from mis_em.fields.angular_grid import AngularGrid, to_ludwig
 from mis_em.fields.feeds import Feed
-from mis_em.fields.pattern import Direction
-from mis_em.fields.polarisation import Jones
+from mis_em.fields.pattern import Direction, Pattern
+from mis_em.fields.polarisation import Jones, part
 from mis_em.fields.sources import PlaneWave, Source, Turned
 from mis_em.fields.units import wavenumber
 from mis_em.models.assembly import Assembly
@@ -37,42 +37,42 @@ Self = TypeVar("Self", bound="Setting")
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A scene with no copper yet, which is enough to design for and to cost.
+    """A setting is a scene with no copper yet, which is enough to design for and to cost.
 
     An offset is one arrangement of the stack: a pose for every surface, and one for the feed.
     """
 
     surfaces: tuple[BlankSurface, ...]
-    """The surfaces, in the order that the wave meets them."""
+    """The wave meets the surfaces in this order."""
     surroundings: Surroundings
     pitch_mm: float
-    """The side of an element, on every surface."""
+    """An element has this side, on every surface."""
     foil: Foil
     border_mm: float
-    """The width of bare laminate around each board's cells."""
+    """Bare laminate of this width surrounds each board's cells."""
     turns: bool
-    """Whether the offsets give the surfaces angles."""
+    """This says whether the offsets give the surfaces angles."""
     source: Source
     feed_poses: tuple[Pose, ...]
-    """How far the feed is meant to move from the source's own place, at each offset."""
+    """The feed is meant to move so far from the source's own place, at each offset."""
     feed_misalignment_mm: tuple[float, float]
     frequency_ghz: float
-    """The design frequency."""
+    """This is the design frequency."""
     frequencies_ghz: tuple[float, ...]
-    """Every frequency to predict, in rising order."""
+    """Models predict all these frequencies, which are in rising order."""
     numerics: Numerics
     angular_grid: AngularGrid
-    """The directions in which the far field is wanted, with the users' own among them."""
+    """The far field is wanted in these directions, which include the users' own."""
     links: Links
-    """What turns the far field at each user into an SNR."""
+    """The link budgets turn the far field at each user into an SNR."""
     watched: tuple[Direction, ...] | None
-    """Where the far field must settle, besides at each offset's aim. None means everywhere."""
+    """The far field must converge here and at each offset's aim. None means everywhere."""
     aims: tuple[Direction, ...]
-    """Where each offset is meant to point. It is empty while that depends on unknown phases."""
+    """Each offset is meant to point here. There are none while that depends on unknown phases."""
     aims_at_users: bool
-    """Whether an offset is meant for each of the users that it serves, and for nothing else."""
+    """This says whether an offset is meant for its users, and for nothing else."""
     schedule: tuple[int, ...]
-    """Each user's offset. If it is empty, each takes its best in the paper's model."""
+    """Each user is served at this offset. With none, each takes its best in the paper's model."""
 
     def with_each(self: Self, **values: Iterable[Any]) -> Self:
         """Return a copy whose surfaces have other fields, as in `with_each(gap=[a, b])`."""
@@ -93,12 +93,12 @@ class Setting:
 
     @cached_property
     def poses(self) -> list[tuple[Pose, ...]]:
-        """The intended poses, as [offset][surface]."""
+        """Return the intended poses, as [offset][surface]."""
         return list(zip(*(each.poses for each in self.surfaces), strict=True))
 
     @cached_property
     def real_poses(self) -> list[tuple[Pose, ...]]:
-        """The poses with their misalignments, as [offset][surface]."""
+        """Return the poses with their misalignments, as [offset][surface]."""
         paths = (_moved(each.poses, each.misalignment_mm) for each in self.surfaces)
         return list(zip(*paths, strict=True))
 
@@ -108,7 +108,7 @@ class Setting:
 
     @property
     def pose_array(self) -> Real:
-        """The intended poses as [offset, part, x or y or angle]. The last part is the feed."""
+        """Return the intended poses as [offset, part, x or y or angle], with the feed last."""
         paths = [*(each.poses for each in self.surfaces), self.feed_poses]
         return np.array(paths, float).swapaxes(0, 1)
 
@@ -126,7 +126,7 @@ class Setting:
 
     @cached_property
     def assembly(self) -> Assembly:
-        """The quantities that sweeps and tolerances vary, gathered from the surfaces."""
+        """Gather from the surfaces the quantities that sweeps and tolerances vary."""
         return Assembly(
             stack_ups=tuple(each.stack_up for each in self.surfaces),
             gaps=tuple(each.gap for each in self.surfaces[:-1]),
@@ -142,12 +142,8 @@ class Setting:
             gap=(*assembly.gaps, self.surfaces[-1].gap),
             misalignment_mm=assembly.misalignments_mm,
         )
-        return replace(
-            changed,
-            feed_misalignment_mm=assembly.feed_misalignment_mm,
-            foil=assembly.foil,
-            border_mm=assembly.border_mm,
-        )
+        changed = replace(changed, foil=assembly.foil, border_mm=assembly.border_mm)
+        return replace(changed, feed_misalignment_mm=assembly.feed_misalignment_mm)
 
     def off_by(self: Self, errors: Mapping[str, float]) -> Self:
         """Return a copy with errors in some of its assembly's quantities."""
@@ -186,7 +182,7 @@ class Setting:
 
     @cached_property
     def is_lit_alike(self) -> bool:
-        """Whether the first surface has the same `lighting` at every offset as at none."""
+        """Say whether the first surface has the same `lighting` at every offset as at none."""
         first = self.surfaces[0]
         stands_still = all(pose.angle_deg == first.drawn_for_deg for pose in first.poses)
         return stands_still and not any(map(any, self.real_feed_poses))
@@ -212,43 +208,48 @@ class Setting:
 
     @property
     def aperture_area(self) -> float:
-        """The area of the first surface's cells, or in a strip their width."""
+        """Return the area of the first surface's cells, or in a strip their width."""
         aperture = self.surfaces[0].aperture
         return size_mm(aperture)[0] if self.surroundings.is_strip else aperture.area
 
     @property
     def frequency_groups(self) -> list[tuple[float, ...]]:
-        """The frequencies that one pulse can serve, as the incident wave has one shape at all."""
+        """Group the frequencies at which the source has one shape, for one pulse each."""
         if isinstance(self.source, PlaneWave) and not any(self.source.tilt):
             return [self.frequencies_ghz]
         return [(frequency,) for frequency in self.frequencies_ghz]
 
     @property
     def cells(self) -> list[Cells]:
-        """Each surface's family on that surface's board, as the cell solver takes it."""
+        """Return each surface's family on that surface's board, as the cell solver takes it."""
         grid_mm = self.numerics.grid_mm
         return [Cells(each.family, each.stack_up, self.foil, grid_mm) for each in self.surfaces]
 
     @property
     def has_copper(self) -> bool:
-        """Whether every family has its shapes, and none is known by tables alone."""
+        """Say whether every family has its shapes, and none is known by tables alone."""
         return all(each.family.is_drawn for each in self.surfaces)
 
     @property
     def shared_squares(self) -> list[int]:
-        """How many of the largest squares that tile every family lie along each one's cell."""
+        """Return how many squares of `shared_mm` lie along each family's cell."""
         return period_ratio([each.family.period_mm for each in self.surfaces])
 
     @property
     def shared_mm(self) -> float:
-        """The side of the largest square that tiles the cells of every family."""
+        """Return the side of the largest square that tiles the cells of every family."""
         return self.surfaces[0].family.period_mm / self.shared_squares[0]
 
     @property
     def holes_mm(self) -> tuple[Holes, ...]:
-        """Each board's holes. A strip's pins lie at -y and +y, where it is not simulated."""
+        """Return each board's holes. A strip's pins lie at ±y, where it is not simulated."""
         poses = tuple(zip(*(each.pinned_poses for each in self.surfaces), strict=True))
         return with_pins(tuple(each.aperture for each in self.surfaces), self.border_mm, poses)
+
+    def blank_fields(self) -> Complex:
+        """Return room for a prediction's far fields, as [offset, frequency, 2, direction]."""
+        directions = len(self.angular_grid.angles[0])
+        return np.empty((len(self.offsets), len(self.frequencies_ghz), 2, directions), complex)
 
     def boards(self) -> list[Board]:
         return [
@@ -267,21 +268,30 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Scene(Setting):
-    """A setting whose surfaces have their cells, so that every model can predict its far field."""
+    """A scene's surfaces have their cells, so that every model can predict its far field."""
 
     surfaces: tuple[Surface, ...]
 
     def with_states(self, states: Sequence[States]) -> Scene:
         """Return a copy with other states. Where a round board has no cell, it still has none."""
         pairs = zip(self.surfaces, states, strict=True)
-        return self.with_each(
-            states=[np.where(each.states == NO_CELL, NO_CELL, chosen) for each, chosen in pairs]
-        )
+        masked = [np.where(each.states == NO_CELL, NO_CELL, chosen) for each, chosen in pairs]
+        return self.with_each(states=masked)
 
     @cached_property
     def co_polar(self) -> Jones:
-        """The polarisation that the wave is meant to leave the last surface with."""
+        """Return the polarisation that the wave is meant to leave the last surface with."""
         return co_polar(self.source.jones, self.surfaces, self.frequency_ghz)
+
+    def pattern(self, field: Complex) -> Pattern:
+        """Return the co- and cross-polar pattern of a far field [θ or φ, direction]."""
+        return Pattern.of(self.angular_grid, field, self.co_polar)
+
+    def at_users(self, fields: Complex) -> Complex:
+        """Return the co-polar field [..., user] of far fields [..., θ or φ, direction]."""
+        e_theta, e_phi = np.moveaxis(self.angular_grid.split(fields)[1], -2, 0)
+        _, phi = np.radians(self.angular_grid.users_deg).T
+        return part(to_ludwig(e_theta, e_phi, phi), self.co_polar)
 
 
 def to_paths(poses: Real) -> list[tuple[Pose, ...]]:

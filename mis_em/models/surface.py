@@ -1,4 +1,4 @@
-"""One metasurface of a stack: its board, where it stands, and the cells that are chosen for it."""
+"""Hold one metasurface of a stack: its board, where it stands, and the cells chosen for it."""
 
 from __future__ import annotations
 
@@ -22,35 +22,35 @@ from mis_em.design.positions import Size
 
 @dataclass(frozen=True, eq=False)
 class BlankSurface:
-    """A surface before each of its cells has been given a state."""
+    """A blank surface has not yet had a state chosen for each of its cells."""
 
     size: Size
-    """The rows and columns of its elements. An element is the square that has one phase."""
+    """It has so many rows and columns of elements, which are the squares with one phase."""
     cells_per_element: Size
-    """The rows and columns of unit cells in one element."""
+    """One element has so many rows and columns of unit cells."""
     aperture: Shape
-    """The area that the cells fill. A strip's is as high as it takes for all boards to repeat."""
+    """The cells fill this area. A strip's is as high as it takes for all boards to repeat."""
     family: CellFamily
-    """The cells to choose from. Until the `recipe` has been followed, this is its blank."""
+    """The cells come from this family, which is a blank until the `recipe` is followed."""
     recipe: Recipe | None
-    """How to synthesise the family, if it is drawn for this study."""
+    """The family is synthesised by this recipe, if it is drawn for this study."""
     stack_up: StackUp
     gap: Dielectric
-    """The layer between this board and the next. The last board's has no thickness."""
+    """This layer lies between this board and the next. The last board's has no thickness."""
     poses: tuple[Pose, ...]
-    """Where the board is meant to stand at each offset. The first surface can only turn."""
+    """The board is meant to stand so at each offset. The first surface can only turn."""
     pinned_poses: tuple[Pose, ...]
-    """The poses that the board has positioning holes for, whichever are simulated."""
+    """The board has positioning holes for these poses, whichever are simulated."""
     misalignment_mm: tuple[float, float]
-    """How far along x and y the board really stands from each of its `poses`."""
+    """The board really stands so far along x and y from each of its `poses`."""
     drawn_for_deg: float
-    """The angle at which the board stands when its copper suits the wave's polarisation."""
+    """The copper suits the wave's polarisation when the board stands at this angle."""
     tolerances: Mapping[str, float]
-    """The limit on each error that its maker is asked to keep, by its key in [tolerances]."""
+    """Its maker is asked to keep each error within this limit, by key of [tolerances]."""
 
     @property
     def needs_drawing(self) -> bool:
-        """Whether the family is still the blank of its recipe."""
+        """Say whether the family is still the blank of its recipe."""
         return self.recipe is not None and self.family.states == (BLANK,)
 
     def with_cells(self, **cells: Any) -> Surface:
@@ -65,29 +65,29 @@ class BlankSurface:
 
 @dataclass(frozen=True, eq=False)
 class Surface(BlankSurface):
-    """A surface with its designed phases, and the state of every cell."""
+    """A surface has its designed phases, and a state for every cell."""
 
     library: CellLibrary
     wanted: Complex
-    """The designed transmission of each element, as [row, column]."""
+    """Each element is designed for this transmission, as [row, column]."""
     states: States
-    """The index of each cell's state in the family, as [row, column]."""
+    """Each cell has the family's state of this index, as [row, column]."""
     common_phase_deg: float
-    """The phase that was added to every designed phase before the states were chosen."""
+    """This was added to every designed phase before the states were chosen."""
     lit_in_y: bool
-    """Whether the cells are mirrored in the line x = y, so that they accept y polarisation."""
+    """If this is true, the cells are mirrored in the line x = y to accept y polarisation."""
     rays: Rays | None
-    """The direction in which each cell is lit. With none, all are taken at normal incidence."""
+    """Each cell is lit from this direction. With none, all are taken at normal incidence."""
 
     @property
     def cells(self) -> dict[str, Any]:
-        """The fields that `with_cells` needs to put the same cells on another board."""
+        """Return the fields that `with_cells` needs to put the same cells on another board."""
         names = "family", "library", "wanted", "states", "common_phase_deg", "lit_in_y", "rays"
         return {name: getattr(self, name) for name in names}
 
     @property
     def drawn(self) -> CellFamily:
-        """The family as it lies on the board, which may be mirrored."""
+        """Return the family as it lies on the board, which may be mirrored."""
         return self.family.transposed if self.lit_in_y else self.family
 
     def copper(self) -> list[Copper]:
@@ -100,7 +100,7 @@ class Surface(BlankSurface):
 
     @property
     def wanted_of_cells(self) -> Complex:
-        """The designed transmission of each cell, as [row, column]."""
+        """Return the designed transmission of each cell, as [row, column]."""
         rows, columns = np.floor_divide(self.states.shape, self.wanted.shape)
         return self.wanted.repeat(rows, axis=0).repeat(columns, axis=1)
 
@@ -122,9 +122,8 @@ class Surface(BlankSurface):
             jones = np.asarray(self.library.transmission(frequency_ghz)[self.states])
         else:
             rows = self.rays.rows(self.library, frequency_ghz, self.lit_in_y)
-            jones = np.array(
-                [row[range(len(s)), s] for row, s in zip(rows, self.states, strict=True)]
-            )
+            pairs = zip(rows, self.states, strict=True)
+            jones = np.array([row[range(len(states)), states] for row, states in pairs])
         if (is_bare := self.states == NO_CELL).any():
             jones[is_bare] = self.library.bare(frequency_ghz) * np.eye(2)
         return jones

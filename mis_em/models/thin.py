@@ -1,4 +1,4 @@
-"""The models in which the stack is one thin sheet, in the middle of the gap.
+"""Run the models in which the stack is one thin sheet, in the middle of the gap.
 
 They work on MS 1's squares, and in its own axes.
 """
@@ -23,14 +23,14 @@ from mis_em.models.scene import Scene, Setting
 
 
 def ideal(scene: Scene) -> Prediction:
-    """The paper's array factor (eq. 6 and 7), times the pattern of one evenly lit element."""
-    return _of_phasors(scene, designed(scene), scene.pitch_mm, scene.frequencies_ghz)
+    """Predict the paper's array factor (its eqs. 6 and 7), times the element pattern."""
+    return _of_phasors(scene, designed(scene), scene.pitch_mm)
 
 
 def cells(scene: Scene) -> Prediction:
-    """The product of the real cells' 2×2 transmissions, each as if in an infinite array."""
+    """Predict from the product of the cells' 2×2 transmissions, each as if in an infinite array."""
     side_mm, (first, *others) = scene.shared_mm, scene.surfaces
-    fields = _blank(scene, scene.frequencies_ghz)
+    fields = scene.blank_fields()
     for index, ghz in enumerate(scene.frequencies_ghz):
         later = [surface.jones(ghz) for surface in others]
         for offset, poses in enumerate(scene.real_poses):
@@ -51,7 +51,7 @@ def switches(scene: Scene) -> dict[str, Prediction]:
 
 
 def _phase_steps(scene: Scene, *, bare_rims: bool = False) -> Prediction:
-    """The paper's model with the real cells' phases, at the design frequency.
+    """Predict the paper's model with the real cells' phases, at the design frequency.
 
     Where a round board has no cell, it has the designed phase or that of its `bare_rims`.
     """
@@ -63,56 +63,40 @@ def _phase_steps(scene: Scene, *, bare_rims: bool = False) -> Prediction:
             bare = np.angle(surface.library.bare(ghz)) - np.radians(surface.common_phase_deg)
             phases[np.isnan(error)] = bare
         phasors.append(np.exp(1j * phases)[..., None, None])
-    return _of_phasors(scene, _on_shared_squares(scene, phasors), scene.shared_mm, [ghz])
+    at_one = replace(scene, frequencies_ghz=(ghz,))
+    return _of_phasors(at_one, _on_shared_squares(scene, phasors), scene.shared_mm)
 
 
-def _of_phasors(
-    scene: Scene,
-    phasors: Sequence[Complex],
-    side_mm: float,
-    band_ghz: Sequence[float],
-) -> Prediction:
-    """Of squares that all give the co-polar wave."""
-    fields = _blank(scene, band_ghz)
+def _of_phasors(scene: Scene, phasors: Sequence[Complex], side_mm: float) -> Prediction:
+    """Predict the far field of squares that all give the co-polar wave, with these phasors."""
+    fields = scene.blank_fields()
     for offset, poses in enumerate(scene.real_poses):
         jones = turn(scene.co_polar, -poses[0].angle_deg)
         output = cascade(scene, phasors, poses, side_mm)[..., 0] * jones
-        for index, ghz in enumerate(band_ghz):
+        for index, ghz in enumerate(scene.frequencies_ghz):
             fields[offset, index] = _radiate(scene, offset, ghz, output, side_mm)
     return Prediction(fields)
 
 
-def _blank(scene: Scene, band_ghz: Sequence[float]) -> Complex:
-    return np.empty(
-        (len(scene.poses), len(band_ghz), 2, len(scene.angular_grid.angles[0])), complex
-    )
-
-
 def _on_shared_squares(scene: Scene, by_cell: Sequence[Complex]) -> list[Complex]:
-    return [
-        each
-        if n == 1
-        else each.repeat(1 if scene.surroundings.is_strip else n, axis=0).repeat(n, axis=1)
-        for each, n in zip(by_cell, scene.shared_squares, strict=True)
-    ]
+    """Repeat each surface's values [row, column, ...] onto the squares that tile every cell."""
+    repeated = []
+    for each, count in zip(by_cell, scene.shared_squares, strict=True):
+        rows = 1 if scene.surroundings.is_strip else count
+        repeated.append(each if count == 1 else each.repeat(rows, axis=0).repeat(count, axis=1))
+    return repeated
 
 
-def _radiate(
-    setting: Setting,
-    offset: int,
-    frequency_ghz: float,
-    output: Complex,
-    side_mm: float,
-) -> Complex:
-    """The far field of squares that turn the incident wave into `output[row, column, 2]`.
+def _radiate(setting: Setting, offset: int, ghz: float, output: Complex, side_mm: float) -> Complex:
+    """Return the far field of squares that turn the incident wave into `output[row, column, 2]`.
 
     Within each square of `side_mm`, that wave is taken as plane.
     """
-    source, turn_deg = setting.lighting(frequency_ghz, offset), setting.poses[offset][0].angle_deg
+    source, turn_deg = setting.lighting(ghz, offset), setting.poses[offset][0].angle_deg
     fine = round(output.shape[1] * side_mm / size_mm(setting.surfaces[0].aperture)[0])
     size, fine_mm = (len(output) // fine, output.shape[1] // fine), side_mm / fine
     u, v = np.exp(-1j * source.k * np.outer(source.tilt, centres(fine, fine_mm)))
-    incident = np.kron(incident_wave(setting, frequency_ghz, size, side_mm, offset), np.outer(v, u))
+    incident = np.kron(incident_wave(setting, ghz, size, side_mm, offset), np.outer(v, u))
     y, x = (centres(count, fine_mm) for count in output.shape[:2])
     field = np.empty((2, directions := len(setting.angular_grid.angles[0])), complex)
     summed = array_sum((output * incident[..., None]).T, x, y, source.k, directions)
@@ -121,6 +105,6 @@ def _radiate(
         phi = phi - np.radians(turn_deg)
         e_x, e_y = summed(*source.k * np.sin(theta) * [np.cos(phi), np.sin(phi)])
         element = element_pattern(source, theta, phi, fine_mm)
-        unit = paper_unit(setting, frequency_ghz, theta, fine_mm)
+        unit = paper_unit(setting, ghz, theta, fine_mm)
         field[:, part] = from_ludwig(e_x, e_y, phi) * element * unit
     return field

@@ -1,4 +1,4 @@
-"""Which offset serves each user, and the SNR that a far field gives there."""
+"""Find which offset serves each user, and the SNR that a far field gives there."""
 
 from __future__ import annotations
 
@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from geometry.arrays import Complex, Real
-from mis_em.fields.angular_grid import to_ludwig
 from mis_em.fields.pattern import Direction, to_direction
-from mis_em.fields.polarisation import part
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
-from mis_em.models.scene import Scene
+from mis_em.models.scene import Scene, Setting
 
 
 def scheduled(scene: Scene) -> Scene:
@@ -35,12 +33,14 @@ def served_directions(scene: Scene, offset: int) -> list[Direction]:
     return [(float(u), float(v)) for u, v in cosines]
 
 
+def users_unit(setting: Setting, ghz: float) -> Complex:
+    """Return the far field at each user that counts as 1 in the paper's array factor."""
+    return array_factor.paper_unit(setting, ghz, np.radians(setting.angular_grid.users_deg)[:, 0])
+
+
 def user_factors(scene: Scene, ghz: float, field: Complex) -> Complex:
     """Return the paper's array factor towards each user, from a far field as [2, direction]."""
-    theta, phi = np.radians(scene.angular_grid.users_deg).T
-    e_theta, e_phi = scene.angular_grid.split(field)[1]
-    co = part(to_ludwig(e_theta, e_phi, phi), scene.co_polar)
-    return np.asarray(co / array_factor.paper_unit(scene, ghz, theta))
+    return np.asarray(scene.at_users(field) / users_unit(scene, ghz))
 
 
 def snr_db(scene: Scene, ghz: float, field: Complex) -> Real:

@@ -1,1 +1,1 @@
-"""Results for people: tables, pictures, and the page that holds them."""
+"""These modules present results to people: as words, tables, pictures, and a page of them all."""

@@ -1,56 +1,70 @@
-"""Will it work, why not, and what to change: in words, for the terminal and the page alike."""
+"""Say whether a stack will work, why not and what to change, for the terminal and the page."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
+from mis_em.analysis.causes import missed
 from mis_em.analysis.goals import sense
-from mis_em.analysis.shortfall import missed
 from mis_em.analysis.sweeps import Swept, sweeps
-from mis_em.analysis.verdict import CLOSE, NO_REQUIREMENTS, PASS, Judgement, Verdict, verdict
-from mis_em.analysis.worst_case import Flaw, WorstCase, flaws, worst_case
+from mis_em.analysis.verdict import (
+    CLOSE,
+    NO_REQUIREMENTS,
+    PASS,
+    Judgement,
+    Verdict,
+    judged_band,
+    verdict,
+)
+from mis_em.analysis.worst_case import WorstCase, worst_case
 from mis_em.findings.finding import Finding
 from mis_em.models.registry import MODELS
 from mis_em.report import words
 from mis_em.report.diagnosis import Diagnosis, diagnose
 from mis_em.report.edits import edit_lines
 from mis_em.report.tables.table import pose_name, span, text, with_error
-from mis_em.results.aims import aims_at_users
 from mis_em.results.findings import findings_of
-from mis_em.results.requirements import GAIN, SIDE_LOBE
+from mis_em.results.offsets import aims_at_users, serving_offsets
+from mis_em.results.requirements import CROSS_POLAR, GAIN, SIDE_LOBE
 from mis_em.results.store import is_strip, nominal
+
+_POOR = {SIDE_LOBE: ("A side lobe", -10.0), CROSS_POLAR: ("The cross-polar level", -15.0)}
+"""A figure above this level in dB earns a caution. The levels were chosen by judgement."""
 
 
 @dataclass(frozen=True)
 class Answer:
+    """These are the sentences that answer a run, with the values that they were made from."""
+
     verdict: Verdict
     title: str
     figures: list[str]
-    """Each requirement's, or else the headline ones."""
+    """Each requirement has a line. With no requirements, these give the headline figures."""
     worst_case: WorstCase
     worst: str
     diagnosis: Diagnosis | None
-    """None for boards that were read back, which have `edits`."""
+    """Boards that were read back have no diagnosis, and have `edits` in its place."""
     edits: list[str]
     cautions: list[str]
     sweeps: list[str]
     findings: list[Finding]
-    """The gravest first."""
+    """The gravest finding comes first."""
     swept: list[Swept]
 
 
 def answer(results: xr.Dataset) -> Answer:
     judged, point = verdict(results), nominal(results)
     shown, swept = judged.provisional or judged, sweeps(results)
-    levels = (
-        _at_the_aims(results) if (miss := missed(shown)) and miss.requirement == GAIN else results
-    )
+    levels, miss = results, missed(shown)
+    if miss and miss.requirement == GAIN and not aims_at_users(results):
+        levels = results.drop_dims("user", errors="ignore")  # The worst case is then an aim.
     case = worst_case(levels)
     named = {each.requirement for each in shown.judgements if each.value is not None}
-    cautions = [_caution(flaw) for flaw in flaws(results) if flaw.requirement not in named]
+    cautions = [caution for name, caution in _cautions(results) if name not in named]
     figures = [_judgement(each, point) for each in shown.judgements] if named else _headline(point)
     is_read_back = "differences" in results.attrs
     return Answer(
@@ -68,28 +82,21 @@ def answer(results: xr.Dataset) -> Answer:
     )
 
 
-def _at_the_aims(results: xr.Dataset) -> xr.Dataset:
-    """A missed gain's worst case is an aim, and not a user who is none."""
-    return results if aims_at_users(results) else results.drop_dims("user", errors="ignore")
-
-
 def _title(judged: Verdict, point: xr.Dataset, has_cautions: bool) -> str:
-    low, high, model = *[judged.frequencies_ghz[i] for i in (0, -1)], point.attrs["reference_model"]
+    low, high = judged.frequencies_ghz[0], judged.frequencies_ghz[-1]
+    model = MODELS[point.attrs["reference_model"]]
     at = f"at {low:g} GHz" if low == high else f"from {low:g} to {high:g} GHz"
-    has_bars = MODELS[model].has_error_bars
-    where = f"in {MODELS[model].in_a_sentence}" + " alone" * (not has_bars)
+    where = f"in {model.in_a_sentence}{'' if model.has_error_bars else ' alone'} {at}"
     if judged.withheld_for:
-        return f"Verdict: {judged.outcome}, for the reason below. The figures {where} {at}:"
+        return f"Verdict: {judged.outcome}, for the reason below. The figures {where}:"
     if judged.provisional:
-        return (
-            f"Provisional verdict: {judged.provisional.outcome}, {where} {at}. Not judged in Meep."
-        )
+        return f"Provisional verdict: {judged.provisional.outcome}, {where}. Not judged in Meep."
     if judged.outcome == NO_REQUIREMENTS:
-        return f"Verdict: none, as the study has no requirements. The figures {where} {at}:"
-    if not has_bars:
-        return f"Verdict: {judged.outcome}, as Meep did not run. The figures {where} {at}:"
+        return f"Verdict: none, as the study has no requirements. The figures {where}:"
+    if not model.has_error_bars:
+        return f"Verdict: {judged.outcome}, as Meep did not run. The figures {where}:"
     caveat = ", with cautions" * (has_cautions and judged.outcome == PASS)
-    return f"Verdict: {judged.outcome}{caveat} ({where} {at})"
+    return f"Verdict: {judged.outcome}{caveat} ({where})"
 
 
 def _judgement(judged: Judgement, point: xr.Dataset) -> str:
@@ -139,10 +146,15 @@ def _worst(point: xr.Dataset, case: WorstCase) -> str:
     return f"User {case.user} at θ = {theta}° has an SNR of {level} dB at {where}."
 
 
-def _caution(flaw: Flaw) -> str:
-    level = f"{text(flaw.level_db)} dB against the beam of offset {flaw.offset}"
-    figure = "A side lobe" if flaw.requirement == SIDE_LOBE else "The cross-polar level"
-    return f"{figure} reaches {level}."
+def _cautions(results: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """Yield each poor figure's requirement and caution, over the band and the offsets in use."""
+    band = judged_band(results).sel(model=results.attrs["reference_model"])
+    for name, (figure, poor_db) in _POOR.items():
+        levels = band[name.removeprefix("max_")].fillna(-np.inf).max("frequency").values
+        levels = np.where(serving_offsets(results), levels, -np.inf)
+        if levels.max() > poor_db:
+            beam = f"the beam of offset {levels.round(6).argmax()}"
+            yield name, f"{figure} reaches {text(levels.max())} dB against {beam}."
 
 
 def _sweep(swept: Swept, point: xr.Dataset) -> str:
@@ -154,18 +166,14 @@ def _sweep(swept: Swept, point: xr.Dataset) -> str:
 
     every = spans([(swept.values[0], swept.values[-1])])
     tried = f"{len(swept.values)} values of the {name} from {every}"
-    (best, at), (least, _) = (
-        pick(zip((level for level, *_ in swept.worst_db), swept.values, strict=True))
-        for pick in (max, min)
-    )
+    levels = [level for level, _, _ in swept.worst_db]
+    _, value = max(zip(levels, swept.values, strict=True))
+    best = spans([(value, value)])
     if not swept.outcomes:
-        figure = (
-            f"the worst {'SNR' if 'snr' in point else 'gain'} is {text(least)} to {text(best)} dB"
-        )
-        return f"Over {tried}, {figure}, and best at {spans([(at, at)])}."
+        figure = "SNR" if "snr" in point else "gain"
+        extent = f"{text(min(levels))} to {text(max(levels))} dB"
+        return f"Over {tried}, the worst {figure} is {extent}, and best at {best}."
     met, close = swept.ranges(PASS), swept.ranges(CLOSE)
     meet = "meets the requirements" + " provisionally" * (not MODELS[swept.model].has_error_bars)
-    found = (
-        f"{spans(met)} {meet}" if met else f"none {meet}, and {spans([(at, at)])} is the strongest"
-    )
+    found = f"{spans(met)} {meet}" if met else f"none {meet}, and {best} is the strongest"
     return f"Of {tried}, {found}" + f"; {spans(close)} is too close to call" * bool(close) + "."

@@ -1,4 +1,4 @@
-"""In plain sentences: the loss, and the cause and the remedy of what is missed."""
+"""Put into sentences the worst case's loss, and a missed requirement's cause and remedy."""
 
 from __future__ import annotations
 
@@ -6,19 +6,38 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mis_em.analysis.loss import BAND, COUPLING, THICKNESS, UNREFINED, Loss, loss
-from mis_em.analysis.shortfall import missed
+from mis_em.analysis.causes import (
+    BAND,
+    COUPLING,
+    THICKNESS,
+    UNREFINED,
+    Loss,
+    Step,
+    loss,
+    missed,
+    shortfall,
+)
 from mis_em.analysis.verdict import Judgement, Verdict
 from mis_em.analysis.worst_case import WorstCase
-from mis_em.report import shortfalls
+from mis_em.analysis.yields import Yield
+from mis_em.report import words
 from mis_em.report.tables.table import text, with_error
-from mis_em.report.words import sentence
-from mis_em.results.poses import surface_names
-from mis_em.results.requirements import GAIN, SNR, YIELD
+from mis_em.results.offsets import surface_names
+from mis_em.results.requirements import (
+    CROSS_POLAR,
+    GAIN,
+    POINTING,
+    SIDE_LOBE,
+    SNR,
+    VARIATION,
+    YIELD,
+)
 
 SMALL_LOSS_DB = 1.0
+"""A smaller loss beyond scan loss needs no remedy. The value was chosen by judgement."""
 _BEYOND_REFINEMENT = "bare rims", "cell loss and polarisation", "remainder"
-_TERMS = {  # What each is, and what lessens it.
+_NARROWER_BAND = "narrow the band, or use cells and phases that change more gently"
+_TERMS = {
     "phase steps": (
         "phase quantisation: the cells miss the phases that were designed",
         "use cells whose states cover the circle more closely",
@@ -42,14 +61,33 @@ _TERMS = {  # What each is, and what lessens it.
         "seen by Meep alone, and no fast model explains it",
         "check Meep's figure on a finer grid",
     ),
-    BAND: (
-        "the step from the design frequency",
-        "narrow the band, or use cells and phases that change more gently",
-    ),
+    BAND: ("the step from the design frequency", _NARROWER_BAND),
     UNREFINED: (
         "what refinement has not won back of the boards' thickness, gap and reflections",
         "use thinner boards or a narrower gap, and refine again",
     ),
+}
+"""Each term of the budget has words for what it is, and for what lessens it."""
+
+
+_STEP_CAUSES: dict[Step | None, str] = {
+    "design": "is {after} even in the ideal model, so the phases and their illumination set it",
+    "cells": "goes from {before} to {after} with the real cells' phases, loss and polarisation",
+    "stack": "goes from {before} to {after} with the boards' thickness and coupling",
+    "band": "goes from {before} at the design frequency to {after} within the band",
+    "error": "is {after}, which meets the limit, but Meep's error leaves that in doubt",
+    None: "is {after}. Its cause needs the ideal and cells models, which did not run",
+}
+_STEP_REMEDIES: dict[Step | None, str] = {
+    "cells": "use cells whose states cover the circle more closely and evenly",
+    "stack": "use thinner boards or a narrower gap",
+    "band": _NARROWER_BAND,
+    "error": "have Meep's error measured",
+}
+_DESIGN_REMEDIES = {
+    SIDE_LOBE: "taper the illumination more, with a nearer or narrower feed, or steer less far",
+    POINTING: "uncover less of MS 1, or use larger boards, whose beam keeps to its ramp",
+    VARIATION: "steer less far, or uncover less of MS 1",
 }
 
 
@@ -61,39 +99,26 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(results: xr.Dataset, case: WorstCase, judged: Verdict) -> Diagnosis:
-    """The cause and the remedy are those of a missed requirement, or else of the worst case."""
+    """Explain the requirement that is missed, or if none is, the worst case."""
     lost, miss = loss(results, case), missed(judged)
     needs_mending = bool(miss or (lost and lost.total_db - lost.scan_db > SMALL_LOSS_DB))
-    unknown = "The loss against the paper's model needs the sheets model, which did not run."
-    in_words = (
-        f"{_loss(results, case, lost)} {_split(results, case, lost)}".strip() if lost else unknown
-    )
+    in_words = "The loss against the paper's model needs the sheets model, which did not run."
+    cause = remedy = ""
+    if lost:
+        in_words = f"{_loss(results, case, lost)} {_split(results, case, lost)}".strip()
+        cause, remedy = _cause(case, lost), "No loss needs mending."
     if miss and miss.requirement == YIELD and judged.production:
-        cause, own = shortfalls.of_the_yield(results, judged.production)
-        remedy = _with_refinement(results, own)
+        cause, remedy = _of_the_yield(results, judged.production)
     elif miss and miss.requirement not in (SNR, GAIN):
-        cause, own = shortfalls.of_a_shape(results, miss)
-        remedy = _with_refinement(results, own)
-    else:
-        cause = _cause(case, lost) if lost else ""
-        remedy = (
-            _remedy(results, case, lost, miss)
-            if needs_mending
-            else "No loss needs mending." * bool(lost)
-        )
+        cause, remedy = _of_the_pattern(results, miss)
+    elif needs_mending:
+        remedy = _remedy(results, case, lost, miss)
     return Diagnosis(in_words, cause, remedy, needs_mending)
 
 
-def _who(case: WorstCase) -> str:
-    return "beam" if case.user is None else "user"
-
-
 def _loss(results: xr.Dataset, case: WorstCase, lost: Loss) -> str:
-    who, way, ghz = (
-        _who(case),
-        "less" if lost.total_db >= 0 else "more",
-        results.attrs["design_frequency_ghz"],
-    )
+    who = "beam" if case.user is None else "user"
+    way, ghz = "less" if lost.total_db >= 0 else "more", results.attrs["design_frequency_ghz"]
     least, most = map(text, lost.range_db)
     at = f" at {ghz:g} GHz" * bool(case.frequency_ghz != ghz)
     every = f", and the {who}s' losses span {least} to {most} dB{at}" * (least != most)
@@ -102,11 +127,11 @@ def _loss(results: xr.Dataset, case: WorstCase, lost: Loss) -> str:
 
 
 def _split(results: xr.Dataset, case: WorstCase, lost: Loss) -> str:
-    """Scan loss, apart from what thickness and coupling cost."""
+    """Give the scan loss, and apart from it what thickness and coupling cost."""
     terms, whom = lost.terms_db, ""
     scan = f"Scan loss, which no design removes, costs {text(lost.scan_db)} dB. " * bool(terms)
     if lost.is_in_a_null:
-        terms, whom = lost.typical_db, f" a typical {_who(case)}"
+        terms, whom = lost.typical_db, " a typical beam" if case.user is None else " a typical user"
 
     def effect(loss_db: float, ending: str = "s") -> str:
         verb = "cost" if round(loss_db, 1) >= 0 else "gain"
@@ -117,9 +142,8 @@ def _split(results: xr.Dataset, case: WorstCase, lost: Loss) -> str:
     if THICKNESS not in terms:
         return scan
     coupling = f", and coupling between the boards {effect(sum(terms[n] for n in COUPLING))}"
-    return (
-        f"{scan}Thickness {effect(terms[THICKNESS])}{coupling * (len(surface_names(results)) > 1)}."
-    )
+    coupling *= len(surface_names(results)) > 1
+    return f"{scan}Thickness {effect(terms[THICKNESS])}{coupling}."
 
 
 def _cause(case: WorstCase, lost: Loss) -> str:
@@ -141,19 +165,46 @@ def _remedy(results: xr.Dataset, case: WorstCase, lost: Loss | None, miss: Judge
         promised = case.level_db + lost.total_db - lost.scan_db
         if promised < miss.limit > case.level_db:
             others = "" if case.user is None else ", fewer users or more power"
-            return (
-                f"Even the paper's model{', less scan loss,' * (lost.scan_db >= 0.05)} gives only "
-                f"{text(promised)} dB: use larger boards{others}."
-            )
+            model = "the paper's model" + ", less scan loss," * (lost.scan_db >= 0.05)
+            return f"Even {model} gives only {text(promised)} dB: use larger boards{others}."
     name = next(iter(lost.terms_db), "") if lost else ""
     own = _TERMS[name][1] if name else ""
     if name in _BEYOND_REFINEMENT and "refinement" not in results.attrs:
-        return sentence(f"{own}; refining the design may win back some of the rest.")
+        return words.sentence(f"{own}; refining the design may win back some of the rest.")
     return _with_refinement(results, own)
 
 
 def _with_refinement(results: xr.Dataset, own: str) -> str:
+    """Advise a refinement before the cause's `own` remedy, unless one was already made."""
     if "refinement" in results.attrs:
-        return sentence(f"{own or 'change the stack, and refine again'}.")
+        return words.sentence(f"{own or 'change the stack, and refine again'}.")
     refine = "Refine the design, which chooses its cells for the real stack and the requirements"
     return refine + f"; beyond that, {own}" * bool(own) + "."
+
+
+def _of_the_pattern(results: xr.Dataset, judged: Judgement) -> tuple[str, str]:
+    """Return the cause and the remedy of a missed requirement on the pattern's shape."""
+    name, (step, *values) = judged.requirement, shortfall(results, judged)
+    figure, unit = words.requirement(name, results)
+    before, after = (words.with_unit(text(value or 0), unit) for value in values)
+    cause = _STEP_CAUSES[step].format(before=before, after=after)
+    remedy = _DESIGN_REMEDIES.get(name, "") if step == "design" else _STEP_REMEDIES.get(step, "")
+    if name == CROSS_POLAR and step == "cells":
+        cause = f"is {after} with the real cells alone, before thickness and coupling"
+        remedy = "uncover less of MS 1, or use cells that suit the polarisation"
+    return f"The {figure} {cause}.", _with_refinement(results, remedy)
+
+
+def _of_the_yield(results: xr.Dataset, made: Yield) -> tuple[str, str]:
+    """Return the cause and the remedy of a missed yield."""
+    figure, unit = words.requirement(made.limiting, results)
+    name, cost = next(iter(made.costs.items()))
+    tolerance = f"the tolerance of the {words.quantity(name)[0]}"
+    amount = words.with_unit(text(cost), unit.removesuffix("i"))
+    cause = (
+        f"The yield is limited by the {figure}, which {tolerance} worsens most, by up to {amount}."
+    )
+    remedy = f"tighten {tolerance}"
+    if made.passed == made.trials:
+        remedy = "draw more random stacks, with tolerances.trials"
+    return cause, _with_refinement(results, remedy)

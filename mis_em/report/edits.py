@@ -1,4 +1,4 @@
-"""How boards that were read back differ from their design, in words."""
+"""Say in words and tables how boards that were read back differ from their design."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from typing import Any
 import xarray as xr
 
 from mis_em.analysis.uncertainty import levels
-from mis_em.report.tables.table import MOST_ROWS, Table, pose_cells, pose_headers, text
+from mis_em.report.tables.table import MOST_ROWS, Table, by_offset, column, text
 
 
 def edit_lines(point: xr.Dataset) -> Iterator[str]:
-    """What the edits do first, and then the edits. Layers that differ alike share a line."""
+    """Yield what the edits do, and then the edits. Layers that differ alike share a line."""
     if "design_aimed_gain_dbi" in point:
         what, changes = "Gains at the aims", _changes(point)
         if "design_user_snr_db" in point:
@@ -32,17 +32,15 @@ def edit_lines(point: xr.Dataset) -> Iterator[str]:
 def edit_tables(point: xr.Dataset) -> dict[str, Table]:
     found = {}
     if "design_aimed_gain_dbi" in point:
-        headers = *pose_headers(point), "design", "these files", "change"
-        found["changes"] = table = Table.of("Gain at the aim in Meep, in dB", *headers)
-        for offset, change in list(enumerate(_changes(point)))[:MOST_ROWS]:
-            row = point.sel(offset=offset)
-            gains = row.design_aimed_gain_dbi, row.design_aimed_gain_dbi + change
-            table.add_row(*pose_cells(row), *(text(g, ".2f") for g in gains), text(change, "+.2f"))
+        design, change = point.design_aimed_gain_dbi, _changes(point)
+        columns = [column("design", design, ".2f"), column("these files", design + change, ".2f")]
+        columns.append(column("change", change, "+.2f"))
+        found["changes"] = by_offset(point, "Gain at the aim in Meep, in dB", columns)
     differences = json.loads(point.attrs.get("differences", "{}"))
     patches = [(layer, patch) for layer, each in differences.items() for patch in each["patches"]]
     if patches:
-        headers = "layer", "change", "x mm", "y mm", "area mm²"
-        found["edits"] = table = Table.of("Where the boards differ", *headers)
+        headers = ["layer", "change", "x mm", "y mm", "area mm²"]
+        found["edits"] = table = Table("Where the boards differ", headers)
         table.caption = "x and y are from the board's lowest corner, as in the exported files."
         if len(patches) > MOST_ROWS:
             table.caption += f" These are the largest of {len(patches)}; results.nc has them all."
@@ -50,7 +48,7 @@ def edit_tables(point: xr.Dataset) -> dict[str, Table]:
             place = text(patch["x_mm"], ".2f"), text(patch["y_mm"], ".2f")
             table.add_row(layer, _kind(patch), *place, text(patch["area_mm2"], ".3g"))
     if files := json.loads(point.attrs.get("files", "{}")):
-        found["files"] = table = Table.of("What each file was taken for", "file", "taken for")
+        found["files"] = table = Table("What each file was taken for", ["file", "taken for"])
         if len(files) > MOST_ROWS:
             table.caption = f"These are the first of {len(files)}; results.nc has them all."
         for path, role in list(files.items())[:MOST_ROWS]:
@@ -59,6 +57,7 @@ def edit_tables(point: xr.Dataset) -> dict[str, Table]:
 
 
 def _changes(point: xr.Dataset) -> xr.DataArray:
+    """Return the dB by which the edits change each offset's gain at its aim."""
     changes: xr.DataArray = point.aimed_gain_dbi.isel(model=-1) - point.design_aimed_gain_dbi
     return changes
 

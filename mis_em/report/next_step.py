@@ -1,4 +1,4 @@
-"""The command that follows from an answer."""
+"""Choose the command that follows from an answer."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from mis_em.analysis.verdict import CLOSE, FAIL, NO_REQUIREMENTS, PASS, UNJUDGED
 from mis_em.findings import on_runs
 from mis_em.models.registry import MODELS
 from mis_em.report.answer import Answer
-from mis_em.results.aims import judged_offsets
 from mis_em.results.models import judging_model
+from mis_em.results.offsets import has_converged
 from mis_em.results.store import nominal
 
 
 def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
-    """For a run in this `folder`. What has to be done first follows as a shell's comment."""
+    """Return the command for a run in `folder`. What to do first follows as a shell comment."""
     named = folder if folder.name not in ("", "..") else folder.resolve()
     run, refined, boards = (_quoted(f"{named}{end}") for end in ("", "-refined", "-boards"))
     again, outcome = f"mis-em run {run} --out {run}", found.verdict.outcome
@@ -37,14 +37,11 @@ def next_step(results: xr.Dataset, found: Answer, folder: Path) -> str:
     judge = judging_model(results)
     if not judge or on_runs.error_unknown.among(found.findings) or outcome == UNJUDGED:
         return again
-    settled = point.converged.sel(model=judge).isel(offset=judged_offsets(point)).all()
-    if outcome != FAIL and not settled:
+    if outcome != FAIL and not has_converged(point, judge):
         return f"{again}  # with a larger max_travel_mm in its as-built.toml"
-    is_wanting = outcome in (FAIL, CLOSE) or (
-        outcome == NO_REQUIREMENTS and found.diagnosis.needs_mending
-    )
+    is_lossy = outcome == NO_REQUIREMENTS and found.diagnosis.needs_mending
     can_refine = "refinement" not in results.attrs and not any(each.gradients for each in unable)
-    if is_wanting and can_refine:
+    if can_refine and (is_lossy or outcome in (FAIL, CLOSE)):
         return f"mis-em refine {run} --out {refined}"
     if outcome == CLOSE and not measured(point)[offset := found.worst_case.offset]:
         return f"mis-em converge {run} --offsets {offset}"

@@ -1,4 +1,4 @@
-"""A run's HTML report, with its pictures and its summary beside it."""
+"""Write a run's HTML report, with its pictures and its summary beside it."""
 
 from __future__ import annotations
 
@@ -19,8 +19,7 @@ from mis_em.report.pictures import NAMES, pictures, to_png
 from mis_em.report.plots import cuts
 from mis_em.report.plots.canvas import gain_label, title
 from mis_em.report.summary import summarise
-from mis_em.report.tables.every import tables
-from mis_em.report.tables.hardware import stack_up_table
+from mis_em.report.tables.every import stack_up_table, tables
 from mis_em.results.design_file import belongs_in
 from mis_em.results.store import FILE_NAME, is_strip, nominal, to_assembly
 from mis_em.results.variables import VARIABLES
@@ -30,7 +29,20 @@ PAGE, SUMMARY = "report.html", "summary.json"
 
 
 def write_report(results: xr.Dataset, folder: str | Path, report: Reporter = silent) -> Path:
-    """Write the pictures, the summary and the page in `folder`, and return the page's path."""
+    """Write `report.html`, its pictures as PNG files, and `summary.json`.
+
+    Args:
+        results: The results that `run` or `open_results` returns.
+        folder: Where to write. It is made if need be, and must not hold another design.
+        report: A function that is told of the progress.
+
+    Returns:
+        The path of `report.html`.
+
+    Example:
+        page = mis_em.write_report(results, "report")
+        print(page.name)
+    """
     if not belongs_in(results, folder := Path(folder)):
         raise InputError(f"{folder} holds another design, so this report does not belong there")
     make_folder(folder)
@@ -38,10 +50,8 @@ def write_report(results: xr.Dataset, folder: str | Path, report: Reporter = sil
     drawn = pictures(results, found.worst_case.offset, report)
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("page.html").render(
+    jinja = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    page = jinja.get_template("page.html").render(
         study=json.dumps(json.loads(results.attrs["study"]), indent=1, ensure_ascii=False),
         attrs=results.attrs,
         assembly=assembly,
@@ -65,7 +75,7 @@ def write_report(results: xr.Dataset, folder: str | Path, report: Reporter = sil
 
 
 def report_files(folder: Path) -> list[Path]:
-    """The files of the report in `folder`."""
+    """Return the files in `folder` that belong to its report."""
     sweeps = (path.name for path in folder.glob("sweep-*.png"))
     swept = (name for name in sweeps if name[len("sweep-") : -len(".png")] in VARIABLES)
     names = PAGE, SUMMARY, *(f"{name}.png" for name in NAMES), *swept
@@ -73,7 +83,7 @@ def report_files(folder: Path) -> list[Path]:
 
 
 def _cuts(point: xr.Dataset) -> dict[str, Any]:
-    """What the page's script draws."""
+    """Return each offset's pattern cuts as plain data, for the page's script to draw."""
     theta, offsets = cuts.THETA_DEG[:: 1 if point.sizes["offset"] < 100 else 4], []
     for offset in point.offset.values:
         here = point.sel(offset=offset)

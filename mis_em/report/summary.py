@@ -1,8 +1,9 @@
-"""A run's figures as plain data, for programs."""
+"""Gather a run's figures as plain data, for `summary.json`."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -13,8 +14,8 @@ from mis_em.analysis.verdict import PASS
 from mis_em.findings.finding import texts, to_records
 from mis_em.report.answer import Answer
 from mis_em.results.circular import CIRCULAR
-from mis_em.results.models import judging_model
-from mis_em.results.poses import pose_variables
+from mis_em.results.models import judging_model, model_names
+from mis_em.results.offsets import pose_variables
 from mis_em.results.store import nominal
 
 _SUMMARY_VERSION = 1
@@ -30,12 +31,7 @@ _OF_THE_BAND = "drop_db", "bandwidth_ghz", "band_edge_ghz", "bandwidth_is_least"
 
 def summarise(results: xr.Dataset, found: Answer) -> dict[str, Any]:
     point, judged = nominal(results), found.verdict
-    models = {
-        str(model): {
-            name: _plain(point[name].sel(model=model)) for name in _SUMMARISED if name in point
-        }
-        for model in point.model.values
-    }
+    models = {name: _present(point.sel(model=name), _SUMMARISED) for name in model_names(point)}
     summary = {
         "format": "mis-em summary",
         "format_version": _SUMMARY_VERSION,
@@ -52,41 +48,40 @@ def summarise(results: xr.Dataset, found: Answer) -> dict[str, Any]:
     if found.cautions:
         summary["cautions"] = found.cautions
     if found.swept:
-        summary["sweeps"] = {
-            s.quantity: asdict(s) | {"passes": s.ranges(PASS)} for s in found.swept
-        }
+        swept = (asdict(each) | {"passes": each.ranges(PASS)} for each in found.swept)
+        summary["sweeps"] = {each["quantity"]: each for each in swept}
     if "differences" in point.attrs:
         listed = (name for name in ("differences", "gerbers", "files") if name in point.attrs)
         summary |= {name: json.loads(point.attrs[name]) for name in listed}
     if made := judged.production:
         summary["yield"] = {"percent": made.percent} | asdict(made)
     if "drop_db" in point.dims:
-        summary["band"] = {name: _plain(point[name]) for name in _OF_THE_BAND}
+        summary["band"] = _present(point, _OF_THE_BAND)
     if steering := [str(name) for name in point if str(name).startswith("steering_")]:
         summary["steering"] = {n.removeprefix("steering_"): _plain(point[n]) for n in steering}
     if "edge_taper_db" in point:
         shares = (f"{name}_efficiency" for name in ("feed", "spill_over", "taper"))
-        edges = {
-            str(edge): _plain(point.edge_taper_db.sel(edge=edge)) for edge in point.edge.values
-        }
-        summary["feed"] = {name: _plain(point[name]) for name in shares} | {"edge_taper_db": edges}
+        edges = _present(point.edge_taper_db.to_dataset("edge"), point.edge.values.tolist())
+        summary["feed"] = _present(point, shares) | {"edge_taper_db": edges}
     if judging_model(point):
-        summary["numerical_error"] = {
-            name: _plain(each) for name, each in uncertainty(point).items()
-        }
+        summary["numerical_error"] = {n: _plain(each) for n, each in uncertainty(point).items()}
         for model in list(models)[:-1]:
             models[model]["unresolved"] = _plain(unresolved(point).sel(model=model))
-    poses = [str(each.name) for each in pose_variables(point)]
-    shared = *poses, "paper_snr", "planned_offset"
-    summary |= {
-        n: _plain(point[n]) for n in (*shared, "term", "budget_db", "beam_budget_db") if n in point
-    }
+    summary |= {str(pose.name): _plain(pose) for pose in pose_variables(point)}
+    summary |= _present(
+        point, ("paper_snr", "planned_offset", "term", "budget_db", "beam_budget_db")
+    )
     summary |= {name: json.loads(point.attrs[name]) for name in ("study", "versions")}
     return summary | {name: point.attrs.get(name) for name in ("design", "command", "created")}
 
 
 def _plain(variable: xr.DataArray) -> object:
-    """JSON has no NaN."""
+    """Return a variable as nested lists, with None for NaN, which JSON lacks."""
     values = variable.values.astype(object)
     values[variable.isnull().values] = None
     return values.tolist()
+
+
+def _present(point: xr.Dataset, names: Iterable[str]) -> dict[str, object]:
+    """Return those of the named variables that the results have, as plain data."""
+    return {name: _plain(point[name]) for name in names if name in point}

@@ -1,4 +1,4 @@
-"""The answer, and on request its tables, in a terminal."""
+"""Print the answer in a terminal, and on request its tables."""
 
 from __future__ import annotations
 
@@ -24,7 +24,18 @@ _NARROWEST, _WIDEST = 80, 100
 
 
 def print_summary(results: xr.Dataset, *, verbose: bool = False) -> None:
-    """Print the verdict, the worst case, its loss, cause and remedy. `verbose` adds the tables."""
+    """Print the verdict and the worst case, with its loss, its cause and a remedy.
+
+    Args:
+        results: The results that `run` or `open_results` returns.
+        verbose: Whether to add the tables, and to give every warning in full.
+
+    Returns:
+        Nothing. `verdict` gives the outcome as a value.
+
+    Example:
+        mis_em.print_summary(results)
+    """
     print_answer(results, verbose=verbose)
 
 
@@ -38,7 +49,10 @@ def print_answer(
     more_tables: Sequence[Table] = (),
     has_report: bool = True,
 ) -> None:
-    """A command's own `news` follow the verdict, and its `warnings` those of the results."""
+    """Print the answer, with a command's own `news` and `warnings`.
+
+    With the run's `folder`, the path of its report and the next command follow.
+    """
     found = answer(results)
     reasons = found.verdict.withheld_for
     head = [found.title, *(f"  {line}" for line in found.figures)]
@@ -63,7 +77,7 @@ def print_answer(
 
 
 def print_lines(lines: Sequence[str]) -> None:
-    """They are wrapped for people, and whole for programs."""
+    """Print lines wrapped on a terminal, and whole for programs."""
     for line in lines:
         printable = "".join(each if each.isprintable() else " " for each in line)
         print("\n".join(_wrapped(printable)) if sys.stdout.isatty() else printable)
@@ -79,7 +93,7 @@ def _height(lines: Sequence[str]) -> int:
 
 
 def _fitted(lines: list[str], room: int) -> list[str]:
-    """From the last one on, each is cut to its first sentence, and then left out."""
+    """Fit lines into `room` rows: from the last back, cut each to a sentence, and then drop it."""
     if _height(lines) <= room:
         return lines
     shown = list(lines)

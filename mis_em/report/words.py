@@ -1,4 +1,4 @@
-"""What people call the things that studies and results have keys for."""
+"""Give the words and units by which people know the keys of studies and results."""
 
 from __future__ import annotations
 
@@ -7,25 +7,16 @@ import re
 import xarray as xr
 
 from mis_em.models.registry import MODELS
-from mis_em.results.requirements import (
-    CROSS_POLAR,
-    GAIN,
-    POINTING,
-    SIDE_LOBE,
-    SNR,
-    VARIATION,
-    YIELD,
-)
 from mis_em.results.store import is_strip
 
-REQUIREMENTS = {
-    SNR: ("worst SNR", "dB"),
-    GAIN: ("worst gain", "dBi"),
-    POINTING: ("mispointing", "°"),
-    SIDE_LOBE: ("side-lobe level", "dB"),
-    CROSS_POLAR: ("cross-polar level", "dB"),
-    VARIATION: ("gain variation", "dB"),
-    YIELD: ("yield", "%"),
+_REQUIREMENTS = {
+    "min_snr_db": ("worst SNR", "dB"),
+    "min_gain_dbi": ("worst gain", "dBi"),
+    "max_pointing_error_deg": ("mispointing", "°"),
+    "max_side_lobe_db": ("side-lobe level", "dB"),
+    "max_cross_polar_db": ("cross-polar level", "dB"),
+    "max_gain_variation_db": ("gain variation", "dB"),
+    "min_yield_percent": ("yield", "%"),
 }
 _QUANTITIES = {
     "frequency": ("frequency", "GHz"),
@@ -44,20 +35,30 @@ _TERMS = {
 }
 
 
+def gain_unit(results: xr.Dataset) -> str:
+    """Return the unit of gain. A strip's gain is two-dimensional, and so not in dBi."""
+    return "dB" if is_strip(results) else "dBi"
+
+
 def requirement(name: str, results: xr.Dataset) -> tuple[str, str]:
-    """Its figure and unit. A strip's gain is two-dimensional, and so not in dBi."""
-    figure, unit = REQUIREMENTS[name]
-    return figure, "dB" if unit == "dBi" and is_strip(results) else unit
+    """Return the words and the unit for the figure that a requirement limits."""
+    figure, unit = _REQUIREMENTS[name]
+    return figure, gain_unit(results) if unit == "dBi" else unit
+
+
+def requirement_label(name: str, results: xr.Dataset) -> str:
+    return "{} ({})".format(*requirement(name, results))
 
 
 def quantity(name: str) -> tuple[str, str]:
-    """Of a sweep or a tolerance, with its unit."""
+    """Return the words and the unit for a quantity that a sweep or a tolerance varies."""
     own = re.fullmatch(r"ms(\d)_(.*)", name)
     words, unit = _QUANTITIES[own[2] if own else name]
     return f"MS {own[1]}'s {words}" if own else words, unit
 
 
 def term(name: str) -> str:
+    """Return the words for a term of the mismatch budget."""
     return _TERMS.get(name, name)
 
 
@@ -69,8 +70,13 @@ def polarisation(name: str) -> str:
     return name.upper() if name.endswith("hcp") else name
 
 
-def label(words: str, unit: str) -> str:
+def quantity_label(name: str) -> str:
+    words, unit = quantity(name)
     return f"{words} ({unit})" if unit else words
+
+
+def printable(name: str) -> str:
+    return "".join(filter(str.isprintable, name))
 
 
 def with_unit(number: str, unit: str) -> str:

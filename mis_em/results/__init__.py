@@ -1,1 +1,1 @@
-"""The labelled dataset of a run, and its file."""
+"""These modules make a run's labelled dataset, answer questions about it, and store it."""

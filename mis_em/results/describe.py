@@ -1,4 +1,4 @@
-"""What results say of themselves: their units, their setting, their findings and their origin."""
+"""Make results describe themselves: their units, their setting, their findings and their origin."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ from mis_em.findings.finding import Finding
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.models.scene import Setting
 from mis_em.provenance import provenance
-from mis_em.results.aims import judged_offsets
 from mis_em.results.findings import with_findings
+from mis_em.results.offsets import judged_offsets
 from mis_em.results.store import FORMAT, FORMAT_VERSION, assembly_attrs
 from mis_em.results.variables import labelled
 
-_FEED_DIGEST = "feed_pattern_sha256"  # By this, results know their feed's file wherever it lies.
+_FEED_DIGEST = "feed_pattern_sha256"
+"""By this attribute, results know their feed's file wherever it lies."""
 
 
 def describe(
@@ -65,10 +66,8 @@ def _with_planned_levels(results: xr.Dataset) -> xr.Dataset:
     if "snr" not in results:
         return results
     is_planned = results.offset == results.planned_offset
-    for name, power in (
-        ("user_snr_db", results.snr),
-        ("user_gain_dbi", abs(results.user_field) ** 2),
-    ):
+    powers = {"user_snr_db": results.snr, "user_gain_dbi": abs(results.user_field) ** 2}
+    for name, power in powers.items():
         planned = power.where(is_planned).sum("offset")
         results[name] = planned.dims, decibels(planned.values)
     return results.assign(worst_snr_db=results.user_snr_db.min("user"))
@@ -80,16 +79,12 @@ def _unconverged(results: xr.Dataset, tolerance_db: float) -> Iterator[Finding]:
     for model in results.model.values.tolist():
         one = results.sel(model=model)
         settled = one.converged.all([dim for dim in one.converged.dims if dim != "offset"])
-        unsettled, offsets = int((~settled).sum()), settled.size
-        if unsettled and one.truncation_error_db.notnull().any():
-            yield on_runs.meep_unconverged(
-                unsettled=unsettled,
-                offsets=offsets,
-                error_db=float(one.watched_error_db.max()),
-                tolerance_db=tolerance_db,
-            )
-        elif unsettled:
-            yield on_runs.model_unconverged(model, unsettled=unsettled, offsets=offsets)
+        counts = {"unsettled": int((~settled).sum()), "offsets": settled.size}
+        if counts["unsettled"] and one.truncation_error_db.notnull().any():
+            error_db = float(one.watched_error_db.max())
+            yield on_runs.meep_unconverged(**counts, error_db=error_db, tolerance_db=tolerance_db)
+        elif counts["unsettled"]:
+            yield on_runs.model_unconverged(model, **counts)
     analyses = {"budget_converged": "budget's offsets", "trial_converged": "random stacks"}
     for name, cases in analyses.items():
         if name in results and (unsettled := int((~results[name]).sum())):

@@ -1,4 +1,4 @@
-"""The file of a design: its phases, and the polygons of its copper."""
+"""Write and read a design's file, which holds its phases and the polygons of its copper."""
 
 from __future__ import annotations
 
@@ -32,25 +32,25 @@ from solver_bridge.mesh.pixels import rasterise
 FORMAT, FORMAT_VERSION = "mis-em design", 5
 FILE_NAME = "design.json"
 IN_RESULTS = "design_file"
-"""The attribute in which results carry it."""
+"""Results carry the design's file in this attribute."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The cells of one surface, as a design stores them."""
+    """A layout holds the cells of one surface, as a design stores them."""
 
     fingerprint: str
-    """That of the family, which tells whether another has the same copper or tables."""
+    """The family's fingerprint tells whether another has the same copper or tables."""
     states: NDArray[np.int_]
-    """Each cell's state as [row, column], or -1 where a round board has no cell."""
+    """Each cell has this state, as [row, column], or -1 where a round board has no cell."""
     common_phase_deg: float
     family: CellFamily | None
-    """The polygons. With none, the design holds for the family that its study names."""
+    """The family holds the polygons. With none, the design is for the one its study names."""
     lit_in_y: bool | None
     origin: str
-    """The name of the built-in family or of the cell file."""
+    """This names the built-in family or the cell file."""
     staircase_mm: float | None
-    """The pixel that the cells were drawn on, if their file gave none and they had one."""
+    """The cells were drawn on pixels of this size, if on any."""
 
     @property
     def is_of_tables(self) -> bool:
@@ -62,11 +62,11 @@ class StoredDesign:
     phases: Phases
     layouts: tuple[Layout, ...]
     pinned_poses: Real
-    """The poses that its boards have holes for, as [pose, surface, x or y or angle]."""
+    """The boards have holes for these poses, as [pose, surface, x or y or angle]."""
     designed_for: Mapping[str, Any]
-    """The study that it was made for."""
+    """The design was made for this study."""
     stored_with: Mapping[str, Any] = field(default_factory=dict)
-    """The study that it was last saved with, whose hardware and poses may be others."""
+    """It was last saved with this study, whose hardware and poses may be others."""
 
     @classmethod
     def of(cls, phases: Phases, scene: Scene, designed_for: Mapping[str, Any]) -> StoredDesign:
@@ -87,7 +87,7 @@ class StoredDesign:
 
     @property
     def id(self) -> str:
-        """Every file that is for this design carries it."""
+        """Every file that is for this design carries this hash of its cells and phases."""
         parts = [
             (each.fingerprint, each.states.tolist(), bool(each.lit_in_y), (wanted + 0j).tolist())
             for each, wanted in zip(self.layouts, self.phases.wanted, strict=True)
@@ -99,19 +99,17 @@ class StoredDesign:
         if "design" in results.attrs:
             return bool(results.attrs["design"] == self.id)
         point = nominal(results)
-        return all(
-            np.array_equal(point[f"ms{i}_state"], layout.states)
-            and np.allclose(
-                np.exp(1j * np.radians(point[f"ms{i}_phase_deg"].values)), wanted / np.abs(wanted)
-            )
-            for i, (layout, wanted) in enumerate(
-                zip(self.layouts, self.phases.wanted, strict=True), start=1
-            )
-        )
+        for i, (layout, wanted) in enumerate(zip(self.layouts, self.phases.wanted, strict=True), 1):
+            if not np.array_equal(point[f"ms{i}_state"], layout.states):
+                return False
+            phasors = np.exp(1j * np.radians(point[f"ms{i}_phase_deg"].values))
+            if not np.allclose(phasors, wanted / np.abs(wanted)):
+                return False
+        return True
 
 
 def belongs_in(results: xr.Dataset, folder: Path) -> bool:
-    """Unless the folder holds a design that did not make these results."""
+    """Say whether the folder holds no design, or the one that made these results."""
     try:
         return not (folder / FILE_NAME).exists() or load_design(folder / FILE_NAME).made(results)
     except InputError:  # `open_results` withholds the verdict for that.
@@ -119,7 +117,7 @@ def belongs_in(results: xr.Dataset, folder: Path) -> bool:
 
 
 def to_text(design: StoredDesign, study: Mapping[str, Any]) -> str:
-    """The `study` is only for the record."""
+    """Return the design's file as JSON. The `study` is only for the record."""
     stored = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -172,7 +170,7 @@ def load_design(path: Path) -> StoredDesign:
 
 
 def _record(family: CellFamily) -> dict[str, Any]:
-    """Each distinct shape once, as well-known text."""
+    """Return a family as plain data, with each distinct shape once, as well-known text."""
     shapes = list(dict.fromkeys(shape for state in family.shapes for shape in state))
     layers = ([shapes.index(shape) for shape in state] for state in family.shapes)
     named = {name: getattr(family, name) for name in ("name", "origin", "period_mm", "pixel_mm")}
@@ -197,13 +195,10 @@ def _read_surface(stored: dict[str, Any]) -> tuple[Any, Layout]:
 
 def _read_family(stored: dict[str, Any]) -> CellFamily:
     polygons = shapely.from_wkt(stored["polygons"])
-    names, shapes = zip(
-        *((str(n), tuple(polygons[each])) for n, each in stored["states"]), strict=True
-    )
-    period_mm, pixel_mm = (
-        float(stored["period_mm"]),
-        stored["pixel_mm"] and float(stored["pixel_mm"]),
-    )
+    states = [(str(name), tuple(polygons[layers])) for name, layers in stored["states"]]
+    names, shapes = zip(*states, strict=True)
+    period_mm = float(stored["period_mm"])
+    pixel_mm = stored["pixel_mm"] and float(stored["pixel_mm"])
     family = CellFamily(str(stored["name"]), period_mm, pixel_mm, names, shapes, stored["origin"])
     family = replace(family, is_synthesised=bool(stored.get("synthesised")))
     if pixel_mm and any(_leaves_staircase(each, pixel_mm, period_mm) for each in sum(shapes, ())):

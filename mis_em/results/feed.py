@@ -1,4 +1,4 @@
-"""How much of a feed's power MS 1 catches, and how well the stack uses its area."""
+"""Find how much of a feed's power MS 1 catches, and how well the stack uses its area."""
 
 from __future__ import annotations
 
@@ -12,30 +12,23 @@ from mis_em.models.scene import Setting
 
 
 def feed_figures(setting: Setting, gain_dbi: xr.DataArray) -> xr.Dataset:
-    """Empty for a plane wave. They are by offset too if the feed moves."""
+    """Return a feed's efficiencies and edge tapers, by offset too if it moves."""
     if not isinstance(setting.source, Feed):
         return xr.Dataset()
-    offsets = setting.offsets if setting.moves_feed else [0]
+    first, offsets = setting.surfaces[0], setting.offsets if setting.moves_feed else [0]
+    aperture = Pose(angle_deg=90 * round(first.drawn_for_deg / 90)).place(first.aperture)
     sources = (setting.source_at(ghz, i) for i in offsets for ghz in setting.frequencies_ghz)
-    feeds, aperture = (
-        [each for each in sources if isinstance(each, Feed)],
-        setting.surfaces[0].aperture,
-    )
-    aperture = Pose(angle_deg=90 * round(setting.surfaces[0].drawn_for_deg / 90)).place(aperture)
-    spill_over, taper = np.transpose([efficiencies(feed, aperture) for feed in feeds])
-    edges = [edge_tapers_db(feed, aperture) for feed in feeds]
+    feeds = [each for each in sources if isinstance(each, Feed)]
     dims, shape = ("offset", "frequency"), (len(offsets), len(setting.frequencies_ghz))
+    figures = xr.Dataset()
+    figures["feed_efficiency"] = "frequency", [feed.efficiency for feed in feeds[: shape[1]]]
+    spill_over, taper = np.transpose([efficiencies(feed, aperture) for feed in feeds])
+    figures["spill_over_efficiency"] = dims, spill_over.reshape(shape)
+    figures["taper_efficiency"] = dims, taper.reshape(shape)
+    edges = [edge_tapers_db(feed, aperture) for feed in feeds]
     levels = np.reshape([list(each.values()) for each in edges], (*shape, -1))
-    figures = xr.Dataset(
-        {
-            "feed_efficiency": ("frequency", [feed.efficiency for feed in feeds[: shape[1]]]),
-            "spill_over_efficiency": (dims, spill_over.reshape(shape)),
-            "taper_efficiency": (dims, taper.reshape(shape)),
-            "edge_taper_db": ((*dims, "edge"), levels),
-        },
-        coords={"edge": list(edges[0])},
-    )
-    # 2 pi W / wavelength, or 4 pi A / wavelength²
+    figures["edge_taper_db"] = xr.DataArray(levels, {"edge": list(edges[0])}, (*dims, "edge"))
+    # An evenly lit aperture has the gain 2πW / λ in a strip, and 4πA / λ² in 3D.
     k = xr.DataArray([feed.k for feed in feeds[: shape[1]]], dims="frequency")
     even_gain = setting.aperture_area * (k if setting.surroundings.is_strip else k**2 / np.pi)
     figures = figures if setting.moves_feed else figures.isel(offset=0)

@@ -1,4 +1,4 @@
-"""The findings that results carry."""
+"""Read and replace the findings that results carry."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def findings_of(results: xr.Dataset) -> list[Finding]:
 
 
 def with_findings(results: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
-    """These in place of its own. The attribute `notes` has their words alone."""
+    """Replace the results' findings. The attribute `notes` gets their words alone."""
     ordered = gravest_first(findings)
     return results.assign_attrs(
         findings=json.dumps(to_records(ordered)), notes=json.dumps(texts(ordered))

@@ -1,4 +1,4 @@
-"""What the results hold of each surface: its phases, its cells and their copper."""
+"""Give the results each surface's phases, its cells and their copper."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _PICTURES: WeakValueDictionary[Hashable, Bitmap] = WeakValueDictionary()
 
 
 def cell_tables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Dataset:
-    """Each state's name, and its transmission at the design frequency and around it."""
+    """Return each state's name, and its transmission at the design frequency and around it."""
     data = xr.Dataset()
     for name, surface in _named(surfaces):
         states = surface.library.states(frequency_ghz)
@@ -47,10 +47,10 @@ def design_variables(surfaces: Sequence[Surface], frequency_ghz: float) -> xr.Da
 
 
 def _copper(surface: Surface) -> Bitmap:
-    """[layer, y, x]. It is large, so all the points of a sweep that have this copper share one."""
+    """Return the copper's pixels [layer, y, x]. They are many, so a sweep's points share them."""
     key = surface.drawn, surface.states.shape, surface.states.tobytes()
     if (copper := _PICTURES.get(key)) is None:
-        pictures = np.pad(surface.drawn.pixels, [(0, 1), *[(0, 0)] * 3])  # and one of no cell
+        pictures = np.pad(surface.drawn.pixels, [(0, 1), *[(0, 0)] * 3])  # The last has no copper.
         (rows, columns), (layers, side, _) = surface.states.shape, pictures.shape[1:]
         copper = np.empty((layers, rows * side, columns * side), bool)
         for strip, states in zip(np.split(copper, rows, axis=1), surface.states, strict=True):

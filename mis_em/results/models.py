@@ -1,4 +1,4 @@
-"""What the models in a run's results offer."""
+"""Find which of the models in a run's results offers what."""
 
 from __future__ import annotations
 

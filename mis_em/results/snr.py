@@ -1,4 +1,4 @@
-"""Each user's SNR in every model, and the worst user's under each schedule."""
+"""Find each user's SNR in every model, its bounds, and the worst user's under each schedule."""
 
 from __future__ import annotations
 
@@ -9,36 +9,30 @@ from geometry.arrays import Complex
 from mis_em.fields.units import decibels
 from mis_em.models import array_factor
 from mis_em.models.scene import Scene, Setting
+from mis_em.models.users import users_unit
 
 
 def total(errors: xr.DataArray) -> xr.DataArray:
-    """Over their causes, which are independent."""
+    """Add errors in quadrature over their causes, which are independent (docs/theory.md, eq.
+
+    43).
+    """
     summed: xr.DataArray = (errors**2).sum("cause") ** 0.5
     return summed
 
 
 def snr_bounds(results: xr.Dataset, setting: Setting) -> xr.Dataset:
-    """The least and the most that each SNR may be, within the error of its `user_field`."""
+    """Return the least and the most that each SNR may be, within its `user_field`'s error."""
     links, theta = setting.links, np.radians(results.user_theta_deg.values)
-    unit = [array_factor.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
-    path, error = (
-        each / xr.DataArray(unit, dims=("frequency", "user"))
-        for each in (results.user_field, total(results.user_error))
-    )
-    iota, direct, stray = (
-        xr.DataArray(each, dims="user") for each in (links.iota, links.direct, links.stray)
-    )
+    units = [array_factor.paper_unit(setting, ghz, theta) for ghz in results.frequency.values]
+    unit = xr.DataArray(units, dims=("frequency", "user"))
+    path, error = results.user_field / unit, abs(total(results.user_error) / unit)
+    iota, direct, stray = (xr.Variable("user", x) for x in (links.iota, links.direct, links.stray))
     # A phase that is common to the far field shows only against a direct link.
-    turned = np.minimum(abs(path), abs(direct)) * np.radians(
-        results.common_phase_error_deg.fillna(0)
-    )
-    low, high = (
-        (
-            iota
-            * ((abs(path + direct) + way * np.hypot(abs(error), turned)).clip(min=0) ** 2 + stray)
-        ).transpose(*results.snr.dims)
-        for way in (-1, 1)
-    )
+    common = np.radians(results.common_phase_error_deg.fillna(0))
+    error = np.hypot(error, np.minimum(abs(path), abs(direct)) * common)
+    fields = ((abs(path + direct) + way * error).clip(min=0) for way in (-1, 1))
+    low, high = (((each**2 + stray) * iota).transpose(*results.snr.dims) for each in fields)
     error_db = results.snr.copy(data=decibels(results.snr.values) - decibels(low.values))
     return xr.Dataset({"snr_low": low, "snr_high": high, "snr_error_db": error_db})
 
@@ -48,11 +42,9 @@ def user_figures(scene: Scene, co_polar: Complex) -> xr.Dataset:
     frequencies, links = scene.frequencies_ghz, scene.links
     theta, phi = np.radians(scene.angular_grid.users_deg).T
     paper = np.stack([array_factor.paper_factors(scene, f) for f in frequencies], axis=1)
-    element = np.stack(
-        [array_factor.element_patterns(scene, f, theta, phi) for f in frequencies], axis=1
-    )
-    element = element if scene.turns else element[0]
-    unit = np.array([array_factor.paper_unit(scene, f, theta) for f in frequencies])
+    patterns = [array_factor.element_patterns(scene, f, theta, phi) for f in frequencies]
+    element = np.stack(patterns, axis=1)[slice(None) if scene.turns else 0]
+    unit = np.array([users_unit(scene, f) for f in frequencies])
 
     paper_snr, snr = links.snr(paper), links.snr(co_polar / unit)
     planned = np.array(scene.schedule)

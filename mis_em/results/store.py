@@ -1,4 +1,4 @@
-"""The results file."""
+"""Save and load the results' file, and read back the values that its attributes hold."""
 
 import json
 from dataclasses import asdict
@@ -29,7 +29,7 @@ def save_results(results: xr.Dataset, folder: Path) -> None:
 
 
 def as_they_ran(results: xr.Dataset) -> xr.Dataset:
-    """Without what was found of the folder that they were opened in."""
+    """Drop the findings that are about the folder in which the results were opened."""
     passing = {kind.name for kind in on_runs.OF_A_FOLDER}
     return with_findings(results, (f for f in findings_of(results) if f.kind not in passing))
 
@@ -41,7 +41,7 @@ def load_results(path: Path) -> xr.Dataset:
 
 
 def assembly_attrs(assembly: Assembly) -> dict[str, str]:
-    """What the boards are made of, as attributes of the results."""
+    """Return what the boards are made of, as attributes of the results."""
     return {
         "stack_ups": json.dumps([stack_up.record for stack_up in assembly.stack_ups]),
         "gaps": json.dumps([asdict(gap) for gap in assembly.gaps]),
@@ -50,14 +50,11 @@ def assembly_attrs(assembly: Assembly) -> dict[str, str]:
 
 
 def to_assembly(results: xr.Dataset) -> Assembly:
-    """The study's own, whatever was swept."""
-    boards, gaps, made = (
-        json.loads(results.attrs[n]) for n in ("stack_ups", "gaps", "fabrication")
-    )
-    stack_ups, between = map(StackUp.from_record, boards), (Dielectric(**gap) for gap in gaps)
-    return Assembly.aligned(
-        tuple(stack_ups), tuple(between), Foil(**made["foil"]), made["border_mm"]
-    )
+    """Return the study's own assembly, whatever was swept."""
+    stack_ups = tuple(map(StackUp.from_record, json.loads(results.attrs["stack_ups"])))
+    gaps = tuple(Dielectric(**gap) for gap in json.loads(results.attrs["gaps"]))
+    made = json.loads(results.attrs["fabrication"])
+    return Assembly.aligned(stack_ups, gaps, Foil(**made["foil"]), made["border_mm"])
 
 
 def is_strip(results: xr.Dataset) -> bool:
@@ -78,17 +75,27 @@ def to_co_polar(results: xr.Dataset) -> Jones:
 
 
 def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:
-    """The results at the design frequency and the study's own gap, substrate and alignment."""
-    values = json.loads(results.attrs["nominal"]) | {
-        "frequency": results.attrs["design_frequency_ghz"]
-    }
+    """Select the design frequency, and the study's own gap, laminate and alignment.
+
+    Args:
+        results: The results that `run` or `open_results` returns.
+        keep: A swept dimension to leave whole, such as "frequency" or "gap_mm".
+
+    Returns:
+        The results without the swept dimensions.
+
+    Example:
+        print(mis_em.nominal(results).gain_dbi.sel(model="sheets").values)
+    """
+    values = json.loads(results.attrs["nominal"])
+    values["frequency"] = results.attrs["design_frequency_ghz"]
     return results.sel(
-        {name: value for name, value in values.items() if name in results.dims and name != keep}
+        {name: values[name] for name in values if name in set(results.dims) - {keep}}
     )
 
 
 def check_whole(results: xr.Dataset) -> None:
-    """A selection keeps the attributes of the whole run, and would be taken for it."""
+    """Refuse a selection, which keeps the whole run's attributes and would be taken for it."""
     if not isinstance(results, xr.Dataset) or results.attrs.get("format") != FORMAT:
         raise InputError("give the results that `run` or `open_results` returns")
     if chosen := [str(name) for name, values in results.coords.items() if not values.dims]:
@@ -99,6 +106,6 @@ def check_whole(results: xr.Dataset) -> None:
 
 
 def to_pattern(one: xr.Dataset) -> Pattern:
-    """From the results of one model, offset and frequency."""
+    """Return the pattern of results that are selected at one model, offset and frequency."""
     fields = np.reshape([one.e_theta.values, one.e_phi.values], (2, -1))
     return Pattern.of(AngularGrid(one.theta.values, one.phi.values), fields, to_co_polar(one))

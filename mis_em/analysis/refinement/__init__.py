@@ -1,1 +1,1 @@
-"""The search for cells, shapes and poses that raise the worst case in the sheets model."""
+"""These modules search for the cells, shapes and poses that raise the worst case."""

@@ -1,4 +1,4 @@
-"""Change the cells that the gradient favours: boldly while that pays, and warily when not."""
+"""Change the cells that the gradient favours, with damping that adapts like a trust region."""
 
 from __future__ import annotations
 
@@ -9,41 +9,44 @@ import numpy as np
 
 from geometry.arrays import Complex
 from mis_em.analysis.refinement.objective import Objective, States, Trial
+from mis_em.models.scene import Scene
 
 Move = tuple[int, int, int]
-"""A board, a cell on it, and its new state."""
+"""A move names a board, a cell on it, and that cell's new state."""
 
-FIRST_CAUTION = 10.0
-_CAUTIONS = 0.5, 60.0
-_SHAKEN = 0.1  # of the cells
+# No benchmark tunes these numbers. They were chosen by judgement.
+FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 10.0, 0.5, 60.0
+"""The damping is the dB of merit that a move is charged for each unit of its likely error."""
+_POOR_STEP, _GOOD_STEP, _TIGHTEN, _LOOSEN = 0.2, 0.5, 2.0, 0.6
+"""A poor or a good step gives such a share of its predicted gain, and scales the damping so."""
+_PERTURBED_SHARE = 0.1
 _MOST_FAILURES = 4
 _FEWEST_CANDIDATES, _CANDIDATES_A_CELL = 1000, 3
 
 
 class Descent(NamedTuple):
     states: States
-    caution: float
-    """The dB of merit that a move is charged for each unit of its likely error."""
+    damping: float
     rounds: int
     is_stuck: bool
     gain_db: float
 
 
 def descend(
-    objective: Objective, here: Trial, rounds: Iterable[int], caution: float, *, tied: bool
+    objective: Objective, here: Trial, rounds: Iterable[int], damping: float, *, tied: bool
 ) -> Descent:
-    """If `tied`, each cell moves together with the one that a half turn takes it to."""
+    """Take greedy steps from `here`. If `tied`, each cell moves with its twin under a half turn."""
     changes, failures, done, first = list[Complex](), 0, 0, here.merit
     for _ in rounds:
         changes = changes or [_tie(each) if tied else each for each in objective.changes(here)]
-        (moves, promised), done = _choose(here, changes, caution), done + 1
+        moves, promised = _choose(here, changes, damping)
+        done += 1
         if not moves:
-            return Descent(here.states, caution, done, True, here.merit - first)
+            return Descent(here.states, damping, done, True, here.merit - first)
         trial = objective.evaluate(_moved(here.states, moves, tied), here)
         kept = (trial.merit - here.merit) / (promised - here.merit)
-        caution = float(
-            np.clip(caution * (2 if kept < 0.2 else 1 if kept < 0.5 else 0.6), *_CAUTIONS)
-        )
+        damping *= _TIGHTEN if kept < _POOR_STEP else 1 if kept < _GOOD_STEP else _LOOSEN
+        damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
         if kept > 0:
             here, changes, failures = trial, [], 0
             continue
@@ -51,19 +54,17 @@ def descend(
         changes[board][cell, state] = 0
         if (failures := failures + 1) >= _MOST_FAILURES:
             break
-    return Descent(here.states, caution, done, failures >= _MOST_FAILURES, here.merit - first)
+    return Descent(here.states, damping, done, failures >= _MOST_FAILURES, here.merit - first)
 
 
-def shaken(
-    states: States, choices: list[int], random: np.random.Generator, *, tied: bool
-) -> States:
-    """Random states for a few cells, to leave a local optimum. Each board has so many `choices`."""
-    moves = [
-        (board, int(cell), int(random.integers(count)))
-        for board, (each, count) in enumerate(zip(states, choices, strict=True))
-        for cell in random.choice(each.size, max(1, round(_SHAKEN * each.size / (1 + tied))), False)
-    ]
-    return _moved(states, moves, tied)
+def perturbed(scene: Scene, random: np.random.Generator, *, tied: bool) -> Scene:
+    """Give a few cells random states, to leave a local optimum."""
+    moves = []
+    for board, surface in enumerate(scene.surfaces):
+        count = max(1, round(_PERTURBED_SHARE * surface.states.size / (1 + tied)))
+        for cell in random.choice(surface.states.size, count, replace=False).tolist():
+            moves.append((board, cell, int(random.integers(len(surface.family.states)))))
+    return scene.with_states(_moved([each.states for each in scene.surfaces], moves, tied))
 
 
 def _moved(states: States, moves: list[Move], tied: bool) -> States:
@@ -74,33 +75,28 @@ def _moved(states: States, moves: list[Move], tied: bool) -> States:
 
 
 def _tie(changes: Complex) -> Complex:
-    """Of the first half of the cells. One at the very centre is its own twin."""
+    """Add each cell's changes to its twin's in the first half. A central cell is its own twin."""
     pairs, tied = len(changes) // 2, changes[: (len(changes) + 1) // 2].copy()
     tied[:pairs] += changes[::-1][:pairs]
     return tied
 
 
-def _choose(here: Trial, changes: list[Complex], caution: float) -> tuple[list[Move], float]:
-    """Moves, each the best given those before it, and the merit that they promise.
+def _choose(here: Trial, changes: list[Complex], damping: float) -> tuple[list[Move], float]:
+    """Choose moves greedily, and return them with the merit that they predict.
 
-    A move's error grows as its effect, times the share that this is of the cell's greatest.
+    A move's likely error is its effect, times the share that this is of the cell's greatest effect.
     """
     every = np.concatenate([each.reshape(-1, each.shape[-1]) for each in changes])
-    places = np.concatenate(
-        [
-            np.c_[np.full(c[..., 0].size, i), list(np.ndindex(c.shape[:2]))]
-            for i, c in enumerate(changes)
-        ]
-    )
+    places = np.array([(i, *at) for i, c in enumerate(changes) for at in np.ndindex(c.shape[:2])])
     sizes = (np.abs(each).sum(axis=-1) / max(1, every.any(axis=0).sum()) for each in changes)
     risks = np.concatenate([(s**2 / (s.max(axis=1, keepdims=True) + 1e-12)).ravel() for s in sizes])
     count = max(_FEWEST_CANDIDATES, _CANDIDATES_A_CELL * sum(map(len, changes)))
-    left = np.argsort(caution * risks - here.expected(every))[:count]
+    left = np.argsort(damping * risks - here.expected(every))[:count]
     moves: list[Move] = []
     total, merit = np.zeros_like(every[0]), here.merit
     while left.size:
         gains = here.expected(total + every[left]) - merit
-        net = np.where(gains > 1e-5, gains - caution * risks[left], -np.inf)
+        net = np.where(gains > 1e-5, gains - damping * risks[left], -np.inf)
         if net[best := net.argmax()] <= (0 if moves else -np.inf):
             break
         board, cell, state = places[left[best]].tolist()

@@ -1,4 +1,4 @@
-"""One number for many terms: the worst level, less what the requirements are missed by."""
+"""Reduce many terms to one merit: the worst level, less a penalty for each missed requirement."""
 
 from __future__ import annotations
 
@@ -8,25 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from geometry.arrays import Real
+from mis_em.analysis.goals import Term
 from mis_em.analysis.refinement.cases import Case
-from mis_em.analysis.refinement.terms import Term
 from mis_em.results.requirements import GAIN, POINTING, VARIATION
 
+# No benchmark tunes these numbers. They were chosen by judgement.
 _SOFTNESS_DB = 0.3
-_GUARD_DB = 0.3  # inside each limit, for the model's own error
-_PRICE = 3.0  # dB of the level that a dB of a missed requirement costs
-_POINTING_DB = 2.0  # what the whole of the allowed pointing error counts as
+"""The smooth minimum and the penalty round their corners over this width."""
+_GUARD_DB = 0.3
+"""The search aims so far inside each limit, to allow for the model's own error."""
+_PENALTY = 3.0
+"""Each dB by which a requirement is missed costs so many dB of the level."""
+_POINTING_DB = 2.0
+"""The whole of the allowed mispointing counts as so many dB."""
 
 
 class Target(NamedTuple):
-    """The least that a requirement's terms should be, in the exact stack or `everywhere`."""
+    """A requirement's terms should reach `least`, in the exact stack or in the corners too."""
 
     least: float
     everywhere: bool
 
 
 class Merit:
-    """Of values for these `terms`, which lie along the last axis."""
+    """Call it with values [..., term] of these `terms`, to get their merit in dB."""
 
     def __init__(
         self, terms: Sequence[tuple[Case, Term]], level: str, targets: Mapping[str, Target]
@@ -46,17 +51,17 @@ class Merit:
 
     def __call__(self, values: Real) -> Real:
         margins = [_least(scale * (values[..., m] - least)) for m, least, scale in self._limits]
-        if self._groups:
-            spare = (
-                most + _least(-values[..., m]) + _least(values[..., m]) for m, most in self._groups
-            )
-            margins.append(_least(np.stack(list(spare), axis=-1)))
+        spare = [
+            most + _least(-values[..., m]) + _least(values[..., m]) for m, most in self._groups
+        ]
+        if spare:
+            margins.append(_least(np.stack(spare, axis=-1)))
         missed = (_SOFTNESS_DB * np.logaddexp(0, (_GUARD_DB - m) / _SOFTNESS_DB) for m in margins)
         level = _least(values[..., self._level]) if self._level.any() else np.zeros(())
-        return np.asarray(level - _PRICE * sum(missed))
+        return np.asarray(level - _PENALTY * sum(missed))
 
     def slack(self, values: Real) -> Real:
-        """How far each term may move before it counts, in dB."""
+        """Return how many dB each term may fall before it limits the merit."""
         slack = np.where(self._level, values - values[self._level].min(initial=np.inf), np.inf)
         for ours, least, scale in self._limits:
             spare = scale * (values[ours] - min(least, values[ours].min()))
@@ -69,7 +74,7 @@ class Merit:
 
 
 def _least(values: Real) -> Real:
-    """A smooth minimum. SciPy's logsumexp is ten times slower on arrays this small."""
+    """Return a smooth minimum. SciPy's logsumexp is ten times slower on arrays this small."""
     low = values.min(axis=-1)
     shares = np.exp((low[..., None] - values) / _SOFTNESS_DB).sum(axis=-1)
     return np.asarray(low - _SOFTNESS_DB * np.log(shares))

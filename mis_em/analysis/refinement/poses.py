@@ -1,67 +1,61 @@
-"""Slide or turn each offset to where it does best, and spare the offsets that a half turn gives."""
+"""Slide or turn each offset to where it does best, and skip the offsets that a half turn gives."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from geometry.arrays import Real
 from geometry.copper import size_mm
-from mis_em.analysis.refinement.merit import Merit, Target
+from mis_em.analysis.refinement.merit import Merit
 from mis_em.analysis.refinement.objective import Objective
 from mis_em.models.scene import Scene
 
-_DECIMALS = 2  # of a millimetre or a degree
+_DECIMALS = 2
+"""A pose is rounded to so many decimals of a millimetre or a degree."""
 
 
-def slid(
-    scene: Scene,
-    step_mm: float,
-    objective: Callable[[Scene], Objective],
-    level: str,
-    targets: Mapping[str, Target],
+def with_better_poses(
+    scene: Scene, objective: Callable[[Scene], Objective], step_mm: float
 ) -> Scene:
-    """Each pose a step away, if that raises the merit of its own terms."""
+    """Move each pose by a step, if that raises the merit of its own terms."""
     poses = scene.pose_array
     steps = _turns(scene, poses, step_mm) if scene.turns else [_slides(poses, step_mm)]
     nearby = ((poses + way * each).round(_DECIMALS) for each in steps for way in (-1, 1))
     tried = np.array([poses, *nearby])
     merits = np.zeros(tried.shape[:2])
     for row, each in zip(merits, tried, strict=True):
-        terms = objective(scene.with_poses(each)).start({}).terms
+        there = objective(scene.with_poses(each))
+        terms = there.start({}).terms
         for offset in {case.offset for case, _ in terms}:
             own = [(case, term) for case, term in terms if case.offset == offset]
-            row[offset] = Merit(own, level, targets)(np.array([term.value for _, term in own]))
+            values = np.array([term.value for _, term in own])
+            row[offset] = Merit(own, there.goals.level, there.targets)(values)
     return scene.with_poses(tried[merits.argmax(axis=0), range(len(poses))])
 
 
 def _slides(poses: Real, step_mm: float) -> Real:
-    """Each shift a step longer."""
-    step_mm = min(step_mm, _room(poses))
-    return np.asarray(
-        step_mm * poses / np.maximum(np.linalg.norm(poses, axis=-1)[..., None], step_mm)
-    )
+    """Return the change of the poses that makes each shift a step longer."""
+    step_mm, lengths = min(step_mm, _room(poses)), np.linalg.norm(poses, axis=-1, keepdims=True)
+    return np.asarray(step_mm * poses / np.maximum(lengths, step_mm))
 
 
 def _turns(scene: Scene, poses: Real, step_mm: float) -> list[Real]:
-    """Each surface in turn, by a step at MS 1's rim."""
-    angle_deg = min(
-        np.degrees(2 * step_mm / max(size_mm(scene.surfaces[0].aperture))), _room(poses)
-    )
-    return [
-        np.outer(each, [0, 0, angle_deg]) for each in np.eye(poses.shape[1])[: len(scene.surfaces)]
-    ]
+    """Return, for each surface, the change of the poses that turns it by a step at MS 1's rim."""
+    radius_mm = max(size_mm(scene.surfaces[0].aperture)) / 2
+    turn = 0, 0, min(np.degrees(step_mm / radius_mm), _room(poses))
+    return [np.outer(each, turn) for each in np.eye(len(scene.surfaces), poses.shape[1])]
 
 
 def _room(poses: Real) -> float:
-    """No pose passes another, and none comes to lie on it."""
+    """Return the longest step with which no pose reaches or passes another."""
     apart = np.linalg.norm(poses[:, None] - poses, axis=-1).max(axis=-1)
     return float(apart[apart > 0].min(initial=np.inf) / 3)
 
 
 def half_turn_twins(scene: Scene) -> list[int] | None:
-    """Each offset's twin, if a half turn leaves the boards, the source and the goals unchanged."""
+    """Return each offset's twin, if a half turn leaves the whole problem unchanged."""
     boards = (
         each.family.has_half_turn and np.array_equal(each.states, each.states[::-1, ::-1])
         for each in scene.surfaces
@@ -74,7 +68,7 @@ def half_turn_twins(scene: Scene) -> list[int] | None:
 
 
 def unfolded(whole: Scene, half: Scene, kept: Sequence[int], twins: Sequence[int]) -> Scene:
-    """The `whole` with the cells and poses of `half`, which has the `kept` offsets alone."""
+    """Give the `whole` scene the cells and poses of `half`, which has only the `kept` offsets."""
     poses = whole.pose_array
     poses[[twins[offset] for offset in kept]] = -half.pose_array
     poses[list(kept)] = half.pose_array

@@ -1,4 +1,4 @@
-"""States between a family's own, so that the gradient can move each cell's shape."""
+"""Add states between a family's own, so that the gradient can change each cell's shape."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from mis_em.cells.family import MOST_STATES, CellFamily
 from mis_em.models.scene import Scene
 from mis_em.models.surface import Surface
 
-_MOST_ADDED = 64  # The model's tables grow with the square of the states.
+_MOST_ADDED = 64
+"""No more states are added, as the model's tables grow with the square of their number."""
 
 
 def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.Generator) -> Scene:
-    """Beside the states in use, those a `share` of a step away along each ranged parameter.
+    """Add the neighbours of the states in use, a `share` of a step along each parameter.
 
-    They follow those of the `first` scene's families, unless its grid could not hold them.
+    They follow the states of the `first` scene's families. A surface gains none if the grid cannot
+    hold them.
     """
     surfaces = []
     for i, (surface, own) in enumerate(zip(scene.surfaces, first.surfaces, strict=True)):
@@ -36,6 +38,7 @@ def with_neighbours(scene: Scene, first: Scene, share: float, random: np.random.
 
 
 def without_unused(scene: Scene, first: Scene) -> Scene:
+    """Drop the added states that no cell has."""
     surfaces = []
     for surface, own in zip(scene.surfaces, first.surfaces, strict=True):
         added = [name for name in _in_use(surface) if name not in own.family.states]
@@ -44,6 +47,7 @@ def without_unused(scene: Scene, first: Scene) -> Scene:
 
 
 def extended(family: CellFamily, names: Sequence[str]) -> CellFamily:
+    """Return the family with these states of its continuum after its own."""
     if not (names and family.continuum):
         return family
     shapes = map(family.continuum.shapes, names)
@@ -55,7 +59,10 @@ def _in_use(surface: Surface) -> list[str]:
 
 
 def _in_family(surface: Surface, family: CellFamily) -> Surface:
-    """Its library is left behind, and must be found again before a thin model runs."""
+    """Renumber a surface's cells in another family.
+
+    Its library is then out of date, and must be found again before a thin model runs.
+    """
     numbers = {name: state for state, name in enumerate(family.states)}
     renumbered = [*(numbers.get(name, NO_CELL) for name in surface.family.states), NO_CELL]
     return replace(surface, family=family, states=np.array(renumbered)[surface.states])

@@ -1,4 +1,4 @@
-"""All that a search needs to go on after a stop, as plain values."""
+"""Hold all that a search needs to go on after a stop, as plain values."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mis_em.analysis.refinement.cases import Case, Condition
-from mis_em.analysis.refinement.descent import FIRST_CAUTION
+from mis_em.analysis.refinement.descent import FIRST_DAMPING
 from mis_em.analysis.refinement.merit import Target
 from mis_em.analysis.refinement.shapes import extended
 from mis_em.analysis.refinement.standing import Standing
@@ -16,11 +16,11 @@ from mis_em.models.scene import Scene
 
 @dataclass(frozen=True)
 class Choice:
-    """How a design differs from the first."""
+    """A choice holds all in which a design differs from the first one."""
 
     states: list[list[list[int]]]
     added: list[list[str]]
-    """By surface, the states that follow its family's own."""
+    """Each surface has these states after its family's own."""
     poses: list[list[list[float]]]
     schedule: tuple[int, ...]
 
@@ -42,6 +42,8 @@ class Choice:
 
 @dataclass
 class State:
+    """A checkpoint stores these fields under these names."""
+
     conditions: list[Condition]
     here: Choice
     best: Choice
@@ -49,14 +51,15 @@ class State:
     best_standing: Standing
     targets: dict[str, Target]
     turns: list[float]
-    """The starts that are still to be scouted."""
+    """The multi-start has still to try these common phases of MS 1, in radians."""
     scouts: list[tuple[float, Choice]] = field(default_factory=list)
-    """The best of their ends that have not been followed, with their merits."""
+    """These are the multi-start's best designs that wait their turn, with their merits."""
     scouted: int = 0
-    """The rounds that all scouts took."""
-    caution: float = FIRST_CAUTION
+    """The multi-start took so many rounds."""
+    caution: float = FIRST_DAMPING
+    """This is the descent's damping."""
     met_everywhere: list[str] = field(default_factory=list)
-    """The requirements that some design has met over the tolerances too."""
+    """Some design has met these requirements over the tolerances too."""
     cases: list[Case] = field(default_factory=list)
     rounds: int = 0
     stages: int = 0

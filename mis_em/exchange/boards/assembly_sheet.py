@@ -1,4 +1,4 @@
-"""How the boards go together, and where they stand for each beam."""
+"""Write how the boards go together, and where they stand for each beam."""
 
 from __future__ import annotations
 
@@ -50,9 +50,8 @@ def _parts(order: Order) -> Iterator[str]:
             else:
                 yield f"MS {number}: a {each.role} over the whole board, {each}"
         if len(layers) > 1:
-            is_bonded = any(
-                not isinstance(e, Part) and e.role == "film" and not e.is_air for e in layers
-            )
+            sheets = (each for each in layers if not isinstance(each, Part))
+            is_bonded = any(each.role == "film" and not each.is_air for each in sheets)
             how = "cure its film in a press" if is_bonded else "clamp it flat with plastic screws"
             yield f"Pin MS {number}'s parts through their corner holes, and {how}."
 
@@ -93,10 +92,8 @@ def _size(shape: Shape) -> str:
 
 def _spacers(scene: Scene) -> Iterator[str]:
     for i, gap in enumerate(scene.assembly.gaps):
-        between, limit = (
-            f"Between MS {i + 1} and MS {i + 2}",
-            scene.surfaces[i + 1].tolerances["gap_mm"],
-        )
+        between = f"Between MS {i + 1} and MS {i + 2}"
+        limit = scene.surfaces[i + 1].tolerances["gap_mm"]
         if not gap.thickness_mm:
             yield f"{between}: none, as they touch."
         elif not gap.is_air:
@@ -107,7 +104,7 @@ def _spacers(scene: Scene) -> Iterator[str]:
 
 
 def _shared_borders(scene: Scene, first: int) -> str:
-    """Where neither board has cells, at any offset."""
+    """Say where shims can go, which is where neither board has cells at any offset."""
     moves = np.abs([poses[first + 1].seen_from(poses[first]) for poses in scene.poses]).max(axis=0)
     own, other = (size_mm(each.aperture) for each in scene.surfaces[first : first + 2])
     stays = np.isclose(own, other) & (moves[:2] == 0) & bool(scene.border_mm)
@@ -126,11 +123,8 @@ def _motion(scene: Scene) -> Iterator[str]:
     pin_mm = hole_mm(scene.border_mm)
     for i, path in enumerate(scene.pose_array.swapaxes(0, 1)):
         is_board = i < len(scene.surfaces)
-        name, low, high = (
-            f"MS {i + 1}" if is_board else "The feed",
-            path.min(axis=0),
-            path.max(axis=0),
-        )
+        name = f"MS {i + 1}" if is_board else "The feed"
+        low, high = path.min(axis=0), path.max(axis=0)
         for axis in np.flatnonzero(high[:2] > low[:2]):
             slides = f"{name} slides along {'xy'[axis]}, from {low[axis]:g} to {high[axis]:g} mm"
             slots = f", on pins in slots of {pin_mm:g} x {high[axis] - low[axis] + pin_mm:g} mm"
@@ -163,7 +157,7 @@ def _beams(scene: Scene, papers: Paperwork) -> Iterator[str]:
 
 
 def _numbered(centres: Holes) -> Real:
-    """[hole, x or y], in the order of their numbers."""
+    """Return the holes' centres as [hole, x or y], in the order of their numbers."""
     holes = np.reshape(centres, (-1, 2))
     angles = np.arctan2(holes[:, 1], holes[:, 0])
     return holes[np.argsort((angles - angles[:1]) % (2 * np.pi))]
@@ -174,7 +168,7 @@ def _placed(holes: Real, pose: Pose) -> Real:
 
 
 def _in_line(ours: Real, theirs: Real) -> str:
-    """Two pins fix a pose, and best if they are far apart."""
+    """Name the two farthest pairs of holes that line up, since two pins fix a pose."""
     steps = ours[:, None] - theirs
     distances = np.linalg.norm(steps, axis=-1).round(3)
     if pairs := np.argwhere(distances <= IN_LINE_MM).tolist():

@@ -1,4 +1,4 @@
-"""All that is to be made of one design."""
+"""Gather all that is to be made of one design."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from mis_em.models.scene import Scene
 @dataclass(frozen=True, eq=False)
 class Order:
     scene: Scene
-    """A strip's has the height of its boards."""
+    """The boards are this scene's. A strip's is repeated to the height of its boards."""
     rules_mm: Mapping[str, float]
-    """The narrowest trace and space that the board house makes."""
+    """The board house makes no narrower trace and space than these."""
     panels: Sequence[Panel]
-    """Of each whole surface."""
+    """Each whole surface has one panel."""
     layers: Sequence[Sequence[Part | Dielectric]]
-    """What each surface is put together from, from the bottom up."""
+    """Each surface is put together from these, from the bottom up."""
 
     @classmethod
     def of(cls, scene: Scene, rules_mm: Mapping[str, float], *, separate: bool) -> Order:
@@ -38,7 +38,7 @@ class Order:
         return [each for layers in self.layers for each in layers if isinstance(each, Part)]
 
     def narrowest_mm(self, part: Part) -> dict[str, float]:
-        """Its trace and its space, which must keep to the rules."""
+        """Return a part's narrowest trace and space, or refuse it if they break the rules."""
         panel, found = part.panel, {}
         # Of the frame only the opening counts, since the rest is drawn to the rules.
         cells = panel.aperture.buffer(0.01, join_style="mitre") & panel.outline
@@ -56,13 +56,13 @@ class Order:
 
 @dataclass(frozen=True)
 class Paperwork:
-    """What every sheet says of an order."""
+    """Every sheet of an order says this of it."""
 
     title: str
     design: str
     verdict: str
     tolerances: Sequence[Mapping[str, float]]
-    """By surface, the limit of each quantity that `[tolerances]` names."""
+    """Each surface has this limit on each quantity that `[tolerances]` names."""
     beams: Sequence[str]
-    """What each offset is for."""
+    """These say what each offset is for."""
     notes: Sequence[str]

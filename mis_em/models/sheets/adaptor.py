@@ -13,7 +13,7 @@ from mis_em.models.scene import Scene
 
 @dataclass(frozen=True, eq=False)
 class SceneSolver:
-    """It solves a scene at one frequency. Each offset is one of the `solver`'s stacks."""
+    """This solves a scene at one frequency. Each offset is one of the `solver`'s stacks."""
 
     scene: Scene
     solver: StackSolver

@@ -1,6 +1,7 @@
-"""How long the model takes on one usual core, and in how much memory.
+"""Estimate how long the `sheets` model takes on one usual core, and in how much memory.
 
-`benchmarks/plan.py` and `benchmarks/memory.py` hold these against real runs.
+`benchmarks/plan.py` holds the constants of time against real runs, and `benchmarks/memory.py` those
+of memory. No fit of them is on record.
 """
 
 from __future__ import annotations
@@ -17,19 +18,24 @@ from mis_em.frequency_domain.shared.krylov import basis_bytes
 from mis_em.models.scene import Setting
 
 _A_STATE, _USUAL_PIXELS, _USUAL_STATES = 0.035, 16, 14
+"""A state of so many pixels takes so many seconds to solve, and a board uses so many states."""
 _A_SOLUTION = 0.04
-_A_LAYER = {"strip": 1e-3, "fine": 3.3e-3, "coarse": 1.2e-3}  # of a cell, by how it is sampled
+"""Every solution takes so many seconds, whatever its size."""
+_A_LAYER = {"strip": 1e-3, "fine": 3.3e-3, "coarse": 1.2e-3}
+"""Each layer of each cell adds so many seconds, by how it is sampled."""
 _IF_TURNED = 2
-# Bytes for each sample and pair of planes: in the air's spectra, the preconditioner, a coupling.
-_IN_THE_AIR, _IN_THE_INVERSE, _IN_A_COUPLING = 8, 25, 40
-# Bytes for each impedance between modes: in the factors, and what SuperLU sets aside for them.
+"""Boards that are turned against each other take so many times as long."""
+_IN_THE_SPECTRA, _IN_THE_PRECONDITIONER, _IN_A_COUPLING = 8, 25, 40
+"""Each sample and pair of planes takes so many bytes in each of these three."""
 _IN_THE_FACTORS, _SET_ASIDE = 60, 720
-_USUAL_CYCLE = 160  # steps of GMRES. Turned boards may take its longest.
+"""Each impedance takes so many bytes in the LU factors, and SuperLU reserves so many."""
+_USUAL_CYCLE = 160
+"""GMRES keeps so many vectors. Turned boards may take its longest cycle."""
 
 
 class Seconds(NamedTuple):
     stack: float
-    """To prepare one at one frequency."""
+    """It takes so long to prepare one stack at one frequency."""
     offset: float
 
     def of(self, offsets: int) -> float:
@@ -42,26 +48,20 @@ def seconds(setting: Setting) -> Seconds:
         layers += count * cells.family.layers
         detail = max(1, cells.fewest_pixels / _USUAL_PIXELS) ** 3
         stack += _A_STATE * min(_USUAL_STATES, count / 2) * detail
-    sampled = (
-        "strip"
-        if setting.surroundings.is_strip
-        else "fine"
-        if layers <= MOST_FINE_LAYERS
-        else "coarse"
-    )
-    turned = sum(len({pose.angle_deg for pose in poses}) > 1 for poses in setting.poses)
-    slower = 1 + (_IF_TURNED - 1) * turned / len(setting.poses)
-    return Seconds(stack, _A_SOLUTION + _A_LAYER[sampled] * layers * slower)
+    in_3d = "fine" if layers <= MOST_FINE_LAYERS else "coarse"
+    a_layer = _A_LAYER["strip" if setting.surroundings.is_strip else in_3d]
+    slower = 1 + (_IF_TURNED - 1) * _turned_offsets(setting) / len(setting.poses)
+    return Seconds(stack, _A_SOLUTION + a_layer * layers * slower)
 
 
 class Bytes(NamedTuple):
     stack: float
-    """One at one frequency, with its cells."""
+    """One stack takes so much at one frequency, with its cells."""
     system: float
-    """Of one offset."""
+    """One offset's system takes so much."""
     solving: float
     set_aside: float
-    """Addresses that a stack takes, and never touches."""
+    """A stack reserves so many addresses, and never touches them."""
 
 
 def memory(setting: Setting) -> Bytes:
@@ -69,19 +69,13 @@ def memory(setting: Setting) -> Bytes:
     period_mm = min(each.period_mm for each in families)
     width, height = np.max([size_mm(s.aperture) for s in setting.surfaces], axis=0) / period_mm
     layers = np.dot(counts, [family.layers for family in families])
-    along = (
-        3 if setting.surroundings.is_strip or layers <= MOST_FINE_LAYERS else 2
-    )  # samples along a cell
+    is_strip, is_turned = setting.surroundings.is_strip, _turned_offsets(setting) > 0
+    along = 3 if is_strip or layers <= MOST_FINE_LAYERS else 2  # A cell has so many samples a side.
     stack_ups = setting.assembly.stack_ups
     planes = sum(Slabs(s, setting.source.k, period_mm, (1, 1)).plane_count for s in stack_ups)
-    is_turned = any(len({pose.angle_deg for pose in each}) > 1 for each in setting.poses)
-    samples = along**2 * (width + 2) * (1 if setting.surroundings.is_strip else height + 2)
+    samples = along**2 * (width + 2) * (1 if is_strip else height + 2)
     # The air's spectra are as fine along both axes as the longer one needs.
-    waves = (
-        samples
-        if setting.surroundings.is_strip
-        else (along * max(width, height)) ** 2 * (1 + is_turned)
-    )
+    waves = samples if is_strip else (along * max(width, height)) ** 2 * (1 + is_turned)
 
     impedances, closest_mm = 0.0, setting.assembly.closest_copper_mm[0]
     for family, count in zip(families, counts, strict=True):
@@ -89,8 +83,8 @@ def memory(setting: Setting) -> Bytes:
         patterned = varied or family.layers
         crowded = patterned > 1 and closest_mm < CLOSE_PERIODS * family.period_mm
         modes = patterned * ISLAND_MODES[along > 2] * (1 + crowded)
-        impedances += count * (3 if setting.surroundings.is_strip else 9) * modes**2
-    stack = planes**2 * (_IN_THE_AIR * waves + _IN_THE_INVERSE * samples)
+        impedances += count * (3 if is_strip else 9) * modes**2
+    stack = planes**2 * (_IN_THE_SPECTRA * waves + _IN_THE_PRECONDITIONER * samples)
     return Bytes(
         stack=float(stack + _IN_THE_FACTORS * impedances),
         system=float(_IN_A_COUPLING * planes**2 * samples * (1 + is_turned)),
@@ -102,3 +96,8 @@ def memory(setting: Setting) -> Bytes:
 def _cell_counts(setting: Setting) -> list[float]:
     """Return how many cells fill the rectangle around each surface."""
     return [each.aperture.envelope.area / each.family.period_mm**2 for each in setting.surfaces]
+
+
+def _turned_offsets(setting: Setting) -> int:
+    """Count the offsets at which the boards are turned against each other."""
+    return sum(len({pose.angle_deg for pose in poses}) > 1 for poses in setting.poses)

@@ -1,4 +1,4 @@
-"""The `sheets` model: the currents of every copper layer, at its real height."""
+"""Run the `sheets` model, which solves every copper layer's currents at its real height."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from mis_em.models.sheets.adaptor import SceneSolver, cell_arrays
 from mis_em.progress import Reporter, counting, silent
 
 _MOST_TERMS, _MOST_PIXELS = 3e6, 60
+"""A larger stack, or a finer cell, is declined. The limits were chosen by judgement."""
 _FIGURES = "reflected", "absorbed", "residual_db"
 
 
@@ -28,9 +29,8 @@ def reason_to_decline(setting: Setting) -> str | None:
     periods_mm = [each.family.period_mm for each in setting.surfaces]
     period_mm, squares = min(periods_mm), period_ratio(periods_mm)
     if min(squares) * most_in_a_square(squares) < 2:
-        return (
-            f"the cells' periods are as {':'.join(map(str, squares))}, which is not simple enough"
-        )
+        ratio = ":".join(map(str, squares))
+        return f"the cells' periods are as {ratio}, which is not simple enough"
     cells = round(max(each.aperture.envelope.area for each in setting.surfaces) / period_mm**2)
     boards = (Slabs(s, setting.source.k, period_mm, (1, 1)) for s in setting.assembly.stack_ups)
     if cells * sum(board.plane_count for board in boards) ** 2 > _MOST_TERMS:
@@ -55,7 +55,7 @@ def caveat(scene: Scene) -> Finding | None:
 def predict(scene: Scene, report: Reporter = silent) -> Prediction:
     """Solve every offset and frequency. Only one frequency's solver is held at a time."""
     frequencies, offsets = scene.frequencies_ghz, len(scene.offsets)
-    fields = np.empty((offsets, len(frequencies), 2, len(scene.angular_grid.angles[0])), complex)
+    fields = scene.blank_fields()
     figures = np.empty((len(_FIGURES), offsets, len(frequencies)))
     cases = list(itertools.product(range(len(frequencies)), range(offsets)))
     for index, offset in counting(cases, "Solving sheets", report):

@@ -1,138 +1,181 @@
-"""Plots of why the stack differs, how it varies, and how sure that is."""
+"""Plot why the stack differs from the paper's model, how it varies, and how its run converged."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from mis_em.analysis import sweeps
-from mis_em.analysis.loss import planned_budget
+from mis_em.analysis.causes import planned_budget
 from mis_em.analysis.worst_case import worst_case
 from mis_em.errors import InputError
 from mis_em.report import words
 from mis_em.report.plots.canvas import (
-    LEGEND,
     axes,
+    check_choice,
     chosen,
+    finished,
+    legend,
     line_style,
     needed,
     offset_colours,
+    offset_legend,
     title,
 )
 from mis_em.report.tables.table import text
 from mis_em.report.tables.verdicts import spread_model
 from mis_em.results.models import judging_model, quick_model
-from mis_em.results.requirements import GAIN, SNR, Requirements
+from mis_em.results.requirements import Requirements, level_requirement
 from mis_em.results.store import nominal
 
 
 def plot_budget(results: xr.Dataset, ax: Axes | None = None, *, case: int | None = None) -> Axes:
-    """What each effect takes from the paper's model.
+    """Plot the mismatch budget: the dB that each effect adds to the paper's model.
 
-    The `case` is a user, or with no users an offset. By default it is the worst.
+    Args:
+        results: The results of a run that included the `sheets` model.
+        ax: The axes to draw on. By default a new figure is made.
+        case: A user, or with no users an offset. By default it is the worst.
+
+    Returns:
+        The axes.
+
+    Example:
+        mis_em.plot_budget(results, case=0)
     """
     needed(results, "beam_budget_db", "budget: it needs the sheets model")
-    every, drawn = planned_budget(point := chosen(results)), axes(ax)
+    every = planned_budget(point := chosen(results))
     if case is None:
         worst = worst_case(results)
         case = worst.offset if worst.user is None else worst.user
-    if not 0 <= case < len(every):
-        raise InputError(f"case = {case!r}: choose from 0 to {len(every) - 1}")
+    check_choice("case", case, range(len(every)))
     steps, names = every[case].values, list(map(words.term, every.term.values))
     colours = ["#c44e52" if step < 0 else "#55a868" for step in steps]
     colours[-1] = "0.65" if names[-1] == "remainder" else colours[-1]
     steps, left = np.append(steps, steps.sum()), [0, *steps.cumsum()[:-1], 0]
-    bars = drawn.barh([*names, "total"], steps, left=left, color=[*colours, "0.2"])
-    drawn.bar_label(bars, [text(step, "+.1f") for step in steps], padding=2, fontsize=8)
-    drawn.axvline(0, color="k", linewidth=0.6)
-    drawn.use_sticky_edges = False
-    drawn.margins(x=0.2)
-    drawn.invert_yaxis()
+    ax = axes(ax)
+    bars = ax.barh([*names, "total"], steps, left=left, color=[*colours, "0.2"])
+    ax.bar_label(bars, [text(step, "+.1f") for step in steps], padding=2, fontsize=8)
+    ax.axvline(0, color="k", linewidth=0.6)
+    ax.use_sticky_edges = False
+    ax.invert_yaxis()
     where = title(point.sel(offset=every[case].offset.item()))
     where = f"User {case}, {where.lower()}" if "snr" in point else where
-    drawn.set(title=where, xlabel="dB from the paper's model")
-    return drawn
+    return finished(ax, title=where, xlabel="dB from the paper's model", xmargin=0.2)
 
 
 def plot_sweep(results: xr.Dataset, ax: Axes | None = None, *, along: str | None = None) -> Axes:
-    """The worst SNR, or else gain, `along` a swept quantity: by default the first.
+    """Plot each model's worst SNR, or with no users its worst gain, against a swept quantity.
 
-    The others keep the study's own values. Meep's has its error bars.
+    Args:
+        results: The results of a study with a sweep.
+        ax: The axes to draw on. By default a new figure is made.
+        along: The quantity, by default the first. The others keep the study's own values.
+
+    Returns:
+        The axes.
+
+    Example:
+        swept = mis_em.run(study.changed(sweep={"gap_mm": [1.0, 2.0]}), models=["ideal"])
+        mis_em.plot_sweep(swept, along="gap_mm")
     """
     if not (swept := sweeps.swept_quantities(results)):
         raise InputError('nothing was swept: run study.changed(sweep={"gap_mm": [0.5, 2]})')
-    if (name := along or swept[0]) not in swept:
-        raise InputError(f"along = {along!r}: choose from {', '.join(swept)}")
-    drawn, level = axes(ax), SNR if "snr" in results else GAIN
+    check_choice("along", name := along or swept[0], swept)
+    ax, level, values = axes(ax), level_requirement(results), results[name].values
     for model in results.model.values:
-        found = sweeps.along(results, name, model, judged=False)
-        worst, low, high = np.transpose(found.worst_db)
-        drawn.plot(found.values, worst, marker=".", **line_style(model))
+        worst, low, high = np.transpose(sweeps.along(results, name, model, judged=False).worst_db)
+        ax.plot(values, worst, marker=".", **(style := line_style(model)))
         if model == judging_model(results):
-            drawn.vlines(
-                found.values,
-                np.maximum(low, worst - 10),
-                high,
-                line_style(model)["color"],
-                linewidth=1,
-            )
+            ax.vlines(values, np.maximum(low, worst - 10), high, style["color"], linewidth=1)
         settled = nominal(results, keep=name).converged.sel(model=model).all("offset").values
         if not settled.all():
-            drawn.plot(
-                np.array(found.values)[~settled], worst[~settled], "kx", label="not converged"
-            )
+            ax.plot(values[~settled], worst[~settled], "kx", label="not converged")
     if (limit := Requirements.of(results).limits.get(level)) is not None:
-        drawn.axhline(limit, color="k", linestyle=":", label="requirement")
-    drawn.set(xlabel=words.label(*words.quantity(name)))
-    drawn.set(ylabel=words.label(*words.requirement(level, results)))
-    drawn.grid(alpha=0.3)
-    drawn.legend(**LEGEND)
-    return drawn
+        ax.axhline(limit, color="k", linestyle=":", label="requirement")
+    legend(ax)
+    ylabel = words.requirement_label(level, results)
+    return finished(ax, grid=True, xlabel=words.quantity_label(name), ylabel=ylabel)
 
 
 def plot_band(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each offset's gain at its aim over frequency. It needs a study with a band."""
+    """Plot each offset's gain at its aim over frequency.
+
+    Args:
+        results: The results of a study with `requirements.band_ghz`.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        wide = study.changed(requirements={"band_ghz": [12.15, 12.25]})
+        mis_em.plot_band(mis_em.run(wide, models=["cells"]))
+    """
     needed(results, "scan_gain_dbi", "band: give the study requirements.band_ghz")
-    point, drawn = chosen(results), axes(ax)
-    drawn.axvspan(*Requirements.of(point).band_ghz or (), color="0.9")
-    for offset, colour in offset_colours(point).items():
-        gain = point.scan_gain_dbi.sel(offset=offset).dropna("scan_frequency")
-        drawn.plot(gain.scan_frequency, gain, marker=".", color=colour, label=offset)
-    drawn.set(xlabel="frequency (GHz)", ylabel="gain at the aim (dB)", title="The band is grey")
-    drawn.grid(alpha=0.3)
-    drawn.legend(ncols=6, title="offset", title_fontsize=8, **LEGEND)
-    return drawn
+    point, ax = chosen(results), axes(ax)
+    ax.axvspan(*Requirements.of(point).band_ghz or (), color="0.9")
+    _curve_by_offset(ax, point, "scan_gain_dbi", "scan_frequency", marker=".")
+    ax.set_title("The band is grey")
+    return finished(ax, grid=True, xlabel="frequency (GHz)", ylabel="gain at the aim (dB)")
 
 
 def plot_tolerances(
     results: xr.Dataset, ax: Axes | None = None, *, against: str | None = None
 ) -> Axes:
-    """The random stacks' worst SNR, or else gain: as a histogram, or `against` one quantity."""
-    levels, drawn = needed(results, "trial_worst_db", "random stacks: give [tolerances]"), axes(ax)
-    label = words.label(*words.requirement(SNR if "snr" in results else GAIN, results))
+    """Plot the worst SNR, or with no users the worst gain, of the random stacks.
+
+    Args:
+        results: The results of a study with tolerances.
+        ax: The axes to draw on. By default a new figure is made.
+        against: The quantity to plot it against. By default it is a histogram.
+
+    Returns:
+        The axes.
+
+    Example:
+        loose = study.changed(tolerances={"gap_mm": 0.05, "trials": 3})
+        mis_em.plot_tolerances(mis_em.run(loose, models=["sheets"]), against="gap_mm")
+    """
+    levels, ax = needed(results, "trial_worst_db", "random stacks: give [tolerances]"), axes(ax)
+    label = words.requirement_label(level_requirement(results), results)
     if against is None:
-        drawn.hist(levels, color=line_style(str(quick_model(results)))["color"])
-        drawn.set(xlabel=label, ylabel="stacks")
-    elif against in (known := results.quantity.values.tolist()):
-        drawn.plot(results.trial_assembly.loc[:, against], levels, ".", color="0.3")
-        drawn.set(xlabel=words.label(*words.quantity(against)), ylabel=label)
+        ax.hist(levels, color=line_style(str(quick_model(results)))["color"])
+        ax.set(xlabel=label, ylabel="stacks")
     else:
-        raise InputError(f"against = {against!r}: choose from {', '.join(known)}")
-    drawn.locator_params(nbins=5)
-    drawn.set_title(f"Random stacks in {spread_model(results)}")
-    return drawn
+        check_choice("against", against, results.quantity.values.tolist())
+        ax.plot(results.trial_assembly.loc[:, against], levels, ".", color="0.3")
+        ax.set(xlabel=words.quantity_label(against), ylabel=label)
+    ax.locator_params(nbins=5)
+    return finished(ax, title=f"Random stacks in {spread_model(results)}")
 
 
 def plot_convergence(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """How each offset's far field settled in Meep."""
+    """Plot how each offset's far field converged as Meep ran.
+
+    Args:
+        results: The results of a run that included Meep.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        mis_em.plot_convergence(results)
+    """
     needed(results, "history_error_db", "history: run them in Meep")
-    point, drawn = chosen(results), axes(ax)
+    point, ax = chosen(results), axes(ax)
+    _curve_by_offset(ax, point, "history_error_db", "history_travel_mm")
+    ax.axhline(point.attrs["tolerance_db"], color="k", linestyle="--")
+    ax.set(xlabel="time, as light's travel (mm)", ylabel="change of the far field (dB)")
+    return finished(ax, title="A run stops at the dashed line")
+
+
+def _curve_by_offset(ax: Axes, point: xr.Dataset, name: str, along: str, **style: Any) -> None:
     for offset, colour in offset_colours(point).items():
-        history = point.history_error_db.sel(offset=offset).dropna("history_travel_mm")
-        drawn.plot(history.history_travel_mm, history, color=colour, label=offset)
-    drawn.axhline(point.attrs["tolerance_db"], color="k", linestyle="--")
-    drawn.set(xlabel="time, as light's travel (mm)", ylabel="change of the far field (dB)")
-    drawn.set_title("A run stops at the dashed line")
-    drawn.legend(ncols=6, title="offset", title_fontsize=8, **LEGEND)
-    return drawn
+        curve = point[name].sel(offset=offset).dropna(along)
+        ax.plot(curve[along], curve, color=colour, label=offset, **style)
+    offset_legend(ax)

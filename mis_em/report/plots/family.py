@@ -1,4 +1,4 @@
-"""One picture of a cell family: its states, their phase circle, and how they vary."""
+"""Draw one picture of a cell family: its states, their phase circle, and how they vary."""
 
 from __future__ import annotations
 
@@ -6,25 +6,20 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Circle
 
-from geometry.arrays import Complex, Real
 from mis_em.cells.characterise import PLOTTED_THETA_DEG
 from mis_em.cells.library import CellLibrary
-from mis_em.exchange.boards.drawing import COPPER
-from mis_em.fields.units import decibels
-from mis_em.report.plots.hardware import LAMINATE
+from mis_em.report.plots.cells import draw_response, phase_colours
+from mis_em.report.plots.hardware import COPPER_IMAGE
 
-_MOST_DRAWN, _PICTURES_A_ROW, _FLOOR_DB = 48, 24, -12
+_MOST_DRAWN, _PICTURES_A_ROW = 48, 24
 
 
 def family_picture(library: CellLibrary, frequency_ghz: float, title: str) -> Figure:
     states, copper = library.states(frequency_ghz), library.data.copper.values
     order = np.argsort(np.angle(states))
-    colours = colormaps["hsv"](np.angle(states) / (2 * np.pi) + 0.5) * [0.85, 0.85, 0.85, 1]
     shown = order[:: math.ceil(len(order) / _MOST_DRAWN)] if copper.any() else order[:0]
     across = max(1, _PICTURES_A_ROW // copper.shape[1])
     heights = 0.01 + 0.85 * math.ceil(len(shown) / across), 6.4
@@ -36,52 +31,44 @@ def family_picture(library: CellLibrary, frequency_ghz: float, title: str) -> Fi
         _drawings(above, library, shown.tolist(), across)
 
     axes = below.subplot_mosaic("cfeh;cFEH", width_ratios=[1.7, 1, 1, 1])
-    _circle(axes["c"], library, frequency_ghz, colours)
+    _circle(axes["c"], library, frequency_ghz)
     output, band = int(library.turns_polarisation(frequency_ghz)), library.data.frequency.values
     over_band = library.data.transmission.sel(side="front").values[..., output, 0].T
-    _response(axes["f"], axes["F"], band, over_band, states, colours)
+    for name in "fF":  # A small letter shows the level, and a capital the phase.
+        draw_response(axes[name], band, over_band, states, phase=name.isupper())
     axes["f"].set(title="Over frequency", ylabel="transmission (dB)")
     axes["F"].set(xlabel="frequency (GHz)", ylabel="phase against air (°)")
     for name, phi_deg, plane in (("e", 0, "xz"), ("h", 90, "yz")):
         level, phase = axes[name], axes[name.upper()]
-        if not library.solves_angles:
-            level.set_visible(False)
-            phase.set_visible(False)
-            continue
-        found = library.transmission(frequency_ghz, PLOTTED_THETA_DEG, phi_deg)[..., output, 0]
-        _response(level, phase, PLOTTED_THETA_DEG, found, states, colours)
-        level.set_title(f"Over angle, in the {plane} plane")
-        phase.set_xlabel("angle of incidence (°)")
+        level.set(title=f"Over angle, in the {plane} plane", visible=library.solves_angles)
+        phase.set(xlabel="angle of incidence (°)", visible=library.solves_angles)
+        if library.solves_angles:
+            found = library.transmission(frequency_ghz, PLOTTED_THETA_DEG, phi_deg)[..., output, 0]
+            draw_response(level, PLOTTED_THETA_DEG, found, states, phase=False)
+            draw_response(phase, PLOTTED_THETA_DEG, found, states, phase=True)
     return figure
 
 
 def _drawings(figure: SubFigure, library: CellLibrary, shown: list[int], across: int) -> None:
-    """In order of phase, each with its layers from left to right as the Gerbers number them."""
+    """Draw the `shown` states, with their layers from left to right in the Gerbers' order."""
     axes = figure.subplots(math.ceil(len(shown) / across), across, squeeze=False).ravel()
     for ax in axes:
         ax.set_axis_off()
     for ax, state in zip(axes, shown, strict=False):
         layers = library.data.copper.values[state, ::-1].astype(float)
         apart = np.pad(layers, [(0, 0), (0, 0), (0, layers.shape[1] // 8)], constant_values=np.nan)
-        ax.imshow(
-            np.hstack(list(apart)),
-            ListedColormap([LAMINATE, COPPER]),
-            vmin=0,
-            vmax=1,
-            origin="lower",
-        )
+        ax.imshow(np.hstack(list(apart)), **COPPER_IMAGE)
         ax.set_title(library.data.state.values[state], fontsize=9, pad=2, parse_math=False)
 
 
-def _circle(ax: Any, library: CellLibrary, frequency_ghz: float, colours: Real) -> None:
+def _circle(ax: Any, library: CellLibrary, frequency_ghz: float) -> None:
     states = library.states(frequency_ghz)
     for radius, style in ((1, "-"), (10 ** (-1 / 20), ":"), (10 ** (-3 / 20), ":")):
         ax.add_patch(Circle((0, 0), radius, fill=False, color="0.7", linestyle=style))
-    ax.scatter(states.real, states.imag, c=colours, zorder=2, label="cell solver")
+    ax.scatter(states.real, states.imag, c=phase_colours(states), zorder=2, label="cell solver")
     if "meep_transmission" in library.data:
-        meep = library.data.meep_transmission.values[
-            :, int(library.turns_polarisation(frequency_ghz))
-        ]
+        output = int(library.turns_polarisation(frequency_ghz))
+        meep = library.data.meep_transmission.values[:, output]
         ax.plot(meep.real, meep.imag, "k+", ms=5, label="Meep, on the stack's grid")
         ax.legend(loc="center", fontsize="x-small", handletextpad=0.2)
     for name, state in zip(library.data.state.values, states, strict=True):
@@ -93,15 +80,3 @@ def _circle(ax: Any, library: CellLibrary, frequency_ghz: float, colours: Real) 
     title = "Widest gap {:.0f}°, weakest state {:.1f} dB".format(*library.coverage(frequency_ghz))
     ax.set(title=title, xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
     ax.set(xlabel="real part; dotted at −1 and −3 dB", ylabel="imaginary part")
-
-
-def _response(level: Any, phase: Any, x: Real, found: Complex, own: Complex, colours: Real) -> None:
-    """Of `found[x, state]`. Each phase is unwrapped from where it is nearest the state's `own`."""
-    degrees, start = np.unwrap(np.angle(found, deg=True), period=360, axis=0), np.abs(found - own)
-    degrees -= 360 * np.round((degrees[start.sum(axis=1).argmin()] - np.angle(own, deg=True)) / 360)
-    levels = decibels(np.abs(found) ** 2)
-    for ax, values in ((level, levels), (phase, degrees)):
-        ax.set_prop_cycle(color=colours)
-        ax.plot(x, values, linewidth=0.9, marker="." if len(x) == 1 else None)
-        ax.grid(alpha=0.3)
-    level.set_ylim(max(_FLOOR_DB, min(-1, 1.1 * levels.min())), max(0, levels.max()) + 0.1)

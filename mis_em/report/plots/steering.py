@@ -1,9 +1,8 @@
-"""Where the beam goes as the surfaces slide or turn, and how strong it stays."""
+"""Plot where the beam goes as the surfaces slide or turn, and how strong it stays."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,101 +10,121 @@ from matplotlib.axes import Axes
 
 from geometry.arrays import Real
 from mis_em.analysis.uncertainty import intervals
-from mis_em.fields.pattern import to_direction
 from mis_em.report import words
 from mis_em.report.plots.beams import in_one_plane
 from mis_em.report.plots.canvas import (
-    LEGEND,
     MOST_OFFSETS,
     axes,
     chosen,
+    finished,
     gain_label,
     in_one_model,
+    label_point,
+    legend,
     line_style,
-    with_uv_axes,
+    theta_rings,
 )
 from mis_em.results.models import judging_model
-from mis_em.results.poses import pose_variables
+from mis_em.results.offsets import direction_cosines, pose_variables
 from mis_em.results.store import to_pattern
 
-_STRAY_DB, _MOST_STRAYS = -20.0, 4
+_SIDE_LOBE_DB, _MOST_SIDE_LOBES = -20.0, 4
 
 
 def plot_beam_angle(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each model's beam angle against the shift, or against the offset if more than that varies."""
-    point, drawn = chosen(results), axes(ax)
-    along, order = _abscissa(drawn, point)
-    for model in point.model.values:
-        one = point.sel(model=model)
-        side = np.sign(np.cos(np.radians(one.beam_phi_deg))) if in_one_plane(point) else 1
-        drawn.plot(along, (side * one.beam_theta_deg)[order], marker=".", **line_style(model))
-    drawn.set(ylabel="θ of the beam (°)", title="Beam angle")
-    drawn.legend(**LEGEND)
-    return drawn
+    """Plot each model's beam angle against the pose, or the offset if several parts of it vary.
+
+    Args:
+        results: The results of a run.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        mis_em.plot_beam_angle(results)
+    """
+    point, ax = chosen(results), axes(ax)
+    side = np.sign(np.cos(np.radians(point.beam_phi_deg))) if in_one_plane(point) else 1
+    _against_the_pose(ax, point, side * point.beam_theta_deg)
+    return finished(ax, ylabel="θ of the beam (°)", title="Beam angle")
 
 
 def plot_gain(results: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each model's peak gain in the same way, with Meep's error bars."""
-    point, drawn = chosen(results), axes(ax)
-    along, order = _abscissa(drawn, point)
-    for model in point.model.values:
-        drawn.plot(along, point.gain_dbi.sel(model=model)[order], marker=".", **line_style(model))
+    """Plot each model's peak gain against the pose, with Meep's error bars.
+
+    Args:
+        results: The results of a run.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        mis_em.plot_gain(results)
+    """
+    point, ax = chosen(results), axes(ax)
+    poses = _against_the_pose(ax, point, point.gain_dbi)
     if judge := judging_model(point):
-        _, low, high = intervals(point, pointing=False)["gain_dbi"][:, order]
-        drawn.vlines(
-            along, np.maximum(low, high - 20), high, line_style(judge)["color"], linewidth=1
-        )
-    drawn.set(ylabel=gain_label(point), title="Gain at the beam")
-    drawn.legend(**LEGEND)
-    return drawn
+        _, low, high = intervals(point)["gain_dbi"]
+        ax.vlines(poses, np.maximum(low, high - 20), high, line_style(judge)["color"], linewidth=1)
+    return finished(ax, ylabel=gain_label(point), title="Gain at the beam")
 
 
 def plot_track(results: xr.Dataset, ax: Axes | None = None, *, model: str | None = None) -> Axes:
-    """The beam's path over u and v, with its aims and its stray lobes, each by its offset."""
-    real, drawn = in_one_model(results, model), axes(ax)
-    with_uv_axes(drawn)
-    offsets = real.offset.values
-    strays = np.reshape([each for i in offsets for each in _strays(real.sel(offset=i))], (-1, 4)).T
-    label = f"lobes above {_STRAY_DB:g} dB"
-    drawn.scatter(
-        strays[0], strays[1], 200 * strays[2], facecolors="none", edgecolors="0.45", label=label
-    )
-    beams = to_direction(real.beam_theta_deg.values, real.beam_phi_deg.values)
-    drawn.plot(*beams, color="0.3", linewidth=0.8)
-    dots = drawn.scatter(*beams, 60, real.gain_dbi, zorder=3, label="beam")
-    aims = to_direction(real.aim_theta_deg.values, real.aim_phi_deg.values)
-    drawn.plot(*aims, "r+", zorder=4, label="aim")
-    for places, owners, style in (
-        (beams, offsets, {"weight": "bold"}),
-        (strays[:2], strays[3], {"color": "0.45", "size": 7}),
-    ):
-        for u, v, owner in (
-            zip(*places, owners, strict=True) if len(offsets) <= MOST_OFFSETS else ()
-        ):
-            drawn.annotate(f"{owner:g}", (u, v), (4, 4), textcoords="offset points", **style)
-    drawn.set(title=f"The beam's track in {words.model(real.model.item())}")
-    drawn.figure.colorbar(dots, ax=drawn, label=gain_label(real))
-    drawn.legend(loc="upper left", **LEGEND | {"fontsize": 7})
-    return drawn
+    """Plot the beam's path over u and v, with each offset's aim and strongest side lobes.
+
+    Args:
+        results: The results of a run.
+        ax: The axes to draw on. By default a new figure is made.
+        model: The model to show, by default the most faithful.
+
+    Returns:
+        The axes.
+
+    Example:
+        mis_em.plot_track(results)
+    """
+    real, ax = in_one_model(results, model), axes(ax)
+    theta_rings(ax)
+    lobes, beams = list(_side_lobes(real)), direction_cosines(real, "beam")
+    u, v, fields, _ = np.reshape(lobes, (-1, 4)).T
+    label = f"lobes above {_SIDE_LOBE_DB:g} dB"
+    ax.scatter(u, v, 200 * fields, facecolors="none", edgecolors="0.45", label=label)
+    ax.plot(*beams, color="0.3", linewidth=0.8)
+    dots = ax.scatter(*beams, 60, real.gain_dbi, zorder=3, label="beam")
+    ax.plot(*direction_cosines(real, "aim"), "r+", zorder=4, label="aim")
+    if real.sizes["offset"] <= MOST_OFFSETS:
+        for *place, offset in zip(*beams, real.offset.values, strict=True):
+            label_point(ax, offset, place, weight="bold")
+        for *place, _, offset in lobes:
+            label_point(ax, offset, place, color="0.45", size=7)
+    ax.figure.colorbar(dots, ax=ax, label=gain_label(real))
+    legend(ax, loc="upper left", fontsize=7)
+    return finished(ax, title=f"The beam's track in {words.model(real.model.item())}")
 
 
-def _abscissa(ax: Any, point: xr.Dataset) -> tuple[Real, Any]:
-    """Its values in order, and the order of the offsets that have them."""
+def _against_the_pose(ax: Axes, point: xr.Dataset, figure: xr.DataArray) -> Real:
+    """Draw each model's figure against what the offsets vary, and return each offset's abscissa."""
     varied = [each for each in pose_variables(point) if np.ptp(each.values)]
-    along, label = point.offset, "offset"
+    along, label = point.offset.values, "offset"
     if len(varied) == 1:
-        along, name = varied[0], str(varied[0].name)
+        along, name = varied[0].values, str(varied[0].name)
         owner = f"MS {name[2]}'s " * name.startswith("ms")
         label = owner + ("turn (°)" if "turn" in name else f"shift along {name[-4]} (mm)")
-    ax.set(xlabel=label)
+    order = along.argsort()
+    for model in point.model.values:
+        ax.plot(along[order], figure.sel(model=model)[order], marker=".", **line_style(model))
     ax.locator_params("x", integer=label == "offset", min_n_ticks=1)
-    ax.grid(alpha=0.3)
-    return np.sort(along.values), along.values.argsort()
+    legend(ax)
+    finished(ax, grid=True, xlabel=label)
+    return np.asarray(along)
 
 
-def _strays(one: xr.Dataset) -> Iterator[tuple[float, ...]]:
-    """Each one's u and v, field against the beam's, and offset."""
-    (peak_db, _), *lobes = to_pattern(one).lobes[: 1 + _MOST_STRAYS]
-    for level_db, top in lobes:
-        if level_db - peak_db > _STRAY_DB:
-            yield *top, 10 ** ((level_db - peak_db) / 20), one.offset.item()
+def _side_lobes(real: xr.Dataset) -> Iterator[tuple[float, ...]]:
+    """Yield each strong side lobe's u and v, its field over the beam's, and its offset."""
+    for offset in real.offset.values:
+        (peak_db, _), *lobes = to_pattern(real.sel(offset=offset)).lobes[: 1 + _MOST_SIDE_LOBES]
+        for level_db, top in lobes:
+            if level_db - peak_db > _SIDE_LOBE_DB:
+                yield *top, 10 ** ((level_db - peak_db) / 20), offset

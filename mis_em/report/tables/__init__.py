@@ -1,1 +1,1 @@
-"""Results as tables of text, for the terminal and the page alike."""
+"""These modules turn results into tables of text, for the terminal and the page alike."""
