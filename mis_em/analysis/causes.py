@@ -1,4 +1,4 @@
-"""Find what the worst case loses against the paper's model, and why a requirement is missed."""
+"""Find a run's worst case, what it loses against the paper's model, and why a limit is missed."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from geometry.arrays import Real
 from mis_em.analysis.goals import sense
 from mis_em.analysis.uncertainty import levels, worst_cases
 from mis_em.analysis.verdict import CLOSE, FAIL, Judgement, Verdict, judged_band
-from mis_em.analysis.worst_case import WorstCase
 from mis_em.fields.units import decibels
 from mis_em.results.models import model_that_sees
 from mis_em.results.requirements import GAIN, SNR
@@ -31,6 +30,27 @@ The value was chosen by judgement.
 """
 _CANCELLING_DB = 6.0
 """Terms that give back so much of the others also mark a null, by judgement."""
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """This is the last model's lowest SNR over the band, or with no users its lowest gain."""
+
+    user: int | None
+    offset: int
+    frequency_ghz: float
+    level_db: float
+    error_db: float
+    """The numerical error could lower the level by so much."""
+
+
+def worst_case(results: xr.Dataset) -> WorstCase:
+    band, model = judged_band(results), results.attrs["reference_model"]
+    found = np.array([levels(band.sel(frequency=ghz), model) for ghz in band.frequency.values])
+    at, goal = map(int, np.unravel_index(found[:, 0].round(6).argmin(), found[:, 0].shape))
+    level, low, _ = found[at, :, goal].tolist()
+    user, offset = (goal, nominal(band).planned_offset[goal]) if "snr" in band else (None, goal)
+    return WorstCase(user, int(offset), float(band.frequency[at]), level, level - low)
 
 
 @dataclass(frozen=True)
@@ -68,10 +88,8 @@ def loss(results: xr.Dataset, case: WorstCase) -> Loss | None:
         losses = (decibels(point.paper_snr.sel(offset=point.planned_offset).values) - real).tolist()
     else:
         return None
-    in_a_null = [
-        depth > _NULL_DB or -sum(min(0, term) for term in terms.values()) > _CANCELLING_DB
-        for depth, terms in zip(_below_the_beam_db(point), budgets, strict=True)
-    ]
+    given_back = np.array([-sum(min(0, term) for term in each.values()) for each in budgets])
+    in_a_null = ((_below_the_beam_db(point) > _NULL_DB) | (given_back > _CANCELLING_DB)).tolist()
     clear = [terms for terms, null in zip(budgets, in_a_null, strict=True) if not null]
     typical = {n: float(np.median([each[n] for each in clear])) for n in budgets[0] if clear}
 
@@ -95,9 +113,8 @@ def _below_the_beam_db(point: xr.Dataset) -> Real:
     """Return how far each user, or else each aim, lies below its beam. It is 0 where unknown."""
     real = point.sel(model=point.attrs["reference_model"])
     beams = real.gain_dbi.sel(offset=real.get("planned_offset", real.offset))
-    return np.asarray(
-        beams - real.get("user_gain_dbi" if "snr" in real else "aimed_gain_dbi", beams)
-    )
+    towards = "user_gain_dbi" if "snr" in real else "aimed_gain_dbi"
+    return np.asarray(beams - real.get(towards, beams))
 
 
 Step = Literal["design", "cells", "stack", "band", "error"]

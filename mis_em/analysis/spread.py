@@ -82,25 +82,21 @@ def spread(
     alone, _ = solved([{}, *scatter.extremes()], "Ranking tolerances")
     extremes = np.full((len(quantities), len(EXTREMES), trials.shape[1]), np.nan)
     extremes[np.isin(quantities, scatter.varied)] = alone[1:].reshape(-1, *extremes.shape[1:])
-    found = xr.Dataset(
-        {
-            "trial_assembly": (("trial", "quantity"), assemblies(drawn)),
-            "trial_worst_db": ("trial", trials[:, 0]),
-            "trial_converged": ("trial", converged),
-            "trial_figure": (("trial", "requirement"), trials),
-            "exact_figure": ("requirement", alone[0]),
-            "extreme_figure": (("quantity", "extreme", "requirement"), extremes),
-        },
-        {"quantity": quantities, "requirement": goals.requirements, "extreme": list(EXTREMES)},
-    )
+    axes = {"quantity": quantities, "requirement": goals.requirements, "extreme": list(EXTREMES)}
+    found = xr.Dataset(coords=axes)
+    found["trial_assembly"] = ("trial", "quantity"), assemblies(drawn)
+    found["trial_worst_db"] = "trial", trials[:, 0]
+    found["trial_converged"] = "trial", converged
+    found["trial_figure"] = ("trial", "requirement"), trials
+    found["exact_figure"] = "requirement", alone[0]
+    found["extreme_figure"] = ("quantity", "extreme", "requirement"), extremes
     name = limiting(found, goals.limits)
     corners = scatter.corners(list(costs(found, name)))
     figures, _ = solved(corners, "Trying corners")
     order = np.argsort(sense(name) * figures[:, goals.requirements.index(name)], kind="stable")
-    return found.assign(
-        corner_assembly=(("corner", "quantity"), assemblies([corners[i] for i in order])),
-        corner_figure=(("corner", "requirement"), figures[order]),
-    )
+    found["corner_assembly"] = ("corner", "quantity"), assemblies([corners[i] for i in order])
+    found["corner_figure"] = ("corner", "requirement"), figures[order]
+    return found
 
 
 def worst_corners(scene: Scene, goals: Goals, found: xr.Dataset) -> list[Scene]:

@@ -114,9 +114,7 @@ def _on_the_figures(results: xr.Dataset) -> Verdict:
         return replace(judged, error_basis=_error_basis(nominal(results)))
     why = "only Meep's result is judged"
     unjudged = tuple(Judgement(*each, UNJUDGED, remark=why) for each in asked.with_yield.items())
-    return replace(
-        judged, judgements=unjudged, provisional=judged if model and asked.limits else None
-    )
+    return Verdict(unjudged, "", frequencies, made, judged if model and asked.limits else None)
 
 
 def judge(band: xr.Dataset, limits: Mapping[str, float], model: str) -> list[Judgement]:
@@ -154,13 +152,11 @@ def _error_basis(point: xr.Dataset) -> str:
     if on_runs.error_unknown.among(findings_of(point)):
         return "Its error is unknown: run this folder again."
     checked = measured(point)
-    elsewhere = " Elsewhere they are computed from the cells and the ring-down." * (
-        not checked.all()
-    )
-    return (
-        "The error is that of ending the run, of the grid and of the boundary. `mis-em converge` "
-        f"has measured the last two at {int(checked.sum())} of {checked.size} offsets.{elsewhere}"
-    )
+    offsets = f"{int(checked.sum())} of {checked.size}"
+    basis = "The error is that of ending the run, of the grid and of the boundary."
+    basis += f" `mis-em converge` has measured the last two at {offsets} offsets."
+    elsewhere = " Elsewhere they are computed from the cells and the ring-down."
+    return basis if checked.all() else basis + elsewhere
 
 
 def _judge(name: str, limit: float, figure: list[float] | None, doubt: str) -> Judgement:

@@ -135,7 +135,7 @@ def made_for_another(design: str, /, *, keys: Mapping[str, Any]) -> str:
 @kind(BLOCKING)
 def user_off_plane(key: str, /) -> str:
     return (
-        f"{key} must be 0 or 180: a strip is endless along y, so it radiates in the xz plane "
+        f"{key} must be 0 or 180: a strip is infinite along y, so it radiates in the xz plane "
         'alone. Otherwise set solver.mode = "3d".'
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -56,10 +57,8 @@ def shares(setting: Setting) -> tuple[sparse.csr_array, ...]:
         return ()
     first, *later = (each.size for each in setting.surfaces)
     by_surface = zip(*(_seen(poses, setting.pitch_mm) for poses in setting.poses), strict=True)
-    return tuple(
-        resample.shares(first, size, poses, is_round=setting.is_round)
-        for size, poses in zip(later, by_surface, strict=True)
-    )
+    covered = partial(resample.shares, first, is_round=setting.is_round)
+    return tuple(map(covered, later, by_surface))
 
 
 def paper_factors(scene: Scene, frequency_ghz: float) -> Complex:

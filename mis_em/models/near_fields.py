@@ -50,11 +50,9 @@ def _through_the_stack(scene: Scene, cut: Cut) -> xr.Dataset:
     overlaps_mm = np.diff(np.clip(edges[:, None], cut.x_mm[:-1], cut.x_mm[1:]), axis=0)
     shares = overlaps_mm * count / 2 / reach
     values = np.where(shares.any(axis=1)[:, None], shares @ cut.values, np.nan)
-    names, middles = ("cut_level", "cut_flow_x", "cut_flow_z"), (cut.z_mm[1:] + cut.z_mm[:-1]) / 2
-    return xr.Dataset(
-        {name: (("cut_x", "cut_z"), each) for name, each in zip(names, values, strict=True)},
-        {"cut_x": centres(count, 2 * reach / count), "cut_z": middles.round(6)},
-    )
+    x_mm, z_mm = centres(count, 2 * reach / count), ((cut.z_mm[1:] + cut.z_mm[:-1]) / 2).round(6)
+    axes = {"name": ["cut_level", "cut_flow_x", "cut_flow_z"], "cut_x": x_mm, "cut_z": z_mm}
+    return xr.DataArray(values, axes).to_dataset("name")
 
 
 @lru_cache(1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mis_em.analysis.causes import missed
+from mis_em.analysis.causes import WorstCase, missed, worst_case
 from mis_em.analysis.goals import sense
 from mis_em.analysis.sweeps import Swept, sweeps
 from mis_em.analysis.verdict import (
@@ -20,7 +20,6 @@ from mis_em.analysis.verdict import (
     judged_band,
     verdict,
 )
-from mis_em.analysis.worst_case import WorstCase, worst_case
 from mis_em.findings.finding import Finding
 from mis_em.models.registry import MODELS
 from mis_em.report import words

@@ -13,12 +13,12 @@ from mis_em.analysis.causes import (
     UNREFINED,
     Loss,
     Step,
+    WorstCase,
     loss,
     missed,
     shortfall,
 )
 from mis_em.analysis.verdict import Judgement, Verdict
-from mis_em.analysis.worst_case import WorstCase
 from mis_em.analysis.yields import Yield
 from mis_em.report import words
 from mis_em.report.tables.table import text, with_error
@@ -35,39 +35,32 @@ from mis_em.results.requirements import (
 
 SMALL_LOSS_DB = 1.0
 """A smaller loss beyond scan loss needs no remedy. The value was chosen by judgement."""
-_BEYOND_REFINEMENT = "bare rims", "cell loss and polarisation", "remainder"
-_NARROWER_BAND = "narrow the band, or use cells and phases that change more gently"
-_TERMS = {
-    "phase steps": (
-        "phase quantisation: the cells miss the phases that were designed",
-        "use cells whose states cover the circle more closely",
-    ),
-    "bare rims": ("the bare rims, where no whole cell fits", "use larger boards or smaller cells"),
-    "cell loss and polarisation": (
-        "insertion loss: what the cells absorb, reflect or send out cross-polarised",
-        "uncover less of MS 1, or use cells that lose less and suit the polarisation",
-    ),
-    "thickness": (
-        "the boards' thickness, within which the wave spreads to unlike neighbours",
-        "use thinner boards, or phases that change more gently",
-    ),
-    "gap": ("the gap, across which the wave spreads to the wrong cells", "narrow the gap"),
-    "borders": ("the boards' borders, which delay and scatter the wave", "narrow the borders"),
-    "multiple reflections": (
-        "waves that bounce between the boards",
-        "sweep the gap for one at which they cancel",
-    ),
-    "remainder": (
-        "seen by Meep alone, and no fast model explains it",
-        "check Meep's figure on a finer grid",
-    ),
-    BAND: ("the step from the design frequency", _NARROWER_BAND),
-    UNREFINED: (
-        "what refinement has not won back of the boards' thickness, gap and reflections",
-        "use thinner boards or a narrower gap, and refine again",
-    ),
+_INSERTION = "cell loss and polarisation"
+_BEYOND_REFINEMENT = "bare rims", _INSERTION, "remainder"
+_TERM_CAUSES = {
+    "phase steps": "phase quantisation: the cells miss the phases that were designed",
+    "bare rims": "the bare rims, where no whole cell fits",
+    _INSERTION: "insertion loss: what the cells absorb, reflect or send out cross-polarised",
+    "thickness": "the boards' thickness, within which the wave spreads to unlike neighbours",
+    "gap": "the gap, across which the wave spreads to the wrong cells",
+    "borders": "the boards' borders, which delay and scatter the wave",
+    "multiple reflections": "waves that bounce between the boards",
+    "remainder": "seen by Meep alone, and no fast model explains it",
+    BAND: "the step from the design frequency",
+    UNREFINED: "what refinement has not won back of the boards' thickness, gap and reflections",
 }
-"""Each term of the budget has words for what it is, and for what lessens it."""
+_TERM_REMEDIES = {
+    "phase steps": "use cells whose states cover the circle more closely",
+    "bare rims": "use larger boards or smaller cells",
+    _INSERTION: "uncover less of MS 1, or use cells that lose less and suit the polarisation",
+    "thickness": "use thinner boards, or phases that change more gently",
+    "gap": "narrow the gap",
+    "borders": "narrow the borders",
+    "multiple reflections": "sweep the gap for one at which they cancel",
+    "remainder": "check Meep's figure on a finer grid",
+    BAND: "narrow the band, or use cells and phases that change more gently",
+    UNREFINED: "use thinner boards or a narrower gap, and refine again",
+}
 
 
 _STEP_CAUSES: dict[Step | None, str] = {
@@ -81,7 +74,7 @@ _STEP_CAUSES: dict[Step | None, str] = {
 _STEP_REMEDIES: dict[Step | None, str] = {
     "cells": "use cells whose states cover the circle more closely and evenly",
     "stack": "use thinner boards or a narrower gap",
-    "band": _NARROWER_BAND,
+    "band": _TERM_REMEDIES[BAND],
     "error": "have Meep's error measured",
 }
 _DESIGN_REMEDIES = {
@@ -157,7 +150,7 @@ def _cause(case: WorstCase, lost: Loss) -> str:
         return "Beyond scan loss, no effect costs it as much as 0.1 dB."
     back_db = part_db - (lost.total_db - lost.scan_db)
     others = f"; other effects give {text(back_db)} dB back" * (back_db >= 0.05)
-    return f"The largest other loss, {text(part_db)} dB, is {_TERMS[name][0]}{others}."
+    return f"The largest other loss, {text(part_db)} dB, is {_TERM_CAUSES[name]}{others}."
 
 
 def _remedy(results: xr.Dataset, case: WorstCase, lost: Loss | None, miss: Judgement | None) -> str:
@@ -168,7 +161,7 @@ def _remedy(results: xr.Dataset, case: WorstCase, lost: Loss | None, miss: Judge
             model = "the paper's model" + ", less scan loss," * (lost.scan_db >= 0.05)
             return f"Even {model} gives only {text(promised)} dB: use larger boards{others}."
     name = next(iter(lost.terms_db), "") if lost else ""
-    own = _TERMS[name][1] if name else ""
+    own = _TERM_REMEDIES[name] if name else ""
     if name in _BEYOND_REFINEMENT and "refinement" not in results.attrs:
         return words.sentence(f"{own}; refining the design may win back some of the rest.")
     return _with_refinement(results, own)
@@ -201,10 +194,8 @@ def _of_the_yield(results: xr.Dataset, made: Yield) -> tuple[str, str]:
     name, cost = next(iter(made.costs.items()))
     tolerance = f"the tolerance of the {words.quantity(name)[0]}"
     amount = words.with_unit(text(cost), unit.removesuffix("i"))
-    cause = (
-        f"The yield is limited by the {figure}, which {tolerance} worsens most, by up to {amount}."
-    )
+    cause = f"which {tolerance} worsens most, by up to {amount}"
     remedy = f"tighten {tolerance}"
     if made.passed == made.trials:
         remedy = "draw more random stacks, with tolerances.trials"
-    return cause, _with_refinement(results, remedy)
+    return f"The yield is limited by the {figure}, {cause}.", _with_refinement(results, remedy)

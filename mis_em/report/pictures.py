@@ -23,7 +23,7 @@ from PIL import Image
 from mis_em.analysis.sweeps import swept_quantities
 from mis_em.progress import Reporter, counting
 from mis_em.report.plots import analysis, beams, cells, hardware, near_fields, steering
-from mis_em.report.plots.canvas import some_offsets
+from mis_em.report.plots.selection import some_offsets
 from mis_em.results.offsets import surface_names, turns_of
 from mis_em.results.store import is_strip, nominal
 
@@ -120,12 +120,8 @@ def _panels(results: xr.Dataset, worst: int) -> list[Panel]:
             own("cells", cells.plot_cell_response, 2.8, phase=[False, True])
         own("library", cells.plot_cell_states)
         own("phases", hardware.plot_phases, 1.5 if strip else 3.3, deviation=[False, True])
-        own(
-            "copper",
-            hardware.plot_copper,
-            1.2 if strip else 4.2,
-            layer=point[f"{name}_layer"].values + 1,
-        )
+        layers = range(1, point.sizes[f"{name}_layer"] + 1)
+        own("copper", hardware.plot_copper, 1.2 if strip else 4.2, layer=layers)
     if "history_error_db" in point:
         add("convergence", analysis.plot_convergence)
     for name in swept_quantities(results):

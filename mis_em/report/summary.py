@@ -26,6 +26,7 @@ _SUMMARISED = (
     *("worst_snr_planned", "worst_snr_best", "aimed_gain_dbi", "snr_low", "snr_high"),
     *("aperture_efficiency", "user_gain_dbi", "user_snr_db", *CIRCULAR),
 )
+_OF_THE_DESIGN = "paper_snr", "planned_offset", "term", "budget_db", "beam_budget_db"
 _OF_THE_BAND = "drop_db", "bandwidth_ghz", "band_edge_ghz", "bandwidth_is_least", "squint_deg"
 
 
@@ -68,9 +69,7 @@ def summarise(results: xr.Dataset, found: Answer) -> dict[str, Any]:
         for model in list(models)[:-1]:
             models[model]["unresolved"] = _plain(unresolved(point).sel(model=model))
     summary |= {str(pose.name): _plain(pose) for pose in pose_variables(point)}
-    summary |= _present(
-        point, ("paper_snr", "planned_offset", "term", "budget_db", "beam_budget_db")
-    )
+    summary |= _present(point, _OF_THE_DESIGN)
     summary |= {name: json.loads(point.attrs[name]) for name in ("study", "versions")}
     return summary | {name: point.attrs.get(name) for name in ("design", "command", "created")}
 

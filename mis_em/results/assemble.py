@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -76,13 +75,12 @@ def combine(
     if not axes:
         return nominal
     varying = [n for n, v in nominal.data_vars.items() if redesigned or "model" in v.dims]
-    join: Any = partial(
-        xr.concat, data_vars="all", coords="minimal", compat="override", join="exact"
-    )
+    how: Any = {"data_vars": "all", "coords": "minimal", "compat": "override", "join": "exact"}
     parts = [each[varying] for each in parts]
     for name, values in reversed(list(axes.items())):
         along = name if name in nominal.dims else xr.DataArray(list(values), dims=name, name=name)
-        parts = [join(parts[i : i + len(values)], along) for i in range(0, len(parts), len(values))]
+        groups = (parts[i : i + len(values)] for i in range(0, len(parts), len(values)))
+        parts = [xr.concat(group, along, **how) for group in groups]
     fixed = {name: nominal[name] for name in nominal if name not in varying}
     return parts[0].assign(fixed).assign_attrs(nominal.attrs)
 

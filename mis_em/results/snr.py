@@ -50,20 +50,15 @@ def user_figures(scene: Scene, co_polar: Complex) -> xr.Dataset:
     planned = np.array(scene.schedule)
     served = np.take_along_axis(snr, planned[None, None, None], axis=1)[:, 0]
     dims = ("model", "offset", "frequency", "user")
-    return xr.Dataset(
-        {
-            "paper_snr": (dims[1:], paper_snr),
-            "element_pattern_db": (dims[-element.ndim :], decibels(element**2)),
-            "snr": (dims, snr),
-            "user_field": (dims, co_polar),
-            "planned_offset": ("user", planned),
-            "best_offset": (("model", *dims[2:]), snr.argmax(axis=1)),
-            "worst_snr_planned": (("model", "frequency"), served.min(axis=-1)),
-            "worst_snr_best": (("model", "frequency"), snr.max(axis=1).min(axis=-1)),
-        },
-        coords={
-            "user": np.arange(len(theta)),
-            "user_theta_deg": ("user", np.degrees(theta)),
-            "user_phi_deg": ("user", np.degrees(phi)),
-        },
-    )
+    found = xr.Dataset(coords={"user": np.arange(len(theta))})
+    found.coords["user_theta_deg"] = "user", np.degrees(theta)
+    found.coords["user_phi_deg"] = "user", np.degrees(phi)
+    found["paper_snr"] = dims[1:], paper_snr
+    found["element_pattern_db"] = dims[-element.ndim :], decibels(element**2)
+    found["snr"] = dims, snr
+    found["user_field"] = dims, co_polar
+    found["planned_offset"] = "user", planned
+    found["best_offset"] = ("model", "frequency", "user"), snr.argmax(axis=1)
+    found["worst_snr_planned"] = ("model", "frequency"), served.min(axis=-1)
+    found["worst_snr_best"] = ("model", "frequency"), snr.max(axis=1).min(axis=-1)
+    return found

@@ -89,9 +89,7 @@ def nominal(results: xr.Dataset, keep: str | None = None) -> xr.Dataset:
     """
     values = json.loads(results.attrs["nominal"])
     values["frequency"] = results.attrs["design_frequency_ghz"]
-    return results.sel(
-        {name: values[name] for name in values if name in set(results.dims) - {keep}}
-    )
+    return results.sel({n: value for n, value in values.items() if n in results.dims and n != keep})
 
 
 def check_whole(results: xr.Dataset) -> None:

@@ -51,10 +51,7 @@ class Merit:
 
     def __call__(self, values: Real) -> Real:
         margins = [_least(scale * (values[..., m] - least)) for m, least, scale in self._limits]
-        spare = [
-            most + _least(-values[..., m]) + _least(values[..., m]) for m, most in self._groups
-        ]
-        if spare:
+        if spare := [most - _range(values[..., ours]) for ours, most in self._groups]:
             margins.append(_least(np.stack(spare, axis=-1)))
         missed = (_SOFTNESS_DB * np.logaddexp(0, (_GUARD_DB - m) / _SOFTNESS_DB) for m in margins)
         level = _least(values[..., self._level]) if self._level.any() else np.zeros(())
@@ -78,3 +75,8 @@ def _least(values: Real) -> Real:
     low = values.min(axis=-1)
     shares = np.exp((low[..., None] - values) / _SOFTNESS_DB).sum(axis=-1)
     return np.asarray(low - _SOFTNESS_DB * np.log(shares))
+
+
+def _range(values: Real) -> Real:
+    """Return the smooth maximum less the smooth minimum."""
+    return -_least(-values) - _least(values)

@@ -9,22 +9,19 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mis_em.analysis import sweeps
-from mis_em.analysis.causes import planned_budget
-from mis_em.analysis.worst_case import worst_case
+from mis_em.analysis.causes import planned_budget, worst_case
 from mis_em.errors import InputError
 from mis_em.report import words
 from mis_em.report.plots.canvas import (
     axes,
-    check_choice,
-    chosen,
     finished,
     legend,
     line_style,
-    needed,
     offset_colours,
     offset_legend,
     title,
 )
+from mis_em.report.plots.selection import check_choice, chosen, needed
 from mis_em.report.tables.table import text
 from mis_em.report.tables.verdicts import spread_model
 from mis_em.results.models import judging_model, quick_model

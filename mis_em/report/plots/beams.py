@@ -16,10 +16,8 @@ from mis_em.report import words
 from mis_em.report.plots.canvas import (
     RANGE_DB,
     axes,
-    chosen,
     finished,
     gain_label,
-    in_one_model,
     label_point,
     legend,
     offset_colours,
@@ -36,6 +34,7 @@ from mis_em.report.plots.cuts import (
     traces,
     users_in_the_cut,
 )
+from mis_em.report.plots.selection import chosen, in_one_model
 from mis_em.results.offsets import direction_cosines
 from mis_em.results.store import is_strip, to_pattern
 

@@ -14,7 +14,8 @@ from geometry.arrays import Complex, Real
 from mis_em.exchange.boards.drawing import COPPER
 from mis_em.fields.units import decibels
 from mis_em.report import words
-from mis_em.report.plots.canvas import axes, chosen, finished, legend, needed, surface_name
+from mis_em.report.plots.canvas import axes, finished, legend
+from mis_em.report.plots.selection import chosen, needed, surface_name
 
 _FLOOR_DB = -12
 
@@ -89,6 +90,5 @@ def draw_response(ax: Any, x: Real, found: Complex, states: Complex, *, phase: b
 
 
 def phase_colours(states: Complex) -> Real:
-    return np.asarray(
-        colormaps["hsv"](np.angle(states) / (2 * np.pi) + 0.5) * [0.85, 0.85, 0.85, 1]
-    )
+    hues = colormaps["hsv"](np.angle(states) / (2 * np.pi) + 0.5)
+    return np.asarray(hues * [0.85, 0.85, 0.85, 1])

@@ -14,16 +14,8 @@ from matplotlib.patches import Circle, Rectangle
 
 from geometry.stack_up import Dielectric, StackUp
 from mis_em.exchange.boards.drawing import COPPER, ROLES
-from mis_em.report.plots.canvas import (
-    axes,
-    check_choice,
-    chosen,
-    finished,
-    label_point,
-    legend,
-    surface_name,
-    title,
-)
+from mis_em.report.plots.canvas import axes, finished, label_point, legend, title
+from mis_em.report.plots.selection import check_choice, chosen, surface_name
 from mis_em.results.offsets import direction_cosines, shifts_of
 from mis_em.results.store import is_strip, to_assembly
 
@@ -57,9 +49,8 @@ def plot_stack(results: xr.Dataset, ax: Axes | None = None, *, offset: int = 0) 
         size, thickness = f"{2 * board.half_mm:.4g}", board.stack_up.thickness_mm
         if not is_strip(here) and here.attrs["shape"] != "circle":
             size += f" × {_half_sides_mm(here, f'ms{i + 1}')[1] * 2:.4g}"
-        label = (
-            f"MS {i + 1}, {size} mm\n{len(board.stack_up.groups) - 1} layers in {thickness:.3g} mm"
-        )
+        layers = len(board.stack_up.groups) - 1
+        label = f"MS {i + 1}, {size} mm\n{layers} layers in {thickness:.3g} mm"
         label += f"\ngap {assembly.gaps[i - 1].thickness_mm:g} mm" if i else ""
         ax.text(reach, board.z_mm + thickness / 2, label, size=8, va="center")
     opening, far = boards[0].half_mm, 1.6 * reach

@@ -9,17 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mis_em.fields.units import decibels
-from mis_em.report.plots.canvas import (
-    RANGE_DB,
-    axes,
-    chosen,
-    finished,
-    in_one_model,
-    line_style,
-    needed,
-    title,
-)
+from mis_em.report.plots.canvas import RANGE_DB, axes, finished, line_style, title
 from mis_em.report.plots.hardware import placed_boards
+from mis_em.report.plots.selection import chosen, in_one_model, needed
 from mis_em.results.offsets import surface_names
 from mis_em.results.store import is_strip
 
@@ -50,9 +42,8 @@ def plot_field_cut(results: xr.Dataset, ax: Axes | None = None, *, offset: int =
     _draw_flow(ax, one)
     limits = {"xlim": ax.get_xlim(), "ylim": (0, ax.get_ylim()[1])}
     for board in placed_boards(one):
-        ax.add_patch(
-            board.slab(board.z_mm, board.stack_up.thickness_mm, fill=False, color="#1f5fa8")
-        )
+        outline = board.slab(board.z_mm, board.stack_up.thickness_mm, fill=False, color="#1f5fa8")
+        ax.add_patch(outline)
     shares = (f"{one[name].item():.0%} {name}" for name in ("transmitted", "reflected", "absorbed"))
     ax.set(**limits, xlabel=f"x (mm). {', '.join(shares)}", ylabel="z (mm)", title=title(one))
     ax.figure.colorbar(image, ax=ax, label="|E| against even lighting (dB)", pad=0.02)

@@ -13,17 +13,15 @@ from mis_em.analysis.uncertainty import intervals
 from mis_em.report import words
 from mis_em.report.plots.beams import in_one_plane
 from mis_em.report.plots.canvas import (
-    MOST_OFFSETS,
     axes,
-    chosen,
     finished,
     gain_label,
-    in_one_model,
     label_point,
     legend,
     line_style,
     theta_rings,
 )
+from mis_em.report.plots.selection import MOST_OFFSETS, chosen, in_one_model
 from mis_em.results.models import judging_model
 from mis_em.results.offsets import direction_cosines, pose_variables
 from mis_em.results.store import to_pattern

@@ -45,13 +45,12 @@ def stack_up_table(assembly: Assembly) -> Table:
     """List the layers from the top down, as they are drawn and as the Gerber files number them."""
     table = Table("Layers", ["", "layer", "material", "mm", "ε", "tan δ"])
     table.caption = "The wave meets the last row first. L1 is each board's top, as in its Gerbers."
+    copper_mm = assembly.foil.thickness_mm
     for i, stack_up in reversed(list(enumerate(assembly.stack_ups))):
         layers = [(f"MS {i + 1}", layer) for layer in stack_up.from_the_top()]
         for part, layer in [*layers, ("gap", assembly.gaps[i - 1])] if i else layers:
             if isinstance(layer, int):
-                table.add_row(
-                    part, f"L{layer}", "copper", f"{assembly.foil.thickness_mm:g}", "", ""
-                )
+                table.add_row(part, f"L{layer}", "copper", f"{copper_mm:g}", "", "")
             else:
                 values = layer.thickness_mm, layer.permittivity, layer.loss_tangent
                 table.add_row(part, layer.role, layer.name, *(f"{value:.9g}" for value in values))

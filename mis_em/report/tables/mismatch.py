@@ -100,12 +100,10 @@ def users_table(point: xr.Dataset) -> Table:
     if judging_model(point):
         columns.append(error_column(snr_error_db(rows)))
     columns.append(column(f"{words.model(model)} −\npaper", snr_db - paper_db, "+.1f"))
-    title = "SNR in dB" + (
-        " at each user's planned offset" if is_crowded else ", by offset and user"
-    )
+    which = " at each user's planned offset" if is_crowded else ", by offset and user"
     caption = "* planned. paper: isotropic elements. "
     caption += "element: one real element's pattern, which ideal adds."
-    return Table.of(title, columns, caption)
+    return Table.of(f"SNR in dB{which}", columns, caption)
 
 
 def worst_table(point: xr.Dataset) -> Table:
