@@ -51,7 +51,7 @@ def needed(results: xr.Dataset, name: str, what: str) -> xr.DataArray:
 
 def surface_name(results: xr.Dataset, surface: int) -> str:
     check_choice("surface", surface, range(1, len(surface_names(results)) + 1))
-    return f"ms{surface}"
+    return f"ms{int(surface)}"
 
 
 def some_offsets(point: xr.Dataset, most: int = MOST_OFFSETS) -> list[int]:
