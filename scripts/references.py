@@ -1,12 +1,11 @@
 """Write docs/commands.md and docs/api.md from the code. It also makes the tables of keys."""
 
-import dataclasses
 import inspect
 import json
 import re
+import textwrap
 from pathlib import Path
 
-import pydantic
 import typer
 
 import mis_em
@@ -28,6 +27,12 @@ GROUPS = {
     "The paper's problem": "paper_problem optimize Problem Solution",
     "Exceptions": "MisEmError InputError SolverError",
 }
+MEMBERS = {
+    "Study": "changed",
+    "CellLibrary": "load save transmission states coverage",
+    "Problem": "snr worst_snr array_factor",
+}
+"""The methods that users call. The classes' other members are helpers."""
 
 
 def commands():
@@ -76,37 +81,47 @@ def api():
         "# Python API",
         f"{MADE} Every name is in `mis_em`. The [tutorial](tutorial.md#from-python) shows them at "
         "work, and [formats](formats.md) lists the results' variables.",
-        "`report` is called with a stage's name and its progress. Every plot takes the results and "
-        "matplotlib axes, or makes its own, and returns the axes.",
+        "In the examples, `study` is a `Study`, and `results` is what `run(study, \"out\")` gave.",
     ]
     for group, names in GROUPS.items():
         lines.append(f"## {group}")
-        for name in names.split():
-            lines += [f"### `{name}`", *described(name, getattr(mis_em, name))]
+        for name, thing in documented(names.split()):
+            lines += [f"{'####' if '.' in name else '###'} `{name}`", *described(name, thing)]
     return "\n\n".join(lines) + "\n"
 
 
+def documented(names=mis_em.__all__):
+    """Yield each of these public things by name, and after a class its methods."""
+    for name in names:
+        yield name, (thing := getattr(mis_em, name))
+        for member in MEMBERS.get(name, "").split():
+            yield f"{name}.{member}", getattr(thing, member)
+
+
+def sections(thing):
+    """Split a docstring at its headings, such as `Args:`. What comes first has the heading ""."""
+    about, *rest = re.split(r"(?m)^(\w+):$", inspect.getdoc(thing))
+    bodies = (textwrap.dedent(body).strip() for body in rest[1::2])
+    return {"": about.strip()} | dict(zip(rest[::2], bodies, strict=True))
+
+
+def arguments(section):
+    """Return each name's meaning, from the lines under `Args:` or `Attributes:`."""
+    entries = (each.partition(": ") for each in re.split(r"\n(?=\S)", section) if each)
+    return {name: " ".join(meaning.split()) for name, _, meaning in entries}
+
+
 def described(name, thing):
-    about = inspect.cleandoc(thing.__doc__)
     if not inspect.isclass(thing):
-        return [f"```python\n{name}{signature(thing)}\n```", about]
-    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
-    found = [about, "Fields: " + ", ".join(f"`{each.name}`" for each in fields) + "."][
-        : 1 + bool(fields)
-    ]
-    members = []
-    for member, value in vars(thing).items():
-        own = (
-            getattr(value, "fget", None)
-            or getattr(value, "func", None)
-            or getattr(thing, member, None)
-        )
-        is_hidden = member.startswith(("_", "model_")) or hasattr(pydantic.BaseModel, member)
-        if not is_hidden and callable(own) and own.__doc__:
-            is_method = inspect.isfunction(value) or isinstance(value, classmethod)
-            words = " ".join(own.__doc__.split())
-            members.append(f"- `{member}{signature(own) * is_method}`: {words}")
-    return found + ["\n".join(members)] * bool(members)
+        yield f"```python\n{name}{signature(thing)}\n```"
+    for heading, text in sections(thing).items():
+        if heading in ("Args", "Attributes"):
+            rows = ((f"`{n}`", words.replace("|", "\\|")) for n, words in arguments(text).items())
+            yield table(("Argument" if heading == "Args" else "Attribute", "Meaning"), rows)
+        elif heading == "Example":
+            yield f"```python\n{text}\n```"
+        else:
+            yield f"**{heading}:** {text}" if heading else text
 
 
 def signature(function):

@@ -19,6 +19,6 @@ def calibrate_speed(machine: Machine) -> None:
     board = Board.of(rectangle(24, 24), StackUp.plain(Dielectric(2.0, 2.65, 0.0015), 3))
     stack = Stack((PlacedBoard(board, gap=Dielectric(1.0)), PlacedBoard(board)))
     job = build_job(stack, unit_wave, [12.2], 12.2, Numerics(max_travel_mm=1))
-    with tempfile.TemporaryDirectory() as scratch:  # so that it is never answered from the cache
+    with tempfile.TemporaryDirectory() as scratch:  # The cache must not answer it.
         machine.cache.mkdir(parents=True, exist_ok=True)
         run_locally([JobFolder.of(job, Path(scratch), meep.version, "calibration")], meep, machine)

@@ -8,15 +8,15 @@ from dataclasses import replace
 from solver_bridge.worker import layout
 from solver_bridge.worker.spec import Spec
 
-# Measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
+# The bytes were measured on Meep 1.25 in double precision with `benchmarks/scaling.py`.
 _BYTES_PER_RANK = 110e6
 _BYTES_PER_VOXEL = 200.0
 _BYTES_PER_PML_VOXEL = 270.0
-_BYTES_PER_SAMPLE = 4 * 16 * 6  # four components, and the copies made while reading them
+_BYTES_PER_SAMPLE = 4 * 16 * 6  # There are four components, and reading makes copies.
 _BYTES_PER_HEAT_SAMPLE = 3 * 16
 _BYTES_PER_CUT_SAMPLE = 6 * 16
-_DECAY_DB_PER_DECADE = 35.0  # how the error of a typical stack falls with time
-_PULSE_MM, _USUAL_MM = 180.0, 1200.0
+_DECAY_DB_PER_DECADE = 35.0  # The error of a typical stack falls with time at this rate.
+_PULSE_MM, _USUAL_MM = 180.0, 1200.0  # The pulse lasts so long, and so does a typical run.
 SETUP_MM = 25.0  # Building a simulation takes as long as stepping it this far.
 
 
@@ -33,14 +33,14 @@ def voxel_steps(spec: Spec, travel_mm: float) -> float:
 
 
 def likely_travel_mm(spec: Spec, travel_mm: float = 0.0, error_db: float = -30.0) -> float:
-    """When a run at `error_db` after `travel_mm` will stop. The default is a typical run."""
+    """Return when a run that is at `error_db` after `travel_mm` will stop, or a typical one."""
     decades = (error_db - spec.tolerance_db) / _DECAY_DB_PER_DECADE
     likely_mm = (travel_mm or _USUAL_MM * spec.scale) * 10**decades
     return float(max(_PULSE_MM * spec.scale, min(spec.max_travel_mm, likely_mm)))
 
 
 def memory_bytes(spec: Spec, ranks: int = 1) -> float:
-    """The peak over all ranks together. Each rank gathers a whole copy of the monitors."""
+    """Return the peak memory of all ranks together. Each gathers a whole copy of the monitors."""
     inner = math.prod(
         n if periodic else n - 2 * spec.pml
         for n, periodic in zip(shape(spec), [*spec.periodic, False], strict=True)
@@ -61,6 +61,6 @@ def disk_bytes(spec: Spec) -> float:
 
 
 def _samples(spec: Spec) -> float:
-    """Monitor points times frequencies. The aperture has half the components of the hood."""
-    points = sum(math.prod(map(len, plane.points)) for plane in layout.hood(spec))
+    """Count monitor points times frequencies. Those in the opening have half the components."""
+    points = sum(math.prod(map(len, plane.points)) for plane in layout.box_faces(spec))
     return float((points + math.prod(spec.aperture) / 2) * len(spec.frequencies_ghz))

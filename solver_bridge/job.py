@@ -23,15 +23,17 @@ from solver_bridge.worker.medium import Medium, pack
 from solver_bridge.worker.radiation import LIGHT_MM_GHZ, wavenumber
 from solver_bridge.worker.spec import Spec
 
-_HOOD = 2  # pixels from the boards to the box on which the fields are kept
-_STEPS_A_WAVELENGTH = 20  # in the air around them
+# These three were chosen by judgement. docs/validation.md gives the error that they leave.
+_BOX_MARGIN = 2  # The near-to-far box lies so many pixels from the boards.
+_STEPS_A_WAVELENGTH = 20  # The graded steps in the air around the boards grow no longer than this.
 _FEWEST_PML_STEPS = 6
-_USUAL_COURANT, _IF_ROUND, _IF_ASLANT = 0.48, 0.33, 0.26  # beside the copper's edges
+# The Courant numbers that copper's edges usually allow serve only to cost a job.
+_USUAL_COURANT, _IF_ROUND, _IF_ASLANT = 0.48, 0.33, 0.26
 
 
 @dataclass(frozen=True)
 class Numerics:
-    """What trades time for accuracy. docs/validation.md gives the error of the defaults."""
+    """These trade time for accuracy. docs/validation.md gives the error of the defaults."""
 
     grid_mm: float = 0.5
     padding_mm: float = 3.0
@@ -49,7 +51,7 @@ class Job:
     spec: Spec
     current: NDArray[np.complex64]
     images: tuple[bytes, ...] = ()
-    """Of the medium. A result can be read without them."""
+    """The medium's compressed images. A result can be read without them."""
 
     @property
     def medium(self) -> Medium:
@@ -89,7 +91,7 @@ def build_job(
 
 
 def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) -> Spec:
-    """A job with nothing in it yet, which is enough to size it."""
+    """Return a job's grid with no medium in it yet, which is enough to cost it."""
     if stack.surroundings == OPEN_AIR:
         raise SolverError("Meep is driven through the frame's opening, so a stack needs its frame")
     grid, periodic = numerics.grid_mm, (*stack.surroundings.periodic, False)
@@ -105,17 +107,19 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
     boxes = np.array([edge.bounds for edge in edges]).reshape(-1, 2)
     pixels = ((boxes - corner) / grid).round(6)
     entry, planes = column.index(0), len(column.planes_mm)
-    # The edges' corrections, and the hood, need whole pixels around the boards.
-    low = np.where(periodic, 0, [*np.floor(pixels.min(axis=0)) - _HOOD, -entry]).astype(int)
-    far = [*np.ceil(pixels.max(axis=0)) + _HOOD, planes - 1 - entry]
+    # The edges' corrections, and the near-to-far box, need whole pixels around the boards.
+    low = np.where(periodic, 0, [*np.floor(pixels.min(axis=0)) - _BOX_MARGIN, -entry]).astype(int)
+    far = [*np.ceil(pixels.max(axis=0)) + _BOX_MARGIN, planes - 1 - entry]
     high = np.where(periodic, [columns, rows, 0], far).astype(int)
     longest = min(LONGEST_STEP, LIGHT_MM_GHZ / max(frequencies_ghz) / _STEPS_A_WAVELENGTH / grid)
     longest = max(1.0, round(longest, 2))
-    padding = [1.0] * _HOOD
-    while len(padding) <= _HOOD or sum(padding) + padding[-1] / 2 < numerics.padding_mm / grid:
+    padding = [1.0] * _BOX_MARGIN
+    while (
+        len(padding) <= _BOX_MARGIN or sum(padding) + padding[-1] / 2 < numerics.padding_mm / grid
+    ):
         padding.append(min(longest, padding[-1] * GROWTH))
     pml = max(_FEWEST_PML_STEPS, math.ceil(numerics.pml_mm / grid / longest))
-    beside, above = ([*padding[inside:], *[longest] * pml] for inside in (_HOOD, 1))
+    beside, above = ([*padding[inside:], *[longest] * pml] for inside in (_BOX_MARGIN, 1))
     margins = [[] if periodic[0] else beside, [] if periodic[1] else beside, above]
     inner = [*([1.0] * count for count in (high - low)[:2]), column.steps.tolist()]
     reach, air = [len(margin) for margin in margins], [np.ones((3, 3))] * len(column.lengths)
@@ -124,7 +128,7 @@ def outline(stack: Stack, frequencies_ghz: Sequence[float], numerics: Numerics) 
         frequencies_ghz=tuple(map(float, frequencies_ghz)),
         periodic=stack.surroundings.periodic,
         aperture=(columns, rows),
-        hood=(*low[:2].tolist(), *high[:2].tolist(), int(high[2]) + _HOOD - 1),
+        near_to_far_box=(*low[:2].tolist(), *high[:2].tolist(), int(high[2]) + _BOX_MARGIN - 1),
         solid=(*low.tolist(), *high.tolist()),
         domain=(*(low - reach).tolist(), *(high + reach).tolist()),
         steps=tuple((*m[::-1], *each, *m) for m, each in zip(margins, inner, strict=True)),

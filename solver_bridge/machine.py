@@ -16,11 +16,12 @@ from solver_bridge.cache import default_cache
 from solver_bridge.errors import TooLargeError
 from solver_bridge.worker.spec import Spec
 
-_FEWEST_VOXELS_PER_RANK = 50_000  # below this, ranks wait on each other more than they step
+# With fewer, ranks wait on each other more than they step. It was chosen by judgement.
+_FEWEST_VOXELS_PER_RANK = 50_000
 
 
 def usable_cores() -> int:
-    """The cores that we may run on, within a container's quota."""
+    """Return how many cores this process may run on, within a container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with contextlib.suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
@@ -29,7 +30,7 @@ def usable_cores() -> int:
 
 
 def usable_memory_bytes() -> float:
-    """The memory that is free now, within a container's limit."""
+    """Return the memory that is free now, within a container's limit."""
     free = psutil.virtual_memory().available
     with contextlib.suppress(OSError, ValueError):
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -38,11 +39,21 @@ def usable_memory_bytes() -> float:
 
 @dataclass(frozen=True)
 class Machine:
-    """Where and how to simulate. None of it changes a result."""
+    """A machine says where and how to simulate. None of that changes a result.
+
+    Args:
+        cores: How many cores to use. By default, all that this process may run on.
+        ranks: The MPI ranks of each Meep job. By default they follow from the cores and the memory.
+        memory_gb: How much memory to use. By default, all that is free.
+        cache: The folder for finished jobs and solved cells.
+        meep_python: A Python that has Meep. By default one is searched for.
+
+    Example:
+        mis_em.plan(study, mis_em.Machine(cores=8, memory_gb=32))
+    """
 
     cores: int = field(default_factory=usable_cores)
     ranks: int | None = None
-    """MPI ranks for each job; by default chosen from cores and memory."""
     memory_gb: float | None = None
     cache: Path = field(default_factory=default_cache)
     meep_python: str | None = None
@@ -52,7 +63,7 @@ class Machine:
         return usable_memory_bytes() if self.memory_gb is None else self.memory_gb * 1e9
 
     def share_out(self, specs: Sequence[Spec]) -> tuple[int, list[int]]:
-        """How many jobs run side by side, and each job's ranks.
+        """Return how many of these jobs run side by side, and each job's ranks.
 
         Jobs side by side never wait on each other, so ranks come second: they use the cores
         that memory, or a last incomplete round, would leave idle.

@@ -20,32 +20,33 @@ from solver_bridge.worker.spec import Spec
 
 
 class Cut(NamedTuple):
-    """The edges of its pixels in mm, from the centre of the frame's opening."""
+    """It holds the fields in the xz plane, and its pixels' edges from the opening's centre."""
 
     x_mm: Real
     z_mm: Real
     values: Real
-    """[3, x, z]: |E|², and the power's density along x and z. A wave carries |E|²."""
+    """|E|², and the power's density along x and z, as [3, x, z]. A wave carries |E|²."""
 
 
 @dataclass(frozen=True, eq=False)
 class NearField:
-    """Fields for the job's incident wave. `index` counts frequencies; angles are in radians."""
+    """It holds a job's fields. An `index` counts frequencies, and angles are in radians."""
 
     job: Job
     arrays: list[Complex]
+    """The fields in the frame's opening, and then on each face of the near-to-far box."""
     times_mm: Real
     errors_db: Real
-    """[time, frequency]: the estimated truncation error, relative to the peak field."""
+    """The estimated truncation error over the peak field, as [time, frequency]."""
     watched_errors_db: Real
-    """The same in the job's watched directions alone."""
+    """The truncation error in the job's watched directions alone, as [time, frequency]."""
     patterns: Complex
-    """[time, probed frequency, 2, direction]: the far field so far."""
+    """The far field at each reading, as [time, probed frequency, 2, direction]."""
     powers: dict[str, Real]
     """By frequency, the power "absorbed" and "returned", in the units of `source_power`."""
     status: dict[str, Any]
     on_cut: Real
-    """What the worker's monitor of the cut gave. Empty if it had none."""
+    """What the worker's monitor of the cut gave. It is empty if there was none."""
     half_turn_sign: int = 0
 
     @classmethod
@@ -59,7 +60,7 @@ class NearField:
         job = Job(spec, np.load(folder / files.CURRENT, allow_pickle=False))
         # One pulse serves many frequencies, so its current leaves out the cover's transfer.
         gains = np.array([_cover(job, i).transfer()[0] for i in range(len(spec.frequencies_ghz))])
-        faces = (outputs[f"arr_{i}"] for i in range(1 + len(layout.hood(spec))))
+        faces = (outputs[f"arr_{i}"] for i in range(1 + len(layout.box_faces(spec))))
         arrays = [(face.T * gains).T.astype(np.complex64) for face in faces]
         pixel = np.prod([each[0] for each in layout.to_aperture_face(spec, arrays[0][0]).weights])
         measured = outputs.keys() & {"absorbed", "returned"}
@@ -76,26 +77,26 @@ class NearField:
         )
 
     def half_turned(self, sign: int) -> NearField:
-        """The result of the job that is this one turned about z, with its source times `sign`."""
+        """Return the result of this job turned about z, with its source times `sign`."""
         return replace(self, half_turn_sign=sign)
 
     def forward_field(self, index: int, theta: Real, phi: Real) -> Complex:
-        """E_theta and E_phi beyond the stack, scaled as in `radiation.far_field`."""
+        """Return E_theta and E_phi beyond the stack, scaled as in `radiation.far_field`."""
         spec = self.job.spec
         faces = [
             layout.to_face(spec, plane, array[index])
-            for plane, array in zip(layout.hood(spec), self.arrays[1:], strict=True)
+            for plane, array in zip(layout.box_faces(spec), self.arrays[1:], strict=True)
         ]
         return self._radiate(faces, index, theta, phi)
 
     def backward_field(self, index: int, theta: Real, phi: Real) -> Complex:
-        """What the opening sends back, less a closed frame's echo; theta is measured from -z."""
+        """Return what the opening sends back, less a closed frame's echo, with theta from -z."""
         cover = _cover(self.job, index)
         through = cover.transfer((cover.k * np.sin(theta)) ** 2)
         return through * self._radiate([self._aperture(index)], index, theta, phi)
 
     def history(self, index: int) -> tuple[Real, Complex]:
-        """The stop rule's direction cosines, and [time, 2, direction] at the nearest frequency."""
+        """Return the stop rule's direction cosines, and their fields as [time, 2, direction]."""
         spec, (theta, phi) = self.job.spec, convergence.probe_directions(self.job.spec)
         way = np.sin(theta) * (-1 if self.half_turn_sign else 1)
         nearest = np.abs(np.subtract(spec.probed, index)).argmin()
@@ -103,15 +104,17 @@ class NearField:
         return np.transpose(way * [np.cos(phi), np.sin(phi)]), fields
 
     def top_face(self, index: int) -> Face:
-        """The tangential fields on the plane just beyond the boards."""
-        face = layout.to_face(self.job.spec, layout.hood(self.job.spec)[0], self.arrays[1][index])
+        """Return the tangential fields on the plane just beyond the boards."""
+        face = layout.to_face(
+            self.job.spec, layout.box_faces(self.job.spec)[0], self.arrays[1][index]
+        )
         if not self.half_turn_sign:
             return face
         x, y, z = face.points
         return replace(face, points=(-x, -y, z), fields=-self.half_turn_sign * face.fields)
 
     def cut(self, index: int) -> Cut | None:
-        """Through the stack, at the design frequency, whose `index` this must be."""
+        """Return the cut through the stack. `index` must be that of the design frequency."""
         if not self.on_cut.size or (box := layout.cut(spec := self.job.spec)) is None:
             return None
         along_x, along_z = (
@@ -128,7 +131,7 @@ class NearField:
         return Cut(x, z, values)
 
     def source_power(self, index: int) -> float:
-        """What the source gives to both sides together, in units where a wave carries |E|^2."""
+        """Return the power that the source gives to both sides, where a wave carries |E|²."""
         face = self._aperture(index)
         current = self.job.current * _cover(self.job, index).transfer()[0]
         density = -(self.arrays[0][index] * current.conj()).real.sum(axis=0)

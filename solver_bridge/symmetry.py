@@ -10,17 +10,17 @@ from solver_bridge.worker.spec import Spec
 
 
 def half_turned(spec: Spec) -> Spec:
-    """What a twin's would be, but for the numbering of its `levels`."""
+    """Return the spec of a job's half-turned twin, without the numbering of its `levels`."""
     columns, rows = spec.aperture
 
     def turn(box: tuple[int, ...]) -> tuple[int, ...]:
         x0, y0, z0, x1, y1, z1 = box
         return columns - x1, rows - y1, z0, columns - x0, rows - y0, z1
 
-    x0, y0, x1, y1, top = spec.hood
+    x0, y0, x1, y1, top = spec.near_to_far_box
     return replace(
         spec,
-        hood=(columns - x1, rows - y1, columns - x0, rows - y0, top),
+        near_to_far_box=(columns - x1, rows - y1, columns - x0, rows - y0, top),
         solid=turn(spec.solid),
         domain=turn(spec.domain),
         levels=(),
@@ -29,12 +29,12 @@ def half_turned(spec: Spec) -> Spec:
 
 
 def half_turn_sign(first: NDArray[np.complex64], second: NDArray[np.complex64]) -> int:
-    """1 or -1 if the `first` current, turned and times that sign, is the `second`; else 0."""
+    """Return the sign with which the `first` current, half turned, is the `second`, or 0."""
     return _sign(-first[:, ::-1, ::-1], second)
 
 
 def mirrors(medium: Medium, current: NDArray[np.complex64]) -> tuple[int, int]:
-    """Along x and y: the sign that the fields take in the opening's middle plane, or 0."""
+    """Return the fields' parity about the opening's middle along x and y, or 0 for none."""
     spec, signs = medium.spec, []
     for axis, pixels in enumerate(spec.aperture):
         centred = pixels % 2 == 0 and spec.solid[axis] + spec.solid[axis + 3] == pixels
@@ -46,6 +46,7 @@ def mirrors(medium: Medium, current: NDArray[np.complex64]) -> tuple[int, int]:
 
 
 def is_flipped(first: Medium, second: Medium, axes: tuple[int, ...]) -> bool:
+    """Say whether one medium, flipped along these axes, is the other."""
     pairs = sorted(set(zip(first.spec.levels, second.spec.levels, strict=True)))
     images = ((np.flip(first.image(a), axes), second.image(b)) for a, b in pairs)
     # Metal is infinite, and NumPy 1 finds no complex infinity close to itself.

@@ -21,7 +21,7 @@ _OF_A_POINT = {"point_frequency": "GHz", "point_theta": "degree", "point_phi": "
 
 
 def with_outlines(data: xr.Dataset, family: CellFamily, pixels: int) -> xr.Dataset:
-    """With all that it takes to solve any angle, on a lattice of so many pixels to the period."""
+    """Add the outlines from which any angle is solved, on so many pixels to the period."""
     if pixels > MOST_PIXELS:
         return data
     outlines = shapely.to_wkt(np.array(family.shapes), rounding_precision=-1)
@@ -34,6 +34,7 @@ def with_outlines(data: xr.Dataset, family: CellFamily, pixels: int) -> xr.Datas
 
 
 def with_points(data: xr.Dataset, solved: Mapping[Point, Complex]) -> xr.Dataset:
+    """Add the changes from normal incidence that have been solved, by frequency and angle."""
     points = sorted(solved)
     columns = zip(_OF_A_POINT.items(), np.transpose(points), strict=True)
     changes = xr.DataArray(
@@ -45,7 +46,7 @@ def with_points(data: xr.Dataset, solved: Mapping[Point, Complex]) -> xr.Dataset
 
 
 def solved_points(data: xr.Dataset) -> dict[Point, Complex]:
-    """The changes from normal incidence, both at the nodes of its table and at further points."""
+    """Return the changes from normal incidence, at the table's nodes and at further points."""
     found: dict[Point, Complex] = {}
     if "oblique_change" in data:
         points = zip(*(data[name].values.tolist() for name in _OF_A_POINT), strict=True)
@@ -71,7 +72,7 @@ def solver_of(data: xr.Dataset, stack_up: StackUp, foil: Foil) -> ObliqueSolver:
 
 
 def tabulated(data: xr.Dataset, frequency_ghz: float, theta_deg: Real, phi_deg: Real) -> Complex:
-    """[ray, state, output, input]: the changes in a library that has no outlines to solve."""
+    """Look up the changes [ray, state, output, input] in a library that has no outlines."""
     if not (solved := solved_points(data)):
         raise InputError("this cell library holds normal incidence alone")
     rays = zip(np.abs(theta_deg), (phi_deg + 180 * (theta_deg < 0)) % 360, strict=True)

@@ -14,7 +14,7 @@ from mis_em.text import replacing
 
 
 def save_dataset(dataset: xr.Dataset, path: Path, version: int) -> None:
-    """netCDF has no complex type, so `name` is stored as `name_re` and `name_im`."""
+    """Write a dataset. netCDF has no complex type, so `name` becomes `name_re` and `name_im`."""
     plain = dataset.assign_attrs(format_version=version)
     for name, variable in dataset.data_vars.items():
         if variable.dtype.kind == "c":
@@ -39,6 +39,7 @@ def save_dataset(dataset: xr.Dataset, path: Path, version: int) -> None:
 
 
 def load_dataset(path: Path, kind: str, newest_version: int) -> xr.Dataset:
+    """Read a file of this kind, join its complex variables, and refuse a newer version."""
     if not path.is_file():
         raise InputError(f"{path} does not exist")
     try:

@@ -111,7 +111,7 @@ def _body(folders: Sequence[Path], cluster: Cluster, meep: discovery.Meep) -> li
         command = [*launch, meep.python, "-m", "mpi4py", *command[1:]]
     # Otherwise srun leaves the other ranks waiting for one that has died, until the time limit.
     environment = discovery.MPI_DEFAULTS | discovery.ONE_THREAD | {"SLURM_KILL_BAD_EXIT": "1"}
-    load_failed = f"grep -Eqs {shlex.quote(loading.FAILURE)} {loading.LAST_WORDS}"
+    load_failed = f"grep -Eqs {shlex.quote(loading.FAILURE)} {loading.STDERR_FILES}"
     return [
         "folders=(",
         *(f"  {shlex.quote(str(folder))}" for folder in folders),

@@ -20,6 +20,8 @@ from .convergence import Convergence
 from .spec import Spec
 
 _BYTES_PER_VOXEL = 200  # A job that is mostly PML takes 150.
+# These were chosen by judgement. Writing takes at most a thirtieth of the time, and within that a
+# job risks a fifth of the time that it has run.
 _SLOW_DISK_BYTES_PER_SECOND = 400e6
 _STEPPING_PER_WRITING = 30
 _SHARE_AT_RISK, _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.2, 1.0, 600.0
@@ -48,7 +50,7 @@ class Checkpoints:
         return simulation.agree(time.monotonic() - self._last > wait)
 
     def save(self, status: dict[str, Any]) -> None:
-        """With no room for it, the job goes on without."""
+        """Write a checkpoint. If the disk has no room for it, the job goes on without."""
         began, into = time.monotonic(), self._folder / str(self._meep.steps)
         if simulation.everywhere(self._make_room(into)):
             self._meep.dump(fields := into / f"{simulation.rank()}.h5")
@@ -61,7 +63,7 @@ class Checkpoints:
         self._writing_seconds = self._last - began
 
     def restore(self, status: dict[str, Any]) -> dict[str, Any]:
-        """The status to carry on with. A set that is damaged, or that did not load, is dropped."""
+        """Load the checkpoint, and return the status to go on with. A damaged one is dropped."""
         if not simulation.agree((self._folder / files.CHECKPOINT_INDEX).exists()):
             return status
         failure, is_whole, is_ours = loading.failure(self._job), True, True
@@ -84,7 +86,7 @@ class Checkpoints:
         if not is_ours:
             simulation.say("The checkpoint is passed over, as another Meep or other ranks made it.")
             return status
-        with loading.keeping_last_words(self._job, simulation.rank()):
+        with loading.keeping_stderr(self._job, simulation.rank()):
             self._meep.load(fields)
         vars(self._convergence).update(history)
         self._started -= stepping_seconds
@@ -94,7 +96,7 @@ class Checkpoints:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _make_room(self, into: Path) -> bool:
-        """Meep ends the whole job if a write fails. A quota shows only when space is taken."""
+        """Say whether the disk has room, by taking it: Meep ends the whole job if a write fails."""
         try:
             into.mkdir(parents=True, exist_ok=True)
             if hasattr(os, "posix_fallocate"):
@@ -115,7 +117,7 @@ class Checkpoints:
 
 
 def _checksum(fields: Path) -> str:
-    """Of one rank's files. It also sends them to the disk."""
+    """Send one rank's files to the disk, and return their checksum."""
     total = 0
     for path in (fields, fields.with_suffix(".npy")):
         with path.open("rb") as file:

@@ -20,7 +20,7 @@ from .radiation import Complex, Real
 # Meep's axes are our y, z and x: its innermost loops run along its last, and are fastest when long.
 AXES = (mp.Z, mp.X, mp.Y)
 E, H, _D = (mp.Ez, mp.Ex, mp.Ey), (mp.Hz, mp.Hx, mp.Hy), (mp.Dz, mp.Dx, mp.Dy)
-_DIRECTIONS = 5  # the second size of Meep's tables of arrays
+_DIRECTIONS = 5  # Meep's tables of arrays have so many entries for each component.
 _TOLERANCE = 1e-5  # Some builds of Meep are in single precision.
 _ROUNDING = 1e-12  # Meep answers by inverting a tensor, which blurs a zero beside a loss.
 _UNKNOWN_LAYOUT = "this Meep keeps its materials in a way that mis-em does not know"
@@ -31,7 +31,7 @@ def vector(x: float, y: float, z: float) -> Any:
 
 
 def fill(structure: Any, medium: Medium) -> None:
-    """Meep's arrays must exist already, and it must not have stepped yet.
+    """Write the medium into a structure whose arrays exist, and which has not stepped yet.
 
     A real medium is alike at most sites, so a sample of it would pass a wrong layout. A test
     pattern goes first by the same way, and a sample of that passes only the right one.
@@ -63,7 +63,7 @@ class _Chunk:
         self.box, self._tables = box, tables
 
     def address(self, table: str, component: int, axis: int) -> int:
-        """It is 0 where Meep keeps no such array."""
+        """Return where Meep keeps one array of coefficients, or 0 if it keeps none."""
         entry = ctypes.sizeof(ctypes.c_size_t) * (component * _DIRECTIONS + AXES[axis])
         return ctypes.c_size_t.from_address(self._tables[table] + entry).value
 
@@ -141,7 +141,7 @@ def _check(structure: Any, box: Any, medium: Medium | _Pattern) -> None:
 
 
 def _sample(box: Any, mid_pixel: list[bool]) -> Sites:
-    """The first, a middle and the last site that a chunk owns, along each axis."""
+    """Return the first, a middle and the last site that a chunk owns, along each axis."""
     return [
         box.little_corner().in_direction(d) + 2 * np.unique([1, count // 2 + 1, count]) - is_middle
         for d, is_middle in zip(AXES, mid_pixel, strict=True)

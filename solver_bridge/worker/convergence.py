@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from .layout import dimensions, hood, to_aperture_face, to_face
+from .layout import box_faces, dimensions, to_aperture_face, to_face
 from .radiation import Complex, Real, far_field, wavenumber
 from .spec import Spec
 
+# Times are light's travel at 12.2 GHz. These were chosen by judgement, and `benchmarks/longer.py`
+# holds the estimate against longer runs.
 CHECK_EVERY_MM = 50.0
 _SHORTEST_WINDOW_MM = 150.0
-_DARKEST_PEAK = 0.1  # of an empty frame's, so that a stack that blocks the wave can settle
+# The peak counts as at least this share of an empty frame's, so that an opaque stack can settle.
+_DARKEST_PEAK = 0.1
 
 
 class Convergence:
-    """Estimates the truncation error in each direction, as a share of the pattern's peak field.
+    """It estimates the truncation error in each direction, over the pattern's peak field.
 
     The estimate is the largest change over the last third of the run. Trapped waves beat slowly,
     so a shorter window would stop at a lull.
@@ -36,7 +39,7 @@ class Convergence:
         )
         self.times_mm: list[float] = []
         self.errors_db: list[Real] = []
-        """Each reading's, by frequency, in the worst of all directions."""
+        """Each reading's error by frequency, in the worst of all directions."""
         self.watched_errors_db: list[Real] = []
         self.patterns: list[Complex] = []
 
@@ -66,7 +69,9 @@ class Convergence:
 
     def _probe(self, arrays: list[Complex], index: int) -> Complex:
         spec, count = self._spec, dimensions(self._spec)
-        faces = [to_face(spec, p, a[index]) for p, a in zip(hood(spec), arrays[1:], strict=True)]
+        faces = [
+            to_face(spec, p, a[index]) for p, a in zip(box_faces(spec), arrays[1:], strict=True)
+        ]
         k = self._wavenumbers[index]
         forward = far_field(faces, k, self._theta, self._phi, dimensions=count, frame=count > 1)
         if count > 1:
@@ -76,7 +81,10 @@ class Convergence:
 
 
 def probe_directions(spec: Spec) -> tuple[Real, Real]:
-    """The watched ones, and then two or more to a beamwidth on a square grid of their cosines."""
+    """Return theta and phi of the watched directions, and then of a grid in u and v.
+
+    The grid has two or more directions to a beamwidth.
+    """
     k = wavenumber(max(spec.frequencies_ghz))
     cosines = [
         np.zeros(1)

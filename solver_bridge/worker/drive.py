@@ -15,21 +15,21 @@ import numpy as np
 from .medium import Medium
 from .radiation import Complex
 
-MARGIN = 2  # pixels of the frame around the opening
+MARGIN = 2  # The currents reach so many pixels onto the frame.
 
 
 class Current(NamedTuple):
     """`values[x, y]` are on the sites from `MARGIN` before the opening to as far beyond it."""
 
     magnetic: bool
-    """If so, it goes as the pulse's slope."""
+    """Whether it is a magnetic current, which goes as the pulse's slope."""
     axis: int
     z: float
     values: Complex
 
 
 def currents(medium: Medium, lid: Complex) -> list[Current]:
-    """For the current `lid[2, x, y]` on the opening's pixels."""
+    """Return the sources for the lid's current `lid[2, x, y]` on the opening's pixels."""
     spec, around = medium.spec, medium.image(0) - 1
     for axis, (count, periodic) in enumerate(zip(spec.aperture, spec.periodic, strict=True)):
         sites = np.arange(-2 * MARGIN, 2 * (count + MARGIN) + 1)

@@ -37,7 +37,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 
 def take_lock(path: Path) -> IO[bytes] | None:
-    """A lock that lasts until it is closed or we die; None if another process holds it."""
+    """Return a lock that lasts until it is closed or we die, or None if it is held."""
     lock = path.open("ab")
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -50,7 +50,7 @@ def take_lock(path: Path) -> IO[bytes] | None:
 
 
 def is_finished(folder: Path) -> bool:
-    """Whether a whole result is there. Its checksums expose a truncated or damaged one."""
+    """Say whether a whole result is there. Its checksums expose a truncated or damaged one."""
     try:
         if not ((folder / SPEC).is_file() and (folder / CURRENT).is_file()):
             return False

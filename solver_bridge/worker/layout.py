@@ -21,13 +21,13 @@ class Plane:
 
 
 def dimensions(spec: Spec) -> int:
-    """How many directions the far field spreads in."""
+    """Return how many dimensions the far field spreads in."""
     return 3 - int(sum(spec.periodic))
 
 
-def hood(spec: Spec) -> list[Plane]:
-    """A box around both boards, open below where it stands on the frame."""
-    x0, y0, x1, y1, top = spec.hood
+def box_faces(spec: Spec) -> list[Plane]:
+    """Return the faces of the near-to-far box, top first. It stands on the frame, with no floor."""
+    x0, y0, x1, y1, top = spec.near_to_far_box
     spans = [
         _span(x0, x1, spec.periodic[0]),
         _span(y0, y1, spec.periodic[1]),
@@ -44,7 +44,7 @@ def hood(spec: Spec) -> list[Plane]:
 
 
 def cut(spec: Spec) -> tuple[range, range, range] | None:
-    """The pixels and steps of the cut along x and z: from the frame out to the PML.
+    """Return the pixels and steps of the cut along x and z, from the frame out to the PML.
 
     It is a strip's whole row, or else the middle half wavelength along y. A unit cell has none,
     nor has a job without the design frequency.
@@ -85,7 +85,7 @@ def to_face(spec: Spec, plane: Plane, fields: Complex) -> Face:
 
 
 def to_aperture_face(spec: Spec, electric: Complex) -> Face:
-    """The face of `electric[2, x, y]`, sampled at the pixel centres of the frame's opening."""
+    """Return the face of `electric[2, x, y]`, which is sampled at the opening's pixel centres."""
     x, y = ((np.arange(n) + 0.5 - n / 2) * spec.grid_mm for n in spec.aperture)
     along_x, along_y = (
         np.full(n, 1 / n if periodic else spec.grid_mm)

@@ -1,7 +1,7 @@
 """Tell a checkpoint that will not load from a job that was cut off while it loaded.
 
 A load that fails may end the process beyond Python's reach, so only the next worker can drop the
-checkpoint. It goes by each rank's last words. A rank that is killed or pre-empted leaves none.
+checkpoint. It goes by each rank's standard error, which is empty after a kill or a pre-emption.
 """
 
 from __future__ import annotations
@@ -16,15 +16,15 @@ from pathlib import Path
 
 from . import files
 
-LAST_WORDS = f"{files.CHECKPOINT}/*.load"
+STDERR_FILES = f"{files.CHECKPOINT}/*.load"
 FAILURE = "^(meep: |Fatal Python error: |Exception: ).*"
-"""Meep's abort, a crash and an exception. The batch script gives this to `grep -E`."""
+"""This matches Meep's abort, a crash or an exception. The batch script gives this to `grep -E`."""
 
 
 @contextmanager
-def keeping_last_words(job: Path, rank: int) -> Iterator[None]:
+def keeping_stderr(job: Path, rank: int) -> Iterator[None]:
     """Send the standard error to a file, which stays if the block fails or the process ends."""
-    path, log = job / LAST_WORDS.replace("*", str(rank)), os.dup(2)
+    path, log = job / STDERR_FILES.replace("*", str(rank)), os.dup(2)
     with path.open("w", encoding="utf-8") as words:
         os.dup2(words.fileno(), 2)
         faulthandler.enable(2)
@@ -41,8 +41,8 @@ def keeping_last_words(job: Path, rank: int) -> Iterator[None]:
 
 
 def failure(job: Path) -> str:
-    """What ended the last attempt to load this job's checkpoint. It is empty if nothing failed."""
-    for path in job.glob(LAST_WORDS):
+    """Return what ended the last attempt to load this job's checkpoint, or nothing."""
+    for path in job.glob(STDERR_FILES):
         with suppress(OSError):
             if found := re.search(FAILURE, path.read_text("utf-8", "replace"), re.MULTILINE):
                 return found[0]

@@ -19,7 +19,7 @@ from .convergence import CHECK_EVERY_MM, Convergence
 from .medium import Medium
 from .spec import Spec
 
-_SLICE_MM = 5.0  # between two chances of a checkpoint
+_SLICE_MM = 5.0  # A checkpoint can be written after each such slice of time.
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def main() -> None:
 
 
 def _lock(folder: Path) -> IO[bytes] | None:
-    """Whoever only looks whether the job is running holds the lock for a moment."""
+    """Try for two seconds to lock the job, as a look at whether it runs holds the lock briefly."""
     for _ in range(20):
         if lock := files.take_lock(folder / files.LOCK):
             return lock
@@ -54,7 +54,7 @@ def _lock(folder: Path) -> IO[bytes] | None:
 
 
 def _exit_with_parent() -> None:
-    """The parent holds the other end of stdin, which closes however the parent dies."""
+    """End this process when stdin closes, which it does however the parent dies."""
     while os.read(0, 1024):
         pass
     os._exit(1)

@@ -18,7 +18,7 @@ from .radiation import Complex, Real, wavenumber
 from .spec import Spec, site_lengths
 
 Sites = Sequence[NDArray[np.int_]]
-"""Along x, y and z, in half pixels from the opening's corner."""
+"""Sites are given along x, y and z, in half pixels from the opening's corner."""
 
 
 def pack(image: Complex) -> bytes:
@@ -29,7 +29,7 @@ def pack(image: Complex) -> bytes:
 class Medium:
     spec: Spec
     packed: tuple[bytes, ...]
-    """The first is what the copper's edges multiply the step before z = 0 by."""
+    """The compressed images. The first is the factor of the copper's edges just before z = 0."""
 
     @classmethod
     def load(cls, spec: Spec, path: Path) -> Medium:
@@ -45,7 +45,7 @@ class Medium:
 
     @cached_property
     def lossy_levels(self) -> list[int]:
-        """Counted from z = 0."""
+        """The levels that have any loss, counted from z = 0."""
         lossy = [self.image(i).imag.any() for i in range(len(self.packed))]
         return [
             level for level, i in enumerate(self.spec.levels, 2 * self.spec.solid[2]) if lossy[i]
@@ -57,7 +57,7 @@ class Medium:
         return wavenumber(self.spec.loss_frequency_ghz) * self.spec.grid_mm
 
     def at(self, sites: Sites, axis: int) -> Complex:
-        """[x, y, z]: eps or mu along `axis`, as Meep's even grid needs it.
+        """Return eps or mu along `axis` at these sites, as [x, y, z] on Meep's even grid.
 
         A stretched coordinate is an anisotropic medium (Ward and Pendry, J. Mod. Opt. 43, 1996).
         """
@@ -79,9 +79,10 @@ class Medium:
         return values
 
     def _lengths(self, axis: int) -> Real:
-        """From a step before the domain. Around the boards, long steps are matched to short ones.
+        """Return the length that each site stands for, from one step before the domain.
 
-        On Yee's grid, a step s long raises the impedance of air by 1 / cos(ks / 2).
+        Around the boards, long steps are matched to short ones: on Yee's grid, a step s long
+        raises the impedance of air by 1 / cos(ks / 2).
         """
         spec, steps = self.spec, np.pad(self.spec.steps[axis], 1, "edge")
         half_k = self.loss_rate / 2

@@ -10,7 +10,7 @@ import meep as mp
 import numpy as np
 
 from .coefficients import E, H, vector
-from .layout import cut, hood
+from .layout import box_faces, cut
 from .medium import Medium
 from .pulse import Pulse
 from .radiation import Complex, Real
@@ -29,12 +29,12 @@ class Monitors:
             self._all.append(_Monitor(meep, pulse, spec.courant, components, points, kept))
             return self._all[-1]
 
-        self._hood = [
+        self._on_the_box = [
             add(
                 [field[(plane.axis + turn) % 3] for field in (E, H) for turn in (1, 2)],
                 plane.points,
             )
-            for plane in hood(spec)
+            for plane in box_faces(spec)
         ]
         # Ex and Ey lie mid-pixel along themselves, and on the pixel's far edge across.
         links = [
@@ -67,14 +67,14 @@ class Monitors:
         meep._evaluate_dft_objects()
 
     def fields(self, indices: Sequence[int]) -> list[Complex]:
-        """[frequency, component, ...] on the opening's pixels, and on each plane of the hood."""
+        """Return the fields in the opening and on each face, each [frequency, component, ...]."""
         on_links = (monitor.read(indices)[:, 0, ..., 0] for monitor in self._aperture)
         # The link that is not sampled is either periodic or on the frame, like the last.
         opening = [(each + np.roll(each, 1, 2 - axis)) / 2 for axis, each in enumerate(on_links)]
-        return [np.stack(opening, axis=1), *(monitor.read(indices) for monitor in self._hood)]
+        return [np.stack(opening, axis=1), *(monitor.read(indices) for monitor in self._on_the_box)]
 
     def powers(self) -> tuple[Real, Real]:
-        """The heat from the frame onwards, and what the opening sends back.
+        """Return the heat from the frame onwards, and the power that the opening sends back.
 
         Both are by frequency, where a unit wave carries 1 through each pixel.
         """
@@ -92,7 +92,7 @@ class Monitors:
         return np.interp(band, band[probed], absorbed) / carried, returned / carried
 
     def cut(self) -> Real:
-        """[5, x, z], as means along y: |Ex|², |Ey|², |Ez|², and the power along x and z.
+        """Return |Ex|², |Ey|², |Ez|² and the power along x and z, as means along y: [5, x, z].
 
         They are the even grid's, so a power is that through one face of a pixel, however long.
         """
@@ -108,7 +108,7 @@ class Monitors:
         return sum(monitor.size_bytes for monitor in self._all)
 
     def dump(self, file: IO[bytes]) -> None:
-        """This rank's sums. Meep's own dump holds one monitor's alone, in single precision."""
+        """Write this rank's sums. Meep's own dump holds one monitor's, in single precision."""
         for monitor in self._all:
             sums = monitor.sums()
             ours = np.flatnonzero(sums)
@@ -127,7 +127,7 @@ class Monitors:
 
 
 class _Monitor:
-    """One component where Yee's grid has it, or several at the voxels' centres."""
+    """It samples one component where Yee's grid has it, or several at the voxels' centres."""
 
     def __init__(
         self,
@@ -151,14 +151,14 @@ class _Monitor:
         )
 
     def sums(self) -> Complex:
-        """In Meep's order, with zeros for those of other ranks."""
+        """Return the running sums in Meep's order, with zeros for those of other ranks."""
         return np.asarray(self._meep.get_dft_data(self._transform.chunks))
 
     def set_sums(self, sums: Complex) -> None:
         mp._load_dft_data(self._transform.chunks, sums)
 
     def read(self, indices: Sequence[int]) -> Complex:
-        """[frequency, component, x, y, z]."""
+        """Return the fields for a unit incident wave, as [frequency, component, x, y, z]."""
         arrays = [
             [
                 self._meep.get_dft_array(self._transform, each, i).reshape(self._shape)

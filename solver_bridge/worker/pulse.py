@@ -10,7 +10,7 @@ import numpy as np
 from .radiation import LIGHT_MM_GHZ, Complex
 from .spec import Spec
 
-_CUTOFF = 4.5  # standard deviations on each side
+_CUTOFF = 4.5  # The pulse lasts so many standard deviations on each side of its peak.
 
 
 class Pulse:

@@ -19,7 +19,7 @@ _DIRECTIONS_AT_ONCE = 2048
 
 
 def wavenumber(frequency_ghz: float) -> float:
-    """In rad/mm."""
+    """Return the wavenumber of free space in rad/mm."""
     return 2 * np.pi * frequency_ghz / LIGHT_MM_GHZ
 
 
@@ -40,7 +40,7 @@ class Face:
 
 
 def unit_vectors(theta: Real, phi: Real) -> tuple[Real, Real, Real]:
-    """The radial, theta and phi unit vectors, each [3, direction], of angles in radians."""
+    """Return the radial, theta and phi unit vectors, each [3, direction], for angles in radians."""
     sin, cos = np.sin(theta), np.cos(theta)
     return (
         np.array([sin * np.cos(phi), sin * np.sin(phi), cos]),
@@ -52,9 +52,9 @@ def unit_vectors(theta: Real, phi: Real) -> tuple[Real, Real, Real]:
 def far_field(
     faces: Sequence[Face], k: float, theta: Real, phi: Real, *, dimensions: int, frame: bool
 ) -> Complex:
-    """E_theta and E_phi, [2, direction], less the phase exp(-jkr).
+    """Return E_theta and E_phi as [2, direction], less the phase exp(-jkr).
 
-    They are multiplied by r in 3 dimensions and by sqrt(r) in 2 (a strip). In 1 (an endless
+    They are multiplied by r in 3 dimensions and by sqrt(r) in 2 (a strip). In 1 (a periodic
     array) they are the plane wave itself. With `frame`, the faces stand on metal at z = 0.
     """
     radial, theta_hat, phi_hat = unit_vectors(theta, phi)
@@ -72,13 +72,13 @@ def far_field(
 
 
 def _currents(face: Face) -> list[tuple[int, int, int, int]]:
-    """J = n x H and M = -n x E: which of the two, its axis and sign, and its field."""
+    """List the parts of J = n × H and M = -n × E: kind (0 or 1), axis, sign and field's index."""
     first, second = (face.axis + 1) % 3, (face.axis + 2) % 3
     return [(0, first, -1, 3), (0, second, 1, 2), (1, first, 1, 1), (1, second, -1, 0)]
 
 
 def _series(face: Face, k: float, frame: bool) -> tuple[Complex, Complex]:
-    """The currents' integrals times exp(jk.r), as Chebyshev series in the direction cosines.
+    """Expand the currents' radiation integrals as Chebyshev series in the direction cosines.
 
     Such a series has a few terms a wavelength, where the face has dozens of samples. Return
     [term, current, term] along the face, and [term, current] for its place along its normal.
@@ -123,6 +123,6 @@ def _add_up(
 
 
 def aperture_face(x: Real, y: Real, weights: tuple[Real, Real], electric: Complex) -> Face:
-    """The face at z = 0 of `electric[2, x, y]`. In a frame, H there radiates nothing."""
+    """Return the face at z = 0 of `electric[2, x, y]`. In a frame, H there radiates nothing."""
     fields = np.concatenate([electric, np.zeros_like(electric)])[..., np.newaxis]
     return Face(2, 1, (x, y, np.zeros(1)), (*weights, np.ones(1)), fields)

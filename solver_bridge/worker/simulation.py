@@ -44,16 +44,17 @@ def say(text: str) -> None:
 
 
 def agree(decision: bool) -> bool:
-    """The first rank's decision. Ranks on unlike processors may round differently."""
+    """Return the first rank's decision, as ranks on unlike processors may round differently."""
     return bool(mp.broadcast(0, int(decision)))
 
 
 def everywhere(holds: bool) -> bool:
+    """Say whether something holds on every rank."""
     return not mp.max_to_all(int(not holds))
 
 
 def _chunks(spec: Spec) -> int:
-    """Into how many parts Meep is to split the grid: equally many for each rank."""
+    """Return into how many parts Meep is to split the grid: equally many for each rank."""
     sites = math.prod(len(steps) + 1 for steps in spec.steps)
     return ranks() * math.ceil(sites / _SITES_PER_CHUNK / ranks())
 
@@ -92,7 +93,7 @@ class Simulation:
 
     @property
     def time_mm(self) -> float:
-        """How far light has travelled."""
+        """The simulated time, as the distance that light has travelled."""
         return float(self._meep.meep_time() * self._spec.grid_mm)
 
     @property
@@ -104,7 +105,7 @@ class Simulation:
         return int(self._meep.fields.t)
 
     def dump(self, path: Path) -> None:
-        """This rank's fields, and beside them its running transforms."""
+        """Write this rank's fields, and beside them its running transforms."""
         self._meep.fields.dump(str(path), False)
         with path.with_suffix(".npy").open("wb") as file:
             np.save(file, self.steps)  # Meep's dump rounds this count too.
@@ -125,7 +126,7 @@ class Simulation:
             self._meep.fields.step()
 
     def _lossy_box(self, levels: list[int]) -> list[Any]:
-        """A cover goes on over the frame. Otherwise the PML is spared a conductivity's cost."""
+        """Return a block that makes Meep keep a conductivity, and spares the PML if it can."""
         if not levels:
             return []
         box = self._spec.domain if self._spec.cover else self._spec.solid
@@ -137,7 +138,7 @@ class Simulation:
         ]
 
     def _source(self, current: drive.Current) -> Any:
-        """Only the frame's opening is lit, so no source enters the PML."""
+        """Return Meep's source for a current. It lies in the opening, so none enters the PML."""
         (columns, rows), table = self._spec.aperture, current.values.conj().tolist()
         middle_x, middle_y = (count // 2 for count in current.values.shape)
 

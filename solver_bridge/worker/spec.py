@@ -11,7 +11,7 @@ import numpy as np
 
 from .radiation import LIGHT_MM_GHZ, Real
 
-VERSION = 3
+VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Spec:
     frequencies_ghz: tuple[float, ...]
     periodic: tuple[bool, bool]
     aperture: tuple[int, int]
-    hood: tuple[int, ...]
-    """x0, y0, x1, y1 and the top of the box on which the fields are kept."""
+    near_to_far_box: tuple[int, ...]
+    """The box on which the fields are kept is given by x0, y0, x1, y1 and its top."""
     domain: tuple[int, ...]
-    """x0, y0, z0, x1, y1, z1."""
+    """The simulated box is given by x0, y0, z0, x1, y1 and z1."""
     steps: tuple[tuple[float, ...], ...]
     """The length in pixels of each of the domain's steps, along x, y and z."""
     pml: int
@@ -41,13 +41,13 @@ class Spec:
     loss_frequency_ghz: float = 0.0
     """Loss is a conductivity, which gives the medium's loss here."""
     mirrors: tuple[int, int] = (0, 0)
-    """Along x and y: 1 or -1 if the fields are even or odd about the middle, as Meep has it."""
+    """The fields' parity about the middle along x and y, as Meep has it, or 0 for no mirror."""
     watched: tuple[tuple[float, float], ...] = ()
     """The direction cosines in which the far field must settle. With none, it must everywhere."""
 
     @property
     def scale(self) -> float:
-        """Its wavelength over that at 12.2 GHz, for which the times in mm are given."""
+        """The job's wavelength over that at 12.2 GHz, for which the times in mm are given."""
         return 12.2 / (self.loss_frequency_ghz or float(np.median(self.frequencies_ghz)))
 
     @property
@@ -68,19 +68,13 @@ class Spec:
 
     @classmethod
     def from_json(cls, text: str) -> Spec:
-        """Of an earlier version's job, only what is needed to read its result."""
         keys = {name: _frozen(value) for name, value in json.loads(text).items()}
-        if keys.pop("version", 1) < VERSION:
-            low, high = np.reshape(keys["domain"], (2, 3))
-            steps, stretches = [[1.0] * count for count in high - low], keys.get("stretches", ())
-            steps[2][-low[2] : len(stretches) - low[2]] = stretches
-            keys = {name: keys[name] for name in keys.keys() & cls.__annotations__.keys()}
-            keys["steps"] = _frozen(steps)
+        del keys["version"]
         return cls(**keys)
 
 
 def site_lengths(steps: Sequence[float] | Real) -> Real:
-    """Along one axis, what each grid line and each step between two stands for, in turn."""
+    """Return the length that each grid line, and each step between two, stands for in turn."""
     lengths = np.empty(2 * len(steps) + 1)
     lengths[1::2], lengths[::2] = steps, np.convolve(steps, [0.5, 0.5])
     return lengths

@@ -20,7 +20,7 @@ TOO_OLD = r"\w+ \S+ is too old: .*"
 
 
 def complaint(name, version):  # type: (str, str) -> str
-    """Why this version of one of `OLDEST` will not do. It is empty if it will."""
+    """Return why this version of one of `OLDEST` will not do, or nothing if it will."""
     found, oldest = (
         [int(number) for number in re.findall(r"\d+", each)[:2]] for each in (version, OLDEST[name])
     )
