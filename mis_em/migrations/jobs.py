@@ -1,4 +1,4 @@
-"""This module opens a submission's finished Meep job, from job versions 1 and 2 too."""
+"""This module opens a submission's finished Meep job, from job versions 1 to 3 too."""
 
 from __future__ import annotations
 
@@ -20,21 +20,24 @@ from solver_bridge.worker.spec import VERSION, Spec
 def open_job(folder: Path) -> NearField:
     """Return the result of the job in this folder, whichever release ran it."""
     keys = json.loads((folder / files.SPEC).read_text())
-    if keys.get("version", 1) >= 3:
+    if (version := keys.get("version", 1)) >= 4:
         return NearField.load(folder)
-    outputs = load_outputs(folder)
-    # These jobs watched every direction, and kept no history of their far field.
+    keys["near_to_far_box"], outputs = keys["hood"], load_outputs(folder)
+    if version == 3:
+        return NearField.of(_spec(keys), folder, outputs)
+    # Before that, steps were even except along z.
+    low, high = np.reshape(keys["domain"], (2, 3))
+    keys["steps"], stretches = [[1.0] * count for count in high - low], keys.get("stretches", ())
+    keys["steps"][2][-low[2] : len(stretches) - low[2]] = stretches
+    # Jobs also watched every direction, and kept no history of their far field.
     outputs |= {"watched_errors_db": outputs["errors_db"], "patterns": np.zeros(0, complex)}
     return _with_powers(NearField.of(_spec(keys), folder, outputs))
 
 
 def _spec(keys: dict[str, Any]) -> Spec:
-    """Return what is needed to read the job's result. Its steps were even, except along z."""
-    low, high = np.reshape(keys["domain"], (2, 3))
-    steps, stretches = [[1.0] * count for count in high - low], keys.get("stretches", ())
-    steps[2][-low[2] : len(stretches) - low[2]] = stretches
+    """Return the part of an old job's description that is needed to read its result."""
     known = {each.name: keys[each.name] for each in fields(Spec) if each.name in keys}
-    return Spec.from_json(json.dumps(known | {"steps": steps, "version": VERSION}))
+    return Spec.from_json(json.dumps(known | {"version": VERSION}))
 
 
 def _with_powers(near: NearField) -> NearField:
