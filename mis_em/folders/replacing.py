@@ -42,13 +42,15 @@ def replacing_boards(out: Path) -> Iterator[Path]:
 
 def _outgoing_files(out: Path, new: Path) -> list[Path]:
     """Return the files of the run in `out`. Its refinement and its export go with its boards."""
-    same_boards = _same_boards(out, new)
     others = written([out / "compare.png"], out / store.FILE_NAME)
-    if not same_boards:
-        others += written(_export_files(out), out / AS_EXPORTED / design_file.FILE_NAME)
-    runs = [out]
+    exported = written(_export_files(out), out / AS_EXPORTED / design_file.FILE_NAME)
     was_refined = (out / REFINEMENT).exists() and (out / STAGES[0]).exists()
-    if (new / REFINEMENT).exists() or (was_refined and not same_boards):
+    # Comparing the boards opens both runs' results, so it is done only where it decides something.
+    has_other_boards = bool(exported or was_refined) and not _same_boards(out, new)
+    if has_other_boards:
+        others += exported
+    runs = [out]
+    if (new / REFINEMENT).exists() or (was_refined and has_other_boards):
         others.append(out / REFINEMENT)
         runs += [out / stage for stage in STAGES]
     return [*others, *(path for run in runs for path in _run_files(run))]
