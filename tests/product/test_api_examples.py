@@ -25,7 +25,7 @@ def test_a_function_gives_its_arguments_its_result_and_an_example(name):
     assert name.rpartition(".")[2] in sections["Example"]
 
 
-@pytest.mark.parametrize("name", filter(EXAMPLES.get, EXAMPLES))
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if EXAMPLES[name]])
 def test_an_example_runs(name, tiny_run, monkeypatch, no_pictures):
     monkeypatch.chdir(tiny_run.rename(tiny_run.with_name("out")).parent)
     nodes = ast.walk(ast.parse(EXAMPLES[name]))
