@@ -121,7 +121,7 @@ def described(name, thing):
         elif heading == "Example":
             yield f"```python\n{text}\n```"
         else:
-            yield f"**{heading}:** {text}" if heading else text
+            yield f"**{heading}:** {' '.join(text.split())}" if heading else text
 
 
 def signature(function):
