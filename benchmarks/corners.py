@@ -57,7 +57,7 @@ def draw(kind, random):
 
 
 def shapes(random):
-    """Endless arrays. Many drawings keep to the grid's lines, so a third of these do."""
+    """Infinite arrays. Many drawings keep to the grid's lines, so a third of these do."""
     kinds = "rectangle", "cross", "ell", "trace", "trace", "slot", "slot", "circle", "strips"
     for place, kind in itertools.product([0, 1, 1] * 10, kinds):
         shape, way = draw(kind, random)

@@ -49,7 +49,7 @@ def even(*states):
 def risley(*offsets):
     """The example's poses, one at a time: one that lies aslant takes 20 minutes on a core."""
     project, whole = built(EXAMPLES / "risley.toml")
-    columns = "Turns, ° | Vector sum θ, φ | Meep's θ, φ | Between, ° | Gain, dBi | Stray lobe, dB"
+    columns = "Turns, ° | Vector sum θ, φ | Meep's θ, φ | Between, ° | Gain, dBi | Side lobe, dB"
     print(f"| {columns} | Less `ideal` | Less `sheets` | Correlation |\n" + "|---" * 9 + "|")
     for offset in map(int, offsets or range(len(whole.poses))):
         run = assembled(project, whole.only([offset]), ("ideal", "sheets", "meep"))

@@ -81,7 +81,7 @@ def api():
         "# Python API",
         f"{MADE} Every name is in `mis_em`. The [tutorial](tutorial.md#from-python) shows them at "
         "work, and [formats](formats.md) lists the results' variables.",
-        "In the examples, `study` is a `Study`, and `results` is what `run(study, \"out\")` gave.",
+        'In the examples, `study` is a `Study`, and `results` is what `run(study, "out")` gave.',
     ]
     for group, names in GROUPS.items():
         lines.append(f"## {group}")

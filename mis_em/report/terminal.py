@@ -30,9 +30,6 @@ def print_summary(results: xr.Dataset, *, verbose: bool = False) -> None:
         results: The results that `run` or `open_results` returns.
         verbose: Whether to add the tables, and to give every warning in full.
 
-    Returns:
-        Nothing. `verdict` gives the outcome as a value.
-
     Example:
         mis_em.print_summary(results)
     """
