@@ -17,21 +17,10 @@ _PERIOD_PIXELS = 12
 PERIOD_MM = _PERIOD_PIXELS * PIXEL_MM
 _ARROW_PIXELS = 10
 
-_ARMS = (
-    (1, 1),
-    (2, 2),
-    (3, 3),
-    (4, 3),
-    (4, 4),
-    (5, 4),
-    (5, 5),
-    (6, 5),
-    (6, 6),
-    (7, 6),
-    (7, 7),
-    (8, 7),
-)
-"""An arrow head's arms are so many pixels long, along x and y. Unequal arms fill gaps in phase."""
+_EQUAL_ARMS = [(length, length) for length in range(1, 8)]
+"""An arrow head's arms are so many pixels long, along x and y."""
+_UNEQUAL_ARMS = [(length + 1, length) for length in range(3, 8)]
+"""Heads with one longer arm fill the gaps in phase that the others leave."""
 
 
 @cache
@@ -54,7 +43,8 @@ FIXED: dict[str, Callable[[], CellFamily]] = {"rotator": rotator, "preserver": p
 
 
 def _family(name: str, layers: Callable[[Bitmap], list[Bitmap]]) -> CellFamily:
-    arrows = {f"{x * PIXEL_MM:g}x{y * PIXEL_MM:g}": _arrow(x, y) for x, y in _ARMS}
+    arms = sorted(_EQUAL_ARMS + _UNEQUAL_ARMS)
+    arrows = {f"{x * PIXEL_MM:g}x{y * PIXEL_MM:g}": _arrow(x, y) for x, y in arms}
     # The mirror image of an arrow adds 180 degrees.
     arrows |= {f"{label}m": arrow[::-1] for label, arrow in arrows.items()}
     shapes = (tuple(to_shape(each, PIXEL_MM) for each in layers(a)) for a in arrows.values())

@@ -20,11 +20,11 @@ from geometry.foil import Foil
 from geometry.stack import Board, PlacedBoard, Pose, Stack, rotation
 from geometry.stack_up import StackUp
 from geometry.surroundings import UNIT_CELL
-from mis_em.cells.code_digest import source_digest
+from mis_em.cells.cache import electrical_layers, source_digest
 from mis_em.cells.family import CellFamily
 from mis_em.cells.library import FORMAT_VERSION, PHI_DEG, THETA_DEG, CellLibrary, board_attrs, split
 from mis_em.cells.oblique import MOST_PIXELS, ObliqueSolver, read_cache
-from mis_em.cells.stored_angles import ENOUGH_PIXELS, solved_points, with_outlines, with_points
+from mis_em.cells.stored_angles import solved_points, with_outlines, with_points
 from mis_em.errors import InputError
 from mis_em.formats.netcdf import save_dataset
 from mis_em.frequency_domain import scattering
@@ -40,6 +40,7 @@ _MIRROR = np.array([1, -1, 1, -1])
 """A mirror in the x axis multiplies the four ports by these signs."""
 PLOTTED_THETA_DEG = np.linspace(0, 80, 321)
 _STEEPEST_SHIPPED_DEG = 81  # The paper's feed lights its corners at 80°.
+_ENOUGH_PIXELS = 24
 _FEW_SHAPES = 4
 """A family with no more distinct layers can afford a finer grid. It was chosen by judgement."""
 TURN_DEG = math.degrees(math.atan(1 / 2))
@@ -64,13 +65,13 @@ class Cells:
     def fewest_pixels(self) -> int:
         """Return Meep's pixels, or fewer if the copper allows: modes cost their sixth power."""
         needed = 2 * math.ceil(self.family.period_mm / self.family.feature_mm / 2)
-        return min(max(ENOUGH_PIXELS, needed), self.pixels)
+        return min(max(_ENOUGH_PIXELS, needed), self.pixels)
 
     @property
     def oblique_pixels(self) -> int:
         """Return the pixels for oblique waves. More of them place a resonance better."""
         is_small = len(set(itertools.chain(*self.family.shapes))) <= _FEW_SHAPES
-        return max(self.fewest_pixels, min(ENOUGH_PIXELS, finer(self.pixels)) * is_small)
+        return max(self.fewest_pixels, min(_ENOUGH_PIXELS, finer(self.pixels)) * is_small)
 
     @property
     def feature_mm(self) -> float:
@@ -186,7 +187,7 @@ def stored_library(
 
 def cache_stem(cells: Cells, cache: Path) -> Path:
     """Return the start of these cells' paths in the cache. It changes with the solver's code."""
-    layers = [[(d.thickness_mm, d.complex_permittivity) for d in g] for g in cells.stack_up.groups]
+    layers = electrical_layers(cells.stack_up)
     digest = hashlib.sha256(repr((layers, cells.foil)).encode()).hexdigest()[:16]
     name = f"{cells.family.fingerprint}_{digest}_{cells.pixels}"
     return cache / "cells" / source_digest() / name
@@ -212,10 +213,9 @@ def measure_family(
     def solve(state: int) -> list[Complex]:
         return [scattering(cells.stack(state), n, frequencies_ghz) for n in grids]
 
-    images, stage = family.mirror_images, f"Solving {family.name} cells"
-    originals = [state for state in range(len(family.states)) if state not in images]
+    originals, stage = family.originals, f"Solving {family.name} cells"
     solved = dict(zip(originals, in_parallel(solve, originals, cores, stage, report), strict=True))
-    for state, original in images.items():
+    for state, original in family.mirror_images.items():
         solved[state] = [s * np.outer(_MIRROR, _MIRROR) for s in solved[original]]
     best, on_grid = np.swapaxes([solved[state] for state in sorted(solved)], 0, 1)
     attrs = board_attrs(cells.stack_up, cells.foil)

@@ -144,6 +144,11 @@ class CellFamily:
         images = (first.get(each[:, ::-1].tobytes(), len(self.states)) for each in self.pixels)
         return {state: image for state, image in enumerate(images) if image < state}
 
+    @cached_property
+    def originals(self) -> list[int]:
+        """List the states that must be solved, since they mirror no earlier one."""
+        return [state for state in range(len(self.states)) if state not in self.mirror_images]
+
     @property
     def _distinct(self) -> set[Shape]:
         return {shape for state in self.shapes for shape in state}

@@ -172,9 +172,8 @@ class CellLibrary:
         front = self.data.transmission.sel(side="front")
         if front.sizes["frequency"] == 1:
             return lambda _: np.asarray(front.values[:, 0], complex)
-        return cast(
-            "Callable[[float], Complex]", CubicSpline(front.frequency, front.values, axis=1)
-        )
+        spline = CubicSpline(front.frequency, front.values, axis=1)
+        return cast("Callable[[float], Complex]", spline)
 
     def over_angles(self, frequency_ghz: float) -> Callable[[Real, Real], Complex]:
         """Return `transmission` at one frequency, as a function of theta and phi."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,12 +15,12 @@ from numpy.typing import NDArray
 from geometry.arrays import Complex, Real
 from geometry.foil import Foil
 from geometry.stack_up import StackUp
+from mis_em.cells.cache import read_arrays, write_arrays
 from mis_em.cells.family import CellFamily
 from mis_em.cells.interpolation import NODES, Indices, Tile, checked_tiles, one_by_one
 from mis_em.fields.pattern import to_direction
 from mis_em.frequency_domain import Cascade, LayerModes
 from mis_em.progress import Reporter, in_parallel, silent
-from mis_em.text import replacing
 
 MOST_PIXELS = 40
 """No cell with more pixels a side is solved at an angle, since a layer's matrix is dense."""
@@ -61,6 +60,8 @@ class ObliqueSolver:
     """This file keeps what is solved."""
     cores: int = 1
     report: Reporter = silent
+    _along_band: dict[tuple[float, complex], Complex] = field(default_factory=dict, init=False)
+    """These changes were interpolated along the band, by frequency and direction."""
 
     def changes(self, frequency_ghz: float, theta_deg: Real, phi_deg: Real) -> Changes:
         """Prepare flat arrays of rays. A few are solved, and many interpolated in tiles."""
@@ -136,10 +137,6 @@ class ObliqueSolver:
             self._along_band.update(zip(keys, np.concatenate(found), strict=True))
         return np.array([self._along_band[frequency_ghz, each] for each in directions])
 
-    @functools.cached_property
-    def _along_band(self) -> dict[tuple[float, complex], Complex]:
-        return {}
-
     def _solved_at(self, frequency_ghz: float, directions: Sequence[complex]) -> Complex:
         ghz = round(float(frequency_ghz), _DIGITS)
         points = [(ghz, each.real, each.imag) for each in directions]
@@ -154,7 +151,8 @@ class ObliqueSolver:
 
         A state's mirror image answers a direction as the state does the mirrored direction.
         """
-        images, stage = self.family.mirror_images, f"Solving {self.family.name} cells at an angle"
+        originals, images = self.family.originals, self.family.mirror_images
+        stage = f"Solving {self.family.name} cells at an angle"
         if images:
             directions = np.union1d(directions, self._folded(directions.real, -directions.imag))
         solve = self._solver_at(ghz)
@@ -162,15 +160,11 @@ class ObliqueSolver:
         by_direction = dict(zip(directions.tolist(), found, strict=True))
         mirrored = self._folded(directions.real, -directions.imag)
         for each, other in zip(directions, mirrored, strict=True):
-            states = dict(zip(self._originals, by_direction[each], strict=True))
+            states = dict(zip(originals, by_direction[each], strict=True))
             for image, original in images.items():
-                states[image] = by_direction[other][self._originals.index(original)] * _MIRROR
+                states[image] = by_direction[other][originals.index(original)] * _MIRROR
             change: Complex = np.array([states[state] for state in sorted(states)], np.complex64)
             self.solved[ghz, float(each.real), float(each.imag)] = change
-
-    @functools.cached_property
-    def _originals(self) -> list[int]:
-        return [i for i in range(len(self.family.states)) if i not in self.family.mirror_images]
 
     @functools.cached_property
     def _solver_at(self) -> Callable[[float], Callable[[complex], Complex]]:
@@ -179,7 +173,7 @@ class ObliqueSolver:
         Each frequency gets its own modes, since another's can show a false resonance.
         """
         family, stage = self.family, f"Solving the layers of {self.family.name} cells"
-        layers = list(zip(*(family.shapes[state] for state in self._originals), strict=True))
+        layers = list(zip(*(family.shapes[state] for state in family.originals), strict=True))
         distinct = [list(dict.fromkeys(shapes)) for shapes in layers]
         tasks = [(index, shape) for index, shapes in enumerate(distinct) for shape in shapes]
         pairs = zip(distinct, layers, strict=True)
@@ -208,14 +202,10 @@ class ObliqueSolver:
         before = len(self.solved)
         yield
         if self.cache and len(self.solved) > before:
-            self.cache.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self.cache) as scratch, scratch.open("wb") as file:
-                np.savez(file, points=list(self.solved), changes=list(self.solved.values()))
+            write_arrays(self.cache, points=list(self.solved), changes=list(self.solved.values()))
 
 
 def read_cache(path: Path) -> dict[Point, Complex]:
     """Return what an `ObliqueSolver` kept there. A damaged file's points are solved again."""
-    faults = OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile
-    with contextlib.suppress(*faults), path.open("rb") as file, np.load(file) as stored:
-        return dict(zip(map(tuple, stored["points"].tolist()), stored["changes"], strict=True))
-    return {}
+    points, changes = read_arrays(path, "points", "changes") or ([], [])
+    return {tuple(point.tolist()): change for point, change in zip(points, changes, strict=True)}

@@ -13,17 +13,14 @@ from geometry.arrays import Complex, Real
 from geometry.foil import Foil
 from geometry.stack_up import StackUp
 from mis_em.cells.family import CellFamily
-from mis_em.cells.oblique import MOST_PIXELS, ObliqueSolver, Point
+from mis_em.cells.oblique import ObliqueSolver, Point
 from mis_em.errors import InputError
 
-ENOUGH_PIXELS = 24
 _OF_A_POINT = {"point_frequency": "GHz", "point_theta": "degree", "point_phi": "degree"}
 
 
 def with_outlines(data: xr.Dataset, family: CellFamily, pixels: int) -> xr.Dataset:
     """Add the outlines from which any angle is solved, on so many pixels to the period."""
-    if pixels > MOST_PIXELS:
-        return data
     outlines = shapely.to_wkt(np.array(family.shapes), rounding_precision=-1)
     attrs = {
         "period_mm": family.period_mm,

@@ -31,14 +31,11 @@ def in_meep(cells: Cells, ghz: float, meep: Meep, machine: Machine, report: Repo
         tolerance_db=_TOLERANCE_DB,
         max_travel_mm=_MOST_WAVELENGTHS * wavelength_mm,
     )
-    folders = {
-        state: JobFolder.of(
-            build_job(cells.stack(state), unit_wave, [ghz], ghz, numerics),
-            *(machine.cache, meep.version, f"{family.name} {name}"),
-        )
-        for state, name in enumerate(family.states)
-        if state not in family.mirror_images
-    }
+    folders = {}
+    for state in family.originals:
+        job = build_job(cells.stack(state), unit_wave, [ghz], ghz, numerics)
+        label = f"{family.name} {family.states[state]}"
+        folders[state] = JobFolder.of(job, machine.cache, meep.version, label)
     stage = partial(report, f"Confirming {family.name} cells in Meep")
     run_locally(list(folders.values()), meep, machine, stage)
     found, periods, ahead = [], [], np.zeros(1)

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import math
-import zipfile
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from geometry.stack_up import Dielectric
-from mis_em.cells.code_digest import source_digest
+from mis_em.cells.cache import electrical_layers, read_arrays, source_digest, write_arrays
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis.recipe import Recipe
 from mis_em.cells.synthesis.search import Search, Trials, to_family
 from mis_em.fields.units import wavenumber
 from mis_em.progress import Reporter, silent
 from solver_bridge.machine import Machine
-from solver_bridge.worker.files import replacing
 
 _STOCK_MM = 0.127, 0.168, 0.254, 0.338, 0.508, 0.762, 1.0, 1.524, 2.0, 3.175, 4.75, 6.35, 10.0, 20.0
 _WORTH_TRYING = 0.4, 0.55, 0.8
@@ -32,21 +28,16 @@ def synthesise(recipe: Recipe, machine: Machine, report: Reporter = silent) -> C
         return family
     search = Search(recipe, machine.cores, report)
     chosen = _on_the_thinnest_board(search)
-    drawings, advice = chosen.states, ""
-    if not chosen.coverage.is_enough:
-        advice = _advice(search)
-    (path := _path(recipe, machine.cache)).parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as scratch:
-        np.savez(scratch, drawings=drawings, advice=advice)
-    return replace(to_family(recipe, drawings), advice=advice)
+    advice = "" if chosen.coverage.is_enough else _advice(search)
+    write_arrays(_path(recipe, machine.cache), drawings=chosen.states, advice=advice)
+    return replace(to_family(recipe, chosen.states), advice=advice)
 
 
 def cached_family(recipe: Recipe, cache: Path) -> CellFamily | None:
-    try:
-        with _path(recipe, cache).open("rb") as file, np.load(file) as stored:
-            return replace(to_family(recipe, stored["drawings"]), advice=str(stored["advice"]))
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return None
+    if stored := read_arrays(_path(recipe, cache), "drawings", "advice"):
+        drawings, advice = stored
+        return replace(to_family(recipe, drawings), advice=str(advice))
+    return None
 
 
 def _on_the_thinnest_board(search: Search) -> Trials:
@@ -98,10 +89,7 @@ def _advice(search: Search) -> str:
 
 
 def _path(recipe: Recipe, cache: Path) -> Path:
-    layers = [
-        [[(d.thickness_mm, d.complex_permittivity) for d in group] for group in each.groups]
-        for each in recipe.stack_ups
-    ]
+    layers = [electrical_layers(each) for each in recipe.stack_ups]
     asked = repr((replace(recipe, stack_ups=()), layers, source_digest()))
     digest = hashlib.sha256(asked.encode()).hexdigest()[:16]
     return cache / "families" / f"{recipe.kind}-{digest}.npz"

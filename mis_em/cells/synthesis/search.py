@@ -5,7 +5,7 @@ The constants here were chosen by judgement. benchmarks/synthesis.py measures wh
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -161,19 +161,15 @@ class Search:
         stage = f"Testing {len(trials.cells)} {self.recipe.kind} cells"
         ghz = self.recipe.frequency_ghz
         respond = self._solved(trials, "normal", f"{stage} over frequency and angle")
-        found = respond(ghz)
-
-        def changes() -> Iterator[tuple[Complex, float]]:
-            for way in (-1, 1):
-                yield respond(ghz * (1 + way * _BAND)), _PAIR_WEIGHT
-                # A sharp resonance nearby would ring for long.
-                yield respond(ghz * (1 + way * _WIDE_BAND)), _WIDE_WEIGHT
-            for tilt in ((_SINE, 0.0), (0.0, _SINE)):
-                yield respond(ghz, tilt), _PAIR_WEIGHT
-            etched = self._solved(trials, "normal", f"{stage} for etching", self.recipe.etch_mm)
-            yield etched(ghz), 1
-
-        squares = sum(weight * _deviations(found, moved) ** 2 for moved, weight in changes())
+        found, changes = respond(ghz), []
+        for way in (-1, 1):
+            changes.append((respond(ghz * (1 + way * _BAND)), _PAIR_WEIGHT))
+            # A sharp resonance nearby would ring for long.
+            changes.append((respond(ghz * (1 + way * _WIDE_BAND)), _WIDE_WEIGHT))
+        changes += [(respond(ghz, tilt), _PAIR_WEIGHT) for tilt in ((_SINE, 0.0), (0.0, _SINE))]
+        etched = self._solved(trials, "normal", f"{stage} for etching", self.recipe.etch_mm)
+        changes.append((etched(ghz), 1))
+        squares = sum(weight * _deviations(found, moved) ** 2 for moved, weight in changes)
         return replace(trials, found=found, deviations=np.sqrt(squares))
 
     def _solved(
