@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import Any, NamedTuple
 
 from mis_em.design.positions import Size
@@ -9,7 +10,11 @@ from mis_em.design.positions import Size
 STATIC = (0, 0)
 USER_COUNTS = (8, 16, 32)
 HEAT_MAP_SIDES = (6, 8, 10)
+HEAT_MAPS = list(product(HEAT_MAP_SIDES, USER_COUNTS))
+"""Each panel of Fig. 8 has a side of MS 1 and a number of users."""
 ALLOCATION_SIDES = (8, 10, 12)
+ALLOCATIONS = list(product(ALLOCATION_SIDES, (1, 2), USER_COUNTS))
+"""Each curve of Fig. 9 has a side of the static surface, a scheme and a number of users."""
 LAYOUT_USER_COUNTS = (4, 8, 12, 16, 20, 24, 28, 32)
 # Fig. 10 compares these layouts. The paper names only the first of each three.
 LAYOUTS: list[tuple[Size, Size]] = [
@@ -62,15 +67,9 @@ def cases_of(figure: str) -> list[Case]:
     if figure in CASE_STUDIES:
         return [CASE_STUDIES[figure], CASE_STUDIES[figure].static]
     if figure == "8":
-        return [c for side in HEAT_MAP_SIDES for k in USER_COUNTS for c in heat_map(side, k)]
+        return [case for panel in HEAT_MAPS for case in heat_map(*panel)]
     if figure == "9":
-        return [
-            case
-            for side in ALLOCATION_SIDES
-            for scheme in (1, 2)
-            for users in USER_COUNTS
-            for case in allocation(side, scheme, users)
-        ]
+        return [case for curve in ALLOCATIONS for case in allocation(*curve)]
     return [Case(ms1, ms2, users) for ms1, ms2 in LAYOUTS for users in LAYOUT_USER_COUNTS]
 
 

@@ -34,10 +34,10 @@ def _gain(snr: Snr, case: Case, baseline: Case | None = None) -> float:
 
 def _sizes(snr: Snr) -> Rows:
     """Check the claims of Fig. 8, on the size of MS 2."""
-    grid = list(itertools.product(cases.HEAT_MAP_SIDES, cases.USER_COUNTS))
-    single = [_gain(snr, cases.heat_map(*panel)[0]) for panel in grid]
+    panels = cases.HEAT_MAPS
+    gains = {panel: [_gain(snr, case) for case in cases.heat_map(*panel)[:-1]] for panel in panels}
+    single = [panel[0] for panel in gains.values()]
     yield "One element gains 11–27%", f"{min(single):.0%} to {max(single):.0%}"
-    gains = {panel: [_gain(snr, case) for case in cases.heat_map(*panel)[:-1]] for panel in grid}
     every = [gain for panel in gains.values() for gain in panel]
     yield "Every MS 2 beats the static surface", f"{sum(g > 0 for g in every)} of {len(every)} do"
     best = "; ".join(
@@ -50,15 +50,13 @@ def _sizes(snr: Snr) -> Rows:
 def _allocations(snr: Snr) -> Rows:
     """Check the claims of Fig. 9, on sharing a fixed number of elements between the surfaces."""
     peaks = {}
-    for key in itertools.product(cases.ALLOCATION_SIDES, (1, 2), cases.USER_COUNTS):
+    for key in cases.ALLOCATIONS:
         steps = cases.allocation(*key)
         best = max(steps, key=snr.__getitem__)
         peaks[key] = _gain(snr, best, steps[0]), math.prod(best.ms2)
     gains = [gain for gain, _ in peaks.values()]
-    yield (
-        "Allocation gains up to 47%",
-        f"up to {max(gains):.0%}; the least peak is {min(gains):.0%}",
-    )
+    found = f"up to {max(gains):.0%}; the least peak is {min(gains):.0%}"
+    yield "Allocation gains up to 47%", found
     for side in cases.ALLOCATION_SIDES:
         found = ", ".join(str(peaks[side, 1, users][1]) for users in cases.USER_COUNTS)
         yield f"Scheme 1's best N of {side**2} is {side}", f"{found} for 8, 16, 32 users"

@@ -55,8 +55,7 @@ def _levels_db(case: Case, answer: dict[str, Any], azimuths: Real) -> Real:
 def _heat_maps(solved: Solved) -> Figure:
     """Draw Fig. 8: the gain over the static surface, for every size of MS 2."""
     figure, axes = _panels(9, 4.2, 3.7)
-    grid = itertools.product(cases.HEAT_MAP_SIDES, cases.USER_COUNTS)
-    for ax, (side, users) in zip(axes, grid, strict=True):
+    for ax, (side, users) in zip(axes, cases.HEAT_MAPS, strict=True):
         snr = np.array([solved[case]["worst_snr"] for case in cases.heat_map(side, users)])
         gain = (snr / snr[-1]).reshape(side, side)
         ax.imshow(gain, "YlGnBu", origin="lower", extent=(0.5, side + 0.5) * 2, vmin=1)
@@ -90,9 +89,8 @@ def _layouts(solved: Solved) -> Figure:
     """Draw Fig. 10: the worst SNR of strips and squares against the number of users."""
     figure, (ax,) = _panels(1, 7, 4.2)
     for index, (ms1, ms2) in enumerate(cases.LAYOUTS):
-        snr = np.array(
-            [solved[Case(ms1, ms2, users)]["worst_snr"] for users in cases.LAYOUT_USER_COUNTS]
-        )
+        curve = [Case(ms1, ms2, users) for users in cases.LAYOUT_USER_COUNTS]
+        snr = np.array([solved[case]["worst_snr"] for case in curve])
         label = "{}×{}, ".format(*ms1) + ("{}×{}".format(*ms2) if all(ms2) else "static")
         style = f"C{index % 3}" + ("o-" if ms1[0] == 1 else "s--")
         ax.plot(cases.LAYOUT_USER_COUNTS, decibels(snr), style, label=label)
