@@ -113,10 +113,12 @@ class _Worker:
     """A worker is one launch of Meep's process, which runs one or more claimed folders in turn."""
 
     def __init__(self, claimed: dict[JobFolder, IO[bytes]], meep: Meep, ranks: int) -> None:
-        self.folders, self.ranks, self._locks = list(claimed), ranks, list(claimed.values())
+        self.folders, self.ranks = list(claimed), ranks
         # Under `-m mpi4py`, one rank's exception ends them all.
         launch = [str(meep.launcher), "-np", str(ranks), meep.python, "-m", "mpi4py"]
-        try:
+        with contextlib.ExitStack() as locks:
+            for lock in claimed.values():
+                locks.enter_context(lock)
             for folder in self.folders:
                 folder.prepare()
             with self.folders[0].log.open("wb") as log:
@@ -133,9 +135,7 @@ class _Worker:
                     stderr=subprocess.STDOUT,
                     start_new_session=True,
                 )
-        except BaseException:
-            self._unlock()
-            raise
+            self._locks = locks.pop_all()  # Once the process has started, `stop` releases them.
 
     def stop(self) -> None:
         """End the process and all of its ranks if they still run, and release the folders."""
@@ -147,7 +147,7 @@ class _Worker:
                         child.kill()
             self.process.kill()
         self.process.communicate()
-        self._unlock()
+        self._locks.close()
 
     def explain(self, failed: JobFolder) -> str:
         """Say why a job failed, by its log's last error or else by how the process ended."""
@@ -156,10 +156,6 @@ class _Worker:
         errors = [line.strip() for line in lines if "Error" in line or "launcher" in line]
         ending = f"ended by signal {-code}" if code < 0 else f"exit status {code}"
         return f"{failed.label} failed ({errors[-1] if errors else ending}). Its log: {log}"
-
-    def _unlock(self) -> None:
-        for lock in self._locks:
-            lock.close()
 
 
 def _progress(

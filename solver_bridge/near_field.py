@@ -82,12 +82,7 @@ class NearField:
 
     def forward_field(self, index: int, theta: Real, phi: Real) -> Complex:
         """Return E_theta and E_phi beyond the stack, scaled as in `radiation.far_field`."""
-        spec = self.job.spec
-        faces = [
-            layout.to_face(spec, plane, array[index])
-            for plane, array in zip(layout.box_faces(spec), self.arrays[1:], strict=True)
-        ]
-        return self._radiate(faces, index, theta, phi)
+        return self._radiate(self._box_faces(index), index, theta, phi)
 
     def backward_field(self, index: int, theta: Real, phi: Real) -> Complex:
         """Return what the opening sends back, less a closed frame's echo, with theta from -z."""
@@ -105,9 +100,7 @@ class NearField:
 
     def top_face(self, index: int) -> Face:
         """Return the tangential fields on the plane just beyond the boards."""
-        face = layout.to_face(
-            self.job.spec, layout.box_faces(self.job.spec)[0], self.arrays[1][index]
-        )
+        face = self._box_faces(index)[0]
         if not self.half_turn_sign:
             return face
         x, y, z = face.points
@@ -136,6 +129,11 @@ class NearField:
         current = self.job.current * _cover(self.job, index).transfer()[0]
         density = -(self.arrays[0][index] * current.conj()).real.sum(axis=0)
         return float(face.weights[0] @ density @ face.weights[1])
+
+    def _box_faces(self, index: int) -> list[Face]:
+        """Return the fields on each face of the near-to-far box, the top one first."""
+        faces = zip(layout.box_faces(self.job.spec), self.arrays[1:], strict=True)
+        return [layout.to_face(self.job.spec, plane, array[index]) for plane, array in faces]
 
     def _aperture(self, index: int) -> Face:
         return layout.to_aperture_face(self.job.spec, self.arrays[0][index])
