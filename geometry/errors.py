@@ -1,5 +1,8 @@
 """The root of all errors lives in the lowest package, so that every package can reach it."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class MisEmError(Exception):
     """mis-em raises this for anything that it refuses, or fails to do.
@@ -21,3 +24,12 @@ class InputError(MisEmError, ValueError):
         except mis_em.InputError as error:
             print(error)
     """
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's or a key's name before the message of any `InputError` within the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

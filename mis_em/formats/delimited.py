@@ -8,10 +8,11 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from geometry.arrays import Complex
 from mis_em.errors import InputError
 from mis_em.formats.workbook import read_workbook
 from mis_em.text import read_text
@@ -54,9 +55,10 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A matrix `values[row, column]`, with NaN for an empty cell, and the text around it."""
+    """A file holds a matrix `values[row, column]`, with NaN for an empty cell, and a title."""
 
-    values: Complex
+    path: Path
+    values: NDArray[Any]
     title: str
 
 
@@ -165,4 +167,4 @@ def read_table(path: Path, text: str) -> Table:
             rows.append(values)
     if not rows:
         raise InputError(f"{path} holds no row of numbers")
-    return Table(np.array(rows, complex), "\n".join(titles))
+    return Table(path, np.array(rows, complex), "\n".join(titles))

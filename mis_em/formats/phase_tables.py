@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from geometry.arrays import Complex
 from mis_em.errors import InputError
 from mis_em.findings import on_keys
 from mis_em.findings.finding import Finding
-from mis_em.formats.delimited import read_table, read_table_text
+from mis_em.formats.delimited import Table, read_table, read_table_text
 from mis_em.text import read_bytes
 
 _DEGREES_IN = {"deg": 1.0, "rad": 180 / np.pi, "cycles": 360.0}
@@ -34,13 +33,6 @@ _NEARLY_FLAT_DEG, _SUSPECT_DEG = 20, 90
 """A table with no unit is refused if it spans less than the first, and doubted below the second."""
 _MOST_UNCOUNTED_STATES = 16
 """Under a title that speaks of states and gives no count, larger values are taken as degrees."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Table:
-    path: Path
-    values: NDArray[Any]
-    title: str
 
 
 def read_phase_tables(
@@ -75,7 +67,7 @@ def read_phase_tables(
     return tuple(phasors), findings
 
 
-def _read(path: Path, size: tuple[int, int]) -> _Table:
+def _read(path: Path, size: tuple[int, int]) -> Table:
     readers = {".npy": _read_npy, ".mat": _read_mat}
     values, title = readers.get(path.suffix.lower(), _read_delimited)(path)
     if (values := np.atleast_2d(values)).shape != size:
@@ -85,10 +77,10 @@ def _read(path: Path, size: tuple[int, int]) -> _Table:
             f"{size[0]} rows and {size[1]} columns.{hint}"
         )
     _refuse(path, ~np.isfinite(values), "has no finite value")
-    return _Table(path, values, title.lower())
+    return Table(path, values, title.lower())
 
 
-def _unit(table: _Table, key: str | None) -> str | None:
+def _unit(table: Table, key: str | None) -> str | None:
     """Take the unit from the key, or else the title. None means degrees that nothing confirms."""
     if key or np.iscomplex(table.values).any():
         return key or "complex"
@@ -107,7 +99,7 @@ def _unit(table: _Table, key: str | None) -> str | None:
     return titled[0] if titled else None
 
 
-def _units_in_title(table: _Table) -> list[str]:
+def _units_in_title(table: Table) -> list[str]:
     units = [unit for unit, form in _TITLES.items() if re.search(form, table.title)]
     # "2-bit phases" may head a table of 0, 90, 180 and 270.
     values, most = table.values.real, _states_in_title(table.title) or _MOST_UNCOUNTED_STATES
@@ -122,7 +114,7 @@ def _states_in_title(title: str) -> int | None:
     return int(count[1]) if count and int(count[1]) > 1 else None
 
 
-def _count_states(tables: Sequence[_Table], stated: int | None) -> int:
+def _count_states(tables: Sequence[Table], stated: int | None) -> int:
     """Return the stated count of states, or else the 2ⁿ that the tables together all use."""
     varying = [table.values.real for table in tables if np.ptp(table.values.real.astype(float))]
     used = np.unique(np.concatenate([each.ravel() for each in varying] or [np.zeros(1)]))

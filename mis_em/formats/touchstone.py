@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from geometry.arrays import Complex, Real
-from mis_em.errors import InputError
+from geometry.errors import InputError, naming
 from mis_em.fields.units import FREE_SPACE_OHMS
 from mis_em.formats.ports import OUR_ORDER, named_ports, to_ports
 from mis_em.text import read_text, write_text
@@ -64,18 +64,14 @@ def read_touchstone(
             f"renormalised from {' and '.join(sorted(span))} Ω to free space. If they were "
             "referred to free space already, set impedance_ohm = 376.73 in the cell file"
         )
-    try:
+    with naming(path):
         order = to_ports(ports, s.shape[1]) if ports else named_ports(text, s.shape[1])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     places = np.argsort([OUR_ORDER[s.shape[1]].index(port) for port in order])
     if order != OUR_ORDER[s.shape[1]]:
         why = "as the key ports says" if ports else "by their names. The key ports overrides that"
         changes.append(f"reordered: their ports are taken as {', '.join(order)}, {why}")
-    s = s[:, places][:, :, places]
-    return Network(
-        path, band, np.asarray(np.kron(s, np.eye(4 // len(order))), complex), tuple(changes)
-    )
+    four_port = np.kron(s[:, places][:, :, places], np.eye(4 // len(order)))
+    return Network(path, band, np.asarray(four_port, complex), tuple(changes))
 
 
 def _parse(path: Path, text: str) -> tuple[Real, Complex, Complex]:

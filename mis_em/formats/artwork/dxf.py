@@ -59,11 +59,10 @@ def read_dxf(path: Path, layer: str | None = None, unit_mm: float | None = None)
     raw = read_bytes(path)
     text = None if raw.startswith(b"AutoCAD Binary DXF") else _stripped(read_text(path))
     try:
-        document = (
-            Drawing.load(binary_tags_loader(raw))
-            if text is None
-            else Drawing.read(io.StringIO(text))
-        )
+        if text is None:
+            document = Drawing.load(binary_tags_loader(raw))
+        else:
+            document = Drawing.read(io.StringIO(text))
         # ezdxf gives a file with no header a default one, in metres.
         if not unit_mm and (b"$INSUNITS" in raw or "$INSUNITS" in (text or "")):
             unit_mm = _INSUNITS_MM.get(document.units)
@@ -139,11 +138,8 @@ def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
         paths = [np.array([v.xyz for v in to_mm.transform_vertices(p)]) for p in traced.lines if p]
         corners += paths
         if traced.fill is None:
-            lines += [
-                (entity.dxftype(), shapely.LineString(p[:, :2]))
-                for p in paths
-                if np.ptp(p, axis=0).any()
-            ]
+            long_enough = (path for path in paths if np.ptp(path, axis=0).any())
+            lines += [(entity.dxftype(), shapely.LineString(path[:, :2])) for path in long_enough]
         elif traced.fill.area:
             (a, d, *_), (b, e, *_), _, (x, y, *_) = to_mm.rows()
             fills += polygons(affine_transform(traced.fill, (a, b, d, e, x, y)))
@@ -163,14 +159,11 @@ def _artwork(placed: list[_Placed], *, has_unit: bool) -> Artwork:
 
 def _without_edges(contours: list[Shape], fills: list[shapely.Polygon]) -> tuple[Shape, ...]:
     """Drop the contours that only bound a hatch, since the hatch says which side is copper."""
-    edges = shapely.STRtree(
-        [shapely.Polygon(ring) for ring in shapely.get_rings(np.array(fills, object))]
-    )
-    return tuple(
-        contour
-        for contour in contours
-        if not any(
-            (contour ^ edge).area < _SAME_AREA_SHARE * contour.area
-            for edge in edges.geometries[edges.query(contour)]
-        )
-    )
+    rings = shapely.get_rings(np.array(fills, object))
+    edges = shapely.STRtree([shapely.Polygon(ring) for ring in rings])
+
+    def is_an_edge(contour: Shape) -> bool:
+        nearby = edges.geometries[edges.query(contour)]
+        return any((contour ^ edge).area < _SAME_AREA_SHARE * contour.area for edge in nearby)
+
+    return tuple(contour for contour in contours if not is_an_edge(contour))

@@ -69,21 +69,16 @@ def _artwork(listed: list[str], is_copper: bool, most: int) -> Artwork:
     if len(negatives) > 1:
         raise InputError("it is negative twice, by %IPNEG and by .FilePolarity. Export a positive.")
     objects = list(_objects(listed, most))
-    image, centre_lines, traced = (
-        scale(each, units[0], units[0], origin=(0, 0))
-        for each in (
-            painted((item.is_dark, item.shape) for item in objects),
-            shapely.GeometryCollection([item.centre_line for item in objects if item.is_dark]),
-            shapely.GeometryCollection([item.centre_line for item in objects]),
-        )
-    )
-    bounds = None if centre_lines.is_empty else centre_lines.bounds
+    to_mm = functools.partial(scale, xfact=units[0], yfact=units[0], origin=(0, 0))
+    image = to_mm(painted((item.is_dark, item.shape) for item in objects))
+    lines = to_mm(shapely.GeometryCollection([item.centre_line for item in objects]))
+    dark = to_mm(shapely.GeometryCollection([item.centre_line for item in objects if item.is_dark]))
     decimals = min(int(found[1]) for found in map(_DECIMALS.match, listed) if found)
     return Artwork(
-        bounds,
+        None if dark.is_empty else dark.bounds,
         tuple(polygons(image)),
         is_negative=bool(negatives),
-        objects=tuple(shapely.get_parts(traced)),
+        objects=tuple(shapely.get_parts(lines)),
         resolution_mm=units[0] / 10**decimals,
     )
 
@@ -109,12 +104,9 @@ def _objects(listed: list[str], most: int) -> Iterator[_Object]:
             raise InputError(f"it has over {most:,} objects.{advice}")
         block = [_object(each) for each in file.objects]
         for column, row in np.ndindex(columns, rows) if block else ():
-            for item in block:
-                shape, centre_line = (
-                    translate(each, column * step_x, row * step_y)
-                    for each in (item.shape, item.centre_line)
-                )
-                yield item._replace(shape=shape, centre_line=centre_line)
+            x, y = column * step_x, row * step_y
+            for is_dark, shape, centre_line in block:
+                yield _Object(is_dark, translate(shape, x, y), translate(centre_line, x, y))
     if parser.current_region is not None:
         raise InputError("a region is never ended by G37")
 
@@ -136,7 +128,7 @@ def _object(drawn: Any) -> _Object:
         for ends, bend in zip(itertools.pairwise(drawn.outline), drawn.arc_centers, strict=True):
             corners += _arc(*ends, bend[1], clockwise=bend[0])[1:] if bend else ends[1:]
         return _Object(drawn.polarity_dark, area := enclosed(corners), area)
-    pen = _pen(drawn.aperture)
+    pen = aperture_shape(drawn.aperture)
     if isinstance(drawn, Flash):
         return _Object(drawn.polarity_dark, area := translate(pen, drawn.x, drawn.y), area)
     path = [drawn.p1, drawn.p2]
@@ -156,13 +148,9 @@ def _object(drawn: Any) -> _Object:
     return _Object(drawn.polarity_dark, track, centre_line)
 
 
-_pen = functools.lru_cache(256)(aperture_shape)
-
-
 def _arc(start: Point, end: Point, centre: Point, *, clockwise: bool) -> list[Point]:
-    if not math.isclose(
-        math.dist(start, centre), math.dist(end, centre), rel_tol=0.1, abs_tol=2e-3
-    ):
+    radii = math.dist(start, centre), math.dist(end, centre)
+    if not math.isclose(*radii, rel_tol=0.1, abs_tol=2e-3):
         raise InputError(f"the arc from {start} to {end} has no centre at {centre}")
     return arc(start, end, centre, clockwise=clockwise)
 

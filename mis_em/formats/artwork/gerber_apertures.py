@@ -6,6 +6,7 @@ gerbonara's own shapes are wrong for turned polygons and for thermals, so only i
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterable
 from typing import Any
@@ -32,6 +33,7 @@ def painted(strokes: Iterable[tuple[bool, Shape]]) -> Shape:
     return image
 
 
+@functools.lru_cache(256)
 def aperture_shape(aperture: Any) -> Shape:
     match aperture:
         case apertures.CircleAperture():

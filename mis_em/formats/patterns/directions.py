@@ -107,9 +107,8 @@ def _repeats(column: Column) -> bool:
 def _is_phase(column: Column, sheet: Sheet) -> bool:
     """Tell whether a column is an irregular `Angle` beside a magnitude, as analysers write it."""
     has_magnitude = any(level.name.has("amplitude", "s21") for level in sheet.having("level"))
-    is_bare = column.name.has("angle") and not column.name.has(
-        "unknown", "setup", "beam", "position"
-    )
+    is_qualified = column.name.has("unknown", "setup", "beam", "position")
+    is_bare = column.name.has("angle") and not is_qualified
     return has_magnitude and is_bare and not (is_stepped(column) or _repeats(column))
 
 

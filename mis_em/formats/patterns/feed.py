@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from geometry.arrays import Real
-from mis_em.errors import InputError
+from geometry.errors import InputError, naming
 from mis_em.fields import polarisation as pol
 from mis_em.fields.beams import TabledBeam
 from mis_em.fields.feeds import FarFieldFeed
@@ -19,7 +19,7 @@ from mis_em.findings import on_feeds
 from mis_em.findings.finding import Finding
 from mis_em.formats.patterns.feed_beam import Parts, to_beam
 from mis_em.formats.patterns.outside import ONE_IS_USED, OutsidePattern
-from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, naming_faults, nearest_block
+from mis_em.formats.patterns.reader import NOTICEABLE_DETUNING, nearest_block
 
 # These limits were chosen by judgement, and never tuned.
 _WORST_DETUNING = 0.3
@@ -50,7 +50,7 @@ class FeedFile:
     def parts(self) -> Parts:
         """The pattern nearest to the design frequency has these polarised parts."""
         pattern = self.pattern(self.design_ghz)
-        with naming_faults(self.path):
+        with naming(self.path):
             return Parts.of(pattern)
 
     @property
@@ -63,7 +63,7 @@ class FeedFile:
         if (block := nearest_block(self.path, self.patterns, ghz)) not in self._beams:
             pattern, mounting = self.patterns[block], (self.parts.own, self.jones)
             k = wavenumber(pattern.frequency_ghz or self.design_ghz)
-            with naming_faults(self.path):
+            with naming(self.path):
                 self._beams[block] = to_beam(pattern, *mounting, k)
         return self._beams[block]
 
@@ -92,7 +92,7 @@ class FileFeed(FarFieldFeed):
         ours, parts, beam = self.file.design_ghz, self.file.parts, self.beam
         theirs = self.file.pattern(ours).frequency_ghz or ours
         widest = self.widest_angle_deg(size_mm)
-        with naming_faults(self.file.path):
+        with naming(self.file.path):
             if abs(theirs / ours - 1) > _WORST_DETUNING:
                 raise InputError(f"it is for {theirs:g} GHz, and the study for {ours:g} GHz")
             if parts.is_mixed and not self.file.asked:

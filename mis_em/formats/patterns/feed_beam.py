@@ -57,9 +57,8 @@ class Parts:
             raise InputError("its field is zero everywhere")
         main = power >= power.max() / 2
         if len(fields) == 1:
-            if pattern.polarisation == "cross" or (
-                cross is not None and cross.max() ** 2 > power.max()
-            ):
+            is_cross_larger = cross is not None and cross.max() ** 2 > power.max()
+            if pattern.polarisation == "cross" or is_cross_larger:
                 raise InputError(
                     "its power is cross-polar. Give the feed's own polarisation as co."
                 )

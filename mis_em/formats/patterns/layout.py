@@ -87,9 +87,8 @@ def _find_header(above: list[Line], numeric: tuple[int, ...], delimiter: str) ->
         is_below_one = headers and headers[-1].lines[-1] is above[place - 1]
         if is_below_one and _is_one_header(headers[-1].names, names):
             upper = headers.pop()
-            joined = [
-                " ".join(two).strip() for two in zip_longest(upper.names, names, fillvalue="")
-            ]
+            pairs = zip_longest(upper.names, names, fillvalue="")
+            joined = [" ".join(pair).strip() for pair in pairs]
             headers.append(_Header(joined, [*upper.lines, line]))
         else:
             headers.append(_Header(names, [line]))

@@ -103,10 +103,8 @@ def _scaled_to_gain(sheet: Sheet, both: Reading) -> Reading:
     if not total or total.scale == "relative":
         return both
     unit_fields = both.fields / np.maximum(np.linalg.norm(both.fields, axis=0), 1e-100)
-    columns = both.columns + total.columns
-    return Reading(
-        unit_fields * abs(total.fields), total.scale, both.has_phase, columns, total.notes
-    )
+    fields, columns = unit_fields * abs(total.fields), both.columns + total.columns
+    return Reading(fields, total.scale, both.has_phase, columns, total.notes)
 
 
 def _one_part(sheet: Sheet, phi: Real) -> Reading | None:

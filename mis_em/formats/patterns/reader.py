@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from mis_em.errors import InputError
+from geometry.errors import InputError, naming
 from mis_em.formats.delimited import read_table_text
 from mis_em.formats.patterns import solvers
 from mis_em.formats.patterns.layout import read_sheet
@@ -25,21 +24,12 @@ _FIXED_LAYOUTS = {".ffs": solvers.read_ffs, ".ffd": solvers.read_ffd, ".cut": so
 def read_file(path: Path, options: Options, sheet: str | None) -> list[OutsidePattern]:
     """Return a pattern for each block of a file, which is a frequency or one of FEKO's requests."""
     text, suffix = read_table_text(path, sheet), Path(path.name.lower().removesuffix(".gz")).suffix
-    with naming_faults(path):
+    with naming(path):
         if suffix in _FIXED_LAYOUTS:
             return _read_fixed(text, suffix, options)
         if suffix == ".ffe" or re.search(r"(?im)^\W*##\s*file\W+type\W", text[:10_000]):
             return _read_feko(text, options)
         return to_patterns(solvers.with_cst_meanings(read_sheet(text)), options)
-
-
-@contextlib.contextmanager
-def naming_faults(path: Path) -> Iterator[None]:
-    """Put a file's path before the message of any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def nearest_block(path: str | Path, patterns: Sequence[OutsidePattern], ghz: float) -> int:

@@ -116,9 +116,8 @@ def _setting_column(label: str, key: str, values: Real) -> Column:
 def _words_on_the_table(title: str) -> set[str]:
     """Return a title's words, unless they describe a number of its own, as `Horn: 15 dBi` does."""
     name = parse(re.sub(r"(?<![A-Za-z\d])[\d.,]+ ?[A-Za-z°]+", " ", title))
-    if name.has("setup", "beam", "unrelated", "circumstance") or re.search(
-        r"[\])] *[:=]? *[-\d]", title
-    ):
+    labels_a_number = re.search(r"[\])] *[:=]? *[-\d]", title)
+    if labels_a_number or name.has("setup", "beam", "unrelated", "circumstance"):
         return set()
     words = set(name.words) | ({"cross"} if name.has("xpol") else set())
     if not name.has("amplitude", "power", "gain", "level") and "unit" not in name.stem:
@@ -149,12 +148,9 @@ def _statements(sheet: Sheet, key: str) -> dict[int, set[float]]:
     for line, text in ({0: axes} | sheet.titles).items():
         for clause in re.split(r"\s{2,}(?=[A-Za-z]+ ?[A-Za-z]*\s*[:=])", text):
             values = {value for setting, value in parse(clause).settings if setting == key}
-            is_about_both_planes = key == "plane" and len(values) > 1
-            if (
-                values
-                and not is_about_both_planes
-                and (key == "plane" or not off_topic.search(clause))
-            ):
+            # A title that names both the E-plane and the H-plane fixes neither.
+            is_ignored = len(values) > 1 if key == "plane" else off_topic.search(clause)
+            if values and not is_ignored:
                 found.setdefault(line, set()).update(values)
     return found
 

@@ -118,13 +118,12 @@ def read_cut(text: str) -> list[OutsidePattern]:
         blocks[-1][key] = cut
     if not blocks:
         raise InputError("it holds no cut")
-    are_labelled = None not in stated_ghz and len(set(stated_ghz)) == len(blocks)
+    if None in stated_ghz or len(set(stated_ghz)) < len(blocks):
+        stated_ghz = [None] * len(blocks)
     patterns = []
     for cuts, ghz in zip(blocks, stated_ghz, strict=True):
         theta, phi, fields = (np.concatenate(each, -1) for each in zip(*cuts.values(), strict=True))
-        patterns.append(
-            OutsidePattern(theta, phi, fields, "gain", True, ghz if are_labelled else None)
-        )
+        patterns.append(OutsidePattern(theta, phi, fields, "gain", True, ghz))
     return patterns
 
 
