@@ -69,6 +69,5 @@ def laminate(
     if surroundings.periodic[1]:
         centres = [(pick(x for x, _ in holes), aperture.centroid.y) for pick in (min, max)]
         radius_mm *= min(size_mm(aperture)[1] / HOLE_PITCH_MM, 2) ** 0.5
-    return outline(aperture, border_mm, surroundings) - shapely.MultiPoint(centres).buffer(
-        radius_mm
-    )
+    drilled = shapely.MultiPoint(centres).buffer(radius_mm)
+    return outline(aperture, border_mm, surroundings) - drilled

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -58,10 +58,6 @@ class Board:
         for layer in self.layers:
             groups.append(() if isinstance(layer, Copper) else (*groups.pop(), layer))
         return StackUp(tuple(groups))
-
-    def reversed(self) -> Board:
-        """Return the mirror image in z, which is the board as a wave from behind meets it."""
-        return replace(self, layers=self.layers[::-1])
 
 
 class Pose(NamedTuple):

@@ -5,19 +5,24 @@ import io
 import shapely
 from ezdxf import filemanagement, units
 
-from geometry.copper import polygons
+from geometry.copper import Shape, polygons
 from geometry.fabrication.panel import Panel
+
+
+def layer_shapes(panel: Panel) -> dict[str, Shape]:
+    """Return what is drawn on each copper layer and on the outline's, by the layer's name."""
+    copper: dict[str, Shape] = {
+        f"L{layer + 1}": shapely.GeometryCollection([cells, *panel.marks_on(layer)])
+        for layer, cells in enumerate(panel.copper)
+    }
+    return copper | {"OUTLINE": panel.outline}
 
 
 def drawing(panel: Panel) -> str:
     """Return the DXF text. Contours run anticlockwise around copper, and clockwise around holes."""
     document = filemanagement.new("R2010", units=units.MM)
     space = document.modelspace()
-    shapes = {
-        f"L{layer + 1}": shapely.GeometryCollection([copper, *panel.marks_on(layer)])
-        for layer, copper in enumerate(panel.copper)
-    }
-    for colour, (name, shape) in enumerate((shapes | {"OUTLINE": panel.outline}).items(), start=1):
+    for colour, (name, shape) in enumerate(layer_shapes(panel).items(), start=1):
         document.layers.add(name, color=colour)
         for polygon in polygons(shape):
             for ring in shapely.get_rings(polygon):

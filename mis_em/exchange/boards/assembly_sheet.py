@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from geometry.arrays import Real
 from geometry.border import HOLE_PITCH_MM, Holes, hole_mm
-from geometry.copper import Shape, is_round, size_mm
+from geometry.copper import is_round, size_mm
 from geometry.fabrication.parts import Part
 from geometry.pins import IN_LINE_MM
 from geometry.stack import Pose, rotation
@@ -76,18 +76,14 @@ def _towards(cosines: tuple[float, float]) -> str:
 
 
 def _frame(scene: Scene) -> Iterator[str]:
-    opening = _size(scene.surfaces[0].aperture)
+    width, height = size_mm(aperture := scene.surfaces[0].aperture)
+    opening = f"{width:g} mm across" if is_round(aperture) else f"of {width:g} x {height:g} mm"
     yield f"A flat metal plate against MS 1's bottom, with an opening {opening}."
     if scene.border_mm:
         yield "Drill it like MS 1, and screw it to the copper border there."
     if any(poses[0].angle_deg for poses in scene.poses):
         yield "It turns with MS 1."
     yield "It was simulated as thin and infinite, so make it as wide as you can."
-
-
-def _size(shape: Shape) -> str:
-    width, height = size_mm(shape)
-    return f"{width:g} mm across" if is_round(shape) else f"of {width:g} x {height:g} mm"
 
 
 def _spacers(scene: Scene) -> Iterator[str]:
@@ -173,14 +169,11 @@ def _in_line(ours: Real, theirs: Real) -> str:
     distances = np.linalg.norm(steps, axis=-1).round(3)
     if pairs := np.argwhere(distances <= IN_LINE_MM).tolist():
         farthest = max(pairs, key=lambda pair: np.hypot(*ours[pair[0]] - ours[pairs[0][0]]))
-        return ", and ".join(dict.fromkeys(map(_pair, (pairs[0], farthest))))
+        named = (f"its hole {a + 1} over MS 1's hole {b + 1}" for a, b in (pairs[0], farthest))
+        return ", and ".join(dict.fromkeys(named))
     own, other = np.unravel_index(distances.argmin(), distances.shape)
     if distances[own, other] > HOLE_PITCH_MM:
         return "no holes line up, or lie near each other"
     x, y = steps[own, other].round(2) + 0.0
     step = f"({x:g}, {y:g}) mm from MS 1's hole {other + 1}"
     return f"no holes line up, so set its hole {own + 1} at {step}"
-
-
-def _pair(holes: Sequence[int]) -> str:
-    return f"its hole {holes[0] + 1} over MS 1's hole {holes[1] + 1}"

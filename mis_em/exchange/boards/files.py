@@ -52,10 +52,10 @@ def _files(
     from mis_em.exchange.boards.drawing import fabrication_drawing
 
     name, panel, foil = part.name, part.panel, order.scene.assembly.foil
-    drawing = fabrication_drawing(part, foil, papers, specification(part, foil, papers, widths))
+    specified = specification(part, foil, papers, widths)
     sheets: dict[str, str | bytes] = {
-        f"{name}-stack-up.txt": _text(stack_up_sheet(order, part, papers, widths)),
-        f"{name}-drawing.pdf": drawing,
+        f"{name}-stack-up.txt": _text(stack_up_sheet(order, part, papers, specified)),
+        f"{name}-drawing.pdf": fabrication_drawing(part, foil, papers, specified),
     }
     loose = {
         f"{name}-outline.gbr": gerber.outline(panel, VERSION),

@@ -37,12 +37,12 @@ def heading(what: str, papers: Paperwork) -> Iterator[str]:
 
 
 def stack_up_sheet(
-    order: Order, part: Part, papers: Paperwork, widths_mm: Mapping[str, float]
+    order: Order, part: Part, papers: Paperwork, specified: Mapping[str, str]
 ) -> Iterator[str]:
-    """Yield the lines of a board's sheet. `widths_mm` has its narrowest trace and space."""
+    """Yield the lines of a board's sheet. `specified` holds the items of its `specification`."""
     assembly = order.scene.assembly
     yield from heading(f"Stack-up of {part.title}", papers)
-    for name, value in specification(part, assembly.foil, papers, widths_mm).items():
+    for name, value in specified.items():
         yield f"{name}: {value}"
     yield f"Copper was simulated as {assembly.foil}.\n"
     yield "Top: the wave leaves here. Every file is seen from the top; mirror none of them."

@@ -17,7 +17,7 @@ from geometry.fabrication.differences import (
     rounding_mm,
     without_slivers,
 )
-from geometry.fabrication.package import DRILLING_MM, has_mask
+from geometry.fabrication.package import DRILLING_MM, has_mask, ordered_copper_mm
 from geometry.fabrication.parts import Part
 from geometry.foil import Foil
 from geometry.stack_up import Dielectrics
@@ -53,7 +53,7 @@ class ReturnedBoard:
     """
 
     def __init__(self, part: Part, foil: Foil, placing: Placing) -> None:
-        self.part, self._foil, self._placing = part, foil, placing
+        self.part, self._placing = part, placing
         self.findings: list[Finding] = []
         self._lacking: dict[str, list[str]] = {}
         """This maps each folder or zip to its layers that are edited only in another copy."""
@@ -61,7 +61,8 @@ class ReturnedBoard:
         self.copper = [self._copper(layer) for layer in range(len(part.layers))]
         edge = self._outline()
         self.laminate = solid(edge - self._new_holes(edge | part.panel.outline))
-        self.layers = self._with_masks(self._job())
+        designed = Layers(part.stack_up, ordered_copper_mm(foil))
+        self.layers = self._with_masks(self._job(designed))
         self.findings += [*self._on_the_legends(), *self._on_the_zips()]
         self.findings += [
             on_boards.lacks_the_edits(place, board=part.title, layers=edited)
@@ -70,6 +71,16 @@ class ReturnedBoard:
         needed = *_machining(part), TOP_MASK, BOTTOM_MASK, JOB_FILE
         if absent := [role for role in needed if not self._files(role)]:
             self.findings.append(on_boards.taken_from_the_design(part.title, absent=absent))
+        self.findings += stack_up.on_the_changes(part, self.layers, designed)
+
+    @property
+    def differences(self) -> dict[str, Difference]:
+        """This maps the title of each copper layer or laminate that differs to its difference."""
+        part = self.part
+        layers = zip(part.layer_names, self.copper, strict=True)
+        found = {name: layer.difference for name, layer in layers}
+        found["laminate"] = Difference.between(part.panel.outline, self.laminate, SAME_MM)
+        return {f"{part.title}, {name}": each for name, each in found.items() if each}
 
     def _files(self, role: str) -> list[File]:
         return self._placing.files(self.part, role)
@@ -195,16 +206,14 @@ class ReturnedBoard:
             self.findings.append(on_boards.positioning_holes_changed(part.title, holes=lost))
         return new
 
-    def _job(self) -> Layers:
+    def _job(self, designed: Layers) -> Layers:
         """Return the stack-up that the job file orders, or else the design's."""
-        part, foil = self.part, self._foil
 
         def read(file: File) -> Layers:
-            layers = stack_up.in_the_job(part, foil, job := parse_job(file.text))
-            self.findings += stack_up.on_the_specification(part, foil, file, job, layers)
+            layers = stack_up.in_the_job(self.part, designed, job := parse_job(file.text))
+            self.findings += stack_up.on_the_specification(self.part, file, job, layers)
             return layers
 
-        designed = Layers.designed(part, foil)
         return self._edited(JOB_FILE, self._read(JOB_FILE, read), designed.__ne__) or designed
 
     def _with_masks(self, layers: Layers) -> Layers:

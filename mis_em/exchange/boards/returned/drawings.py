@@ -13,8 +13,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from geometry.arrays import Real
-from geometry.copper import Shape
 from geometry.fabrication.differences import SAME_MM
+from geometry.fabrication.dxf import layer_shapes
 from geometry.fabrication.parts import Part
 from mis_em.exchange.boards.returned.inventory import File
 
@@ -30,11 +30,7 @@ def part_drawn(dxf: File, parts: Sequence[Part]) -> Part | None:
     """Return the part that has the DXF file's very corners on each layer, if any has."""
     found = _corners(dxf)
     for part in parts:
-        panel = part.panel
-        shapes: dict[str, list[Shape]] = {"HOLES": [shapely.MultiPoint(panel.holes_mm)]}
-        shapes["OUTLINE"] = [panel.outline]
-        for layer, name in enumerate(part.layer_names):
-            shapes[name] = [panel.copper[layer], *panel.marks_on(layer)]
+        shapes = layer_shapes(part.panel) | {"HOLES": shapely.MultiPoint(part.panel.holes_mm)}
         own = {name: at for name in shapes if (at := shapely.get_coordinates(shapes[name])).size}
         if own.keys() == found.keys() and all(_coincide(own[n], found[n]) for n in own):
             return part

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 from geometry.copper import Shape
 from geometry.fabrication.differences import SAME_MM, Difference, rounding_mm
+from geometry.fabrication.package import ordered_copper_mm
+from geometry.fabrication.panel import Panel
 from geometry.fabrication.parts import Part
 from geometry.foil import Foil
 from geometry.stack_up import Dielectric, StackUp
@@ -16,7 +18,7 @@ from mis_em.exchange.boards.returned import drawings, roles
 from mis_em.exchange.boards.returned.board import ReturnedBoard
 from mis_em.exchange.boards.returned.inventory import DXF, NOT_CHECKED, File, Inventory
 from mis_em.exchange.boards.returned.placing import Placing, place
-from mis_em.exchange.boards.returned.stack_up import Layers, joined
+from mis_em.exchange.boards.returned.stack_up import joined
 from mis_em.findings import on_boards
 from mis_em.findings.finding import Finding, texts
 from mis_em.progress import Reporter, counting, working
@@ -80,19 +82,14 @@ def read_back(order: Order, inventory: Inventory, report: Reporter) -> ReadBack:
         for part in counting(order.parts, "Reading the boards", report)
     }
     for board in boards.values():
-        _record_board(found, board, foil)
+        found.findings += board.findings
+        found.gerbers += [layer.file for layer in board.copper]
+        found.differences |= board.differences
     for panel, pieces in zip(order.panels, order.layers, strict=True):
         own = [boards[piece] for piece in pieces if isinstance(piece, Part)]
-        count = len(panel.copper)
-        surface = ReturnedSurface(
-            list(panel.copper),
-            [Difference(0.0, [])] * count,
-            panel.outline,
-            joined(pieces, {board.part: board.layers.stack_up for board in own}),
-            foil,
-        )
-        found.findings += _fill(surface, own, pieces)
-        found.surfaces.append(surface)
+        found.surfaces.append(_surface(panel, foil, own, pieces))
+        if len(pieces) > 1:
+            found.findings += _on_unlike_parts(panel, own)
     return found
 
 
@@ -128,51 +125,27 @@ def _account(found: ReadBack, parts: Sequence[Part], files: Inventory, placing: 
     found.account = dict(sorted(account.items()))
 
 
-def _record_board(found: ReadBack, board: ReturnedBoard, foil: Foil) -> None:
-    """Record a board's findings, and how its copper, laminate and stack-up have changed."""
-    part, designed = board.part, Layers.designed(board.part, foil)
-    found.findings += board.findings
-    found.gerbers += [layer.file for layer in board.copper]
-    layers = zip(part.layer_names, board.copper, strict=True)
-    differences = {name: layer.difference for name, layer in layers}
-    differences["laminate"] = Difference.between(part.panel.outline, board.laminate, SAME_MM)
-    found.differences |= {f"{part.title}, {n}": each for n, each in differences.items() if each}
-    stack_up, copper_mm = board.layers
-    if stack_up != designed.stack_up:
-        ordered, drawn = (
-            [asdict(layer) for layer in each.dielectrics[::-1]]
-            for each in (stack_up, designed.stack_up)
-        )
-        found.findings.append(
-            on_boards.other_dielectrics(part.title, ordered=ordered, designed=drawn)
-        )
-    if copper_mm != designed.copper_mm:
-        found.findings.append(
-            on_boards.other_copper_thickness(
-                part.title, ordered_mm=copper_mm, designed_mm=designed.copper_mm
-            )
-        )
-
-
-def _fill(
-    surface: ReturnedSurface, boards: Sequence[ReturnedBoard], pieces: Sequence[Part | Dielectric]
-) -> list[Finding]:
-    """Fill in a surface from its boards, and return findings on those that differ from the rest.
-
-    A surface is simulated with one laminate's shape and one foil.
-    """
-    first, unlike = boards[0], []
+def _surface(
+    panel: Panel, foil: Foil, boards: Sequence[ReturnedBoard], pieces: Sequence[Part | Dielectric]
+) -> ReturnedSurface:
+    """Put a surface together from its `pieces`, whose parts came back as these `boards`."""
+    copper, differences = list(panel.copper), [Difference(0.0, [])] * len(panel.copper)
     for board in boards:
-        for layer, own in zip(board.copper, board.part.layers, strict=True):
-            if own is not None:
-                surface.copper[own], surface.differences[own] = layer.copper, layer.difference
-        if len(pieces) > 1 and Difference.between(surface.laminate, board.laminate, SAME_MM):
-            unlike.append(on_boards.unlike_its_other_parts(board.part.title, what="laminate"))
-        if board.layers.copper_mm != first.layers.copper_mm:
-            unlike.append(on_boards.unlike_its_other_parts(board.part.title, what="foil"))
-    if len(pieces) == 1:
-        surface.laminate = first.laminate
-    if first.layers.copper_mm != Layers.designed(first.part, surface.foil).copper_mm:
-        real = Foil(etch_mm=surface.foil.etch_mm) if surface.foil.is_ideal else surface.foil
-        surface.foil = replace(real, thickness_mm=first.layers.copper_mm)
-    return unlike
+        for layer, index in zip(board.copper, board.part.layers, strict=True):
+            if index is not None:
+                copper[index], differences[index] = layer.copper, layer.difference
+    laminate = boards[0].laminate if len(pieces) == 1 else panel.outline
+    stack_up = joined(pieces, {board.part: board.layers.stack_up for board in boards})
+    if (copper_mm := boards[0].layers.copper_mm) != ordered_copper_mm(foil):
+        real = Foil(etch_mm=foil.etch_mm) if foil.is_ideal else foil
+        foil = replace(real, thickness_mm=copper_mm)
+    return ReturnedSurface(copper, differences, laminate, stack_up, foil)
+
+
+def _on_unlike_parts(panel: Panel, boards: Sequence[ReturnedBoard]) -> Iterator[Finding]:
+    """Note the parts that differ from the rest, as a surface has one shape and one foil."""
+    for board in boards:
+        if Difference.between(panel.outline, board.laminate, SAME_MM):
+            yield on_boards.unlike_its_other_parts(board.part.title, what="laminate")
+        if board.layers.copper_mm != boards[0].layers.copper_mm:
+            yield on_boards.unlike_its_other_parts(board.part.title, what="foil")

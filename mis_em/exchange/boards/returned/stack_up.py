@@ -7,13 +7,12 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 from geometry.copper import size_mm
-from geometry.fabrication.package import finished_mm, has_mask, ordered_copper_mm
+from geometry.fabrication.package import has_mask
 from geometry.fabrication.parts import Part
-from geometry.foil import Foil
 from geometry.materials import Material, find_material
 from geometry.stack_up import Dielectric, Dielectrics, StackUp
 from mis_em.errors import InputError
@@ -38,14 +37,10 @@ class Layers(NamedTuple):
     stack_up: StackUp
     copper_mm: float
 
-    @classmethod
-    def designed(cls, part: Part, foil: Foil) -> Layers:
-        return cls(part.stack_up, ordered_copper_mm(foil))
 
-
-def in_the_job(part: Part, foil: Foil, job: Job) -> Layers:
+def in_the_job(part: Part, designed: Layers, job: Job) -> Layers:
     """Return the layers that a job file orders. What it leaves unsaid is taken from the design."""
-    designed, count = Layers.designed(part, foil), len(part.layers)
+    count = len(part.layers)
     listed = [
         each for each in job.material_stackup[::-1] if each.type.lower() not in _NO_DIELECTRIC
     ]
@@ -65,13 +60,10 @@ def in_the_job(part: Part, foil: Foil, job: Job) -> Layers:
     return Layers(StackUp(groups), weights.pop())
 
 
-def on_the_specification(
-    part: Part, foil: Foil, file: File, job: Job, layers: Layers
-) -> Iterator[Finding]:
+def on_the_specification(part: Part, file: File, job: Job, layers: Layers) -> Iterator[Finding]:
     """Note each key of a job file that orders something other than the simulated `layers`."""
     specs, unmodelled = job.general_specs, dict[str, object]()
-    with_copper = replace(foil, thickness_mm=layers.copper_mm)
-    thickest = finished_mm(replace(part, stack_up=layers.stack_up), with_copper)
+    thickest = layers.stack_up.thickness_mm + len(part.layers) * layers.copper_mm
     thinnest = layers.stack_up.covered((), ()).thickness_mm
     slack_mm = 5 * _ROUNDED_MM
     if not thinnest - slack_mm <= (specs.board_thickness or thinnest) <= thickest + slack_mm:
@@ -89,6 +81,17 @@ def on_the_specification(
             unmodelled["FilePolarity"] = each.file_polarity
     for key, value in unmodelled.items():
         yield on_boards.job_key_not_simulated(str(file), key=key, value=value)
+
+
+def on_the_changes(part: Part, ordered: Layers, designed: Layers) -> Iterator[Finding]:
+    """Note the dielectrics and the copper's thickness, where they are not the design's."""
+    if ordered.stack_up != designed.stack_up:
+        new = [asdict(layer) for layer in ordered.stack_up.dielectrics[::-1]]
+        old = [asdict(layer) for layer in designed.stack_up.dielectrics[::-1]]
+        yield on_boards.other_dielectrics(part.title, ordered=new, designed=old)
+    new_mm, old_mm = ordered.copper_mm, designed.copper_mm
+    if new_mm != old_mm:
+        yield on_boards.other_copper_thickness(part.title, ordered_mm=new_mm, designed_mm=old_mm)
 
 
 def inked_share(part: Part, file: File, origin: Origin) -> float:
