@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from mis_em.errors import InputError
+from mis_em.errors import InputError, naming
 from mis_em.folders.run import has_results, open_results
 from mis_em.formats.patterns.feed import FileFeed
 from mis_em.pipeline.build import Build
@@ -16,7 +16,7 @@ from mis_em.results.describe import has_other_feed
 from mis_em.results.models import judging_model
 from mis_em.study.comparison import differing_keys, study_of, without_lists
 from mis_em.study.schema import Study
-from mis_em.study.section import naming, validate
+from mis_em.study.section import validate
 
 # These keys change neither the boards nor what is asked of them.
 _IDLE_KEYS = "design.stored", "solver.", "fabrication.min_", "fabrication.strip_height_mm"

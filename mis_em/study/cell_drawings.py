@@ -15,11 +15,11 @@ from shapely.affinity import translate
 
 from geometry.copper import Shape, merge, polygons
 from mis_em.cells.drawing import Canvas
-from mis_em.errors import InputError
+from mis_em.errors import InputError, naming
 from mis_em.formats.artwork.artwork import Artwork, Bounds
 from mis_em.formats.artwork.curves import Point
 from mis_em.study.cell_layers import Layer
-from mis_em.study.section import Section, key, naming
+from mis_em.study.section import Section, key
 
 UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "inch": 25.4, "mil": 0.0254}
 _ROUNDING_MM = 0.003  # A Gerber file in inches may keep only four decimals.

@@ -12,13 +12,13 @@ from typing import Literal
 from geometry.copper import Shape
 from mis_em.cells.drawing import Canvas
 from mis_em.cells.family import MOST_STATES, CellFamily
-from mis_em.errors import InputError
+from mis_em.errors import InputError, naming
 from mis_em.formats.touchstone import read_touchstone
 from mis_em.study.cell_drawings import AnyOutline, Drawings, DrawnOutline, beside, is_dxf
 from mis_em.study.cell_layers import Layer
 from mis_em.study.expressions import FUNCTIONS, Values
 from mis_em.study.parameters import Parameter, Range, Ranges, combinations, values_of
-from mis_em.study.section import Section, key, naming, number, read_toml, validate
+from mis_em.study.section import Section, key, number, read_toml, validate
 from mis_em.study.substrate import LONGEST_MM
 from mis_em.text import read_bytes
 from solver_bridge.mesh.pixels import to_pixels

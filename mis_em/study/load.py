@@ -10,11 +10,12 @@ from typing import Any
 import tomli_w
 
 from mis_em.cells.synthesis.recipe import LAYERS
+from mis_em.errors import naming
 from mis_em.pipeline.project import Project
 from mis_em.study.numbered import NAMES
 from mis_em.study.resolve import resolve
 from mis_em.study.schema import Study
-from mis_em.study.section import naming, read_toml, validate
+from mis_em.study.section import read_toml, validate
 from mis_em.text import write_text
 
 AS_BUILT = "as-built.toml"

@@ -15,9 +15,9 @@ from pydantic import Discriminator, Field, Tag, create_model
 
 from geometry.copper import Shape
 from mis_em.cells.family import MOST_STATES
-from mis_em.errors import InputError
+from mis_em.errors import InputError, naming
 from mis_em.study.expressions import FUNCTIONS, Number, Values, evaluate, names_in
-from mis_em.study.section import Section, key, naming, number
+from mis_em.study.section import Section, key, number
 
 PERIOD = "p"
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import difflib
 import math
 import re
@@ -70,15 +69,6 @@ def key(default: Any, meaning: str, **limits: Any) -> Any:
 def number(default: Any, meaning: str, **limits: Any) -> Any:
     """Declare a key whose type is strict, so that `true` and "12" are not numbers."""
     return key(default, meaning, strict=True, **limits)
-
-
-@contextlib.contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put a file's or a key's name before the message of any `InputError` within the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
