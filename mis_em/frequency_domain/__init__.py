@@ -4,7 +4,7 @@ docs/theory.md gives the equations. Time goes as exp(+jωt), and the impedance o
 The package takes geometry and a source, and knows nothing of studies or scenes.
 
 - `scattering` solves a periodic unit cell in full, at normal incidence.
-- `Cascade` solves many unit cells from the modes of their layers, at any angle.
+- `Cascade` solves many unit cells at any angle, in a reduced basis of their layers' modes.
 - `StackSolver` solves finite stacks, and gives a `Solution` with its adjoint:
 
     solver = StackSolver.of([stack], arrays, pixels, frequency_ghz)

@@ -27,7 +27,7 @@ from solver_bridge.worker.radiation import wavenumber
 # measured, but conductivity alone would leave the link to shorten the time step.
 _DISPLACEMENT = 0.01
 _IN_OPENING = 0.75
-"""A link belongs to the perfect frame unless the opening covers this share of its pixel. On the
+"""A link belongs to the perfect frame unless the opening covers this fraction of its pixel. On the
 opening's edge it covers a half."""
 
 
@@ -42,7 +42,7 @@ def opening_box(stack: Stack, grid_mm: float) -> tuple[Real, Real]:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """It shows `size` pixels of a stack, from pixel `low` of its `opening_box`.
+    """A window shows `size` pixels of a stack, from pixel `low` of its `opening_box`.
 
     Its images have a site on the grid lines at both ends.
     """
@@ -62,7 +62,7 @@ class Window:
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
 
     def fill(self, shape: Shape) -> Real:
-        """Return the share [x, y] of each site's own pixel that `shape` covers."""
+        """Return the fraction [x, y] of each site's own pixel that `shape` covers."""
         halves = affinity.affine_transform(self.in_pixels(shape), [2, 0, 0, 2, 1, 1])
         areas = scan.areas(halves, (2 * self.size[0] + 2, 2 * self.size[1] + 2))
         return (areas[1:, 1:] + areas[1:, :-1] + areas[:-1, 1:] + areas[:-1, :-1]) / 4
@@ -144,7 +144,7 @@ def electric_sites(level: int, shape: tuple[int, ...]) -> Bitmap:
 
 
 def _normal_shares(fill: Real) -> Real:
-    """Return the share of each link's E² that is normal to the side face which crosses it."""
+    """Return the fraction of each link's E² that is normal to the side face which crosses it."""
     squares = np.square(np.gradient(fill))
     shares, total = np.zeros(fill.shape), squares.sum(axis=0) + 1e-12
     for square, link in zip(squares, edges.LINKS, strict=True):
@@ -152,7 +152,9 @@ def _normal_shares(fill: Real) -> Real:
     return shares
 
 
-def _resistances(sheet: edges.Sheet, foil: Foil, frequency_ghz: float, grid_mm: float) -> Real:
+def _resistances(
+    sheet: edges.MeshedLayer, foil: Foil, frequency_ghz: float, grid_mm: float
+) -> Real:
     """Return each shorted link's resistance, and NaN elsewhere (docs/theory.md, eq. 2)."""
     crowded = np.where(sheet.along_edge > 0, foil.crowding(frequency_ghz, grid_mm / 2), 1)
     widths = np.where(sheet.widths > 0, sheet.widths, np.nan)

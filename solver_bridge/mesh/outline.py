@@ -34,10 +34,11 @@ def caught(copper: Shape, growth: float = 0.0) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """It describes copper that was `caught`. The arrays wrap round, so their ends mean nothing."""
+    """These arrays describe copper that was `caught`. They wrap, so their ends mean nothing."""
 
     reaches: Real
-    """The copper goes on so far from each node, as [axis, forwards or backwards, x, y]."""
+    """The copper goes on so many pixels from each node, as [axis, forwards or backwards, x, y]. A
+    reach is at most 1, and NaN from a node with no copper."""
     depths: Real
     """This is the mean reach [x, y] along each face's cut links, or NaN if it has none."""
     outer: Real
@@ -60,10 +61,12 @@ class Outline:
         crossings, depths = (sides < 1).sum(axis=(0, 1, 2)), np.full(size, np.nan)
         depths[cut] = np.where(sides < 1, sides, 0).sum(axis=(0, 1, 2)) / crossings
 
+        # Both sides are cut from an outer corner, and both are shorted from an inner one.
         outer, inner, far_x, far_y = (x < 1) & (y < 1), (x == 1) & (y == 1), x[:, ::-1], y[::-1]
         chords = np.where(outer, x * y, np.where(inner, 1 - far_x * far_y, np.minimum(x, y))) / 2
         # This is the copper beyond the straight chords between the crossings, for each chord.
         bulge = (scan.areas(copper, size)[cut] - np.nansum(chords, axis=(0, 1))) / (crossings / 2)
+        # A slot's end has three shorted sides.
         end = inner & ((far_x == 1) | (far_y == 1))
         across = np.minimum(far_x, far_y)
         others = [
@@ -82,7 +85,11 @@ class Outline:
         return sums
 
     def on_links(self, weights: Real) -> Real:
-        """Return the weighted terms [..., axis, way, x, y] of the faces beside each cut link."""
+        """Return the weighted terms of the two faces beside each cut link, laid out as `reaches`.
+
+        Where the link's node is a face's outer corner, that corner's five terms count. Otherwise
+        the face's ten `others` do.
+        """
         sums = np.zeros((*weights.shape[:-1], *self.reaches.shape))
         for at in _CORNERS:
             outer, ours = self.outer[:, at[0], at[1]], np.zeros_like(sums[..., 0, 0, :, :])

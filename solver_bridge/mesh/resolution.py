@@ -7,7 +7,7 @@ import math
 # These were chosen by judgement. benchmarks/cell_grid.py measures the error that they leave.
 _PIXELS_A_WAVELENGTH = 20
 _SHORTEST_STEP = 0.75
-"""Two copper layers should lie at least this share of a pixel apart."""
+"""Two copper layers should lie at least this fraction of a pixel apart."""
 _FEWEST, _MOST_FOR_DETAIL, _MOST_TO_DOUBLE = 12, 60, 16
 NARROWEST_FEATURE = 0.7
 """The grid holds features of this share of a pixel. A narrower space's sides may catch one node."""

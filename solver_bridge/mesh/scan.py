@@ -25,7 +25,7 @@ def reaches(shape: Shape, size: tuple[int, int]) -> Real:
 
 
 def areas(shape: Shape, size: tuple[int, int]) -> Real:
-    """Return the covered share [x, y] of each pixel, by Green's theorem."""
+    """Return the covered fraction [x, y] of each pixel, by Green's theorem."""
     sides = segments(shape)[0]
     for count in size[::-1]:
         sides = _split(sides, count + 1)[..., ::-1]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from geometry.arrays import Real
 
 _SAFETY = 0.995
-"""The step keeps to this share of the bound, which was chosen by judgement."""
+"""The step keeps to this fraction of the bound, which was chosen by judgement."""
 _IN_AIR = 0.574
 """This is the step of a uniform grid of air: 1/√3, times `_SAFETY`."""
 _GOOD_ENOUGH = 0.5

@@ -29,12 +29,12 @@ from mis_em.frequency_domain.shared.cell_modes import CopperLayer
 
 REFERENCE_CONDUCTANCE = 2.5
 """This is g in docs/theory.md, eq. 26. It was chosen by judgement. It sets the number of GMRES's
-steps, and not the fields."""
+iterations, and not the fields."""
 
 
 @dataclass(frozen=True, eq=False)
 class SampledBoard:
-    """It holds all of a board that does not depend on its pose or on the states of its cells."""
+    """A sampled board holds all that depends neither on its pose nor on the states of its cells."""
 
     grid: SampleGrid
     medium: FreeSpace
@@ -51,6 +51,7 @@ class SampledBoard:
         for grating in self.gratings:
             across, to_currents, to_fields = grating.matrices(self.grid)
             admittance, currents = admittance + across, currents + to_currents
+            # Along the strips, `to_fields` takes the place of the identity.
             fields = fields + to_fields - (to_currents != 0)
         return (admittance @ fields + currents).astype(np.complex64), fields.astype(np.complex64)
 
@@ -61,7 +62,7 @@ class SampledBoard:
         return np.isin(range(self.grid.size), self.grid.on_layers(layers))
 
 
-class LoadedBoard:
+class FactoredBoard:
     """This is a board with a state [row, column] for each cell, and its cells' matrix factored.
 
     A cell's admittance passes through infinity at resonance, but its reflection from a resistive
@@ -100,7 +101,8 @@ class LoadedBoard:
         changes = reactions - np.take_along_axis(reactions, self.states[..., None], axis=2)
         if not self.board.grid.is_round:
             return np.asarray(changes)
-        return np.asarray(changes[..., :NO_CELL] * (self.states != NO_CELL)[..., None])
+        # The last state is the blank one of a round board's bare places, which is no choice.
+        return np.asarray(changes[..., :-1] * (self.states != NO_CELL)[..., None])
 
     def _modes(self, waves: Complex) -> Complex:
         """Return the amplitudes of all the cells' modes."""
@@ -123,7 +125,7 @@ class LoadedBoard:
         return tested - cells.from_neighbours(self.states, modes[..., 0, :])
 
 
-Loads = Sequence[LoadedBoard]
+Loads = Sequence[FactoredBoard]
 """These are all of a stack's boards, each with the states of its cells."""
 
 

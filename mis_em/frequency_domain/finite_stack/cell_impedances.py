@@ -1,4 +1,4 @@
-"""Give the impedances between the modes of a board's cells, each among its real neighbours.
+"""Give the impedances between the modes of a board's cells, each among its actual neighbours.
 
 The samples carry the coupling between any two cells. Between near cells they miss a part, which is
 the impedance on Yee's grid less their own, as in the precorrected FFT (Phillips and White, IEEE
@@ -21,7 +21,7 @@ from geometry.copper import Shape
 from geometry.surroundings import Surroundings
 from mis_em.frequency_domain.finite_stack.projection import ProjectedModes, Stencil
 from mis_em.frequency_domain.finite_stack.sample_grid import Numbers, SampleGrid
-from mis_em.frequency_domain.finite_stack.sampling import is_divided
+from mis_em.frequency_domain.finite_stack.sampling import is_small_islands
 from mis_em.frequency_domain.shared.board_grid import PeriodicGreen
 from mis_em.frequency_domain.shared.branches import (
     POSITIONS,
@@ -40,15 +40,16 @@ _NEIGHBOUR_PERIODS = 1 / 6
 _FAR_PERIODS = 0.55
 """Between layers that lie further apart than this, the samples carry all the coupling."""
 _GUIDED_MARGIN = 1.1
-"""A harmonic counts as slow up to so many times the wavenumber of the board's guided waves."""
+"""A harmonic is of low order up to so many times the wavenumber of the board's guided waves."""
 _SUPERCELL = 3
 
 
 class CellImpedances:
-    """It serves the layers that are not gratings, whose `shapes` are by layer and then by state.
+    """These are the near-field impedances of docs/theory.md, eq. 22, for every pair of states.
 
-    The modes of all distinct shapes stand in one list. A dummy mode ends it, which couples to
-    nothing and pads every state to the same number of modes.
+    The `shapes` are by layer and then by state, for the layers that are not gratings. The modes of
+    all distinct shapes stand in one list. A dummy mode ends it, which couples to nothing and pads
+    every state to the same number of modes.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class CellImpedances:
 
     @cached_property
     def projection(self) -> NDArray[np.float32]:
-        """Return T[state, mode, sample], over the stencils of all `layers`."""
+        """Return Π[state, mode, sample], over the stencils of all `layers`."""
         by_layer = (np.concatenate([each.projection for each in modes]) for modes in self._modes)
         with_dummy = np.pad(linalg.block_diag(*by_layer), ((0, 1), (0, 0)))
         return with_dummy.astype(np.float32)[self._of_state]
@@ -87,7 +88,7 @@ class CellImpedances:
         return np.dstack([grid.around_cells(i, a, *self._stencil.steps(a)) for i, a in parts])
 
     def matrices(self, grid: SampleGrid, states: NDArray[np.int_]) -> tuple[sparse.csr_array, ...]:
-        """Return T[mode, unknown] and Z[mode, mode] of docs/theory.md, eq. 21, for a board."""
+        """Return Π[mode, unknown] and Z[mode, mode] of docs/theory.md, eq. 21, for a board."""
         count, cells = self._of_state.shape[1], np.arange(states.size).reshape(states.shape)
         weights, samples = self.projection[states], self.samples(grid)[:, :, None]
         row, column, mode, sample = np.nonzero(weights * (samples >= 0))
@@ -106,7 +107,7 @@ class CellImpedances:
         return projection, sparse.bsr_array(by_row, (size, size))
 
     def admittances(self, conductance: float) -> Complex:
-        """Return the inverse of Z + T Tᵀ / `conductance` for one cell, as [state, mode, mode]."""
+        """Return the inverse of Z + Π Πᵀ / `conductance` in eq. 38, as [state, mode, mode]."""
         states = np.arange(len(self.projection))
         loading = self.projection @ self.projection.swapaxes(1, 2) / conductance
         return np.asarray(np.linalg.inv(self._impedance(0, states, states) + loading))
@@ -131,7 +132,7 @@ class CellImpedances:
         shapes, apart = dict.fromkeys(by_state), self._periods_apart[layer]
         nearest = min(_NEIGHBOUR_PERIODS, np.delete(apart, layer).min())
         crowded = (apart[self.layers] < CLOSE_PERIODS).sum() > 1
-        crowded |= any(is_divided(shape, self._green.grid.period_mm) for shape in shapes)
+        crowded |= any(is_small_islands(shape, self._green.grid.period_mm) for shape in shapes)
         count = ISLAND_MODES[self._stencil.slabs.samples[0] > 2] * (1 + crowded)
         layers = (CopperLayer(self._green, layer, shape) for shape in shapes)
         return [self._stencil.modes(each, count, nearest) for each in layers]
@@ -155,7 +156,7 @@ class CellImpedances:
         size, rows = self._dummy + 1, self._rows
         table: Complex = np.zeros((rows, _SUPERCELL, size, size), np.complex64)
         for y, x in np.ndindex(rows, _SUPERCELL):
-            # By reciprocity, the opposite phase steps give the transpose.
+            # By reciprocity, the opposite Bloch phases give the transpose.
             if (y, x) <= (-y % rows, -x % _SUPERCELL):
                 self._fill_missed(table[y, x], np.pi * 2 * fft.fftfreq(_SUPERCELL)[[x, y]])
                 table[-y, -x] = table[y, x].T.copy() if x or y else table[0, 0]
@@ -172,15 +173,15 @@ class CellImpedances:
         """
         stencil, n, samples = self._stencil, self._stencil.pixels, self._stencil.slabs.samples
 
-        def is_slow(harmonics: Real) -> NDArray[np.bool_]:
+        def is_low_order(harmonics: Real) -> NDArray[np.bool_]:
             is_guided = np.hypot(*harmonics) < _GUIDED_MARGIN * stencil.guided
             return np.asarray((np.abs(harmonics).max(axis=0) < np.pi) | is_guided)
 
-        # Both sides leave out the slow harmonics. The samples carry those rightly, and they pass
-        # close to the slabs' poles.
+        # Both terms omit the low-order harmonics. The samples carry those rightly, and they pass
+        # close to the slabs' poles. On the grid, they keep the jump in H across a layer's current.
         of_grid, of_samples = _harmonics(bloch, (n, n)), _harmonics(bloch, samples)
-        omitted = is_slow(of_grid) & (np.abs(of_grid).T / samples < np.pi).all(axis=1)
-        of_samples, tilt = of_samples[:, ~is_slow(of_samples)], self._green.tilt(*bloch)
+        omitted = is_low_order(of_grid) & (np.abs(of_grid).T / samples < np.pi).all(axis=1)
+        of_samples, tilt = of_samples[:, ~is_low_order(of_samples)], self._green.tilt(*bloch)
         exact = self._green.between_levels(tilt, np.flatnonzero(omitted).tolist())
         exact, lines = exact.astype(np.complex64), self._green.lines(tilt)
         sampled = stencil.slabs.impedance(*of_samples / stencil.slabs.period_mm) / np.prod(samples)

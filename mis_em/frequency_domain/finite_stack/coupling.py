@@ -21,15 +21,15 @@ from mis_em.frequency_domain.finite_stack.sampling import Sampling
 _MOST_GROWTH = 4.0
 """The path's height times the widest distance is at most this. Its waves grow by exp() of that."""
 _HIGHEST_PATH = 0.3
-"""The path leaves the real axis by at most this share of k."""
+"""The path leaves the real axis by at most this fraction of k."""
 _NODES_A_HEIGHT = 1.2
 """The path has so many nodes in a length that equals its height."""
 
 
 class SpatialGreen:
-    """It integrates a medium's plane waves over the samples' band (docs/theory.md, eq. 18).
+    """This is the integral of a medium's waves over the samples' band (docs/theory.md, eq. 18).
 
-    It serves samples that lie at most `reach_mm` apart along an axis.
+    The samples may lie at most `reach_mm` apart along an axis.
     """
 
     def __init__(self, k: float, sampling: Sampling, reach_mm: float) -> None:
@@ -88,7 +88,7 @@ class Coupling:
 
 
 class FftLayout:
-    """It lays blocks, plane by plane, into the corner of one array [x, y, plane] of that `size`."""
+    """A layout puts blocks, plane by plane, in the corner of one array [x, y, plane] of `size`."""
 
     def __init__(self, blocks: Blocks, size: Sequence[int]) -> None:
         self._size, self._wide = size, max(block.shape[1] for block in blocks)
@@ -130,7 +130,7 @@ def _harmonics(samples: int, step_mm: float) -> tuple[Complex, Complex]:
 
 
 def _differences(targets: Real, sources: Real) -> Real:
-    """List every distinct target less source, in rising order, for two rows of one step."""
+    """List every distinct target less source, in rising order, for two rows of one spacing."""
     return np.concatenate([targets[0] - sources[::-1], targets[1:] - sources[0]])
 
 

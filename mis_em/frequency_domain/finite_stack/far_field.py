@@ -11,7 +11,8 @@ from mis_em.fields import array_sum
 from mis_em.frequency_domain.finite_stack.samples import Blocks, Planes
 
 ElementPattern = Callable[[Planes, float, Real, Real], Complex]
-"""From planes, k, θ and φ, it gives [θ or φ, plane, direction] of a unit sample on the z axis."""
+"""An element pattern takes planes, k, θ and φ to [θ or φ, plane, direction] of a unit sample on
+the z axis."""
 
 
 def far_field(

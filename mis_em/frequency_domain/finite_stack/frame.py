@@ -94,16 +94,16 @@ class Frame(FreeSpace):
         return field * Cover(self.cover, k).transfer((k * np.sin(theta)) ** 2)
 
     def reflected(self, supplied: float, backward: float) -> float:
-        """Return the share of power that does not cross the opening (docs/theory.md, eq. 36)."""
+        """Return the fraction of power that does not cross the opening (docs/theory.md, eq. 36)."""
         return 1 - (supplied - backward)
 
 
 class FramedGrid(SampleGrid):
-    """These are the first board's samples. Its first face has unknowns only within the opening."""
+    """These are the first board's samples. Its first surface has unknowns only in the opening."""
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """Split the first face of Ex and of Ey off as the opening's own blocks."""
+        """Split the first plane of Ex and of Ey off as the opening's own blocks."""
         blocks = []
         for axis, whole in enumerate(map(self.block, range(3))):
             if axis < 2:
@@ -120,7 +120,7 @@ class FramedGrid(SampleGrid):
         parts, radius_mm = [], self.cells[0] * self.slabs.period_mm / 2
         for block in self.blocks:
             positions, is_cut = block.positions_mm, self.is_round and block.planes.opening
-            # As on a straight edge, a component along the edge needs half a step of room.
+            # As on a straight edge, a component along the edge needs half a spacing of room.
             radii = np.hypot(*positions) + 1e-9
             room_mm = (positions[1 - block.planes.axis] / radii) ** 2 * self.slabs.step_mm / 2
             parts.append((radii + room_mm < radius_mm) | (not is_cut))

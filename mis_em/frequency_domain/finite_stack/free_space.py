@@ -80,7 +80,7 @@ class FreeSpace:
         return far_field(self.element_pattern, blocks, currents, k, np.pi - theta, phi)
 
     def reflected(self, supplied: float, backward: float) -> float:
-        """Return the share of power that goes back, from the terms of docs/theory.md, eq. 36."""
+        """Return the fraction of power that goes back, from the terms of docs/theory.md, eq. 36."""
         return backward
 
 
@@ -90,7 +90,7 @@ def normal_wavenumber(k: complex, kx: Complex, ky: Complex) -> Complex:
 
 
 def upward_wave(planes: Planes, kz: Complex) -> Complex:
-    """Return exp(-j kz z) as [plane, *kz.shape]: on each face, or as its mean over each slab."""
+    """Return exp(-j kz z) as [plane, *kz.shape]: on each surface, or as each slab's mean."""
     heights = np.array(planes.heights_mm, kz.real.dtype)
     return np.asarray(slab_means(planes, kz) * np.exp(-1j * np.multiply.outer(heights, kz)))
 

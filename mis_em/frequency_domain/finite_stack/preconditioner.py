@@ -1,7 +1,7 @@
 """Precondition a stack with infinite, lossy boards, which FFTs invert (docs/theory.md, eq. 27).
 
 Their cells are replaced by uniform sheets of the reference conductance. The constants here were
-chosen by judgement. They set the number of GMRES's steps, and not the answer.
+chosen by judgement. They set the number of GMRES's iterations, and not the answer.
 """
 
 from __future__ import annotations
@@ -18,16 +18,16 @@ from mis_em.frequency_domain.finite_stack.coupling import FftLayout
 from mis_em.frequency_domain.finite_stack.samples import Blocks, extent_mm
 from mis_em.frequency_domain.shared.krylov import Operator
 
-_FACE_CONDUCTANCE = 0.2
-"""Every face of a slab is given this conductance, which damps the guided waves."""
+_SURFACE_CONDUCTANCE = 0.2
+"""Every surface of a slab is given this conductance, which damps the guided waves."""
 _AIR_LOSS = 0.2
-"""The air's wavenumber is given this share of itself as an imaginary part."""
+"""The air's wavenumber is given this fraction of itself as an imaginary part."""
 _FIELD_IN_BORDER = 0.6
-"""In a board's border, the field is taken to be this share of the drive."""
+"""In a board's border, the field is taken to be this fraction of the drive."""
 
 
 class Preconditioner:
-    """It serves `boards` whose blocks lie as in any of `placings`, which differ only by shifts."""
+    """This is M for `boards` whose blocks lie as in any of `placings`, which differ by shifts."""
 
     def __init__(
         self, boards: Sequence[SampledBoard], placings: Sequence[Blocks], rows: int | None
@@ -51,7 +51,7 @@ class Preconditioner:
         currents = self._spectrum(to_currents, centres, positions)
         fields = self._spectrum(to_fields, centres, positions)
         patterned = np.concatenate([board.patterned for board in boards])
-        damping = _FACE_CONDUCTANCE * np.array([block.planes.axis < 2 for block in by_plane])
+        damping = _SURFACE_CONDUCTANCE * np.array([block.planes.axis < 2 for block in by_plane])
         currents += np.diag(damping + REFERENCE_CONDUCTANCE * patterned[centres])
 
         kx, ky = np.meshgrid(
@@ -92,7 +92,9 @@ class Preconditioner:
 def _beyond_gratings(admittances: Complex, centres: NDArray[np.int_]) -> Complex:
     """Return a factor on each sample's field, which is 1 except just beyond the end of a grating.
 
-    There, the current that an infinite grating would carry is taken to drive a resistance.
+    The FFTs give the field E that an infinite grating of the admittance Y∞ would leave. If a source
+    of the conductance 2g drives it, the same source leaves E (Y∞ + 2g) / (Y + 2g) on a sample whose
+    own admittance is Y. The `admittances` are each sample's Y, and `centres` index its plane's Y∞.
     """
     infinite, load = admittances[centres], 2 * REFERENCE_CONDUCTANCE
     is_grating = np.abs(infinite) >= REFERENCE_CONDUCTANCE

@@ -18,7 +18,7 @@ from geometry.arrays import Complex, Real
 from mis_em.frequency_domain.finite_stack.slabs import Slabs
 from mis_em.frequency_domain.shared.cell_modes import CopperLayer
 
-PROBE_RADIANS = 0.5
+TEST_WAVE_RADIANS = 0.5
 """A sheet's spatial dispersion is measured with a wave of so many radians a cell."""
 _MOST_HALF_WAVES = 8
 """No wave that drives an island's modes has more half wavelengths in a period."""
@@ -32,7 +32,7 @@ _GUIDED_WEIGHT = 10
 @dataclass(frozen=True, eq=False)
 class ProjectedModes:
     projection: Real
-    """This is T [mode, sample of the stencil] in docs/theory.md, eq. 21."""
+    """This is Π [mode, sample of the stencil] in docs/theory.md, eq. 21."""
     lumped: Complex
     """This is the part of the impedance [mode, mode] that no Green's function gives."""
     currents: Real | None = None
@@ -47,7 +47,7 @@ class Stencil:
     pixels: int
 
     def steps(self, axis: int) -> list[Real]:
-        """Return where a component is sampled along x and y, in steps from the cell's corner."""
+        """Return where a component is sampled along x and y, in spacings from the cell's corner."""
         first = [-0.5 * (along == axis) for along in (0, 1)]
         pairs = zip(first, self.slabs.samples, strict=True)
         return [np.arange(at, n + 0.75) if n > 1 else np.array([0.5]) for at, n in pairs]
@@ -76,6 +76,7 @@ class Stencil:
             return self._of_sheet(layer)
         modes = layer.modes(_on_branches(layer, *self._waves(nearest)), count, _RANK_TOLERANCE)
         projection = modes @ _on_branches(layer, *self._interpolated)
+        # With the 1 / pixels of `_on_branches`, this is the scale of Π in eq. 21.
         projection *= np.sqrt(np.prod(self.slabs.samples))
         lumped = layer.lumped_impedance(modes).sum(axis=0)
         return ProjectedModes(projection, lumped, layer.on_grid(modes))
@@ -130,10 +131,11 @@ class Stencil:
     def _of_sheet(self, layer: CopperLayer) -> ProjectedModes:
         """Homogenise a layer, with the eddy currents of a normal H (docs/theory.md, eq. 23)."""
         normal = layer.sheet_admittance()
+        # The TE test wave has its E along the axis of the smaller admittance.
         passed = int(np.abs(normal.diagonal()).argmin())
-        across = (0.0, PROBE_RADIANS) if passed == 0 else (PROBE_RADIANS, 0.0)
+        across = (0.0, TEST_WAVE_RADIANS) if passed == 0 else (TEST_WAVE_RADIANS, 0.0)
         oblique_te = layer.sheet_admittance(layer.green.tilt(*across))[1, 1]
-        eddy = (oblique_te - normal[passed, passed]) / PROBE_RADIANS**2
+        eddy = (oblique_te - normal[passed, passed]) / TEST_WAVE_RADIANS**2
         (x, dx, x_steps), (y, dy, y_steps) = map(self._step_operators, (0, 1))
         means = [np.kron(x_steps, y), np.kron(x, y_steps)]
         curl = np.hstack([-np.kron(x_steps, dy), np.kron(dx, y_steps)])
@@ -141,6 +143,7 @@ class Stencil:
         (xx, yy), xy = (np.diag(mean.sum(axis=0)) for mean in means), means[0].T @ means[1]
         rows = [xx * normal[0, 0], xy * normal[0, 1]], [xy.T * normal[0, 1], yy * normal[1, 1]]
         admittance = np.block(list(rows)) + eddy * curl.T @ curl
+        # The modes are a real, orthonormal basis of that matrix's range.
         sizes, modes = np.linalg.eigh((admittance @ admittance.conj()).real)
         modes = modes[:, sizes > 1e-13 * sizes.max()].T
         return ProjectedModes(modes, np.linalg.inv(modes @ admittance @ modes.T))
@@ -162,7 +165,8 @@ class Stencil:
 def _on_branches(layer: CopperLayer, e_x: Real, e_y: Real) -> Real:
     """Return what each branch takes of fields [x, y, field] on the links, as [branch, field].
 
-    The fields include both boundaries of the cell. A link there counts half on each side.
+    The fields include both boundaries of the cell. A link there counts half on each side. The
+    branches in the steps take nothing, and the result is divided by the pixels along a side.
     """
     curl = np.diff(e_y, axis=0) - np.diff(e_x, axis=1)
     x, y, in_a_step = e_x[:, :-1].copy(), e_y[:-1].copy(), np.zeros((3, *curl.shape))

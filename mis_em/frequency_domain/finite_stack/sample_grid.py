@@ -1,7 +1,9 @@
 """Lay out and number the samples of one board, and give the polarisation currents of its slabs.
 
 The samples are staggered as on Yee's grid: Ex lies at (i + 1/2, j), Ey at (i, j + 1/2) and Ez at
-the *nodes* (i, j), in steps. The curl lies on the *faces* between four nodes.
+the *nodes* (i, j), in spacings. The curl lies on the *faces* between four nodes.
+
+Fields are [x, y], but cells are [row, column], which is [y, x]. So `cells[::-1]` is along x and y.
 """
 
 from __future__ import annotations
@@ -28,13 +30,13 @@ Numbers = NDArray[np.int_]
 """These are samples' indices among a board's unknowns, or -1 where the field is held at zero."""
 
 _INNER_FILL = 0.6
-"""A node lies inside the board, and not on a side face, if the laminate fills more of its step.
-On a straight face it fills a half. The margin above that was chosen by judgement."""
+"""A node lies inside the board, and not on its edge, if the laminate fills more of its square.
+On a straight edge it fills a half. The margin above that was chosen by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
 class SampleGrid:
-    """It covers `cells` (rows, columns) and their border, centred, with its first face at z = 0."""
+    """The samples cover `cells` (rows, columns) and their border, centred, from z = 0 upwards."""
 
     slabs: Slabs
     cells: tuple[int, int]
@@ -70,7 +72,7 @@ class SampleGrid:
 
     @property
     def near_cells(self) -> NDArray[np.bool_]:
-        """Mark the unknowns that lie no more than a step beyond the cells."""
+        """Mark the unknowns that lie no more than a spacing beyond the cells."""
         reach = np.multiply(self.cells[::-1], self.slabs.period_mm / 2) + 1.01 * self.slabs.step_mm
         positions = np.hstack([block.positions_mm for block in self.blocks])
         if self.is_round:
@@ -79,7 +81,7 @@ class SampleGrid:
 
     @property
     def margins(self) -> list[int]:
-        """Count the steps beyond the cells along x and y. A cell's currents reach one of them."""
+        """Count the spacings beyond the cells along x and y. A cell's currents reach one."""
         steps = max(1, math.ceil(self.border_mm / self.slabs.step_mm - 1e-6))
         return [0 if periodic else steps for periodic in self.surroundings.periodic]
 
@@ -98,7 +100,7 @@ class SampleGrid:
         return np.asarray(self._numbers[axis][self.slabs.copper_planes[layer]][tuple(inside)])
 
     def around_cells(self, layer: int, axis: int, x: Real, y: Real) -> Numbers:
-        """Number the samples [row, column, sample] at `x` by `y` steps from each cell's corner."""
+        """Number the samples [row, column, sample] at `x` by `y` spacings from a cell's corner."""
         numbers = self._numbers[axis][self.slabs.copper_planes[layer]]
         by_axis = zip(self.cells[::-1], self.slabs.samples, self.margins, (x, y), strict=True)
         i, j = (
@@ -137,7 +139,7 @@ class SampleGrid:
         x_nodes, y_nodes = (sparse.eye_array(each.shape[1]) for each in (dx, dy))
         divergence = sparse.hstack([sparse.kron(dx.T, y_nodes), sparse.kron(x_nodes, dy.T)])
         curl = sparse.hstack(_curl(dx, dy))
-        # On a side face, the divergence is that face's charge and no wave's.
+        # On the board's edge, the divergence is that edge's charge and no wave's.
         nodes, faces = self._fill_around(True, True), self._fill_around(False, False)
         squares = (
             operator.T @ sparse.diags_array(fill) @ operator
@@ -160,7 +162,7 @@ class SampleGrid:
 
     @cached_property
     def _fill(self) -> Real:
-        """Return the laminate's share of the step around each [x, y], at two points to a step."""
+        """Return the laminate's fraction of the square around each [x, y], at half the spacing."""
         period_mm, (samples, along_y) = self.slabs.period_mm, self.slabs.samples
         width, height = period_mm * np.array(self.cells[::-1])
         aperture = disc(width) if self.is_round else rectangle(width, height)

@@ -17,7 +17,7 @@ from geometry.stack import Pose
 class Planes:
     """One component of the field, 0 to 2 for x to z, is sampled at several heights.
 
-    Ex and Ey lie on the faces of slabs. Ez is the mean over slabs of `thicknesses_mm`.
+    Ex and Ey lie on the surfaces of slabs. Ez is the mean over slabs of `thicknesses_mm`.
     """
 
     axis: int

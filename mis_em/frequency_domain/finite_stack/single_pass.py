@@ -1,7 +1,8 @@
 """Solve a stack as if nothing that a board reflects ever returned to the boards before it.
 
-This keeps the lower triangle of the system's blocks. The mismatch budget uses it to tell the
-boards' own effects from their multiple reflections.
+This is one forward sweep of block Gauss-Seidel, with two more changes. Only the waves that vary
+slowly pass between boards, and the later boards have no images in the frame. The mismatch budget
+uses it to tell the boards' own effects from their multiple reflections.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from mis_em.frequency_domain.finite_stack.turned_coupling import BoardPair
 
 
 class SinglePass:
-    """It solves the boards of a `solver` one after the other, each in its own medium."""
+    """A single pass solves the boards of a `solver` in turn, each in its own medium."""
 
     def __init__(self, solver: StackSolver) -> None:
         self._solver, green, self._systems = solver, solver.green, []
@@ -26,7 +27,7 @@ class SinglePass:
             blocks, medium = board.grid.blocks, board.medium
             couple = Coupling(green, medium, blocks, blocks).apply
             self._systems.append(System(blocks, medium, solver.sampling, couple, precondition))
-        # A cell's near field is left out, since it would ring in the next board with no limit.
+        # A cell's near field is left out, since it would resonate in the next board with no limit.
         period_mm = max(array.period_mm for array in solver.arrays)
         self._between = green.low_pass(max(np.pi / period_mm, 2 * green.k))
         self._first: tuple[Complex, Response] | None = None

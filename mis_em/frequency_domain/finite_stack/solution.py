@@ -10,21 +10,21 @@ from geometry.arrays import Complex, Real
 from geometry.errors import InputError
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.sources import Source
-from mis_em.frequency_domain.finite_stack.board import LoadedBoard, Loads
+from mis_em.frequency_domain.finite_stack.board import FactoredBoard, Loads
 from mis_em.frequency_domain.finite_stack.far_field import far_field, far_field_matrix
 from mis_em.frequency_domain.finite_stack.samples import in_opening
 from mis_em.frequency_domain.finite_stack.system import Response, System
 
 
 class Radiation(NamedTuple):
-    """The powers are shares of the source's (docs/theory.md, eq. 36)."""
+    """The powers are fractions of the source's (docs/theory.md, eq. 36)."""
 
     field: Complex
     """This is the far field [θ or φ, direction] on the angular grid."""
     reflected: float
     """This share does not cross the frame's opening. With no frame, it is scattered backwards."""
     absorbed: float
-    """The currents take this share and do not radiate it."""
+    """The currents take this fraction and do not radiate it."""
 
 
 class Sensitivity(NamedTuple):
@@ -35,9 +35,9 @@ class Sensitivity(NamedTuple):
 
 
 class Solution:
-    """It solves a `system` whose cells are `loads`, for a `source` in the stack's own axes.
+    """This is the solution of a `system` with the cells of `loads`, for a `source` in its axes.
 
-    It may `start` from a solution for other states. A `tolerance` of 0 is the usual one.
+    GMRES may `start` from a solution for other states. A `tolerance` of 0 is the usual one.
     """
 
     def __init__(
@@ -99,5 +99,5 @@ class Solution:
         drive = np.where(in_opening(blocks), -probe, probe)
         first = start.iterate if start else None
         adjoint = self._system.respond(self._loads, drive, first, tolerance)
-        changes = map(LoadedBoard.changes, self._loads, self._response.waves, adjoint.waves)
+        changes = map(FactoredBoard.changes, self._loads, self._response.waves, adjoint.waves)
         return Sensitivity(list(changes), adjoint.iterate)

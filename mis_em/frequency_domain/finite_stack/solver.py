@@ -20,7 +20,7 @@ from geometry.stack_up import Dielectric, StackUp, thickness_mm
 from mis_em.fields.sources import Source
 from mis_em.fields.units import wavenumber
 from mis_em.frequency_domain.finite_stack.board import (
-    LoadedBoard,
+    FactoredBoard,
     Loads,
     SampledBoard,
     solve_copper,
@@ -42,7 +42,7 @@ from solver_bridge.threads import one_thread
 
 @dataclass(frozen=True, eq=False)
 class StackSolver:
-    """It solves `stacks` that differ only in their boards' poses, and shares work between them."""
+    """This solver shares work between `stacks` that differ only in their boards' poses."""
 
     stacks: Sequence[Stack]
     arrays: Sequence[CellArray]
@@ -65,7 +65,7 @@ class StackSolver:
 
         Args:
             stacks: They give the dielectrics, borders, gaps, poses and surroundings. Their own
-                copper is not read, and the usual holes stand for theirs.
+                copper and holes are not read: each border gets those of `border.holes_mm`.
             arrays: Each gives the copper of one board, and fills that board's aperture.
             pixels: Each board's cells are meshed with so many pixels a side.
             frequency_ghz: The stacks are solved at this frequency.
@@ -88,20 +88,21 @@ class StackSolver:
         before: tuple[Dielectric, ...] = ()
         for placed, array, side in zip(stack.boards, arrays, pixels, strict=True):
             board, gap, stack_up = placed.board, placed.gap, placed.board.stack_up
-            # A gap's filling is sampled with the board before it, but it loads both boards' copper.
+            # A filling is sampled once, with the board before it, and a cover belongs to the frame.
+            # But the cells' near fields reach into both, so eq. 22 needs them on either side.
             filling = () if gap.is_air or not gap.thickness_mm else (gap,)
             front, back = stack_up.front, stack_up.back + filling
-            around = slabs(stack_up.covered(before + front, back), array.period_mm)
+            slabs_for_cells = slabs(stack_up.covered(before + front, back), array.period_mm)
             grid_type, medium, before = SampleGrid, FreeSpace(), filling
             if stack.surroundings.has_frame and not boards:
                 grid_type, medium, front = FramedGrid, Frame(front), ()
-            own = slabs(stack_up.covered(front, back), array.period_mm)
+            slabs_for_samples = slabs(stack_up.covered(front, back), array.period_mm)
             outline = board.border_mm, stack.surroundings, is_round(board.aperture)
-            grid = grid_type(own, array.states.shape, *outline)
+            grid = grid_type(slabs_for_samples, array.states.shape, *outline)
             shapes = _shapes_to_solve(array, every_state, grid.is_round)
             with one_thread():
                 copper = solve_copper(
-                    around, board.foil, side, design_ghz, shapes, stack.surroundings
+                    slabs_for_cells, board.foil, side, design_ghz, shapes, stack.surroundings
                 )
             boards.append(SampledBoard(grid, medium, *copper))
         return cls(stacks, arrays, frequency_ghz, sampling, boards)
@@ -113,7 +114,7 @@ class StackSolver:
     def load(self, states: Sequence[NDArray[np.int_]]) -> Loads:
         """Factor each board's cells for these states [row, column]. The result serves any pose."""
         with one_thread():
-            return list(map(LoadedBoard, self.boards, states))
+            return list(map(FactoredBoard, self.boards, states))
 
     @cached_property
     def loads(self) -> Loads:

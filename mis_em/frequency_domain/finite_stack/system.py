@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geometry.arrays import Complex
-from mis_em.frequency_domain.finite_stack.board import LoadedBoard, Loads
+from mis_em.frequency_domain.finite_stack.board import FactoredBoard, Loads
 from mis_em.frequency_domain.finite_stack.free_space import FreeSpace
 from mis_em.frequency_domain.finite_stack.samples import Blocks, in_opening
 from mis_em.frequency_domain.finite_stack.sampling import Sampling
@@ -16,10 +16,10 @@ from mis_em.frequency_domain.shared.krylov import Operator, gmres
 from solver_bridge.threads import one_thread
 
 # These four were chosen by judgement.
-_TOLERANCE, _TOLERANCE_OF_A_STRIP = 1e-2, 3e-3
+_TOLERANCE, _TOLERANCE_IF_Y_PERIODIC = 1e-2, 3e-3
 WORST_RESIDUAL = 1.5e-2
 """A solution counts as converged if its relative residual is no larger."""
-_STEPS_A_CYCLE = 80
+_ITERATIONS_A_CYCLE = 80
 
 
 class Response(NamedTuple):
@@ -30,19 +30,20 @@ class Response(NamedTuple):
     waves: list[Complex]
     """Each board's unknowns are its fields, and on its cells' layers the waves that drive them."""
     iterate: Complex
-    """GMRES can start from this vector, for other states of the cells."""
+    """This is GMRES's own vector, which the preconditioner takes to the `waves`. A solution for
+    other states of the cells can start from it."""
     residual: float
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """It holds all that depends on where the boards stand, and serves any states of their cells."""
+    """A system holds all that depends on the boards' poses, and serves any of the cells' states."""
 
     blocks: Blocks
     medium: FreeSpace
     sampling: Sampling
     couple: Operator
-    """It applies the Green's function between all the samples."""
+    """This operator applies the Green's function between all the samples."""
     precondition: Operator
 
     def respond(
@@ -56,7 +57,7 @@ class System:
         def local_terms(iterate: Complex) -> tuple[Complex, Complex, list[Complex]]:
             """Return what radiates, what is tested at its own sample, and each board's waves."""
             waves = np.split(self.precondition(iterate) * free, ends)
-            by_board = zip(*map(LoadedBoard.currents_and_fields, loads, waves), strict=True)
+            by_board = zip(*map(FactoredBoard.currents_and_fields, loads, waves), strict=True)
             currents, fields = map(np.concatenate, by_board)
             return np.where(opening, fields, currents), np.where(opening, currents, fields), waves
 
@@ -64,11 +65,12 @@ class System:
             radiating, local, _ = local_terms(iterate)
             return np.asarray((self.couple(radiating) + local) * free)
 
-        tolerance = tolerance or (_TOLERANCE_OF_A_STRIP if self.sampling.rows else _TOLERANCE)
+        tolerance = tolerance or (_TOLERANCE_IF_Y_PERIODIC if self.sampling.rows else _TOLERANCE)
         drive = (drive * free).astype(np.complex64)
+        # `apply` preconditions from the right by itself, so GMRES is given the identity.
         with one_thread():
             iterate, residual = gmres(
-                apply, lambda v: v, drive, tolerance, start=start, cycle=_STEPS_A_CYCLE
+                apply, lambda v: v, drive, tolerance, start=start, cycle=_ITERATIONS_A_CYCLE
             )
         currents, _, waves = local_terms(iterate)
         return Response(currents, waves, iterate, residual)

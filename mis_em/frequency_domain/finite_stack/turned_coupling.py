@@ -1,4 +1,4 @@
-"""Couple boards that are turned against each other (docs/theory.md, eq. 28).
+"""Couple boards that are rotated against each other (docs/theory.md, eq. 28).
 
 Each board acts on itself in its own axes. To reach an earlier board, its currents are interpolated
 onto auxiliary samples in that board's axes. The fields come back through the transpose of the same
@@ -25,7 +25,7 @@ _LANCZOS_LOBES = 4
 
 
 class BoardPair:
-    """It couples an `earlier` board and a `later` one, which has one block for each axis."""
+    """A pair couples an `earlier` board and a `later` one, which has one block for each axis."""
 
     def __init__(
         self, green: SpatialGreen, medium: FreeSpace, earlier: Blocks, later: Blocks

@@ -81,7 +81,8 @@ class BoardGrid:
 class PeriodicGreen:
     """This is a board's Green's function at one frequency, less the `omitted` harmonics.
 
-    A finite stack omits harmonic 0, since its samples carry the fields that vary slowly.
+    An omitted harmonic is not zero, but keeps the `_JUMP`. A finite stack omits harmonic 0, since
+    its samples carry the fields that vary slowly.
     """
 
     def __init__(self, grid: BoardGrid, frequency_ghz: float, omitted: Sequence[int] = ()) -> None:
@@ -108,7 +109,7 @@ class PeriodicGreen:
         return branch_harmonics(_UNIT_BRANCHES, self.lines(tilt))
 
     def _find_between_branches(self, layer: int, tilt: Tilt) -> Complex:
-        """Return the spectrum [kind, kind, m, n] of P G Pᵀ in docs/theory.md, eq. 11."""
+        """Return the spectrum [kind, kind, m, n] of P G Pᴴ in docs/theory.md, eq. 11."""
         levels, injected = slice(3 * layer, 3 * layer + 3), self.of_unit_branches(tilt)
         green = self._between_levels(tilt, self._omitted)[levels, levels]
         fields = np.einsum("lmpo,jmpo->jlpo", green, injected)

@@ -1,8 +1,8 @@
 """Copper and its edge corrections are lumped *branches* that load the lines of a bare board.
 
 A copper layer touches three levels: the step before it, its plane, and the step after it. Each
-level has three *kinds* of branch in a pixel: on the x link, on the y link, and on the face of a
-plane or the node of a step. So one layer has nine kinds.
+level has three *sites* for a branch in a pixel: the x link, the y link, and the face of a plane or
+the node of a step. So one layer has nine *kinds* of branch, and kind = 3 * level + site.
 """
 
 from __future__ import annotations
@@ -20,14 +20,14 @@ from solver_bridge.mesh.edges import FACES, LINKS, NODES
 from solver_bridge.mesh.media import CopperLevels
 
 POSITIONS = np.array([[(1, 0), (0, 1), (is_plane, is_plane)] for is_plane in (0, 1, 0)]) / 2
-"""A layer's branches lie at these [level, kind, x or y] in their pixel."""
+"""A layer's branches lie at these [level, site, x or y] in their pixel."""
 QUADRATURE = np.array([1j, 1, 1j]).repeat(3)
 """These phases [kind] turn H by 90°, which makes a lossless layer's impedances imaginary."""
 _LEAST_RESISTANCE = 1e-7  # It keeps a perfect conductor's admittance finite.
 
 
 class Branches(NamedTuple):
-    """They add Pᵀ W P to the matrix of a bare board (docs/theory.md, eq. 8)."""
+    """Branches add Pᵀ W P to the matrix of a bare board (docs/theory.md, eqs. 8 and 9)."""
 
     incidence: sparse.csr_array
     """P [branch, field] takes a link's field, a face's curl or a node's divergence."""
@@ -36,7 +36,7 @@ class Branches(NamedTuple):
     powers: NDArray[np.int_]
     """Each weight goes as this power of the frequency. That of a conductor is 0."""
     places: NDArray[np.int_]
-    """Each branch has this index in a flat [level, kind, x, y]."""
+    """Each branch has this index in a flat [level, site, x, y]."""
 
     @classmethod
     def of(cls, copper: CopperLevels, lines: FloquetLines) -> Branches:
@@ -71,7 +71,7 @@ class Branches(NamedTuple):
 
 
 def branch_harmonics(spectra: Complex, lines: FloquetLines) -> Complex:
-    """Apply Pᵀ to the FFTs of one layer's branch currents, which are [..., level, kind, m, n].
+    """Apply Pᴴ to the FFTs of one layer's branch currents, which are [..., level, site, m, n].
 
     The result [..., level, TM or TE, harmonic] is what those currents inject into the `lines`.
     """
@@ -79,15 +79,16 @@ def branch_harmonics(spectra: Complex, lines: FloquetLines) -> Complex:
     # A node's branch takes the divergence, which is TM. A face's takes the curl, which is TE.
     between = np.eye(2)[[0, 1, 0], :, None, None, None] * np.sqrt(lines.kt2)
     links = np.broadcast_to(lines.polarisations.conj(), (3, *lines.polarisations.shape))
-    shares = (np.concatenate([links, between], axis=2) * phases[:, None]).astype(spectra.dtype)
-    injected = sum(shares[:, :, kind] * spectra[..., None, kind, :, :] for kind in range(3))
+    weights = (np.concatenate([links, between], axis=2) * phases[:, None]).astype(spectra.dtype)
+    injected = sum(weights[:, :, site] * spectra[..., None, site, :, :] for site in range(3))
     return np.reshape(injected, (*spectra.shape[:-3], 2, lines.pixels**2))
 
 
 def as_tests(harmonics: Complex) -> Complex:
     """Return Galerkin's testing functions for `harmonics[..., level, TM or TE, harmonic]`.
 
-    They are the conjugates, but with the `QUADRATURE` left as it is, so the system is symmetric.
+    They are the conjugates, but with the `QUADRATURE` left as it is. So Z(-β) is the transpose of
+    Z(β), and at normal incidence Z is symmetric (docs/theory.md, eq. 11).
     """
     return np.asarray(harmonics.conj() * np.array([-1, 1, -1], np.float32)[:, None, None])
 

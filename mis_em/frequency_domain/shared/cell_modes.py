@@ -1,7 +1,7 @@
 """Solve one copper layer of a cell alone on its board, and reduce it to a few *cell modes*.
 
 The modes are the layer's responses to the fields that can reach it. They are a Galerkin basis for
-the currents of its branches, known as macro or characteristic basis functions.
+the currents of its branches, known as macro or characteristic basis functions, and not eigenmodes.
 """
 
 from __future__ import annotations
@@ -48,19 +48,19 @@ class CopperLayer:
         uniform: Real | None = None,
         tilts: Sequence[Tilt] = (),
     ) -> Real:
-        """Return orthonormal modes [mode, branch] (docs/theory.md, eq. 12).
+        """Return orthonormal modes [mode, branch], which is Bᵀ of docs/theory.md, eq. 12.
 
-        They span the responses to the `count` mixtures of `drives[branch, drive]` that the layer
-        scatters most. They also span its responses to all of `uniform[branch, drive]`, at normal
-        incidence and at each of `tilts`. Singular values under `rank_tolerance` are dropped.
+        They span the responses to the `count` linear combinations of `drives[branch, drive]` that
+        the layer scatters most. They also span its responses to all of `uniform[branch, drive]`, at
+        normal incidence and at each of `tilts`. Singular values under `rank_tolerance` are dropped.
         """
         if not len(drives):
             return np.zeros((0, 0))
         uniform = drives[:, :0] if uniform is None else uniform
         responses = np.linalg.solve(self._reactances(NORMAL), np.hstack([uniform, drives]))
         to_uniform, to_drives = np.hsplit(responses, [uniform.shape[1]])
-        reactions, mixtures = np.linalg.eigh(drives.T @ to_drives)
-        parts = [to_uniform, to_drives @ mixtures[:, _strongest(np.abs(reactions), count)]]
+        reactions, vectors = np.linalg.eigh(drives.T @ to_drives)
+        parts = [to_uniform, to_drives @ vectors[:, _strongest(np.abs(reactions), count)]]
         for tilt in tilts:
             oblique = np.linalg.solve(self._reactances(tilt), uniform)
             parts += [oblique.real, oblique.imag]

@@ -3,6 +3,9 @@
 Along z each line is a ladder network (Christopoulos, The Transmission-Line Modeling Method). Its
 unknowns alternate as the grid's *levels* do: the tangential E on a plane, and then H × z in the
 step that follows. Both lie on the grid's links, so a field is [level, axis, x, y].
+
+The harmonics [m, n] are in the FFT's order. Where an array has one axis of *harmonics*, its index
+is m * pixels + n, so harmonic 0 is the specular one.
 """
 
 from __future__ import annotations

@@ -22,9 +22,9 @@ _BEST_REDUCTION = 3e-3
 """One cycle reduces the residual by no more, since a basis in single precision is not orthogonal
 beyond that."""
 _STALLED = 0.8
-"""A cycle has stalled if it leaves more than this share of the residual."""
+"""A cycle has stalled if it leaves more than this fraction of the residual."""
 _OVERSHOOT = 0.95
-"""A cycle aims at this share of its goal, so that rounding does not call for another cycle."""
+"""A cycle aims at this fraction of its goal, so that rounding does not call for another cycle."""
 
 
 def gmres(

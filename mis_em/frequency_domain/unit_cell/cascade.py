@@ -1,7 +1,9 @@
-"""Put periodic cells together from their layers' modes, at any angle of incidence.
+"""Solve periodic cells at any angle, by the method of moments in a reduced basis.
 
-A cell then has a few dozen unknowns, so thousands of cells can be tried. The constants here were
-chosen by judgement. tests/physics/test_cascade.py holds the result against the full cell's.
+The basis is the modes of a cell's layers. They form one system, coupled through every harmonic, and
+no scattering matrices are multiplied. A cell has a few dozen unknowns, so thousands of cells can be
+tried. The constants here were chosen by judgement. tests/physics/test_cascade.py holds the result
+against the full cell's.
 """
 
 from __future__ import annotations
@@ -30,10 +32,11 @@ from mis_em.frequency_domain.shared.cell_modes import CopperLayer
 from mis_em.frequency_domain.shared.floquet import FloquetLines
 
 Incidence = Literal["mirrored", "normal", "oblique"]
-"""Modes serve these waves. "mirrored" is normal and along x, on a cell with two mirror planes."""
+"""Modes serve these waves. "mirrored" is normal and along x, on a cell that is symmetric in both
+the planes x = 0 and y = 0 through its centre."""
 
 _WEAKEST_HARMONIC = 0.05
-"""A harmonic drives no mode if less than this share of its field reaches the nearest layer."""
+"""A harmonic drives no mode if less than this fraction of its field reaches the nearest layer."""
 _MODE_COUNTS = 12, 32
 """At normal incidence, a layer keeps between so many of the modes that other layers drive."""
 _MODES_BY_INCIDENCE = {"mirrored": 0.5, "normal": 1, "oblique": 2}
@@ -41,17 +44,19 @@ _OBLIQUE_TILTS = (0.7, 0.0), (0.0, 0.7)
 """Modes for oblique waves also span the layer's responses at these tilts."""
 _RANK_TOLERANCE = 1e-5
 _CELLS_AT_A_TIME = 2000
+_NEAR, _FAR = -2, -1
+"""These levels of `BoardGrid.green` are the ends where the wave enters and where it leaves."""
 
 
 class LayerModes(NamedTuple):
     spectra: Complex
-    """These are the FFTs of the modes' currents, as [mode, level, kind of branch, m, n]."""
+    """These are the FFTs of the modes' currents, as [mode, level, site, m, n]."""
     lumped: Complex
     """This is the branches' own impedance [part, mode, mode], in parts that go as f, 1 and 1/f."""
 
 
 class Cascade:
-    """It solves cells on one board, on a grid of `pixels` to the period.
+    """A cascade solves cells on one board, on a grid of `pixels` to the period.
 
     The modes are found at `frequency_ghz`, and serve the frequencies near it too.
     """
@@ -97,6 +102,7 @@ class Cascade:
         layers = [_padded(each, ratio) for each in options]
         impedances = _transfer_impedances(self._grid.green(lines), lines, layers, cells)
 
+        # Kinds 3 and 4 are the x and y links of the copper's plane.
         along_x_and_y = np.eye(9, dtype=complex)[3:5].reshape(2, 3, 3, 1, 1)
         to_tm_te = branch_harmonics(along_x_and_y, lines)[:, 1, :, 0].T
         admittances = lines.air_admittance[:, 0, 0]
@@ -129,8 +135,8 @@ def _transfer_impedances(
             between = green[levels[i], levels[j]].astype(np.complex64)
             fields = sum(between[:, level] * sources[j][:, :, None, level] for level in range(3))
             mutual[i, j] = _reactions(tests[i], np.asarray(fields), cells[:, i], cells[:, j])
-    entering = [(tests[i][..., 0] * green[levels[i], -2, :, 0]).sum(2) for i in indices]
-    leaving = [(sources[i][..., 0] * green[-1, levels[i], :, 0]).sum(2) for i in indices]
+    entering = [(tests[i][..., 0] * green[levels[i], _NEAR, :, 0]).sum(2) for i in indices]
+    leaving = [(sources[i][..., 0] * green[_FAR, levels[i], :, 0]).sum(2) for i in indices]
 
     scattered = []
     for part in np.array_split(np.arange(len(cells)), 1 + len(cells) // _CELLS_AT_A_TIME):
@@ -141,7 +147,7 @@ def _transfer_impedances(
         drives = np.hstack([entering[i][cells[part, i]] for i in indices])
         outputs = np.hstack([leaving[i][cells[part, i]] for i in indices])
         scattered.append(outputs.swapaxes(1, 2) @ np.linalg.solve(matrix, drives))
-    return np.asarray(np.diag(green[-1, -2, :, 0]) - np.concatenate(scattered))
+    return np.asarray(np.diag(green[_FAR, _NEAR, :, 0]) - np.concatenate(scattered))
 
 
 def _reactions(
@@ -177,9 +183,10 @@ def _padded(options: Sequence[LayerModes], ratio: float) -> tuple[Complex, Compl
 def _drives(grid: BoardGrid, layer: int, mirrored: bool) -> tuple[Real, Real]:
     """Return a uniform field on each kind of branch, and the harmonics that other layers send.
 
-    Both are [place of a branch, drive]. Each harmonic is scaled by its decay to the nearest other
-    layer and by the root of its wave impedance, so that its reaction is the echo which arrives
-    there. If the cell is `mirrored`, only the fields that a wave along x excites are given.
+    They are D₀ and D of docs/theory.md, eq. 12, each [place of a branch, drive]. A harmonic is
+    scaled by its decay to the nearest other layer and by the root of its wave impedance, so that
+    its reaction is the echo which arrives there. If the cell is `mirrored`, only the fields that a
+    wave along x excites are given.
     """
     n, others_mm = grid.pixels, np.delete(grid.heights_mm, layer)
     decay = 2 * np.pi * np.abs(others_mm - grid.heights_mm[layer]).min() / grid.period_mm
@@ -209,4 +216,5 @@ def _drives(grid: BoardGrid, layer: int, mirrored: bool) -> tuple[Real, Real]:
             fields += list((harmonic(x, y, False) + signs * harmonic(x, -y, False)) / 2)
     # The harmonics drive the links of the copper's plane, which are kinds 3 and 4 of the nine.
     evanescent = np.pad(fields, ((0, 0), (3, 4), (0, 0), (0, 0))).reshape(len(fields), -1).T
+    # Every third kind is an x link, on one of the three levels.
     return np.eye(9)[:, :: 3 if mirrored else 1].repeat(n * n, axis=0) / n, evanescent

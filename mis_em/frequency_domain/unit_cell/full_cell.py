@@ -1,8 +1,8 @@
 """Solve a unit cell at normal incidence over a band, with every link of its grid as an unknown.
 
-GMRES solves a few frequencies. Their solutions then serve the whole band as a Galerkin basis,
-whose error is the square of theirs, since the system is symmetric. The constants here were chosen
-by judgement. The tests hold the result within 0.003 of Meep's.
+GMRES solves a few frequencies. Their solutions then serve the whole band as a Galerkin basis. The
+system is symmetric, so the error in Z is of second order in the basis's. The constants here were
+chosen by judgement. The tests hold the result within 0.003 of Meep's.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from solver_bridge.threads import one_thread
 
 _TOLERANCE = 1e-2
 _WIDEST_INTERVAL = 0.11
-"""The frequencies that GMRES solves lie at most about this share of themselves apart."""
+"""The frequencies that GMRES solves lie at most about this fraction of themselves apart."""
 _PRECONDITIONER_STEP = 1.6
 """In the preconditioner, a step is so many times as long, to stand for all that lies beyond it."""
 
@@ -38,7 +38,8 @@ def scattering(stack: Stack, pixels: int, frequencies_ghz: Sequence[float]) -> C
     """Return S[frequency, 4, 4] of a periodic `stack` with a square cell of `pixels` a side.
 
     The ports are x and y on the front face, and then x and y on the back face. A transmission is
-    relative to the same length of air.
+    relative to the same length of air. Each loss tangent is constant, and the foil's resistance is
+    that at the median frequency.
     """
     low, high = min(frequencies_ghz), max(frequencies_ghz)
     intervals = math.ceil(math.log(high / low) / _WIDEST_INTERVAL - 0.1)
@@ -49,7 +50,7 @@ def scattering(stack: Stack, pixels: int, frequencies_ghz: Sequence[float]) -> C
 
 
 class _Cell:
-    """Its unknowns are the fields on the levels that the copper touches (docs/theory.md, eq. 9)."""
+    """The unknowns are the fields on the levels that copper touches (docs/theory.md, eq. 9)."""
 
     def __init__(self, stack: Stack, pixels: int, frequency_ghz: float) -> None:
         grid_mm, self._ghz = size_mm(stack.opening)[0] / pixels, frequency_ghz
@@ -122,8 +123,8 @@ class _Cell:
         return np.ravel(fields.reshape(self._shape)[:, :, ::-1].swapaxes(-1, -2))
 
     def _commutes(self, apply: Operator, mirror: Operator) -> bool:
-        probe = np.random.default_rng(0).uniform(1, 2, len(self._quadrature)).astype(complex)
-        return np.allclose(apply(mirror(probe)), mirror(apply(probe)), rtol=1e-6, atol=1e-6)
+        trial = np.random.default_rng(0).uniform(1, 2, len(self._quadrature)).astype(complex)
+        return np.allclose(apply(mirror(trial)), mirror(apply(trial)), rtol=1e-6, atol=1e-6)
 
     def _lines_at(self, frequency_ghz: float) -> FloquetLines:
         return replace(self._lines, k=self._lines.k * frequency_ghz / self._ghz)
@@ -142,9 +143,9 @@ class _Cell:
         return np.kron(fields[:, [0, -1]], np.eye(2)).astype(complex), by_axis
 
     def _factor_preconditioner(self) -> SuperLU:
-        """Factor a sparse likeness of the system, which has the copper's levels and no others.
+        """Factor a sparse approximation of the system, with the copper's levels and no others.
 
-        With H in quadrature, and with resistances taken as reactances, that likeness is real.
+        With H in quadrature, and with resistances taken as reactances, that approximation is real.
         """
         pixels, levels, copper = self._lines.pixels, np.array(self._levels), self._branches
         on_links: Real = np.add.outer(*[np.arange(2 * pixels + 1)] * 2) % 2
