@@ -1,7 +1,7 @@
 VENV := .venv
 PYTHON ?= python3
 
-.PHONY: setup demo test lint
+.PHONY: setup demo quick test lint
 
 # Without Meep, the doctor says what to install, and the fast models still run.
 setup: $(VENV)/.ready
@@ -13,6 +13,10 @@ $(VENV)/.ready: pyproject.toml scripts/setup.sh
 
 demo: setup
 	$(VENV)/bin/mis-em run runs/demo.toml --out runs/out/demo
+
+# These tests need Python alone.
+quick: $(VENV)/.ready
+	$(VENV)/bin/pytest -m "not slow" --forbid-skips
 
 test: setup
 	sh scripts/test-tools.sh $(VENV)

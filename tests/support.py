@@ -1,5 +1,6 @@
 """Small studies, and ways to run things, that many tests share."""
 
+import contextlib
 import io
 import logging
 import os
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 import shapely
 import tomli_w
+import xarray as xr
 from gerbonara import GerberFile
 from gerbonara.graphic_objects import Region
 
@@ -121,6 +123,26 @@ def bare(*groups, size_mm=(2, 2), surroundings=UNIT_CELL):
     return Stack((PlacedBoard(board),), surroundings)
 
 
+def without_pictures():
+    """Return a context in which reports have no pictures, which take seconds to draw."""
+    return mock.patch("mis_em.report.page.pictures", lambda *_: {})
+
+
+@contextlib.contextmanager
+def lean_runs():
+    """Leave out a run's pictures, its budget, its steering table and its choice among ties.
+
+    The first three change no field. Without the last, the first of the equal optima is built.
+    """
+    with (
+        without_pictures(),
+        mock.patch("mis_em.pipeline.predict.has_budget", lambda *_: False),
+        mock.patch("mis_em.pipeline.predict.steering_table", lambda *_, **__: xr.Dataset()),
+        mock.patch("mis_em.pipeline.ties.trials", lambda _: 0),
+    ):
+        yield
+
+
 def cli(*arguments, status=0):
     """A command, in this process: a new one spends seconds on its imports."""
     streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
@@ -173,11 +195,16 @@ def job_of(stack, drive=unit_wave, **numerics):
     return build_job(stack, drive, [GHZ], GHZ, Numerics(**numerics))
 
 
-def simulate(job, machine=None):
-    machine, meep = machine or mis_em.Machine(), mis_em.find_meep()
-    folder = JobFolder.of(job, machine.cache, meep.version, "test")
-    run_locally([folder], meep, machine)
-    return folder.result()
+def simulate_all(jobs):
+    """Run these jobs together, so that small ones share the second that Meep takes to start."""
+    machine, meep = mis_em.Machine(), mis_em.find_meep()
+    folders = [JobFolder.of(job, machine.cache, meep.version, "test") for job in jobs]
+    run_locally(folders, meep, machine)
+    return [folder.result() for folder in folders]
+
+
+def simulate(job):
+    return simulate_all([job])[0]
 
 
 def db(field):

@@ -81,6 +81,7 @@ def test_a_saved_library_solves_any_angle_and_interpolates_many(library, tmp_pat
         again.transmission(GHZ, 100.0)
 
 
+@pytest.mark.slow
 def test_a_resonance_between_a_bands_ends_is_found(cavity, monkeypatch):
     """The fewest pixels will do: interpolation is held against solving on the same lattice."""
     monkeypatch.setattr("mis_em.cells.characterise._FEW_SHAPES", 0)

@@ -41,6 +41,7 @@ def test_the_modes_give_what_the_whole_lattice_does(incidence):
     assert np.abs(ours - whole).max() < 0.01
 
 
+@pytest.mark.slow
 def test_rounding_does_not_choose_the_modes():
     """Or each processor would draw another family. A turned cell rounds differently."""
     cascade, grating = Cascade(board(1.6, 4.4), Foil(), 9.6, 16, 5.8), gratings(16)[-1]

@@ -37,6 +37,7 @@ def phase_deg(stack, pixels=12):
     return np.angle(scattering(stack, pixels, [GHZ])[0, 3, 0], deg=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start_mm", [1.5, 1.62, 1.8])
 def test_meep_meets_the_strip_gratings_exact_solution(start_mm):
     assert (exact_grating.errors(start_mm) < 0.01).all()
@@ -60,6 +61,7 @@ def test_thick_copper_has_the_skin_effects_resistance_and_roughness_at_most_doub
     assert rough == pytest.approx(2 * smooth, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [ROTATOR, PRESERVER], ids=["rotator", "preserver"])
 def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
     stack = cells.stack(8, (0.11, 0.3))
@@ -71,6 +73,7 @@ def test_meep_and_the_lattice_solve_one_and_the_same_cell(cells):
     assert near.powers["absorbed"][0] == pytest.approx(1 - np.vdot(s, s).real, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [ROTATOR, PRESERVER], ids=["rotator", "preserver"])
 def test_the_shipped_library_is_fresh_and_the_grid_is_within_4_degrees_of_it(cells):
     shipped, some = mis_em.CellLibrary.load(SHIPPED / f"{cells.family.name}.nc"), slice(0, None, 11)
@@ -88,6 +91,7 @@ def test_the_shipped_library_is_fresh_and_the_grid_is_within_4_degrees_of_it(cel
     assert weakest_db >= -1.5
 
 
+@pytest.mark.slow
 def test_the_librarys_own_lattice_has_converged():
     stack = ROTATOR.stack(0)  # The grid's error is largest for this state.
     assert phase_deg(stack, 24) == pytest.approx(phase_deg(stack, 48), abs=1)

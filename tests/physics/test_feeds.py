@@ -9,6 +9,8 @@ from mis_em.analysis.uncertainty import axial_ratio_bounds
 from mis_em.models import full_wave
 from solver_bridge.cache import share_twins
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 PATCHES = """period_mm = 6.0
 [[states]]
 name = "square"
@@ -30,6 +32,7 @@ def patches(tmp_path_factory):
     return dict.fromkeys(("ms1_cell", "ms2_cell"), str(path))
 
 
+@pytest.mark.slow
 def test_meep_keeps_a_feeds_hand_and_its_power(patches):
     """The second offset is the first one's twin, which `sheets` solves on its own."""
     source = {"kind": "feed", "q": 2.0, "distance_mm": 50.0, "polarisation": "rhcp"}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import GHZ, K, bare, db, job_of, simulate
+from support import GHZ, K, bare, db, job_of, simulate, simulate_all
 
 import mis_em
 from geometry.copper import Copper, rectangle
@@ -17,6 +17,8 @@ from geometry.surroundings import IN_FRAME, STRIP, UNIT_CELL
 from mis_em.fields.angular_grid import AngularGrid
 from solver_bridge.discovery import worker_environment
 from solver_bridge.worker.radiation import Face, far_field
+
+pytestmark = pytest.mark.slow
 
 AHEAD = np.zeros(1)
 AIR = (), [Dielectric(2.0)], ()
@@ -34,11 +36,15 @@ def test_a_slab_transmits_as_airy_says(loss_tangent):
     assert abs(np.angle(ratio, deg=True)) < 2
 
 
-@pytest.mark.parametrize("thickness_mm", [1.0, 1.5, 0.813])
-@pytest.mark.parametrize(("width", "gap_mm"), [(8, 1.0), (9, 0.5)])
-@pytest.mark.parametrize("layer", range(4))
-def test_a_solid_sheet_blocks_the_wave_wherever_it_lies(layer, width, gap_mm, thickness_mm):
-    """What little arrives has gone round through both PMLs, at about -73 dB."""
+SOLID_SHEETS = [
+    (layer, width, gap_mm, thickness_mm)
+    for layer in range(4)
+    for width, gap_mm in ((8, 1.0), (9, 0.5))
+    for thickness_mm in (1.0, 1.5, 0.813)
+]
+
+
+def solid_sheet_job(layer, width, gap_mm, thickness_mm):
     outline, stack_up = (
         rectangle(width / 2, width / 2),
         StackUp.plain(Dielectric(thickness_mm, 2.65), 2),
@@ -46,7 +52,19 @@ def test_a_solid_sheet_blocks_the_wave_wherever_it_lies(layer, width, gap_mm, th
     copper = [Copper.of(outline) if i == layer else Copper() for i in range(4)]
     first, second = (Board.of(outline, stack_up, each) for each in (copper[:2], copper[2:]))
     stack = Stack((PlacedBoard(first, gap=Dielectric(gap_mm)), PlacedBoard(second)), UNIT_CELL)
-    near = simulate(job_of(stack, max_travel_mm=200))
+    return job_of(stack, max_travel_mm=200)
+
+
+@pytest.fixture(scope="module")
+def behind_solid_sheets():
+    jobs = [solid_sheet_job(*case) for case in SOLID_SHEETS]
+    return dict(zip(SOLID_SHEETS, simulate_all(jobs), strict=True))
+
+
+@pytest.mark.parametrize("case", SOLID_SHEETS, ids=str)
+def test_a_solid_sheet_blocks_the_wave_wherever_it_lies(case, behind_solid_sheets):
+    """What little arrives has gone round through both PMLs, at about -73 dB."""
+    near = behind_solid_sheets[case]
     assert np.abs(near.forward_field(0, AHEAD, AHEAD)).max() < 1e-3
 
 
@@ -96,5 +114,5 @@ def test_our_transform_matches_meeps_own(dipole):
 def test_several_frequencies_in_one_pulse_equal_one_alone():
     alone = job_of(bare((), [Dielectric(4.0, 4.0, 0.01)], ()), tolerance_db=-70, pml_mm=8)
     band = replace(alone, spec=replace(alone.spec, frequencies_ghz=(GHZ, 13.0, 15.0)))
-    first, second = (simulate(job).forward_field(0, AHEAD, AHEAD) for job in (alone, band))
+    first, second = (near.forward_field(0, AHEAD, AHEAD) for near in simulate_all([alone, band]))
     assert np.abs(first - second).max() < 1e-3

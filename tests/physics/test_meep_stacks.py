@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 import shapely
 import tomli_w
-from support import TINY, K, db, job_of, need_openems, scene_of, simulate, study, tabled
+from support import (
+    TINY,
+    K,
+    db,
+    job_of,
+    need_openems,
+    on_default_cells,
+    scene_of,
+    simulate,
+    study,
+    tabled,
+)
 
 import mis_em
 from geometry.copper import Copper, rectangle
@@ -19,6 +30,8 @@ from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
 from mis_em.study.load import to_project
 from solver_bridge import openems
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("lean")]
 
 SHORT = {"tolerance_db": -20.0, "max_travel_mm": 250.0}
 
@@ -148,7 +161,7 @@ def test_openems_agrees_with_meep_on_a_finite_stack(tmp_path):
 
 def test_openems_takes_no_sample_on_an_edge_for_metal():
     """The arrows' steps face both ways, so they lie midway between its lines."""
-    scene = scene_of(study(fabrication={"copper": "ideal"}))
+    scene = on_default_cells(fabrication={"copper": "ideal"})
     stack = scene.stacks()[0]
     job = openems._describe(stack, scene.frequency_ghz, scene.numerics)
     x, y, _ = map(np.array, job["lines"])

@@ -7,7 +7,19 @@ import numpy as np
 import pytest
 import shapely
 import slabs
-from support import TINY, K, bare, db, job_of, merged, need_openems, scene_of, simulate, study
+from support import (
+    TINY,
+    K,
+    bare,
+    db,
+    job_of,
+    merged,
+    need_openems,
+    scene_of,
+    simulate,
+    simulate_all,
+    study,
+)
 
 import mis_em
 from geometry.copper import Copper, rectangle
@@ -22,6 +34,8 @@ from mis_em.models.registry import FULL_WAVE, SHEETS
 from mis_em.progress import silent
 from mis_em.study.load import to_project
 from solver_bridge.layered import unit_wave
+
+pytestmark = pytest.mark.slow
 
 AHEAD = np.zeros(1)
 DRESSED = {
@@ -56,8 +70,15 @@ def assert_exact(*placed):
     assert not abs(reflection) > 0.005
 
 
+@pytest.fixture(scope="module")
+def bare_boards_in_the_cache():
+    """Run the jobs that `slabs.errors` asks for in one start of Meep."""
+    stacks = [Stack((PlacedBoard(slabs.board(each)),), UNIT_CELL) for each in slabs.CASES.values()]
+    simulate_all([job_of(stack, tolerance_db=-50.0) for stack in stacks])
+
+
 @pytest.mark.parametrize("name", slabs.CASES)
-def test_a_bare_board_meets_the_transfer_matrix(name):
+def test_a_bare_board_meets_the_transfer_matrix(name, bare_boards_in_the_cache):
     assert_exact(PlacedBoard(slabs.board(slabs.CASES[name])))
 
 

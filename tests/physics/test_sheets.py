@@ -91,6 +91,7 @@ def airy(n, thickness_mm):
     return through, 0.5j * (1 / n - n) * np.sin(phase) * through
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", [0, 5, 10, 17])
 @pytest.mark.parametrize("cell", ["rotator", "preserver"])
 def test_wide_even_boards_transmit_like_whole_unit_cells(tmp_path, cell, state):
@@ -152,6 +153,7 @@ MOVED_FEED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [SOLID, None, TURNED, MOVED_FEED], ids=["3d", "strip", "turned", "moved feed"]
 )
@@ -216,6 +218,7 @@ def test_sampled_slabs_answer_a_slanted_wave_as_transmission_lines_do(samples):
     np.testing.assert_allclose(ours.T, e / h / 2, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_gratings_end_where_their_strips_do_on_any_samples(monkeypatch):
     """Parallel strips on every layer, which ring. Unloaded, their edges lie half a step off."""
     scene, surfaces = scene_of(study(SOLID | {"fabrication": {"border_mm": 6.0}})), []
@@ -276,6 +279,7 @@ def test_budget_of_wrong_phases_is_the_phase_steps(tmp_path):
     assert_only(budget(flat, scene), "phase steps", -20 * np.log10(np.cos(np.radians(30))), 0.02)
 
 
+@pytest.mark.slow
 def test_budget_of_lossy_even_boards_is_the_cell_loss(tmp_path):
     flat = tabled(tmp_path, FLAT, FLAT)
     scene = scene_of(flat).with_states([np.full(FLAT.shape, each) for each in (1, 11)])
@@ -298,6 +302,7 @@ def test_budget_of_bare_slabs_is_their_thickness_and_their_echoes(tmp_path):
     assert_only(terms, "thickness", 40 * np.log10(abs(through)), 0.15)
 
 
+@pytest.mark.slow
 def test_budget_of_a_far_ms2_is_the_gap(tmp_path):
     """Opposite lenses cancel only while they touch."""
     lens = np.degrees(K * (6 * (np.arange(30) - 14.5)) ** 2 / 600)[None]

@@ -6,6 +6,8 @@ from support import TINY, merged, study
 
 import mis_em
 
+pytestmark = pytest.mark.slow
+
 THREE = merged(
     TINY,
     surfaces={"ms3": [1, 4], "ms3_gap_mm": 2.0},
@@ -17,7 +19,7 @@ states = [{name = "blank", layers = [{}, {}]}]
 """
 
 
-def test_a_third_surface_of_air_changes_nothing(tmp_path, tiny_run):
+def test_a_third_surface_of_air_changes_nothing(tmp_path, tiny_run, lean):
     """Meep runs both for the same time, so that they share their truncation error."""
     two = mis_em.open_results(tiny_run).isel(offset=1, drop=True)
     (cells := tmp_path / "blank.cell.toml").write_text(BLANK)
@@ -46,7 +48,7 @@ def test_sheets_follows_meep_on_a_strip_of_three_surfaces(tmp_path):
     assert found.beam_budget_db.sum() == pytest.approx(float(meep_db - paper_db), abs=0.01)
 
 
-def test_a_lens_steers_away_from_where_its_feed_moves():
+def test_a_lens_steers_away_from_where_its_feed_moves(lean):
     keys = {
         "surfaces": {"ms1": [1, 12], "ms2": "none", "pitch_mm": 6.0},
         "design": {"method": "risley", "tilt_deg": 0.0},

@@ -9,6 +9,8 @@ from support import K, on_patches, study
 
 import mis_em
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 SHORT = {"tolerance_db": -25.0, "max_travel_mm": 150.0}
 NO_BORDER = {"border_mm": 0}
 
@@ -39,6 +41,7 @@ def test_two_ramps_point_at_the_aim_that_their_angles_were_found_for(wide_pair, 
     assert np.sin(theta) * np.exp(1j * phi) == pytest.approx(aim, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_board_and_its_source_turned_by_a_quarter_give_the_pattern_turned(tmp_path):
     """The cells, their phases, the outline and the wave each lack that symmetry."""
     np.save(path := tmp_path / "ms1.npy", [[0.0, 60.0, 150.0], [40.0, 200.0, 90.0]])
@@ -63,6 +66,7 @@ def test_a_board_and_its_source_turned_by_a_quarter_give_the_pattern_turned(tmp_
         assert (miss < 0.01 * 10 ** (first.gain_dbi / 20)).all()
 
 
+@pytest.mark.slow
 def test_an_even_round_board_keeps_its_gain_when_it_is_turned(tmp_path):
     keys = {"surfaces": {"ms2": "none"}, "design": {"tilt_deg": 0.0}, "solver": SHORT}
     disc = on_patches(tmp_path, sweep={"turns_deg": [0, 30]}, fabrication=NO_BORDER, **keys)
@@ -70,6 +74,7 @@ def test_an_even_round_board_keeps_its_gain_when_it_is_turned(tmp_path):
     assert turned == pytest.approx(still, abs=0.1)
 
 
+@pytest.mark.slow
 def test_sheets_follows_meep_where_two_lattices_cross(tmp_path):
     keys = {"sweep": {"turns_deg": [[0, 40]]}, "solver": SHORT, "fabrication": NO_BORDER}
     found = mis_em.run(on_patches(tmp_path, **keys), models=["sheets", "meep"]).squeeze()

@@ -117,6 +117,7 @@ def test_a_user_in_a_null_gets_no_cause(capsys):
     assert re.search(r"Thickness \w+ a typical user", said(lines, "Loss"))
 
 
+@pytest.mark.slow
 def test_an_export_carries_a_provisional_fail_onto_its_drawing(tmp_path):
     if not shutil.which("pdftotext"):
         pytest.skip("needs poppler-utils")
@@ -137,7 +138,7 @@ def test_a_limit_that_the_papers_model_misses_is_not_blamed_on_the_boards(tiny_r
     assert "Remedy: Even the paper's model" in capsys.readouterr().out
 
 
-def test_a_provisional_pass_is_no_pass(tmp_path):
+def test_a_provisional_pass_is_no_pass(tmp_path, lean):
     for limit, outcome in ((-30.0, "pass"), (30.0, "fail")):
         path = write_study(tmp_path / "s.toml", requirements={"min_snr_db": limit})
         done = cli("run", path, "--out", tmp_path, "--models", "sheets", "--check", status=3)
@@ -156,7 +157,8 @@ def test_with_no_requirements_the_headline_figures_come_first(tiny_run):
     assert re.search(r"\noffset +mm +dB.*\n.*\n +0 +0 .*\n +1 +6 ", tables)
 
 
-def test_a_sweep_names_the_values_that_pass(tmp_path):
+@pytest.mark.slow
+def test_a_sweep_names_the_values_that_pass(tmp_path, lean):
     sweep = {"misalignment_x_mm": [-12.0, -1.0, 1.0, 15.0]}
     levels = mis_em.run(study(sweep=sweep), models=["sheets"]).worst_snr_db.values.ravel()
     middle, ends = levels[1:4].min(), levels[[0, 4]].max()

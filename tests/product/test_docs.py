@@ -24,8 +24,12 @@ def blocks(text):
     return re.findall(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', text, re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path, monkeypatch):
-    """In this process, and with the pictures of its first run alone, to be quick."""
+    """Every command must end with status 0, so `report --check` must find a pass.
+
+    To be quick, they run in this process, and only the first run draws its pictures.
+    """
     monkeypatch.chdir(tmp_path)
     printed = {}
     for language, title, code in blocks(PAGES[ROOT / "docs/tutorial.md"]):
@@ -34,12 +38,10 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
         elif language == "python":
             exec(code, {})
         for line in code.splitlines() if language == "sh" else ():
-            command, otherwise, _ = line.partition(" || ")
+            command = line.partition(" || ")[0]
             program, *words = shlex.split(command)
             assert program == "mis-em"
-            # The verdict may vary with the processor's rounding.
-            fails = otherwise and mis_em.verdict(mis_em.open_results("mended")).outcome != "pass"
-            printed[words[0]] = cli(*words, status=3 if fails else 0).stdout
+            printed[words[0]] = cli(*words).stdout
             if words[0] == "run":
                 monkeypatch.setattr("mis_em.report.page.pictures", lambda *_: {})
     pyplot.close("all")

@@ -11,6 +11,8 @@ from support import cli, need_meep, spawn
 from solver_bridge import discovery
 from solver_bridge.worker import versions
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def bare(tmp_path):

@@ -10,6 +10,8 @@ from support import read_gerber, study
 
 import mis_em
 
+pytestmark = pytest.mark.slow
+
 PLOTS = [getattr(mis_em, name) for name in mis_em.__all__ if name.startswith("plot_")]
 
 

@@ -22,12 +22,14 @@ def stored(tmp_path):
     return shutil.copytree(STORED, tmp_path / "v1")
 
 
+@pytest.mark.slow
 def test_every_name_argument_flag_and_key_stays():
     promised = json.loads((STORED / "interface.json").read_text())
     # The study to start from now names its materials. `--example demo` gives what it gave.
     assert_offered(promised | {"mis-em init --example": "starter"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["whole-run", "touchstone", "substrate"])
 def test_results_open_whole_and_give_their_report(stored, name):
     results = mis_em.open_results(stored / name)
@@ -59,6 +61,7 @@ def test_a_cell_library_opens_whole(stored):
     assert np.array_equal(again.transmission(12.25), library.transmission(12.25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["whole-run", "polygons", "substrate"])
 def test_a_design_exports_the_same_copper_inside_the_aperture(stored, name):
     mis_em.export(stored / name, stored / "boards")
@@ -80,11 +83,12 @@ def test_a_design_exports_the_same_copper_inside_the_aperture(stored, name):
     assert ("results are for thickness_mm = 1.5, border_mm = 0" in sheet) == (name == "substrate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "models"),
     [("whole-run", ["ideal", "cells", "sheets", "meep"]), ("touchstone", ["ideal", "cells"])],
 )
-def test_a_design_runs_again_with_the_same_copper(stored, name, models):
+def test_a_design_runs_again_with_the_same_copper(stored, name, models, no_pictures):
     """Whatever came from copper on the grid is corrected, and the rest stays."""
     before = mis_em.open_results(stored / name)
     again = mis_em.run(stored / name, models=models)
@@ -95,6 +99,7 @@ def test_a_design_runs_again_with_the_same_copper(stored, name, models):
     assert abs(again.e_theta - before.e_theta).sel(same).max() < 0.005 * abs(before.e_theta).max()
 
 
+@pytest.mark.slow
 def test_a_batch_is_collected_with_no_job_run_again(stored, no_pictures):
     assert "2 of 2 finished" in cli("status", stored / "batch").stdout
     (cells := mis_em.Machine().cache / "cells").mkdir(parents=True, exist_ok=True)

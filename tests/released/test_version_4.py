@@ -33,6 +33,7 @@ def artwork(folder):
     return found
 
 
+@pytest.mark.slow
 def test_every_name_argument_flag_and_key_stays():
     assert_offered(json.loads((STORED / "interface.json").read_text()))
 
@@ -47,6 +48,7 @@ def test_results_open_whole_and_give_their_report(stored, name):
     assert_within(ours, {key: value for key, value in theirs.items() if key not in JUDGED})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_design_exports_the_same_artwork(stored, name):
     mis_em.export(stored / name, stored / "boards")
@@ -65,6 +67,7 @@ def test_a_synthesised_library_opens_whole(stored):
     assert library.transmission(28.0, 30.0, 0.0).shape == (library.data.sizes["state"], 2, 2)
 
 
+@pytest.mark.slow
 def test_a_batch_is_collected_with_no_job_run_again(stored):
     assert "1 of 1 finished" in cli("status", stored / "batch").stdout
     ours = mis_em.collect(stored / "batch", mis_em.Machine(meep_python="/bin/false"))

@@ -11,6 +11,8 @@ from mis_em.design.moire import moire_pair
 from mis_em.fields.pattern import to_direction
 from mis_em.study.load import to_project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 HALF_COVERED = {
     "surfaces": {"ms1": [1, 8], "ms2": [1, 8]},
     "design": {"method": "moire"},
@@ -50,6 +52,7 @@ def test_a_ramp_in_a_table_is_aimed_along_its_slope(tmp_path_factory, theta_deg,
     assert scene.aims[0] == pytest.approx((u, v), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_phases_that_are_no_ramp_need_an_aim_to_be_judged_or_refined(tmp_path):
     rough = np.random.default_rng(0).uniform(0, 360, (2, 1, 40))
     with pytest.raises(mis_em.InputError, match=r"min_gain_dbi needs an aim.*sweep\.aims_deg"):

@@ -14,6 +14,8 @@ from mis_em.models import array_factor
 from mis_em.results.snr import snr_bounds
 from mis_em.study.load import to_project
 
+pytestmark = pytest.mark.slow
+
 
 def outcome(results, **requirements):
     stated = to_project(study(requirements=requirements)).requirements
@@ -60,7 +62,7 @@ def test_only_a_converged_meep_result_can_pass(results):
 @pytest.mark.parametrize(
     ("requirements", "status"), [({"min_gain_dbi": 0}, 0), ({"min_gain_dbi": 30}, 3), ({}, 2)]
 )
-def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status, no_pictures):
+def test_check_makes_the_verdict_the_exit_status(tiny_run, requirements, status, lean):
     path = write_study(tiny_run / "s.toml", requirements=requirements)
     arguments = "run", path, "--out", tiny_run, "--models", "ideal,meep", "--check"
     cli(*arguments, status=status)
@@ -94,7 +96,7 @@ def test_a_user_whose_direct_link_cancels_the_beam_gets_a_wide_bar(results):
     assert cancelling > 20
 
 
-def test_converge_measures_both_errors_on_the_same_copper(tmp_path, no_pictures):
+def test_converge_measures_both_errors_on_the_same_copper(tmp_path, lean):
     phases, solver = np.array([[0.0, 30.0]]), {"max_travel_mm": 350.0, "tolerance_db": -20.0}
     keys = {"solver": solver, "design": {"users": 1}, "fabrication": {"border_mm": 0}}
     before = mis_em.run(
@@ -132,7 +134,7 @@ ROUGH = {
 }
 
 
-def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path, no_pictures):
+def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path, lean):
     """One of the optimiser's many equal optima, so that every processor starts from the same."""
     (tmp_path / "ms1.csv").write_text("48,283,13,318")
     (tmp_path / "ms2.csv").write_text("233,251,53")
@@ -148,7 +150,7 @@ def test_refine_wins_in_meep_and_its_output_is_a_study(tmp_path, no_pictures):
     assert np.allclose(mis_em.run(out).snr, after.snr, rtol=1e-3)
 
 
-def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch, no_pictures):
+def test_refine_keeps_the_original_if_meep_prefers_it(tmp_path, monkeypatch, lean):
     def spoil(scene, *_):
         first, second = (surface.states for surface in scene.surfaces)
         return scene.with_states([np.where(np.arange(6) < 3, (first + 12) % 24, first), second])

@@ -124,6 +124,7 @@ def test_a_study_of_another_band_gets_a_pitch_of_its_own():
     assert mis_em.make_study(frequency_ghz=28).surfaces.pitch_mm == 5.2
 
 
+@pytest.mark.slow
 def test_a_stored_design_keeps_the_lengths_that_its_study_left_out(tmp_path, no_pictures):
     given = {"surfaces": {"gap_mm": 2.0}, "source": {"kind": "feed", "distance_mm": 33.0}}
     mis_em.run(tiny(**given), tmp_path, models=["ideal"])

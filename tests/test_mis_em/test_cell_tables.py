@@ -57,6 +57,7 @@ def run(study, out=None):
     return 10 * np.log10(results.worst_snr_planned.item()), results.attrs["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("export", "said"),
     [

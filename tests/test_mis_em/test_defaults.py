@@ -99,6 +99,7 @@ def test_a_number_in_another_unit_is_refused_with_that_unit(keys, advice):
         study(**keys)
 
 
+@pytest.mark.slow
 def test_copper_that_breaks_the_studys_rules_is_refused_before_it_is_simulated():
     keys = {"surfaces": {"drawings": "fixed"}, "fabrication": {"min_trace_mm": 0.6}}
     with pytest.raises(mis_em.InputError, match=r"0\.5 mm, below fabrication\.min_trace_mm = 0\.6"):

@@ -20,6 +20,8 @@ from mis_em.design.positions import overlay, to_shifts
 from mis_em.design.problem import Links
 from mis_em.design.search import search
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 seeds = st.integers(0, 2**32)
 sides = st.integers(1, 4).flatmap(lambda m: st.tuples(st.just(m), st.integers(1, m)))
 FAST = ["ideal", "cells"]
@@ -171,6 +173,7 @@ def test_one_user_gets_every_element_in_phase():
     )
 
 
+@pytest.mark.slow
 def test_the_command_reaches_the_best_known_snr_repeatably():
     command = "optimize", "--ms1", "6x6", "--ms2", "4x4", "--users", 8, "--json"
     answer = json.loads(cli(*command).stdout)
@@ -180,11 +183,13 @@ def test_the_command_reaches_the_best_known_snr_repeatably():
     assert mis_em.optimize(mis_em.paper_problem((6, 6), (4, 4), 8)).worst_snr == answer["worst_snr"]
 
 
+@pytest.mark.slow
 def test_a_long_strip_reaches_the_best_known_snr():
     """The population search alone ends 6% short of it."""
     assert mis_em.optimize(mis_em.paper_problem((1, 48), (1, 20), 12)).worst_snr > 0.99 * 8.8329
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ms1", "ms2", "states"), [((1, 20), (1, 16), None), ((3, 3), (2, 2), [1j ** np.arange(4)] * 2)]
 )
@@ -233,6 +238,7 @@ def test_cold_sweeps_of_any_stack_leave_no_element_to_improve(kind):
         assert worst[0] == pytest.approx(max(worst))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_surface_of_any_stack_keeps_to_its_own_states(kind):
     problem = unusual(kind, np.random.default_rng(1))
@@ -243,6 +249,7 @@ def test_each_surface_of_any_stack_keeps_to_its_own_states(kind):
     assert all(np.isin(*pair).all() for pair in zip(solution.surfaces, states, strict=True))
 
 
+@pytest.mark.slow
 def test_the_command_takes_further_surfaces():
     command = "optimize", "--ms1", "1x5", "--users", 3, "--effort", 0.01, "--json"
     answer = json.loads(cli(*command, "--ms2", "1x3", "--ms3", "1x2", "--ms3", "1x4").stdout)
@@ -310,6 +317,7 @@ def test_the_common_phase_finds_a_perfect_fit(seed):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_figures_are_made_and_resumed(tmp_path):
     command = "paper", "--out", tmp_path, "--figures", "6,7", "--effort", 0.05, "--cores", 1
     claims = cli(*command).stdout

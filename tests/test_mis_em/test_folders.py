@@ -35,7 +35,7 @@ EDITED = *TAKEN, "as-built.toml", "ms1/ms1-L1.gbr", "as-exported/as-built.toml",
 
 
 @pytest.fixture
-def quick(monkeypatch, no_pictures):
+def quick(monkeypatch, lean):
     """The search for better cells takes long, and is not the point."""
 
     def mend(scene, *_):
@@ -90,6 +90,7 @@ def assert_every_verdict_is_of_its_design(folder):
         )
 
 
+@pytest.mark.slow
 def test_commands_and_a_users_edits_in_any_order_on_one_folder(tmp_path, quick):
     out, first, second = tmp_path / "run", study(SMALL), study(SMALL, **OTHER)
 
@@ -168,6 +169,7 @@ def test_an_export_keeps_a_quote_where_it_is_and_an_edited_sheet_in_earlier(tmp_
     assert quotes.items() <= contents(out).items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["refined", "export", "batch"])
 def test_a_folder_of_the_release_has_no_record_and_is_kept_whole(tmp_path, name, quick):
     out = shutil.copytree(RELEASED / name, tmp_path / name)
@@ -190,6 +192,7 @@ def test_a_folder_of_the_release_has_no_record_and_is_kept_whole(tmp_path, name,
         assert [task.state for task in mis_em.status(out / "earlier/1")] == ["finished"]
 
 
+@pytest.mark.slow
 def test_single_files_replace_their_own_kind_and_nothing_else(tmp_path, quick):
     mis_em.run(study(SMALL), run := tmp_path / "run", models=["ideal"])
     results = mis_em.open_results(run)
@@ -233,6 +236,7 @@ def read_only(folder):
         folder.chmod(0o700)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least_db", "status"), [(-90.0, 0), (90.0, 3)])
 def test_a_read_only_folder_gives_its_answer_and_names_no_report(least_db, status, quick):
     with tempfile.TemporaryDirectory() as scratch:  # No other user may enter pytest's folders.
@@ -260,13 +264,15 @@ def test_a_used_folder_keeps_the_run_that_is_replaced_and_says_so(tiny_run, tmp_
     assert mis_em.open_results(tiny_run / "earlier/2").model.values.tolist() == ["ideal"]
 
 
-def test_a_run_with_other_random_stacks_keeps_the_earlier_ones(tmp_path, no_pictures):
+@pytest.mark.slow
+def test_a_run_with_other_random_stacks_keeps_the_earlier_ones(tmp_path, lean):
     for trials in (2, 1):
         a_study = study(SMALL, tolerances={"trials": trials, "gap_mm": 0.1})
         mis_em.run(a_study, tmp_path, models=["sheets"])
     assert mis_em.open_results(tmp_path / "earlier/1").sizes["trial"] == 2
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_refined_folder_of_this_release_or_the_first(tmp_path, quick):
     found = mis_em.refine(study(SMALL), out := tmp_path / "mended")
     for release in ("this", "first"):
@@ -280,8 +286,9 @@ def test_every_command_takes_a_refined_folder_of_this_release_or_the_first(tmp_p
     assert "Verdict" in cli("report", out).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["this", "first"])
-def test_results_beside_another_design_are_refused_and_still_open_alone(tmp_path, release):
+def test_results_beside_another_design_are_refused_and_still_open_alone(tmp_path, release, lean):
     out = tmp_path / "run"
     if release == "first":
         shutil.copytree(ROOT / "tests/released/v1/substrate", out)
@@ -299,6 +306,7 @@ def test_results_beside_another_design_are_refused_and_still_open_alone(tmp_path
     assert "not have been simulated" in mis_em.export(out, tmp_path / "boards")[-1]
 
 
+@pytest.mark.slow
 def test_edits_to_a_folders_study_are_never_passed_over(tmp_path, quick, caplog):
     before = mis_em.run(study(SMALL), tmp_path, models=["meep"])
     checked = mis_em.converge(tmp_path, checks=["boundary"])

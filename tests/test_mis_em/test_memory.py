@@ -82,6 +82,7 @@ def a_tight_limit():
     resource.setrlimit(resource.RLIMIT_AS, before)
 
 
+@pytest.mark.slow
 def test_a_pair_of_128_by_128_runs_in_a_gigabyte(a_tight_limit, no_pictures, tmp_path):
     """At no shift its phases cancel, so its gain is the evenly lit aperture's, 4 pi A / λ²."""
     results = mis_em.run(mis_em.make_study(pair(128)), tmp_path, models=["ideal"])
@@ -126,6 +127,7 @@ def test_too_large_a_problem_is_refused_before_it_is_built(monkeypatch):
             command(large)
 
 
+@pytest.mark.slow
 def test_a_plan_of_many_jobs_sizes_a_few_and_finds_the_largest():
     shifts = [[0.25 * ((7 * i) % 51), 0] for i in range(51)]
     many = study(TINY, sweep={"shifts_mm": shifts, "gap_mm": [0.5, 1.0, 2.0, 3.0]})

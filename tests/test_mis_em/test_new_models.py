@@ -53,6 +53,7 @@ def test_the_same_toy_without_error_bars_is_only_provisional(toy, monkeypatch):
     assert (judged.outcome, judged.provisional.outcome) == ("not judged", "pass")
 
 
+@pytest.mark.slow
 def test_it_checks_the_corners_ends_the_budget_and_is_reported(toy, tmp_path):
     asked = {"min_snr_db": -60.0, "min_yield_percent": 10.0}
     varied = study(requirements=asked, tolerances={"trials": 4, "gap_mm": 0.02})

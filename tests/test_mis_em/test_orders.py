@@ -23,6 +23,8 @@ from geometry.fabrication.rules import narrowest
 from geometry.stack import Board
 from geometry.stack_up import Dielectric, StackUp
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 UNLIKE = {"surfaces": {"ms2": [1, 4]}, "sweep": {"shifts_mm": [[-6, 0], [0, 0], [2.5, 0]]}}
 
 
@@ -50,6 +52,7 @@ def holes(out, name):
     return np.array([(hole.x, hole.y) for hole in found]), found[0].tool.diameter
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("export", ["whole", "separate", "narrow_disc"])
 def test_each_zip_opens_in_gerbonara_and_gerbv(request, export, tmp_path):
     if not shutil.which("gerbv"):

@@ -18,6 +18,8 @@ from mis_em.progress import silent
 from mis_em.results.assemble import assemble
 from mis_em.study.load import to_project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 FAST = ["ideal", "cells", "sheets"]
 ONE = {
     "surfaces": {"ms1": [1, 6], "ms2": "none", "pitch_mm": 6.0},
@@ -46,6 +48,7 @@ def test_the_positions_are_the_product_of_each_surfaces_own():
     assert poses == {(second, third) for second in (-3, 3) for third in (-6, 6)}
 
 
+@pytest.mark.slow
 @KINDS
 def test_the_ideal_model_keeps_the_optimisers_promise(kind, tmp_path):
     if kind == "turning":
@@ -63,8 +66,9 @@ def test_the_ideal_model_keeps_the_optimisers_promise(kind, tmp_path):
     assert abs(found.snr - promised).max() < within * promised.max()
 
 
+@pytest.mark.slow
 @KINDS
-def test_a_folder_reruns_and_exports_the_copper_that_it_simulated(kind, tmp_path, no_pictures):
+def test_a_folder_reruns_and_exports_the_copper_that_it_simulated(kind, tmp_path):
     tolerances = {"trials": 2, "gap_mm": 0.1} if kind != "one" else {"trials": 2, "etch_mm": 0.02}
     one_row = of_kind(
         kind, tmp_path, fabrication={} if kind == "turning" else {"strip_height_mm": 6.0}
@@ -89,6 +93,7 @@ def test_a_folder_reruns_and_exports_the_copper_that_it_simulated(kind, tmp_path
         ).area < 1e-4 * simulated.area
 
 
+@pytest.mark.slow
 @KINDS
 def test_the_search_of_refine_raises_the_worst_level(kind, tmp_path):
     """The single surface is spoiled first, as no one cell can improve it."""
@@ -114,6 +119,7 @@ def test_the_search_of_refine_raises_the_worst_level(kind, tmp_path):
     assert after[name].min() > 1.02 * before[name].min()
 
 
+@pytest.mark.slow
 def test_each_gap_and_shift_is_drawn_on_its_own(tmp_path):
     tolerances = {"trials": 2, "gap_mm": 0.1, "misalignment_mm": 0.1}
     keys = {"sweep": {"shifts_mm": [[3, 0]]}, "tolerances": tolerances}

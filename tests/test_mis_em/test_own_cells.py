@@ -33,6 +33,7 @@ def with_cells(path, text=None, gap_mm=1.0, **sections):
     return study(surfaces=surfaces, **sections)
 
 
+@pytest.mark.slow
 def test_an_own_cell_on_a_real_laminate_runs_in_every_model_and_is_exported(tmp_path):
     keys = {"design": {"steer_deg": 40.0}, "sweep": {"shifts_mm": [[0, 0]]}}
     keys["substrate"] = {"laminate": "RO4003C", "thickness_mm": 1.524}
@@ -54,6 +55,7 @@ def layer_of(tmp_path, layer, head=""):
     return to_project(with_cells(tmp_path / f"{len(text)}.toml", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layer", "area"),
     [
@@ -119,6 +121,7 @@ def test_the_grid_follows_the_narrowest_trace_or_space(tmp_path, layer, pixels):
     assert not project.findings
 
 
+@pytest.mark.slow
 def test_a_feature_that_the_grid_cannot_hold_is_named_and_never_passes(tmp_path):
     thin = mis_em.make_study(layer_of(tmp_path, "rectangles = [[1, 1, 1.25, 5]]").record)
     keys = {"solver": {"grid_mm": 0.5}, "requirements": {"min_gain_dbi": -20.0}}
@@ -128,7 +131,8 @@ def test_a_feature_that_the_grid_cannot_hold_is_named_and_never_passes(tmp_path)
     assert mis_em.verdict(results).outcome == "not judged"
 
 
-def test_built_in_cells_go_out_and_come_back(tmp_path):
+@pytest.mark.slow
+def test_built_in_cells_go_out_and_come_back(tmp_path, lean):
     assert "Warning" not in cli("cells", "--out", tmp_path).stdout
     (tmp_path / "rotator/cell.toml").write_text("# mine")
     assert "earlier/1" in cli("cells", "--out", tmp_path).stdout

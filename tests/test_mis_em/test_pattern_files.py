@@ -27,6 +27,7 @@ def cut_db(results):
     return 20 * np.log10(np.abs(pattern.co_polar_at(np.sin(np.radians(ANGLES)), 0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", FORMATS)
 @pytest.mark.parametrize(("which", "model"), [("solid", "cells"), ("strip", "meep")])
 def test_a_pattern_goes_out_and_comes_back(request, tmp_path, suffix, which, model):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from support import lean_runs
 from typer.testing import CliRunner
 
 import mis_em
@@ -22,7 +23,8 @@ THETA, GAIN = np.loadtxt(SAMPLES / "plain.csv", delimiter=",", skiprows=1).T
 def beam(size, out=None):
     design = {"users": [{"theta_deg": 20}], "effort": 0.1}
     study = mis_em.make_study(surfaces={"ms1": size, "ms2": size}, design=design)
-    return mis_em.run(study, out, models=["ideal", "cells"])
+    with lean_runs():
+        return mis_em.run(study, out, models=["ideal", "cells"])
 
 
 @pytest.fixture(scope="module")

@@ -61,6 +61,7 @@ def judged(results, **requirements):
     return mis_em.verdict(results.assign_attrs(requirements=json.dumps(stated)))
 
 
+@pytest.mark.slow
 def test_a_requirement_is_judged_at_the_worst_frequency_of_the_band(results):
     gains = results.aimed_gain_dbi.sel(model="meep").squeeze()
     assert judged(results).judgements[0].value == pytest.approx(gains.min().item())
@@ -69,6 +70,7 @@ def test_a_requirement_is_judged_at_the_worst_frequency_of_the_band(results):
     assert judged(fallen, band_ghz=None).outcome == "pass"
 
 
+@pytest.mark.slow
 def test_the_spread_is_centred_on_meep_and_meep_confirms_the_worst_corners(results):
     exact = results.exact_figure.item()
     assert exact == pytest.approx(results.aimed_gain_dbi.sel(model="meep").min().item(), abs=1e-3)
@@ -80,6 +82,7 @@ def test_the_spread_is_centred_on_meep_and_meep_confirms_the_worst_corners(resul
     assert mis_em.plan(study(BUILT)).jobs == 3
 
 
+@pytest.mark.slow
 def test_the_yield_counts_the_stacks_that_pass_and_may_be_required(results):
     levels = np.sort(results.trial_worst_db)
     assert judged(results, min_gain_dbi=levels[1:3].mean()).production.passed == 3
@@ -90,6 +93,7 @@ def test_the_yield_counts_the_stacks_that_pass_and_may_be_required(results):
     assert judged(results.drop_sel(model="meep")).outcome == "not judged"
 
 
+@pytest.mark.slow
 def test_the_report_and_the_summary_give_all_of_it(folder):
     page, summary = ((folder / name).read_text() for name in ("report.html", "summary.json"))
     assert "Verdict: pass" in page
@@ -99,9 +103,8 @@ def test_the_report_and_the_summary_give_all_of_it(folder):
     assert {"band", "steering"} <= json.loads(summary).keys()
 
 
-def test_a_cluster_gets_the_corners_once_the_exact_stack_is_collected(
-    results, tmp_path, no_pictures
-):
+@pytest.mark.slow
+def test_a_cluster_gets_the_corners_once_the_exact_stack_is_collected(results, tmp_path, lean):
     """Every job is in the cache, so none needs Slurm."""
     path, out = write_study(tmp_path / "s.toml", BUILT), tmp_path / "out"
     assert mis_em.submit(path, out, send=False) == []
@@ -214,6 +217,7 @@ def test_the_gain_has_dropped_by_that_much_at_the_edges_of_its_bandwidth():
         assert gains[1] - gains[[0, 2]] == pytest.approx([drop, drop], abs=0.1)
 
 
+@pytest.mark.slow
 def test_beyond_meeps_frequencies_the_gain_goes_on_as_in_sheets(results):
     beyond = results.scan_frequency.values[-1]
     there = mis_em.run(study(SMALL, sweep={"frequencies_ghz": [12.26, beyond]}), models=["sheets"])
@@ -222,6 +226,7 @@ def test_beyond_meeps_frequencies_the_gain_goes_on_as_in_sheets(results):
     assert scan[-1] - scan[-2] == pytest.approx(np.diff(there.aimed_gain_dbi).ravel()[-1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_steering_tables_pose_points_where_it_is_wanted():
     first = mis_em.run(study(STEERED), models=["sheets"])
     assert first.shift_x_mm.values.tolist() == [0, 24]

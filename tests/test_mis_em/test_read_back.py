@@ -23,7 +23,7 @@ from mis_em.models.strip_in_3d import in_3d, in_a_strips_terms
 from mis_em.results.findings import findings_of
 from mis_em.study.load import to_project
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = pytest.mark.usefixtures("lean")
 PAD = "%ADD20R,1.5X1*%\nD20*\nX{}000000Y{}000000D03*\nM02*"
 
 
@@ -60,6 +60,7 @@ def test_the_exported_files_are_the_design(boards, tiny_run):
         mis_em.export(found, boards / "again")
 
 
+@pytest.mark.slow
 def test_a_pass_needs_the_designs_yield_and_every_file(tmp_path):
     """Two random stacks cannot show a yield of 90%, though the exact one passes."""
     keys = {"sweep": {"shifts_mm": [[0, 0]]}, "tolerances": {"trials": 2, "gap_mm": 0.1}}
@@ -116,6 +117,7 @@ def test_separate_parts_with_another_origin_and_other_names_are_too(tiny_run, tm
     assert gains(found) == pytest.approx(gains(mis_em.open_results(tiny_run)), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_moved_edges_give_the_beams_of_that_etch(tmp_path):
     keys = {"sweep": {"shifts_mm": [[0, 0]]}, "fabrication": {"strip_height_mm": 24}}
     (tmp_path / "cell").mkdir()
@@ -129,6 +131,7 @@ def test_moved_edges_give_the_beams_of_that_etch(tmp_path):
     assert listed == [{"growth_mm": -0.05, "patches": []}] * 4
 
 
+@pytest.mark.slow
 def test_one_changed_cell_is_listed_and_runs_in_3d_on_the_strips_scale(tmp_path):
     keys = {"sweep": {"shifts_mm": [[0, 0]]}, "fabrication": {"strip_height_mm": 36}}
     keys["solver"] = {"grid_mm": 1.0, "tolerance_db": -20.0}

@@ -21,6 +21,8 @@ from mis_em.results.assemble import assemble
 from mis_em.study.cell_file import read_family
 from mis_em.study.load import to_project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 STEEP = {
     "surfaces": {"ms1": [1, 10], "ms2": [1, 10], "pitch_mm": 6.0},
     "design": {"method": "moire", "steer_deg": 35.0, "at_shift_mm": 12.0},
@@ -52,6 +54,7 @@ def in_sheets(project, scene):
     )
 
 
+@pytest.mark.slow
 def test_the_worst_case_rises_over_the_band_and_the_tolerances():
     keys = {"requirements": {"band_ghz": [12.2, 12.26]}, "tolerances": {"trials": 1, "gap_mm": 0.1}}
     project, *scenes = searched(study(STEEP, **keys), 4)
@@ -65,6 +68,7 @@ def test_the_worst_case_rises_over_the_band_and_the_tolerances():
     assert after > before + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("requirement", "limit", "figure"),
     [
@@ -91,6 +95,7 @@ def test_a_limit_out_of_reach_does_not_cost_the_gain():
     assert after.side_lobe_db <= before.side_lobe_db
 
 
+@pytest.mark.slow
 def test_poses_slide_and_twins_stay_twins_within_a_limit_on_the_variation():
     keys = {"sweep": {"shifts_mm": None, "aims_deg": [-35, 0, 35]}}
     keys["requirements"] = {"max_gain_variation_db": 0.5}
@@ -113,7 +118,8 @@ def test_users_get_the_offsets_that_really_serve_them():
     assert searched(crossed, 1, reschedules=True)[2].schedule == (0, 1)
 
 
-def test_a_stopped_refinement_goes_on_to_the_same_design(tmp_path, no_pictures, caplog):
+@pytest.mark.slow
+def test_a_stopped_refinement_goes_on_to_the_same_design(tmp_path, caplog):
     def stop(stage, progress):
         if stage == "Refining" and progress.finished == 3:
             raise KeyboardInterrupt
@@ -144,7 +150,8 @@ layers = [{rectangles = [["-a/2", "-b/2", "a/2", "b/2"]], repeat = 2}]
 """
 
 
-def test_continuous_shapes_end_between_the_states_and_the_folder_keeps_them(tmp_path, no_pictures):
+@pytest.mark.slow
+def test_continuous_shapes_end_between_the_states_and_the_folder_keeps_them(tmp_path):
     (cells := tmp_path / "patch.cell.toml").write_text(PATCHES)
     surfaces = {"ms1_cell": str(cells), "ms2_cell": str(cells)}
     found = mis_em.refine(study(SMALL, surfaces=surfaces), out := tmp_path / "out", rounds=9)

@@ -2,12 +2,11 @@
 
 import hashlib
 import json
-import os
 
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, TINY, K, cli, merged, spawn, study, tabled, write_study
+from support import ROOT, TINY, K, cli, lean_runs, merged, study, tabled, write_study
 
 import mis_em
 from mis_em.fields.angular_grid import AngularGrid
@@ -37,6 +36,7 @@ def test_a_beam_is_found_between_samples():
     assert pattern.figures()["cross_polar_db"] == pytest.approx(-20, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 2], ids=["strip", "3d"])
 def test_a_feeds_stated_power_is_what_crosses_a_plane(rows):
     keys = {"surfaces": {"ms1": [rows, 6]}, "source": {"kind": "feed", "distance_mm": 5.0}}
@@ -61,6 +61,7 @@ def test_plain_xarray_opens_the_file_with_nothing_dropped(tiny_run):
         assert mis_em.make_study(json.loads(plain.attrs["study"])) == study()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["prototype-strip", "prototype-3d"])
 def test_the_stored_reference_runs_still_open_whole(tmp_path, name):
     stored = mis_em.open_results(ROOT / "runs" / name)
@@ -93,7 +94,8 @@ def test_a_stored_design_must_fit_its_study(tiny_run):
             mis_em.run(study(design=stored, surfaces=surfaces), models=["ideal"])
 
 
-def test_a_run_that_did_not_converge_says_so_everywhere(tmp_path):
+@pytest.mark.slow
+def test_a_run_that_did_not_converge_says_so_everywhere(tmp_path, no_pictures):
     keys = {"solver": {"max_travel_mm": 200.0}, "requirements": {"min_gain_dbi": -50.0}}
     path = write_study(tmp_path / "s.toml", sweep={"shifts_mm": [[0, 0]]}, **keys)
     printed = cli(
@@ -108,15 +110,17 @@ def test_a_run_that_did_not_converge_says_so_everywhere(tmp_path):
         assert "did not converge" in text
 
 
-def test_without_meep_the_fast_models_run(tmp_path):
-    environment = os.environ | {"MIS_EM_MEEP_PYTHON": "/bin/false"}
-    assert "apt-get install" in spawn("doctor", status=1, env=environment).stdout
+@pytest.mark.slow
+def test_without_meep_the_fast_models_run(tmp_path, monkeypatch, no_pictures):
+    monkeypatch.setenv("MIS_EM_MEEP_PYTHON", "/bin/false")
+    assert "apt-get install" in cli("doctor", status=1).stdout
     run = "run", write_study(tmp_path / "s.toml"), "--out", tmp_path
-    assert "Meep was not found" in spawn(*run, env=environment).stdout
+    assert "Meep was not found" in cli(*run).stdout
     assert mis_em.open_results(tmp_path).model.values.tolist() == FAST
-    spawn(*run, "--models", "meep", status=1, env=environment)
+    cli(*run, "--models", "meep", status=1)
 
 
+@pytest.mark.slow
 def test_each_sweep_is_a_dimension_with_the_copper_fixed(tmp_path):
     sweep = {"gap_mm": [0.8, 2.0], "permittivity": [2.8], "frequencies_ghz": [12.0]}
     mis_em.run(study(sweep=sweep), tmp_path, models=["ideal", "sheets"])
@@ -129,13 +133,14 @@ def test_each_sweep_is_a_dimension_with_the_copper_fixed(tmp_path):
         "sweep-permittivity",
         "sweep-frequency",
     }
-    alone = mis_em.run(study(surfaces={"gap_mm": 2.0}), models=["ideal", "sheets"])
+    with lean_runs():
+        alone = mis_em.run(study(surfaces={"gap_mm": 2.0}), models=["ideal", "sheets"])
     point = results.sel(gap_mm=2.0, permittivity=2.65, frequency=[12.2])
     assert np.allclose(point.snr, alone.snr, rtol=1e-3)
     assert (results.snr.sel(model="sheets").diff("permittivity") != 0).all()
 
 
-def test_a_misalignment_in_meep_is_a_shift_that_nobody_planned(tiny_run):
+def test_a_misalignment_in_meep_is_a_shift_that_nobody_planned(tiny_run, lean):
     keys = {"shifts_mm": [[0, 0]], "misalignment_x_mm": [6.0]}
     swept = mis_em.run(study(sweep=keys)).sel(misalignment_x_mm=6.0, offset=0)
     shifted = mis_em.open_results(tiny_run).sel(offset=1)
@@ -143,6 +148,7 @@ def test_a_misalignment_in_meep_is_a_shift_that_nobody_planned(tiny_run):
     assert not np.allclose(swept.paper_snr, shifted.paper_snr, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_shift_between_the_pixels_moves_meeps_field_smoothly():
     """A sixth of a pixel at a time, across the point where the grid takes other links."""
     keys = {"surfaces": {"ms1": [1, 3], "ms2": [1, 3]}, "design": {"steer_deg": 20.0}}
@@ -155,6 +161,7 @@ def test_a_shift_between_the_pixels_moves_meeps_field_smoothly():
     assert 0.002 < min(first, second) <= max(first, second, rest) < 0.06
 
 
+@pytest.mark.slow
 def test_redesigning_gives_each_frequency_its_own_copper(tmp_path):
     sweep = {"frequencies_ghz": [11.4], "redesign": True}
     steep = merged(
@@ -170,6 +177,7 @@ def test_redesigning_gives_each_frequency_its_own_copper(tmp_path):
     assert np.allclose(results.snr.sel(frequency=[11.4]), alone.snr)
 
 
+@pytest.mark.slow
 def test_a_monte_carlo_spreads_with_its_tolerances(tmp_path):
     tight, loose = (
         mis_em.run(

@@ -370,6 +370,7 @@ def test_a_linear_file_cannot_be_made_circular(tmp_path):
         feed(pattern_file=write_sphere(tmp_path / "horn.ffd", (0, 1)), polarisation="lhcp")
 
 
+@pytest.mark.slow
 def test_a_folder_keeps_its_feed_wherever_it_moves(tmp_path, no_pictures, caplog):
     rows = "\n".join(f"{angle},{dbi(angle)}" for angle in CUT)
     (horn := tmp_path / "horn.csv.gz").write_bytes(gzip.compress(f"theta,dBi\n{rows}".encode()))

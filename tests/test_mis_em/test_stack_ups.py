@@ -16,6 +16,8 @@ from mis_em.models.full_wave import job_folders
 from mis_em.models.sheets.model import caveat
 from mis_em.study.load import to_project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 RO4003C = {"laminate": "RO4003C", "thickness_mm": 0.813}
 CORE, FILM, MASK = (
     Dielectric(0.813, 3.55, 0.0027),
@@ -96,6 +98,7 @@ def test_a_sweep_changes_the_shared_laminate_and_a_tolerance_every_one():
         assert varied.stack_ups[0].groups[2][0] == FILM
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.floats(0.01, 5), st.just(0.0) | st.floats(0.005, 5))
 def test_the_job_has_the_copper_at_the_heights_given(thickness_mm, gap_mm):
@@ -166,7 +169,8 @@ def test_a_caveat_at_any_point_of_a_sweep_reaches_the_results():
     assert "across the gap" in results.attrs["notes"]
 
 
-def test_a_design_keeps_its_copper_whatever_becomes_of_its_cell_file(no_pictures, tmp_path):
+@pytest.mark.slow
+def test_a_design_keeps_its_copper_whatever_becomes_of_its_cell_file(tmp_path):
     cells = tmp_path / "cells.toml"
     cells.write_text((ROOT / "tests/released/v1/polygons/cell.toml").read_text())
     ours = study(surfaces={"ms1_cell": str(cells), "ms2_cell": str(cells)})
@@ -217,6 +221,7 @@ def test_the_limits_on_lengths_go_by_the_wavelength(tmp_path, scale):
         spaced(tmp_path, scale, air_mm=120.0)
 
 
+@pytest.mark.slow
 def test_a_quarter_wave_of_air_between_slotted_sheets_runs(tmp_path):
     """The slots are too short to resonate. In Meep, 97% comes back and 2% passes."""
     found = mis_em.run(spaced(tmp_path, 1.0, gap_mm=5.0), models=["cells", "sheets"]).squeeze()

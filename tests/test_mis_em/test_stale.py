@@ -1,11 +1,12 @@
 """A pass is for the very study, design and feed that lie in the folder."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 import tomli_w
-from support import cli, study, tabled
+from support import cli, lean_runs, study, tabled
 
 import mis_em
 from mis_em.findings import on_keys
@@ -13,14 +14,21 @@ from mis_em.results.findings import findings_of
 from mis_em.study.load import to_project
 from mis_em.study.section import read_toml
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = pytest.mark.usefixtures("lean")
+
+
+@pytest.fixture(scope="module")
+def _passed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("passed")
+    with lean_runs():
+        mis_em.run(study(requirements={"min_snr_db": -40.0}), folder, models=["meep"])
+        cli("report", folder, "--check")
+    return folder
 
 
 @pytest.fixture
-def passed(tiny_run):
-    mis_em.run(study(requirements={"min_snr_db": -40.0}), tiny_run, models=["meep"])
-    cli("report", tiny_run, "--check")
-    return tiny_run
+def passed(_passed, tmp_path):
+    return shutil.copytree(_passed, tmp_path / "run")
 
 
 def edit(folder, **sections):
@@ -30,6 +38,7 @@ def edit(folder, **sections):
     (folder / "as-built.toml").write_text(tomli_w.dumps(keys))
 
 
+@pytest.mark.slow
 def test_an_edited_study_is_not_judged_until_the_edit_is_undone(passed, tmp_path):
     original = (passed / "as-built.toml").read_text()
     edit(passed, surfaces={"gap_mm": 9.0}, requirements={"min_snr_db": 0.0})
@@ -48,12 +57,14 @@ def test_an_edited_study_is_not_judged_until_the_edit_is_undone(passed, tmp_path
     cli("report", passed, "--check")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["as-built.toml", "design.json"])
 def test_results_that_cannot_be_held_against_their_files_are_not_judged(passed, name):
     (passed / name).write_text("[cut short")
     assert f"checked against their {name}" in cli("report", passed, "--check", status=3).stdout
 
 
+@pytest.mark.slow
 def test_an_edited_feed_pattern_makes_the_results_stale(tmp_path):
     def write(path, q):
         rows = (
@@ -97,6 +108,7 @@ def test_other_tables_are_refused_but_edited_ones_leave_the_design_open(tmp_path
         to_project(run)
 
 
+@pytest.mark.slow
 def test_a_lens_stays_made_for_its_first_feed_however_often_it_is_run(tmp_path):
     mis_em.run(study(source={"kind": "feed", "distance_mm": 30.0}), tmp_path, models=["ideal"])
     assert not on_keys.made_for_another.among(to_project(tmp_path).findings)

@@ -3,12 +3,13 @@
 import itertools
 import re
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import merged, read_gerber, scene_of, study
+from support import lean_runs, merged, read_gerber, scene_of, study
 
 import mis_em
 from geometry.copper import Copper, rectangle
@@ -23,28 +24,49 @@ from mis_em.pipeline.build import build, build_sweep, with_drawn_cells
 from mis_em.progress import silent
 from mis_em.study.load import to_project
 
+# The band, the board, the pitch and the rules are the tutorial's, so one family serves both.
 KA = {
     "frequency_ghz": 28.0,
-    "substrate": {"laminate": "RO4350B", "thickness_mm": 0.762},
-    # A pitch with more digits than a Gerber file holds.
-    "surfaces": {"ms1": [1, 8], "ms2": [1, 8], "pitch_mm": 299.792458 / 28 / 4},
+    "substrate": {"laminate": "RO4350B", "thickness_mm": 0.762, "film": "RO4450F"},
+    "surfaces": {"ms1": [1, 8], "ms2": [1, 8], "pitch_mm": 3.0},
     "design": {"method": "moire", "steer_deg": 10.0, "at_shift_mm": 5.0},
     "sweep": {"shifts_mm": [[0, 0]]},
     "fabrication": {"min_trace_mm": 0.2, "min_space_mm": 0.2, "strip_height_mm": 8},
     "solver": {"tolerance_db": -24.0},
 }
+# This pitch has more digits than a Gerber file holds.
+QUARTER_WAVE = merged(
+    KA | {"substrate": {"laminate": "RO4350B", "thickness_mm": 0.762}},
+    surfaces={"pitch_mm": 299.792458 / 28 / 4},
+)
 
 
 def recipe_of(**sections):
-    return to_project(mis_em.make_study(merged(KA, **sections))).setting.surfaces[0].recipe
+    return to_project(study(QUARTER_WAVE, **sections)).setting.surfaces[0].recipe
 
 
 @pytest.fixture(scope="module")
 def ka_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ka")
-    return folder, mis_em.run(mis_em.make_study(KA), folder, models=["cells", "meep"])
+    with lean_runs():
+        return folder, mis_em.run(study(KA), folder, models=["cells", "meep"])
 
 
+@pytest.fixture(scope="module")
+def quarter_wave_run(tmp_path_factory):
+    """Three of the search's candidates stand in for the family that it would choose."""
+
+    def three_rotators(recipe, *_):
+        grating, arrows = shapes.gratings(recipe.pixels)[0], shapes.arrows(recipe.pixels)
+        some = [arrows[i] for i in (0, len(arrows) // 2, -1)]
+        return families.to_family(recipe, np.array([[grating, each, grating.T] for each in some]))
+
+    folder = tmp_path_factory.mktemp("quarter-wave")
+    with lean_runs(), mock.patch("mis_em.pipeline.cells.synthesise", three_rotators):
+        return folder, mis_em.run(study(QUARTER_WAVE), folder, models=["cells"])
+
+
+@pytest.mark.slow
 def test_drawn_cells_cover_the_circle_and_meep_agrees(ka_run):
     results = mis_em.nominal(ka_run[1])
     gap_deg, weakest_db, _ = Coverage.of(results.ms1_library.values)
@@ -58,12 +80,14 @@ def test_drawn_cells_cover_the_circle_and_meep_agrees(ka_run):
     assert "Meep does not confirm" in mis_em.CellLibrary(spoilt).notes(28.0)[0]
 
 
-def test_sheets_follows_meep_on_drawn_cells(ka_run):
+@pytest.mark.slow
+def test_sheets_follows_meep_on_drawn_cells(ka_run, lean):
     sheets = mis_em.run(ka_run[0], models=["sheets", "meep"]).sel(model="sheets")
     assert abs(sheets.level_difference_db) < 0.5
     assert sheets.correlation > 0.95
 
 
+@pytest.mark.slow
 def test_a_stored_design_and_a_sweep_keep_their_copper(ka_run, tmp_path, monkeypatch):
     swept = to_project(mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7]})))
     builds = build_sweep(swept, mis_em.Machine(), silent, measure_cells=False)
@@ -75,6 +99,7 @@ def test_a_stored_design_and_a_sweep_keep_their_copper(ka_run, tmp_path, monkeyp
     assert project.setting.surfaces[0].family.fingerprint == builds[0].design.layouts[0].fingerprint
 
 
+@pytest.mark.slow
 def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
     swept = mis_em.make_study(merged(KA, sweep={"thickness_mm": [0.7], "redesign": True}))
     project, asked = with_drawn_cells(to_project(swept), mis_em.Machine(), silent), []
@@ -89,6 +114,7 @@ def test_a_sweep_that_redesigns_draws_for_each_board(ka_run, monkeypatch):
     assert asked == [0.7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "refine", "submit", "export"])
 @pytest.mark.parametrize("key", ["stored", "ms1_file"])
 def test_a_missing_design_file_is_named_before_any_cell_is_drawn(
@@ -102,10 +128,13 @@ def test_a_missing_design_file_is_named_before_any_cell_is_drawn(
         getattr(mis_em, command)(mis_em.make_study(KA | {"design": design}), tmp_path / "out")
 
 
-def test_the_boards_meet_the_rules_and_are_the_simulated_copper(ka_run, tmp_path):
-    assert "not simulated" not in " ".join(mis_em.export(ka_run[0], tmp_path))
-    pictures, edge = ka_run[1].ms2_copper, read_gerber(tmp_path / "ms2/ms2-outline.gbr").envelope
-    cells = edge.buffer(0.1 - mis_em.load_study(ka_run[0]).fabrication.border_mm)
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["ka_run", "quarter_wave_run"])
+def test_the_boards_meet_the_rules_and_are_the_simulated_copper(run, request, tmp_path):
+    folder, results = request.getfixturevalue(run)
+    assert "not simulated" not in " ".join(mis_em.export(folder, tmp_path))
+    pictures, edge = results.ms2_copper, read_gerber(tmp_path / "ms2/ms2-outline.gbr").envelope
+    cells = edge.buffer(0.1 - mis_em.load_study(folder).fabrication.border_mm)
     for number, picture in enumerate(pictures.values[::-1], start=1):
         area = (read_gerber(tmp_path / f"ms2/ms2-L{number}.gbr") & cells).area
         assert area == pytest.approx(3 * picture.sum() * pictures.attrs["pixel_mm"] ** 2, rel=1e-4)
@@ -117,9 +146,7 @@ def test_the_other_kinds_keep_the_polarisation(kind, layers):
     board = recipe.stack_ups[layers - 3]
     chosen = Search(recipe, 1, silent).screen(board).chosen()[0]
     state, family = np.abs(chosen.found).argmax(), families.to_family(recipe, chosen.drawings)
-    cells = replace(
-        to_project(mis_em.make_study(KA)).setting.cells[0], family=family, stack_up=board
-    )
+    cells = replace(to_project(study(QUARTER_WAVE)).setting.cells[0], family=family, stack_up=board)
     (xx, _), (yx, yy) = scattering(cells.stack(state), recipe.pixels, [28.0])[0, 2:, :2]
     # The screen has to sort cells into slots of 7.5 degrees, which is 0.13.
     assert xx == pytest.approx(chosen.found[state], abs=0.05)
@@ -142,6 +169,7 @@ def test_the_search_knows_the_gaps_of_rotators_in_series_on_a_thin_board():
     assert abs(Coverage.of(np.array(solved)).gap_deg - chosen.coverage.gap_deg) < slot_deg
 
 
+@pytest.mark.slow
 def test_a_board_that_is_too_thin_gets_a_thickness_that_does(monkeypatch):
     """0.168 mm is tried first. It passes the screen, but its real cells leave a gap of 61°."""
     monkeypatch.setattr(families, "_WORTH_TRYING", (0.19, *families._WORTH_TRYING))
@@ -159,6 +187,7 @@ def test_poor_cells_say_what_they_cost():
     assert re.search(r"gap is 180°.*costs each such surface 4\.\d dB.*Mend them\.$", note)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [shapes.gratings, shapes.arrows, shapes.fourfold, shapes.twofold])
 @pytest.mark.parametrize("pixels", [8, 12, 16])
 def test_every_shape_keeps_to_the_rules_beside_any_other(draw, pixels):

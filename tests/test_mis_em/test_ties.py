@@ -48,6 +48,7 @@ def test_the_smoothest_tie_is_the_same_however_the_phase_was_split():
     assert np.abs(np.diff(np.unwrap(np.angle(first.surfaces)))).max() == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 def test_users_a_tenth_of_a_degree_apart_get_alike_boards_in_meep():
     """Rounding once chose between their optima, and left one 13 dB below the other."""
     studies = (study(ONE_USER, design={"users": [{"theta_deg": deg}]}) for deg in (10.0, 9.9))
@@ -59,6 +60,7 @@ def test_users_a_tenth_of_a_degree_apart_get_alike_boards_in_meep():
     assert min(first, second) > -9.5
 
 
+@pytest.mark.slow
 def test_phases_that_are_held_to_bits_stay_so():
     scene = scene_of(
         study(ONE_USER, design={"users": [{"theta_deg": 30.0}], "bits": 2, "effort": 0.03})

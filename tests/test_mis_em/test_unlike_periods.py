@@ -10,6 +10,8 @@ from support import read_gerber, scene_of, study
 import mis_em
 from mis_em.models.full_wave import job_folders
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 
 def patches(path, period_mm, count=1):
     def layer(side):
@@ -37,6 +39,7 @@ def pair(folder, period_mm, count=1, pitch_mm=6.0):
     )
 
 
+@pytest.mark.slow
 def test_small_cells_are_the_board_that_their_blocks_are(tmp_path):
     both = pair(tmp_path, 3), pair(tmp_path, 3, 2)
     scenes = list(map(scene_of, both))

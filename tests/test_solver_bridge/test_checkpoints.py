@@ -18,6 +18,8 @@ from mis_em.models import full_wave
 from solver_bridge import cache
 from solver_bridge.local import run_locally
 
+pytestmark = pytest.mark.slow
+
 KEYS = {
     "sweep": {"shifts_mm": [[6, 0]]},
     "solver": {"tolerance_db": -100.0, "max_travel_mm": 400.0},

@@ -11,6 +11,8 @@ from geometry.stack_up import Dielectric
 from solver_bridge.cache import JobFolder
 from solver_bridge.discovery import worker_environment
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("source", ["Debian", "conda-forge"])
 def test_every_misplaced_write_is_caught_and_named(tmp_path, source):

@@ -13,7 +13,7 @@ from support import SPECK, cli, spawn, wait_for, write_study
 import mis_em
 from solver_bridge.cache import is_finished
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("lean")]
 _NO_PICTURES = "from mis_em.report import page; page.pictures = lambda *_: {}"
 WITHOUT_PICTURES = [
     sys.executable,

@@ -22,6 +22,12 @@ def folders(version="1.25", cache=Path("cache"), **sections):
     return job_folders(on_default_cells(**sections), cache, version)
 
 
+@pytest.fixture(scope="module")
+def unchanged():
+    return folders()[0].path
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -46,15 +52,16 @@ def folders(version="1.25", cache=Path("cache"), **sections):
     ],
     ids=str,
 )
-def test_whatever_decides_the_result_misses_the_cache(change):
-    assert folders(**change)[0].path != folders()[0].path
+def test_whatever_decides_the_result_misses_the_cache(change, unchanged):
+    assert folders(**change)[0].path != unchanged
 
 
-def test_what_does_not_decide_the_result_hits_the_cache():
+def test_what_does_not_decide_the_result_hits_the_cache(unchanged):
     other = folders(name="other", link={"antennas": 4}, requirements={"min_gain_dbi": 3})
-    assert other[0].path == folders()[0].path
+    assert other[0].path == unchanged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "jobs"),
     [
@@ -81,6 +88,7 @@ def test_cores_go_to_jobs_first_and_to_ranks_when_memory_is_short():
     assert mis_em.Machine(cores=4, ranks=2, memory_gb=100).share_out(specs) == (2, [2] * 4)
 
 
+@pytest.mark.slow
 def test_the_plan_predicts_a_jobs_memory(tmp_path):
     keys = {"surfaces": {"ms1": [12, 12], "ms2": [10, 10]}, "sweep": CENTRED}
     keys["solver"] = {"max_travel_mm": 1.0}
@@ -112,6 +120,7 @@ def test_the_plan_counts_the_cells_that_new_boards_need(tmp_path):
     assert "24 to measure" in cli("plan", path, "--cache", tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_fit_is_refused_with_what_would(tmp_path):
     path = write_study(tmp_path / "big.toml", surfaces={"ms1": [200, 200], "ms2": [200, 200]})
     done = cli("run", path, "--out", tmp_path / "out", "--memory-gb", 4, status=2)
@@ -122,6 +131,7 @@ def test_a_run_that_cannot_fit_is_refused_with_what_would(tmp_path):
     assert "would fit" in plan["refusal"]
 
 
+@pytest.mark.slow
 def test_calibration_times_this_machine(tmp_path):
     path = write_study(tmp_path / "study.toml")
     plan = json.loads(cli("plan", path, "--json", "--calibrate", "--cache", tmp_path / "c").stdout)

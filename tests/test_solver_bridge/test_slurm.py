@@ -18,7 +18,7 @@ from solver_bridge import discovery
 from solver_bridge.slurm.environment import outside_any_job
 from solver_bridge.slurm.reasons import why_stopped
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("lean")]
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 CONFIGURATION = """
 ClusterName=test

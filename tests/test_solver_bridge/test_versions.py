@@ -48,6 +48,7 @@ def test_the_check_needs_no_syntax_that_an_old_python_lacks():
         assert not getattr(node, "returns", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "reason"),
     [
@@ -66,6 +67,7 @@ def test_a_python_that_was_named_is_refused_and_nothing_runs_without_it(tmp_path
     assert not list(out.glob("*"))
 
 
+@pytest.mark.slow
 def test_the_search_passes_over_an_old_meep_and_says_so(tmp_path, monkeypatch):
     old = pretend(tmp_path / "python", meep="1.17.1")
     monkeypatch.delenv(discovery.VARIABLE, raising=False)
@@ -75,6 +77,7 @@ def test_the_search_passes_over_an_old_meep_and_says_so(tmp_path, monkeypatch):
     assert mis_em.find_meep().python != old
 
 
+@pytest.mark.slow
 def test_with_only_an_old_meep_a_run_and_a_batch_say_why(tmp_path, monkeypatch, caplog):
     """The compute nodes may have a newer one, so the script is written. These have not."""
     old = pretend(tmp_path / "bin/python3", meep="1.17.1")
