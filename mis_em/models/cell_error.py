@@ -55,9 +55,10 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary]) -> list[CellError]:
     """Return each offset's errors. The `libraries` must be solved from the surfaces' copper."""
     ghz, cells = scene.frequency_ghz, scene.cells
     if not all(each.holds_features for each in cells):
+        # The grid cannot hold a feature, so nothing is known of the phase or the field.
         return [CellError(np.pi, 1.0, 0.0)] * len(scene.poses)
     # The error falls with the square of the pixel, which gives Richardson's extrapolation.
-    scale = max(1 / (1 - (each.pixels / finer(each.pixels)) ** 2) for each in cells)
+    richardson = max(1 / (1 - (each.pixels / finer(each.pixels)) ** 2) for each in cells)
 
     def far_fields(libraries: list[CellLibrary]) -> Complex:
         pairs = zip(scene.surfaces, libraries, strict=True)
@@ -72,22 +73,23 @@ def cell_errors(scene: Scene, libraries: list[CellLibrary]) -> list[CellError]:
             for library, each, is_turned in zip(libraries, cells, are_turned, strict=False)
         ]
         pairs = zip(libraries, found, strict=True)
-        miss = sum(_rms(a.transmission(ghz) - b.transmission(ghz)) for a, b in pairs)
-        return far_fields(found), miss
+        of_cells = sum(_rms(a.transmission(ghz) - b.transmission(ghz)) for a, b in pairs)
+        return far_fields(found), of_cells
 
     delay_mm = sum(_delay_mm(library, ghz) for library in libraries)
     errors = []
     finest = zip(far_fields(libraries), scene.real_poses, strict=True)
-    for offset, (best, poses) in enumerate(finest):
-        every, miss = on_grid(tuple(bool(pose.angle_deg % 90) for pose in poses))
-        ours = every[offset]
-        phase = np.angle(np.vdot(best, ours))
-        peak = max(np.abs(best).max(), _LEAST_FIELD)
-        field = np.abs(ours - best * np.exp(1j * phase)).max() / peak
-        pair = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
-        common = max(abs(phase), miss / 2, pair.imag)
-        rate = max(miss, abs(pair)) / delay_mm
-        errors.append(CellError(scale * common, scale * max(field, pair.real), scale * rate))
+    for offset, (on_finer, poses) in enumerate(finest):
+        every, of_cells = on_grid(tuple(bool(pose.angle_deg % 90) for pose in poses))
+        on_meeps = every[offset]
+        phase = np.angle(np.vdot(on_finer, on_meeps))
+        peak = max(np.abs(on_finer).max(), _LEAST_FIELD)
+        field = np.abs(on_meeps - on_finer * np.exp(1j * phase)).max() / peak
+        of_pairs = sum(_pair_error(scene, i, poses) for i in range(len(scene.surfaces) - 1))
+        common = max(abs(phase), of_cells / 2, of_pairs.imag)
+        rate = max(of_cells, abs(of_pairs)) / delay_mm
+        field = max(field, of_pairs.real)
+        errors.append(CellError(richardson * common, richardson * field, richardson * rate))
     return errors
 
 
@@ -100,7 +102,7 @@ def _turned(cells: Cells, frequency_ghz: float) -> Complex:
         try:
             return scattering(cells.turned_stack(state), pixels, [frequency_ghz])[0, 2:, :2]
         except SolverError:
-            return np.zeros((2, 2), complex)
+            return np.zeros((2, 2), complex)  # A failed solution counts as wholly wrong.
 
     return np.asarray(turn.T @ [solve(state) for state in range(len(cells.family.states))] @ turn)
 
@@ -111,7 +113,7 @@ def _rms(jones: Complex) -> float:
 
 
 def _delay_mm(library: CellLibrary, frequency_ghz: float) -> float:
-    """Return the cells' group delay, as the distance that light travels in it."""
+    """Return rms |dT/dk| plus the thickness. For lossless, matched cells it is the group delay."""
     steps = 1 - _FREQUENCY_STEP, 1 + _FREQUENCY_STEP
     low, high = (library.transmission(frequency_ghz * each) for each in steps)
     over_air_mm = _rms(high - low) / (2 * _FREQUENCY_STEP * wavenumber(frequency_ghz))
@@ -121,8 +123,9 @@ def _delay_mm(library: CellLibrary, frequency_ghz: float) -> float:
 def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
     """Solve a few cells of two neighbouring boards together, and return their largest error.
 
-    Its real part is the error in size, and its imaginary part that in phase. It is zero for cells
-    that lie on the grid, a pixel or more from the other board, since the libraries cover those.
+    Both parts are relative to the incident wave. The real part is |t| times the relative error of
+    size, and the imaginary part is |t| times the error of phase. It is zero for cells that lie on
+    the grid, a pixel or more from the other board, since the libraries cover those.
     """
     both, assembly = slice(first, first + 2), scene.assembly
     assembly = Assembly.aligned(assembly.stack_ups[both], assembly.gaps[both][:1], scene.foil, 0.0)
@@ -141,7 +144,7 @@ def _pair_error(scene: Scene, first: int, poses: Sequence[Pose]) -> complex:
     keys = assembly, Pose(x, y), period_mm, round(period_mm / grid_mm), scene.frequency_ghz
     unturned = [replace(each, drawn_for_deg=0.0) for each in scene.surfaces[:first]]
     jones = co_polar(scene.source.jones, unturned, scene.frequency_ghz)
-    errors = np.array([_pair(pair, *keys, jones) for pair in zip(*shapes, strict=True)])
+    errors = np.array([_solve_pair(pair, *keys, jones) for pair in zip(*shapes, strict=True)])
     return complex(np.abs(errors.real).max(), np.abs(errors.imag).max())
 
 
@@ -155,7 +158,7 @@ def _repeated(family: CellFamily, state: int, period_mm: float) -> tuple[Shape, 
 
 
 @functools.lru_cache(256)
-def _pair(
+def _solve_pair(
     shapes: tuple[tuple[Shape, ...], ...],
     assembly: Assembly,
     pose: Pose,
@@ -173,8 +176,10 @@ def _pair(
     gaps = *assembly.gaps, Dielectric(0.0)
     stack = Stack(tuple(map(PlacedBoard, boards, (Pose(), pose), gaps)), UNIT_CELL)
     try:
-        best = scattering(stack, finer(pixels), [frequency_ghz])[0, 2:, :2] @ jones
-        ours = scattering(stack, pixels, [frequency_ghz])[0, 2:, :2] @ jones
+        on_finer = scattering(stack, finer(pixels), [frequency_ghz])[0, 2:, :2] @ jones
+        on_meeps = scattering(stack, pixels, [frequency_ghz])[0, 2:, :2] @ jones
     except SolverError:
-        return 1 + 1j
-    return complex(np.vdot(best, ours - best) / (np.linalg.norm(best) + _LEAST_FIELD))
+        return 1 + 1j  # A failed solution counts as wholly wrong.
+    return complex(
+        np.vdot(on_finer, on_meeps - on_finer) / (np.linalg.norm(on_finer) + _LEAST_FIELD)
+    )
