@@ -109,7 +109,7 @@ class PeriodicGreen:
         return branch_harmonics(_UNIT_BRANCHES, self.lines(tilt))
 
     def _find_between_branches(self, layer: int, tilt: Tilt) -> Complex:
-        """Return the spectrum [kind, kind, m, n] of P G Pᴴ in docs/theory.md, eq. 11."""
+        """Return the spectrum [kind, kind, m, n] of Q P G Pᴴ Q in docs/theory.md, eq. 11."""
         levels, injected = slice(3 * layer, 3 * layer + 3), self.of_unit_branches(tilt)
         green = self._between_levels(tilt, self._omitted)[levels, levels]
         fields = np.einsum("lmpo,jmpo->jlpo", green, injected)

@@ -75,7 +75,7 @@ class CopperLayer:
         return currents
 
     def lumped_impedance(self, modes: Real) -> Complex:
-        """Return the branches' own W⁻¹ as [part, mode, mode], in parts that go as f, 1 and 1/f."""
+        """Return Bᵀ Q W⁻¹ Q B as [part, mode, mode], in parts that go as f, 1 and 1/f."""
         parts = (self._impedances * (self.branches.powers == power) for power in (-1, 0, 1))
         return np.array([modes * part @ modes.T for part in parts])
 
