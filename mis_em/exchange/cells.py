@@ -16,7 +16,7 @@ from mis_em.cells.family import CellFamily
 from mis_em.cells.library import CellLibrary
 from mis_em.cells.tables import s_parameters
 from mis_em.formats.touchstone import write_touchstone
-from mis_em.ownership import destinations, digest, locked, staging, take_over
+from mis_em.ownership import destinations, digest, is_ours, locked, staging, take_over
 from mis_em.text import write_text
 from solver_bridge.mesh.pixels import merge_rectangles
 
@@ -32,8 +32,10 @@ def replacing_families(out: Path) -> Iterator[Path]:
         with locked(out):
             paths = destinations(new, out)
             changed = [p for p in paths if digest(p) != digest(new / p.relative_to(out))]
-            # A library that was solved again differs by its date alone.
-            keep = any(path.suffix != ".nc" for path in changed)
+            # A library's bytes differ from save to save, and a user's edits are kept in any case.
+            # So only the other files tell whether the family is another.
+            edited = {path for path in changed if path.exists() and not is_ours(path, "cells")}
+            keep = any(path.suffix != ".nc" for path in set(changed) - edited)
             take_over(new, out, "cells", changed, keep=keep)
 
 
