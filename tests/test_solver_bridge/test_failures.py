@@ -128,8 +128,10 @@ def test_an_exception_in_one_rank_never_hangs_the_job(batch):
     assert "IsADirectoryError" in done.stderr
 
 
-def test_a_full_disk_and_a_truncated_file_lose_nothing_else(batch):
+def test_a_full_disk_and_a_truncated_file_lose_nothing_else(batch, monkeypatch):
     """A limit on the size of files fails a write as a full disk does."""
+    # Python would leave its own compiled files cut short, and break every later import.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
