@@ -45,7 +45,8 @@ at_lower_bounds() {
     cp -r "$root/tests" .
     PYTHONPATH=tests lowest/bin/pytest --quiet --import-mode=importlib --disable-warnings \
         tests/test_mis_em/test_cell_tables.py tests/test_mis_em/test_phase_tables.py \
-        tests/test_mis_em/test_pattern_samples.py tests/test_mis_em/test_artwork.py
+        tests/test_mis_em/test_pattern_samples.py tests/test_mis_em/test_artwork.py \
+        tests/test_mis_em/test_text.py
     wait $!
     echo "Installed the wheel on Python 3.10 with every dependency at its lower bound, and ran"
 }
