@@ -19,7 +19,7 @@ from mis_em.cells.cache import read_arrays, write_arrays
 from mis_em.cells.family import CellFamily
 from mis_em.cells.interpolation import NODES, Indices, Tile, checked_tiles, one_by_one
 from mis_em.fields.pattern import to_direction
-from mis_em.frequency_domain import Cascade, LayerModes
+from mis_em.frequency_domain import LayerModes, ReducedCell
 from mis_em.progress import Reporter, in_parallel, silent
 
 MOST_PIXELS = 40
@@ -46,7 +46,7 @@ Changes = Callable[[Indices], Complex]
 
 @dataclass(frozen=True, eq=False)
 class ObliqueSolver:
-    """It solves a family on its board by the cascade, on a grid of `pixels` to the period."""
+    """It solves a family on its board in a reduced basis, on a grid of `pixels` to the period."""
 
     family: CellFamily
     stack_up: StackUp
@@ -181,16 +181,16 @@ class ObliqueSolver:
 
         @functools.lru_cache(1 + int(_MODES_BYTES / (_BYTES_A_PIXEL * len(tasks) * self.pixels**2)))
         def at(ghz: float) -> Callable[[complex], Complex]:
-            cascade = Cascade(self.stack_up, self.foil, family.period_mm, self.pixels, ghz)
+            reduced = ReducedCell(self.stack_up, self.foil, family.period_mm, self.pixels, ghz)
             modes: list[LayerModes] = in_parallel(
-                lambda task: cascade.layer(*task, "oblique"), tasks, self.cores, stage, self.report
+                lambda task: reduced.layer(*task, "oblique"), tasks, self.cores, stage, self.report
             )
             options = [[modes.pop(0) for _ in shapes] for shapes in distinct]
-            normal = cascade.transmissions(options, chosen, ghz)
+            normal = reduced.transmissions(options, chosen, ghz)
 
             def change(direction: complex) -> Complex:
                 u, v = to_direction(direction.real, direction.imag)
-                return cascade.transmissions(options, chosen, ghz, (float(u), float(v))) - normal
+                return reduced.transmissions(options, chosen, ghz, (float(u), float(v))) - normal
 
             return change
 

@@ -4,7 +4,7 @@ docs/theory.md gives the equations. Time goes as exp(+jωt), and the impedance o
 The package takes geometry and a source, and knows nothing of studies or scenes.
 
 - `scattering` solves a periodic unit cell in full, at normal incidence.
-- `Cascade` solves many unit cells at any angle, in a reduced basis of their layers' modes.
+- `ReducedCell` solves many unit cells at any angle, in a reduced basis of their layers' modes.
 - `StackSolver` solves finite stacks, and gives a `Solution` with its adjoint:
 
     solver = StackSolver.of([stack], arrays, pixels, frequency_ghz)
@@ -13,21 +13,21 @@ The package takes geometry and a source, and knows nothing of studies or scenes.
     changes = solution.sensitivity(theta, phi, weights).changes
 """
 
-from mis_em.frequency_domain.finite_stack.board import Loads
+from mis_em.frequency_domain.finite_stack.board import FactoredBoards
 from mis_em.frequency_domain.finite_stack.single_pass import SinglePass
 from mis_em.frequency_domain.finite_stack.solution import Radiation, Sensitivity, Solution
 from mis_em.frequency_domain.finite_stack.solver import StackSolver
 from mis_em.frequency_domain.finite_stack.system import WORST_RESIDUAL, System
-from mis_em.frequency_domain.unit_cell.cascade import Cascade, Incidence, LayerModes
 from mis_em.frequency_domain.unit_cell.full_cell import scattering
+from mis_em.frequency_domain.unit_cell.reduced_cell import Incidence, LayerModes, ReducedCell
 
 __all__ = [
     "WORST_RESIDUAL",
-    "Cascade",
+    "FactoredBoards",
     "Incidence",
     "LayerModes",
-    "Loads",
     "Radiation",
+    "ReducedCell",
     "Sensitivity",
     "SinglePass",
     "Solution",

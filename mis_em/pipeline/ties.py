@@ -116,10 +116,10 @@ class _Judge:
         if (copper := b"".join(each.tobytes() for each in states)) in self._seen:
             return
         self._seen.add(copper)
-        loads, scene = self._sheets.solver.load(states), self._scene
+        factored, scene = self._sheets.solver.factor(states), self._scene
         schedule = candidate.solution.schedule
         for position in dict.fromkeys(schedule[self._last_db.argsort(kind="stable")].tolist()):
-            field, converged = self._sheets.posed(scene.only([position])).radiate(0, loads)
+            field, converged = self._sheets.posed(scene.only([position])).radiate(0, factored)
             served = schedule == position
             self._last_db[served] = snr_db(scene, scene.frequency_ghz, field)[served]
             if not converged or self._last_db[served].min() < self._best_db + _BETTER_DB:

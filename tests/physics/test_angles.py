@@ -104,7 +104,7 @@ def test_a_band_leaves_the_designs_own_frequency_as_it_was(cavity, library):
 
 def test_what_a_run_solved_is_cached(cavity, library, monkeypatch):
     first = library.transmission(GHZ, 22.0)
-    monkeypatch.delattr(oblique, "Cascade")
+    monkeypatch.delattr(oblique, "ReducedCell")
     assert np.array_equal(scene_of(cavity).surfaces[0].library.transmission(GHZ, 22.0), first)
 
 

@@ -61,7 +61,7 @@ def test_a_faint_brick_scatters_over_the_whole_sphere_as_born_says(angle_deg):
     own = np.array([cos * q[0] + sin * q[1], cos * q[1] - sin * q[0], q[2]])
     form = np.prod(size * np.sinc(own.T * size / 2 / np.pi), axis=1) * np.exp(0.5j * q[2])
     born = K**2 * (faint - 1) / (4 * np.pi) * form * (e[:, None] - out * (e @ out))
-    solution = Solution(solver.system(0), solver.loads, wave, tolerance=1e-4)
+    solution = Solution(solver.system(0), solver.factored, wave, tolerance=1e-4)
     assert np.abs(amplitude(solution, wave, theta, phi) - born).max() < 0.03 * np.abs(born).max()
 
 
@@ -107,7 +107,7 @@ def test_the_sensitivity_of_a_backward_direction_is_that_of_solving_again():
     def solved(state):
         moved = states.copy()
         moved[0, 1] = state
-        return Solution(system, solver.load([moved]), wave, tolerance=1e-5)
+        return Solution(system, solver.factor([moved]), wave, tolerance=1e-5)
 
     narrow, wide = ((weights * solved(state).far_field(*angles)).sum() for state in (3, 4))
     changes = solved(1).sensitivity(*angles, weights, tolerance=1e-5).changes[0][0, 1]

@@ -35,7 +35,7 @@ class Assessment:
 
         def radiate(case: Case) -> Complex:
             own = solvers[case.condition]
-            return own.radiate(case.offset, own.solver.load(states))[0]
+            return own.radiate(case.offset, own.solver.factor(states))[0]
 
         offsets = scene.offsets if reschedules else goals.offsets(scene)
         fields = stacks.map(radiate, (Case(c, offset) for c in every for offset in offsets))

@@ -87,12 +87,16 @@ class Objective:
 
     def evaluate(self, states: States, near: Trial | None = None) -> Trial:
         """Solve every case with these states, starting from a `near` trial's solutions."""
-        loads = self.stacks.map(lambda each: self._solvers[each].solver.load(states), self._solvers)
+        factored = self.stacks.map(
+            lambda each: self._solvers[each].solver.factor(states), self._solvers
+        )
 
         def solve(case: Case) -> tuple[Solution, list[Term]]:
             (condition, offset), start = case, near.solved[case] if near else None
             source = self._solvers[condition].source(offset)
-            found = Solution(self._systems[case], loads[condition], source, start, self.tolerance)
+            found = Solution(
+                self._systems[case], factored[condition], source, start, self.tolerance
+            )
             field = found.far_field(*self.scene.angular_grid.angles)
             return found, list(self.goals.terms(self.scene, condition.ghz, offset, field))
 

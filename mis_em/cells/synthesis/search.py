@@ -20,7 +20,7 @@ from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 from mis_em.cells.synthesis import choice, shapes
 from mis_em.cells.synthesis.recipe import Recipe
-from mis_em.frequency_domain import Cascade, Incidence, LayerModes, scattering
+from mis_em.frequency_domain import Incidence, LayerModes, ReducedCell, scattering
 from mis_em.progress import Reporter, in_parallel
 from solver_bridge.mesh.resolution import finer
 
@@ -178,15 +178,15 @@ class Search:
         """Return a function that gives every cell's transmission at a frequency and a tilt."""
         recipe = self.recipe
         sizes = recipe.period_mm, recipe.pixels, recipe.frequency_ghz
-        cascade = Cascade(trials.stack_up, recipe.foil, *sizes)
+        reduced = ReducedCell(trials.stack_up, recipe.foil, *sizes)
 
         def solve(task: tuple[int, Bitmap]) -> LayerModes:
-            return cascade.layer(task[0], to_shape(task[1], recipe.pixel_mm), incidence, etch_mm)
+            return reduced.layer(task[0], to_shape(task[1], recipe.pixel_mm), incidence, etch_mm)
 
         tasks = [(i, picture) for i, each in enumerate(trials.pictures) for picture in each]
         layers = iter(in_parallel(solve, tasks, self.cores, stage, self.report))
         options = [[next(layers) for _ in each] for each in trials.pictures]
-        jones = partial(cascade.transmissions, options, trials.cells)
+        jones = partial(reduced.transmissions, options, trials.cells)
         return lambda *wave: jones(*wave)[:, int(trials.turns), 0]
 
 

@@ -125,7 +125,7 @@ class FactoredBoard:
         return tested - cells.from_neighbours(self.states, modes[..., 0, :])
 
 
-Loads = Sequence[FactoredBoard]
+FactoredBoards = Sequence[FactoredBoard]
 """These are all of a stack's boards, each with the states of its cells."""
 
 

@@ -43,7 +43,7 @@ class Sampling(NamedTuple):
         usual = 3 if y_periodic or layers <= MOST_FINE_LAYERS else 2
         has_room = y_periodic or 3 * layers <= MOST_FINE_LAYERS
         wanted = [_MORE_SAMPLES if has_room and _has_small_islands(a) else usual for a in arrays]
-        count = min(math.ceil(max(np.divide(wanted, ratio))), most_in_a_square(ratio))
+        count = min(math.ceil(max(np.divide(wanted, ratio))), most_in_common_period(ratio))
         # Islands couple to each other without the samples, but to a grating only through them.
         islands = all(map(_has_only_islands, arrays))
         rows = (count if max(ratio) == 1 and not islands else 1) if y_periodic else None
@@ -62,7 +62,7 @@ class Sampling(NamedTuple):
         return complex(spreading * self.sample_area / np.sqrt(power))
 
 
-def most_in_a_square(ratio: Sequence[int]) -> int:
+def most_in_common_period(ratio: Sequence[int]) -> int:
     """Return the most samples in the greatest common divisor of periods that have this `ratio`."""
     return _MOST_SAMPLES // max(ratio)
 

@@ -39,19 +39,19 @@ class SinglePass:
 
         With `touching`, the gaps of air are closed.
         """
-        boards, loads = self._solver.placed(index, touching=touching), self._solver.loads
+        boards, factored = self._solver.placed(index, touching=touching), self._solver.factored
         first = self._systems[0]
         drive = first.medium.drive(boards[0], source)
         # Most poses light the first board alike, and so share its solution.
         if self._first is None or not np.array_equal(self._first[0], drive):
-            self._first = drive, first.respond(loads[:1], drive)
+            self._first = drive, first.respond(factored[:1], drive)
         solved = [(first.medium, boards[0], self._first[1])]
-        for blocks, system, load in zip(boards[1:], self._systems[1:], loads[1:], strict=True):
+        for blocks, system, board in zip(boards[1:], self._systems[1:], factored[1:], strict=True):
             incident = -sum(
                 BoardPair(self._between, medium, earlier, blocks).forwards(response.currents)
                 for medium, earlier, response in solved
             )
-            solved.append((system.medium, blocks, system.respond([load], np.asarray(incident))))
+            solved.append((system.medium, blocks, system.respond([board], np.asarray(incident))))
         field = sum(
             far_field(medium.element_pattern, blocks, response.currents, source.k, theta, phi)
             for medium, blocks, response in solved

@@ -10,7 +10,7 @@ from geometry.arrays import Complex, Real
 from geometry.errors import InputError
 from mis_em.fields.angular_grid import AngularGrid
 from mis_em.fields.sources import Source
-from mis_em.frequency_domain.finite_stack.board import FactoredBoard, Loads
+from mis_em.frequency_domain.finite_stack.board import FactoredBoard, FactoredBoards
 from mis_em.frequency_domain.finite_stack.far_field import far_field, far_field_matrix
 from mis_em.frequency_domain.finite_stack.samples import in_opening
 from mis_em.frequency_domain.finite_stack.system import Response, System
@@ -35,7 +35,7 @@ class Sensitivity(NamedTuple):
 
 
 class Solution:
-    """This is the solution of a `system` with the cells of `loads`, for a `source` in its axes.
+    """This is the solution of a `system` with the cells of `factored`, for a `source` in its axes.
 
     GMRES may `start` from a solution for other states. A `tolerance` of 0 is the usual one.
     """
@@ -43,20 +43,20 @@ class Solution:
     def __init__(
         self,
         system: System,
-        loads: Loads,
+        factored: FactoredBoards,
         source: Source,
         start: Solution | None = None,
         tolerance: float = 0.0,
     ) -> None:
-        if not np.isclose(source.k, loads[0].board.grid.slabs.k):
+        if not np.isclose(source.k, factored[0].board.grid.slabs.k):
             raise InputError(
                 "the source's frequency is not the one that the stack was prepared for"
             )
-        self._system, self._loads, self._k = system, loads, source.k
+        self._system, self._factored, self._k = system, factored, source.k
         self._scale = system.sampling.gain_scale(source.k, source.power)
         drive = system.medium.drive(system.blocks, source)
         first = start._response.iterate if start else None
-        self._response: Response = system.respond(loads, drive, first, tolerance)
+        self._response: Response = system.respond(factored, drive, first, tolerance)
         self.currents = self._response.currents
         """Each sample of `system.blocks` has this current, or in a frame's opening this field."""
         self.residual = self._response.residual
@@ -98,6 +98,6 @@ class Solution:
         probe = np.tensordot(weights, matrix, 2)
         drive = np.where(in_opening(blocks), -probe, probe)
         first = start.iterate if start else None
-        adjoint = self._system.respond(self._loads, drive, first, tolerance)
-        changes = map(FactoredBoard.changes, self._loads, self._response.waves, adjoint.waves)
+        adjoint = self._system.respond(self._factored, drive, first, tolerance)
+        changes = map(FactoredBoard.changes, self._factored, self._response.waves, adjoint.waves)
         return Sensitivity(list(changes), adjoint.iterate)

@@ -21,7 +21,7 @@ from mis_em.fields.sources import Source
 from mis_em.fields.units import wavenumber
 from mis_em.frequency_domain.finite_stack.board import (
     FactoredBoard,
-    Loads,
+    FactoredBoards,
     SampledBoard,
     solve_copper,
 )
@@ -71,7 +71,7 @@ class StackSolver:
             frequency_ghz: The stacks are solved at this frequency.
             design_ghz: As in Meep, every loss is a conductivity that is right at this frequency.
                 By default it is `frequency_ghz`.
-            every_state: Prepare the states that no cell has too, for `load` and for sensitivities.
+            every_state: Prepare the states that no cell has too, for `factor` and sensitivities.
                 Otherwise those stand for the lowest state that is in use.
         """
         stack, design_ghz = stacks[0], design_ghz or frequency_ghz
@@ -107,18 +107,18 @@ class StackSolver:
             boards.append(SampledBoard(grid, medium, *copper))
         return cls(stacks, arrays, frequency_ghz, sampling, boards)
 
-    def solve(self, source: Source, index: int = 0, loads: Loads = ()) -> Solution:
+    def solve(self, source: Source, index: int = 0, factored: FactoredBoards = ()) -> Solution:
         """Solve `stacks[index]` for a `source`, by default with the states of the `arrays`."""
-        return Solution(self.system(index), loads or self.loads, source)
+        return Solution(self.system(index), factored or self.factored, source)
 
-    def load(self, states: Sequence[NDArray[np.int_]]) -> Loads:
+    def factor(self, states: Sequence[NDArray[np.int_]]) -> FactoredBoards:
         """Factor each board's cells for these states [row, column]. The result serves any pose."""
         with one_thread():
             return list(map(FactoredBoard, self.boards, states))
 
     @cached_property
-    def loads(self) -> Loads:
-        return self.load([array.states for array in self.arrays])
+    def factored(self) -> FactoredBoards:
+        return self.factor([array.states for array in self.arrays])
 
     def system(self, index: int) -> System:
         """Set up the system of `stacks[index]`, which serves any states of the cells."""

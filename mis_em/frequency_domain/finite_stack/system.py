@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geometry.arrays import Complex
-from mis_em.frequency_domain.finite_stack.board import FactoredBoard, Loads
+from mis_em.frequency_domain.finite_stack.board import FactoredBoard, FactoredBoards
 from mis_em.frequency_domain.finite_stack.free_space import FreeSpace
 from mis_em.frequency_domain.finite_stack.samples import Blocks, in_opening
 from mis_em.frequency_domain.finite_stack.sampling import Sampling
@@ -47,17 +47,21 @@ class System:
     precondition: Operator
 
     def respond(
-        self, loads: Loads, drive: Complex, start: Complex | None = None, tolerance: float = 0.0
+        self,
+        factored: FactoredBoards,
+        drive: Complex,
+        start: Complex | None = None,
+        tolerance: float = 0.0,
     ) -> Response:
         """Solve for a `drive`, from an earlier `iterate`. A `tolerance` of 0 is the usual one."""
         opening = in_opening(self.blocks)
-        ends = np.cumsum([load.board.grid.size for load in loads[:-1]], dtype=int)
-        free = np.concatenate([load.board.grid.free for load in loads])
+        ends = np.cumsum([each.board.grid.size for each in factored[:-1]], dtype=int)
+        free = np.concatenate([each.board.grid.free for each in factored])
 
         def local_terms(iterate: Complex) -> tuple[Complex, Complex, list[Complex]]:
             """Return what radiates, what is tested at its own sample, and each board's waves."""
             waves = np.split(self.precondition(iterate) * free, ends)
-            by_board = zip(*map(FactoredBoard.currents_and_fields, loads, waves), strict=True)
+            by_board = zip(*map(FactoredBoard.currents_and_fields, factored, waves), strict=True)
             currents, fields = map(np.concatenate, by_board)
             return np.where(opening, fields, currents), np.where(opening, currents, fields), waves
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from geometry.arrays import Complex
 from geometry.cell_array import CellArray
 from mis_em.fields.sources import Source
-from mis_em.frequency_domain import WORST_RESIDUAL, Loads, Solution, StackSolver
+from mis_em.frequency_domain import WORST_RESIDUAL, FactoredBoards, Solution, StackSolver
 from mis_em.models.scene import Scene
 
 
@@ -28,13 +28,13 @@ class SceneSolver:
     def source(self, offset: int) -> Source:
         return self.scene.source_at(self.solver.frequency_ghz, offset)
 
-    def solve(self, offset: int, loads: Loads = ()) -> Solution:
+    def solve(self, offset: int, factored: FactoredBoards = ()) -> Solution:
         """Solve one offset, by default with the states of the scene that it was made `of`."""
-        return self.solver.solve(self.source(offset), offset, loads)
+        return self.solver.solve(self.source(offset), offset, factored)
 
-    def radiate(self, offset: int, loads: Loads = ()) -> tuple[Complex, bool]:
+    def radiate(self, offset: int, factored: FactoredBoards = ()) -> tuple[Complex, bool]:
         """Return one offset's far field as [θ or φ, direction], and whether it converged."""
-        solution = self.solve(offset, loads)
+        solution = self.solve(offset, factored)
         field = solution.far_field(*self.scene.angular_grid.angles)
         return field, solution.residual <= WORST_RESIDUAL
 

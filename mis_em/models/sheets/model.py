@@ -12,7 +12,7 @@ from mis_em.fields.units import decibels
 from mis_em.findings import on_runs
 from mis_em.findings.finding import Finding
 from mis_em.frequency_domain import WORST_RESIDUAL, SinglePass
-from mis_em.frequency_domain.finite_stack.sampling import Sampling, most_in_a_square
+from mis_em.frequency_domain.finite_stack.sampling import Sampling, most_in_common_period
 from mis_em.frequency_domain.finite_stack.slabs import Slabs
 from mis_em.models.prediction import Prediction
 from mis_em.models.scene import Scene, Setting
@@ -28,7 +28,7 @@ def reason_to_decline(setting: Setting) -> str | None:
     """Return why the model cannot run this on an ordinary machine, or None if it can."""
     periods_mm = [each.family.period_mm for each in setting.surfaces]
     period_mm, squares = min(periods_mm), period_ratio(periods_mm)
-    if min(squares) * most_in_a_square(squares) < 2:
+    if min(squares) * most_in_common_period(squares) < 2:
         ratio = ":".join(map(str, squares))
         return f"the cells' periods are as {ratio}, which is not simple enough"
     cells = round(max(each.aperture.envelope.area for each in setting.surfaces) / period_mm**2)

@@ -14,7 +14,7 @@ from mis_em.cells.drawing import to_shape
 from mis_em.cells.family import CellFamily
 from mis_em.cells.oblique import ObliqueSolver
 from mis_em.cells.synthesis.shapes import arrows, fourfold, gratings
-from mis_em.frequency_domain import Cascade, scattering
+from mis_em.frequency_domain import ReducedCell, scattering
 from mis_em.frequency_domain.unit_cell import full_cell
 
 BLANK = shapely.Polygon()
@@ -34,7 +34,7 @@ def test_the_modes_give_what_the_whole_lattice_does(incidence):
     rings = [to_shape(each, 0.5) for each in fourfold(12)]
     shapes = rotator().shapes[8] if incidence == "normal" else (rings[4], rings[8], rings[4])
     cells = Cells(CellFamily("", 6.0, 0.5, ("",), (shapes,)), board(1.2, 3.66), Foil(), 0.5)
-    cascade, band = Cascade(cells.stack_up, Foil(), 6.0, 12, GHZ), [11.6, GHZ, 12.8]
+    cascade, band = ReducedCell(cells.stack_up, Foil(), 6.0, 12, GHZ), [11.6, GHZ, 12.8]
     whole = scattering(cells.stack(0), 12, band)[:, 2:, 0]
     ours = [through(cascade, shapes, incidence, ghz)[:, 0] for ghz in band]
     assert np.abs(whole).max() > 0.5
@@ -44,7 +44,7 @@ def test_the_modes_give_what_the_whole_lattice_does(incidence):
 @pytest.mark.slow
 def test_rounding_does_not_choose_the_modes():
     """Or each processor would draw another family. A turned cell rounds differently."""
-    cascade, grating = Cascade(board(1.6, 4.4), Foil(), 9.6, 16, 5.8), gratings(16)[-1]
+    cascade, grating = ReducedCell(board(1.6, 4.4), Foil(), 9.6, 16, 5.8), gratings(16)[-1]
     for arrow in arrows(16)[::200]:
         pictures = grating, arrow, grating.T
         plain, turned = (
@@ -78,7 +78,7 @@ def test_a_bare_slab_transmits_at_a_slant_as_airy_says(theta_deg):
     ratios = np.array([eps * cosine / q, q / cosine])  # TM and TE
     exact = np.cos(4 * K * q) + 0.5j * (ratios + 1 / ratios) * np.sin(4 * K * q)
     exact = np.exp(4j * K * cosine) / exact
-    cascade = Cascade(board(4.0, 2.65, 2), Foil(), 3.0, 12, GHZ)
+    cascade = ReducedCell(board(4.0, 2.65, 2), Foil(), 3.0, 12, GHZ)
     assert through(cascade, [BLANK] * 2, tilt=(sine, 0)) == pytest.approx(np.diag(exact), abs=0.005)
     assert through(cascade, [BLANK] * 2, tilt=(0, -sine)) == pytest.approx(
         np.diag(exact[::-1]), abs=0.005
@@ -95,7 +95,7 @@ def test_fine_strips_in_air_transmit_at_a_slant_as_the_static_limit_says(tilt):
     waves = np.array([[-u * v, 1 - v**2], [w, 0]]).T  # their tangential E
     exact = waves @ np.diag([1j * x / (1 + 1j * x), 1 / (1 + 1j * x)]) @ np.linalg.inv(waves)
     roots = np.sqrt([1 - v**2, 1 - u**2])
-    cascade = Cascade(StackUp.plain(Dielectric(0.4), 2), Foil.ideal(), period, 12, GHZ)
+    cascade = ReducedCell(StackUp.plain(Dielectric(0.4), 2), Foil.ideal(), period, 12, GHZ)
     ours = through(cascade, [shapely.box(0.3, 0, 0.9, period), BLANK], tilt=tilt)
     assert ours == pytest.approx(exact * roots[:, None] / roots, abs=0.002)
 
@@ -107,7 +107,7 @@ def test_a_librarys_angles_come_by_symmetry_as_if_each_were_solved():
     assert family.mirror_images == {1: 0}
     solver, cascade = (
         ObliqueSolver(family, board(2.0, 2.65), Foil(), 12),
-        Cascade(board(2.0, 2.65), Foil(), 6, 12, GHZ),
+        ReducedCell(board(2.0, 2.65), Foil(), 6, 12, GHZ),
     )
     tilt = np.sin(np.radians(50)) * np.array([np.cos(np.radians(240)), np.sin(np.radians(240))])
     direct = through(cascade, family.shapes[1], tilt=tuple(tilt)) - through(
@@ -121,7 +121,7 @@ def test_a_librarys_angles_come_by_symmetry_as_if_each_were_solved():
 
 def test_a_library_gives_any_angle():
     library = mis_em.characterise(mis_em.make_study(surfaces={"ms2": [1, 12]}))[0]
-    cascade = Cascade(library.stack_up, Foil(), 6.0, 12, GHZ)
+    cascade = ReducedCell(library.stack_up, Foil(), 6.0, 12, GHZ)
     shapes, (u, v) = rotator().shapes[6], np.sin(np.radians(44)) * np.array([0.8, 0.6])
     change = through(cascade, shapes, tilt=(u, v)) - through(cascade, shapes)
     ours = library.transmission(GHZ, 44, np.degrees(np.arctan2(v, u))) - library.transmission(GHZ)

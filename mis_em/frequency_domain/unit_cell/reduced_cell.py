@@ -2,8 +2,8 @@
 
 The basis is the modes of a cell's layers. They form one system, coupled through every harmonic, and
 no scattering matrices are multiplied. A cell has a few dozen unknowns, so thousands of cells can be
-tried. The constants here were chosen by judgement. tests/physics/test_cascade.py holds the result
-against the full cell's.
+tried. The constants here were chosen by judgement. tests/physics/test_reduced_cell.py holds the
+result against the full cell's.
 """
 
 from __future__ import annotations
@@ -55,8 +55,8 @@ class LayerModes(NamedTuple):
     """This is the branches' own impedance [part, mode, mode], in parts that go as f, 1 and 1/f."""
 
 
-class Cascade:
-    """A cascade solves cells on one board, on a grid of `pixels` to the period.
+class ReducedCell:
+    """A reduced cell solves many cells on one board, on a grid of `pixels` to the period.
 
     The modes are found at `frequency_ghz`, and serve the frequencies near it too.
     """
