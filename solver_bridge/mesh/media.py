@@ -15,7 +15,7 @@ import shapely
 from shapely import affinity
 
 from geometry.arrays import Bitmap, Complex, Real
-from geometry.copper import Shape, merge, size_mm
+from geometry.copper import Copper, Shape, size_mm
 from geometry.foil import Foil
 from geometry.stack import Stack
 from solver_bridge.mesh import edges, scan
@@ -57,7 +57,8 @@ class Window:
         if any(periodic := self.stack.surroundings.periodic):
             by_axis = zip(size_mm(self.stack.opening), periodic, strict=True)
             repeats = ((-period, 0, period) if again else (0,) for period, again in by_axis)
-            shape = merge(affinity.translate(shape, *by) for by in itertools.product(*repeats))
+            offsets = np.array(list(itertools.product(*repeats)), float)
+            shape = Copper(((shape, offsets),)).shape.simplify(0)
         x, y = opening_box(self.stack, self.grid_mm)[0] / self.grid_mm + self.low
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])
 
