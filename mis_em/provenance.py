@@ -1,5 +1,6 @@
 """This module records what made a stored file."""
 
+import functools
 import json
 import platform
 import shlex
@@ -13,10 +14,7 @@ from mis_em.version import VERSION
 
 def provenance(meep_version: str | None = None) -> dict[str, str]:
     """Return the versions, the command line and the time, as a stored file's attributes."""
-    versions = {"mis-em": VERSION, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("numpy", "scipy", "xarray", "pymanopt")}
-    if meep_version:
-        versions["meep"] = meep_version
+    versions = _versions() | ({"meep": meep_version} if meep_version else {})
     program = Path(sys.argv[0]).name.replace("__main__.py", "mis-em")
     command = shlex.join([program, *sys.argv[1:]])
     return {
@@ -24,3 +22,9 @@ def provenance(meep_version: str | None = None) -> dict[str, str]:
         "command": command.encode(errors="backslashreplace").decode(),
         "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "xarray", "pymanopt")}
+    return {"mis-em": VERSION, "python": platform.python_version()} | libraries

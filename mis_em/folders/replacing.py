@@ -75,10 +75,12 @@ def _same_boards(old: Path, new: Path) -> bool:
     designs, results = ([old / n, new / n] for n in (design_file.FILE_NAME, store.FILE_NAME))
     try:
         ids = {design_file.load_design(path).id for path in designs if designs[0].exists()}
+        if len(ids) > 1:
+            return False
         boards = {store.to_assembly(store.load_results(p)) for p in results if results[0].exists()}
     except InputError:
         return False
-    return len(ids) < 2 and len(boards) < 2
+    return len(boards) < 2
 
 
 def _restore_study(folder: Path) -> None:

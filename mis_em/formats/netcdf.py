@@ -15,15 +15,7 @@ from mis_em.text import replacing
 
 def save_dataset(dataset: xr.Dataset, path: Path, version: int) -> None:
     """Write a dataset. netCDF has no complex type, so `name` becomes `name_re` and `name_im`."""
-    plain = dataset.assign_attrs(format_version=version)
-    for name, variable in dataset.data_vars.items():
-        if variable.dtype.kind == "c":
-            plain = plain.drop_vars([name])
-            plain[f"{name}_re"], plain[f"{name}_im"] = variable.real, variable.imag
-        elif variable.dtype.kind == "b":  # As xarray stores it, but with no copy of the copper.
-            plain[name] = variable.copy(False, variable.values.view("i1")).assign_attrs(
-                dtype="bool"
-            )
+    plain = _in_plain_types(dataset).assign_attrs(format_version=version)
     compressed = {
         name: {"zlib": True, "shuffle": True}
         for name, variable in plain.data_vars.items()
@@ -53,8 +45,27 @@ def load_dataset(path: Path, kind: str, newest_version: int) -> xr.Dataset:
             f"{path} has format version {version}, and this mis-em reads up to "
             f"{newest_version}. Upgrade mis-em."
         )
-    for name in [str(name)[:-3] for name in dataset.data_vars if str(name).endswith("_re")]:
-        real, imaginary = dataset[f"{name}_re"], dataset[f"{name}_im"]
-        dataset[name] = (real + 1j * imaginary).assign_attrs(real.attrs)
-        dataset = dataset.drop_vars([real.name, imaginary.name])
-    return dataset
+    return _with_complex_joined(dataset)
+
+
+def _in_plain_types(dataset: xr.Dataset) -> xr.Dataset:
+    """Split the complex variables in two, and make the Boolean ones bytes."""
+    plain, split = {}, []
+    for name in dataset.data_vars:
+        variable = dataset.variables[name]
+        if variable.dtype.kind == "c":
+            plain[f"{name}_re"], plain[f"{name}_im"] = variable.real, variable.imag
+            split.append(name)
+        elif variable.dtype.kind == "b":  # As xarray stores it, but with no copy of the copper.
+            attrs = variable.attrs | {"dtype": "bool"}
+            plain[str(name)] = xr.Variable(variable.dims, variable.values.view("i1"), attrs)
+    return dataset.drop_vars(split).assign(plain)
+
+
+def _with_complex_joined(dataset: xr.Dataset) -> xr.Dataset:
+    joined = {}
+    for name in (str(each)[:-3] for each in dataset.data_vars if str(each).endswith("_re")):
+        real, imaginary = dataset.variables[f"{name}_re"], dataset.variables[f"{name}_im"]
+        joined[name] = xr.Variable(real.dims, real.values + 1j * imaginary.values, real.attrs)
+    parts = [f"{name}_{part}" for name in joined for part in ("re", "im")]
+    return dataset.drop_vars(parts).assign(joined)
