@@ -58,6 +58,7 @@ class Window:
             by_axis = zip(size_mm(self.stack.opening), periodic, strict=True)
             repeats = ((-period, 0, period) if again else (0,) for period, again in by_axis)
             offsets = np.array(list(itertools.product(*repeats)), float)
+            # Islands skip the union, so they would keep any corners on their straight edges.
             shape = Copper(((shape, offsets),)).shape.simplify(0)
         x, y = opening_box(self.stack, self.grid_mm)[0] / self.grid_mm + self.low
         return affinity.affine_transform(shape, [1 / self.grid_mm, 0, 0, 1 / self.grid_mm, -x, -y])

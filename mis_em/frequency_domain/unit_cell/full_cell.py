@@ -161,6 +161,6 @@ class _Cell:
         turn = sparse.diags_array(self._quadrature)
         real = sparse.csc_array((turn @ matrix @ turn).imag.copy())
         real.eliminate_zeros()
-        # By default SuperLU pads its small blocks with zeros, which only slows each solve here.
         symmetric = {"SymmetricMode": True}
+        # With a larger `relax`, SuperLU pads its small blocks with zeros, which slows each solve.
         return splu(real, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options=symmetric)
